@@ -1,0 +1,82 @@
+"""The `chirpfield` command: its subcommands, and how each way of ending becomes an exit status.
+
+Each subcommand is a module `<name>_command.py` that imports the science inside its functions, so
+that `--help` answers at once.
+"""
+
+import sys
+import traceback
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from . import status
+from .signals import Stopped, stop_on_signals
+from .terminal import Terminal, print_json
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 done or passed, 1 a check failed, 2 bad input, 3 inconclusive.",
+)
+
+# Subcommands, in the order of the help page.
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"chirpfield {version('chirpfield')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top_level(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate, validate, forecast and sample the time-frequency covariance of LISA's confusion
+    foreground. Start with `chirpfield run`."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, by default on `sys.argv`, and return the exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        with stop_on_signals():
+            command = typer.main.get_command(app)
+            return command.main(arguments, "chirpfield", standalone_mode=False) or status.DONE
+    except Stopped as stop:
+        message = "Stopped. No file was left half-written."
+        code = status.SIGNAL_BASE + stop.signal_number
+    except typer.TyperException as error:
+        message, code = _usage_message(error), status.BAD_INPUT
+    except Exception as error:
+        message, code = _explain(error)
+    Terminal().error(message)
+    if "--json" in arguments:
+        print_json({"error": message, "status": code})
+    return code
+
+
+def _usage_message(error: typer.TyperException) -> str:
+    context = getattr(error, "ctx", None)
+    command = context.command_path if context else "chirpfield"
+    return f"{error.format_message()} See `{command} --help`."
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    """The message and the exit status. Only a fault of our own shows a traceback."""
+    from ..model import InputError
+
+    if isinstance(error, InputError):
+        return str(error), status.BAD_INPUT
+    if isinstance(error, MemoryError):
+        return "Out of memory. Narrow the band or shorten the record.", status.BAD_INPUT
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}. Check the path.", status.BAD_INPUT
+    traceback.print_exception(error)
+    return f"This is a bug in chirpfield ({error!r}). Please report it.", status.BUG

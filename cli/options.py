@@ -1,0 +1,80 @@
+"""The arguments and options that commands share, and the scenario that they describe."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ..model import Scenario
+
+DEFAULT_SCENARIO = "demo"
+
+_SCENARIO_HELP = "A scenario file, or a preset: demo, model-1, model-2, model-3."
+
+ScenarioArgument = Annotated[str, typer.Argument(metavar="[SCENARIO]", help=_SCENARIO_HELP)]
+ScenarioOption = Annotated[
+    str | None,
+    typer.Option(
+        "--scenario", metavar="S", help=f"{_SCENARIO_HELP} By default, the one the data record."
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the scenario, as in `populations.emri.count=1e7`. May be repeated.",
+    ),
+]
+Seed = Annotated[
+    int | None,
+    typer.Option(min=0, metavar="N", help="The random seed. Without it one is drawn and recorded."),
+]
+Paper = Annotated[
+    bool, typer.Option("--paper", help="Use the paper's own approximations, not the corrected.")
+]
+Json = Annotated[
+    bool,
+    typer.Option("--json", help="Print one JSON object; all else goes to standard error."),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run the simulations on this Dask scheduler."),
+]
+
+
+def load_scenario(source: str, settings: Sequence[str] | None, paper: bool = False) -> "Scenario":
+    """The scenario that SCENARIO, --set and --paper describe. --set has the last word."""
+    from ..model import Scenario
+
+    scenario = Scenario.load(source, overrides=parse_settings(settings))
+    return adjust(scenario, settings, paper) if paper else scenario
+
+
+def adjust(scenario: "Scenario", settings: Sequence[str] | None, paper: bool = False) -> "Scenario":
+    """Apply --paper and then --set to a scenario."""
+    if paper:
+        scenario = scenario.as_published()
+    return scenario.override(parse_settings(settings)) if settings else scenario
+
+
+def parse_settings(settings: Sequence[str] | None) -> dict[str, object]:
+    """Split each KEY=VALUE. The value is read as TOML if it can be, and otherwise is text."""
+    import tomllib
+
+    from ..model import InputError
+
+    overrides: dict[str, object] = {}
+    for setting in settings or ():
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not (key and equals and text):
+            raise InputError(
+                f"--set {setting!r} is not KEY=VALUE. Write it like --set 'grid.f_max=1 mHz'."
+            )
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            overrides[key] = text
+    return overrides
