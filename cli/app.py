@@ -18,8 +18,8 @@ from .terminal import Terminal, print_json
 
 app = typer.Typer(
     add_completion=False,
-    rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 done or passed, 1 a check failed, 2 bad input, 3 inconclusive.",
 )
 

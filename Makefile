@@ -1,0 +1,40 @@
+# Each target installs what it needs into .venv, from wheels alone: no compiler is needed.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: --editable
+FOLDERS := model sim analytic inference validation formats cli
+
+.PHONY: run test lint bench
+
+# The whole job on the demo scenario, into a new folder each time.
+# Another scenario: make run ARGS="my.toml --seed 1"
+run: $(VENV)/has-package
+	$(BIN)/chirpfield run $(ARGS)
+
+test: $(VENV)/has-extra-dev
+	$(BIN)/pytest $(ARGS)
+
+# mypy finds the folders under their installed names through the link.
+lint: $(VENV)/has-extra-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/types && ln -sfn ../.. build/types/chirpfield
+	$(BIN)/mypy $(addprefix -p chirpfield.,$(FOLDERS))
+
+bench: $(VENV)/has-extra-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or later is needed. Name one: make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-package: pyproject.toml | $(BIN)/python
+	@echo "Installing chirpfield into $(VENV), once."
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/has-extra-%: pyproject.toml | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	@touch $@ $(VENV)/has-package
