@@ -8,7 +8,7 @@ cell by cell, which knows more spellings of a number and can name the line of a 
 import csv
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -37,6 +37,20 @@ class Block:
 
     values: Array  # (rows, wanted columns)
     lines: NDArray[np.int64]
+
+    @classmethod
+    def join(cls, blocks: Iterable["Block"], where: object, max_rows: int) -> "Block":
+        """Put blocks together, and stop as soon as they hold more than `max_rows`."""
+        values, lines = [], []
+        for block in blocks:
+            values.append(block.values)
+            lines.append(block.lines)
+            if sum(map(len, lines)) > max_rows:
+                raise InputError(
+                    f"{where} has more than {max_rows:,} rows, the limit for this kind of table. "
+                    "Thin it, or check that it is the file you meant."
+                )
+        return cls(np.concatenate(values), np.concatenate(lines))
 
 
 @dataclass(frozen=True)
@@ -73,19 +87,7 @@ class Table:
 
     def read(self, wanted: Sequence[int], max_rows: int, *, gaps: bool = False) -> Block:
         """Return all rows as one block, or refuse a table of more than `max_rows`."""
-        blocks, rows = [], 0
-        for block in self.blocks(wanted, gaps=gaps):
-            blocks.append(block)
-            rows += len(block.lines)
-            if rows > max_rows:
-                raise InputError(
-                    f"{self.path} has more than {max_rows:,} rows, the limit for this kind of "
-                    "table. Thin it, or check that it is the file you meant."
-                )
-        return Block(
-            np.concatenate([block.values for block in blocks]),
-            np.concatenate([block.lines for block in blocks]),
-        )
+        return Block.join(self.blocks(wanted, gaps=gaps), self.path, max_rows)
 
     def _tidy_block(
         self, first: int, lines: list[str], wanted: Sequence[int], gaps: bool
