@@ -1,12 +1,14 @@
 """The arguments and options that commands share, and the scenario that they describe."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 if TYPE_CHECKING:
     from ..model import Scenario
+    from ..model.checkpoint import Checkpoint
 
 DEFAULT_SCENARIO = "demo"
 
@@ -43,6 +45,22 @@ Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Run the simulations on this Dask scheduler."),
 ]
+CheckpointOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--checkpoint",
+        metavar="FILE",
+        help="Save progress in this file. The same command then resumes where it stopped.",
+    ),
+]
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML report.")]
+
+
+def open_checkpoint(path: Path | None) -> "Checkpoint | None":
+    """What --checkpoint names, ready to pass to the library."""
+    from ..formats.checkpoint import CheckpointFile
+
+    return None if path is None else CheckpointFile(path)
 
 
 def load_scenario(source: str, settings: Sequence[str] | None, paper: bool = False) -> "Scenario":

@@ -36,6 +36,18 @@ def check_writable(path: PathLike, force: bool = False, inputs: Iterable[PathLik
         _probe(path.resolve().parent)
 
 
+def check_outputs(
+    outputs: Iterable[PathLike | None], force: bool = False, inputs: Iterable[PathLike | None] = ()
+) -> None:
+    """`check_writable` for each output that is wanted. No two may share a name."""
+    taken = [Path(source) for source in inputs if source is not None]
+    for output in (Path(output) for output in outputs if output is not None):
+        if output.resolve() in map(Path.resolve, taken):
+            raise InputError(f"{output} is named for two purposes. Give each file its own name.")
+        check_writable(output, force, taken)
+        taken.append(output)
+
+
 def check_directory(path: PathLike, force: bool = False) -> None:
     """Refuse a folder that could not be filled, or that holds something already unless `force`."""
     path = Path(path)
