@@ -1,0 +1,103 @@
+"""The Morlet transform (Ji & Dai 2025, "Notation"), at exactly the grid's frequencies.
+
+    x(f, tau) = int x(t) W(t - tau) exp(-2 pi i f t) dt,    W(t) = exp(-t^2 / 2 T^2) / sqrt(2 pi T^2)
+
+The window is as narrow in frequency as it is wide in time. So one FFT X_k of a stretch of length L,
+which starts at time s, serves every window inside it, and each pixel is a short sum over bins:
+
+    x(f, tau) = exp(-2 pi i f tau) sum_k (X_k / L) exp(2 pi i k (tau - s) / L) exp(-2 pi^2 T^2 (f - k / L)^2)
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model import Grid, Spectrum, Strain
+from ..model.compiled import kernel
+from ..model.grid import MARGIN
+from ..model.limits import require_memory
+from ..model.types import Array
+from .fft import borrow_plan, fast_length
+from .trig import fine_sincos
+from .windowing import Samples, usable_samples
+
+Complex = NDArray[np.complex128]
+
+STRETCH = 36
+"""The longest span of window centres, in T, that shares one FFT. Longer ones need longer sums."""
+
+REACH = 6.5
+"""Bins are summed to this many 1 / (2 pi T) from a pixel, where their weight is 7e-10."""
+
+
+def morlet_transform(strain: Strain, grid: Grid) -> Complex:
+    """x(f_l, tau_m), with shape (n_f, n_tau).
+
+    NaN marks gaps. They are tapered, and each column is scaled up for the power that it lost.
+    """
+    return _transform(usable_samples(strain, grid), strain.dt, grid)
+
+
+def morlet_spectrum(strain: Strain, grid: Grid) -> Spectrum:
+    """|x(f_l, tau_m)|^2, with the gaps that were found in the strain."""
+    samples = usable_samples(strain, grid)
+    pixels = _transform(samples, strain.dt, grid)
+    return Spectrum(pixels.real**2 + pixels.imag**2, grid, samples.gaps, strain.tdi_channel)
+
+
+def _transform(samples: Samples, dt: float, grid: Grid) -> Complex:
+    require_memory(64 * grid.size, f"a spectrum of {grid.size:,} pixels", "Use a coarser grid.")
+    pixels = np.empty(grid.shape, complex)
+    frequencies, times = grid.frequencies, grid.times
+    together = min(grid.n_tau, 1 + int(STRETCH / grid.t_step))
+    margin = MARGIN * grid.window
+    length = fast_length(((together - 1) * grid.dtau + 2 * margin) / dt + 3)
+    with borrow_plan("from_real", 1, length) as plan:
+        for m in range(0, grid.n_tau, together):
+            first = max(0, math.floor((times[m] - margin - samples.t0) / dt))
+            stretch = samples.values[first : first + length]
+            plan.input_array[0, : len(stretch)] = stretch
+            plan.input_array[0, len(stretch) :] = 0
+            plan.execute()
+            columns = slice(m, m + together)
+            start = samples.t0 + np.longdouble(first) * dt
+            places = ((times[columns] - start) / (length * dt)).astype(float)
+            width = grid.resolution * length * dt
+            sums = _sum_bins(plan.output_array[0], frequencies * (length * dt), width, places)
+            turns = frequencies * start  # in extended precision, for GPS times
+            sums *= np.exp(-2j * math.pi * (turns - np.rint(turns)).astype(float))[:, None]
+            pixels[:, columns] = sums * (1 / (length * np.sqrt(samples.retained[columns])))
+    return pixels
+
+
+@kernel(fastmath={"contract", "reassoc"})
+def _sum_bins(spectrum: Complex, centres: Array, width: float, places: Array) -> Complex:
+    """sum_k X_k exp(-(k - c)^2 / 2 w^2) exp(2 pi i (k - c) p), for each centre c and place p."""
+    half = int(REACH * width) + 1
+    taps = 16 * (half // 8 + 1)  # whole vectors
+    offsets = np.arange(taps) - half
+    angles = 2 * np.pi * np.outer(places, offsets)
+    bell = np.exp(-0.5 * (offsets / width) ** 2)
+    cos, sin = bell * np.cos(angles), bell * np.sin(angles)
+    real, imag = np.empty(taps), np.empty(taps)
+    sums = np.empty((len(centres), len(places)), np.complex128)
+    for l, centre in enumerate(centres):
+        nearest = int(np.rint(centre))
+        miss = centre - nearest
+        # Moving the bell by `miss` multiplies it by a geometric series.
+        ratio = math.exp(miss / width**2)
+        weight = math.exp(-miss * (half + miss / 2) / width**2)
+        for j in range(taps):
+            k = nearest - half + j
+            value = spectrum[k] if 0 <= k < len(spectrum) else 0j
+            real[j], imag[j] = weight * value.real, weight * value.imag
+            weight *= ratio
+        for m in range(len(places)):
+            x = y = 0.0
+            for j in range(taps):
+                x += real[j] * cos[m, j] - imag[j] * sin[m, j]
+                y += real[j] * sin[m, j] + imag[j] * cos[m, j]
+            back_sin, back_cos = fine_sincos(-miss * places[m])
+            sums[l, m] = complex(x, y) * complex(back_cos, back_sin)
+    return sums

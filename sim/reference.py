@@ -1,0 +1,96 @@
+"""The definitions, evaluated as written: slow references for the fast paths."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model import Grid, Strain
+from ..model.constants import YEAR
+from ..model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
+from ..model.sky import ORBIT_DELAY
+from ..model.types import Array
+from ..model.waveform import Waveform
+from .record import FADE_START, Record
+from .sources import Sources, in_chunks
+from .windowing import usable_samples
+
+Extended = NDArray[np.longdouble]
+
+
+def direct_sum(
+    sources: Sources | Iterable[Sources],
+    t0: float,
+    dt: float,
+    size: int,
+    waveform: Waveform = "linear",
+    doppler: bool = False,
+) -> Strain:
+    """What `synthesize` returns, from every source at every sample, in extended precision."""
+    record = Record.checked(t0, dt, size, waveform, doppler)
+    t = record.t0 + record.dt * np.arange(size, dtype=np.longdouble)
+    total = np.zeros(size)
+    for source in in_chunks(sources, 1):
+        record.require_fit(source)
+        for nu, rate, amplitude, phase in _circular_parts(source):
+            chirp = _inspiral if record.newtonian else _linear_chirp
+            turns, frequency, growth = chirp(np.longdouble(nu), np.longdouble(rate), t)
+            if doppler and source.latitude is not None and source.longitude is not None:
+                orbit = np.cos(2 * math.pi * (t / YEAR).astype(float) - source.longitude[0])
+                turns += frequency * ORBIT_DELAY * math.cos(source.latitude[0]) * orbit
+            envelope = amplitude * growth * _fade((2 * dt * frequency).astype(float))
+            total += envelope * np.cos(2 * math.pi * (turns - np.rint(turns)).astype(float) + phase)
+    return Strain(total, record.t0, record.dt)
+
+
+def direct_transform(strain: Strain, grid: Grid) -> NDArray[np.complex128]:
+    """What `morlet_transform` returns: the sum of x(t) W(t - tau) exp(-2 pi i f t) dt."""
+    samples = usable_samples(strain, grid)
+    t = samples.t0 + strain.dt * np.arange(len(samples.values), dtype=np.longdouble)
+    lags = (t[:, None] - grid.times).astype(float) / grid.window
+    windows = np.exp(-(lags**2) / 2) / (math.sqrt(2 * math.pi) * grid.window)
+    weighted = strain.dt * samples.values[:, None] * windows
+    turns = (f * t for f in grid.frequencies)
+    waves = (np.exp(-2j * math.pi * (x - np.rint(x)).astype(float)) for x in turns)
+    return np.array([wave @ weighted for wave in waves]) / np.sqrt(samples.retained)
+
+
+def _circular_parts(source: Sources) -> Iterator[tuple[float, float, float, float]]:
+    nu, rate = source.frequency[0], source.chirp_rate[0]
+    amplitude, phase = source.amplitude[0], source.phase[0]
+    if source.eccentricity is None:
+        yield nu, rate, amplitude, phase
+        return
+    e = float(source.eccentricity[0])
+    for n in range(1, harmonic_count(e) + 1):
+        strength = amplitude * harmonic_amplitude(n, e)
+        yield n / 2 * nu, n / 2 * chirp_enhancement(e) * rate, strength, n / 2 * phase
+
+
+def _linear_chirp(
+    nu: np.longdouble, rate: np.longdouble, t: Extended
+) -> tuple[Extended, Extended, Array]:
+    """Turns since t = 0, frequency, and amplitude over that at t = 0."""
+    return nu * t + rate * t**2 / 2, nu + rate * t, np.ones(len(t))
+
+
+def _inspiral(
+    nu: np.longdouble, rate: np.longdouble, t: Extended
+) -> tuple[Extended, Extended, Array]:
+    """As `_linear_chirp`. After the merger the frequency is merely huge, which fades the source."""
+    if rate == 0:
+        return _linear_chirp(nu, rate, t)
+    shrink = 8 * rate * t / (3 * nu)
+    log_x = np.where(shrink < 1, np.log1p(-np.where(shrink < 1, shrink, 0)), -200)
+    turns = -3 * nu**2 / (5 * rate) * np.expm1(5 * log_x / 8)
+    return turns, nu * np.exp(-3 * log_x / 8), np.exp(-log_x / 4).astype(float)
+
+
+def _fade(of_nyquist: Array) -> Array:
+    if np.abs(of_nyquist).max() <= 1:
+        return np.ones(len(of_nyquist))
+    s = np.interp(np.abs(of_nyquist), [FADE_START, 1], [1, -1])
+    for _ in range(3):
+        s = (3 * s - s**3) / 2
+    return (1 + s) / 2

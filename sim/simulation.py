@@ -1,0 +1,139 @@
+"""One realisation of a scenario: every source drawn and emitted, plus noise, less the gaps."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ..model import InputError, Progress, Scenario, Strain
+from ..model.seeds import Seed, resolve_seed
+from ..model.types import Array
+from ..model.waveform import Waveform
+from .compiled import resolve_threads, run_in_order
+from .draw import BATCH, Batch, draw_batch, generator, plan_batches
+from .filterbank import Band
+from .noise import coloured_noise
+from .record import Record
+from .band import emitted_band, sampling
+from .sources import Sources, concatenate, in_chunks
+from .synthesis import CHUNK, emit, empty_sum, synthesize
+from .windowing import blank_gaps
+
+Outcome = tuple[int, list[Band | Array]]
+"""How many sources a task dealt with, and what it adds to the strain."""
+
+
+def simulate(
+    scenario: Scenario,
+    seed: Seed | None = None,
+    *,
+    catalogue: Sources | Iterable[Sources] | None = None,
+    keep_populations: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Strain:
+    """The strain of one universe drawn from `scenario`, with its noise, and NaN in its gaps.
+
+    Only sources that reach the grid's band are emitted. A `catalogue`, whole or as a stream of
+    pieces, takes the place of the populations, or joins them if `keep_populations` is set. Its
+    sources are linear chirps. One `seed` gives the same bits on any number of `threads`.
+    """
+    _require_scenario(scenario)
+    if keep_populations and catalogue is None:
+        raise InputError(
+            "keep_populations has no effect without a catalogue. Give one, or drop it."
+        )
+    seed = seed if isinstance(seed, np.random.SeedSequence) else resolve_seed(seed)
+    t0, dt, size = sampling(scenario)
+    total = empty_sum(size)
+    names = scenario.populations if catalogue is None or keep_populations else {}
+    batches = {name: plan_batches(scenario, name, seed) for name in names}
+    expected = sum(b.count for each in batches.values() for b in each) if catalogue is None else 0
+    done = 0
+    tasks = _tasks(scenario, seed, batches, [] if catalogue is None else catalogue)
+    for count, parts in run_in_order(tasks, resolve_threads(threads)):
+        for part in parts:
+            total.add(part)
+        done += count
+        if progress is not None:
+            progress("Emitting sources", done, expected)
+    strain = Strain(total.finish(), t0, dt)
+    blank_gaps(strain, scenario.gap_intervals)
+    return strain
+
+
+def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]]:
+    """The sources that `simulate` emits for this seed, in pieces, with their population's name.
+
+    Eccentric sources come as their harmonics, each a circular source.
+    """
+    _require_scenario(scenario)
+    if seed is None:
+        raise InputError("draw_sources needs a seed. Give the one that the strain was made with.")
+    for name in scenario.populations:
+        for batch in plan_batches(scenario, name, seed):
+            if len(sources := draw_batch(scenario, batch, seed)):
+                yield name, sources
+
+
+def record_strain(
+    scenario: Scenario,
+    sources: Sources | Iterable[Sources],
+    waveform: Waveform,
+    threads: int | None = None,
+) -> Strain:
+    """The noise-free strain of `sources`, with the scenario's sampling, orbit and gaps."""
+    strain = synthesize(sources, *sampling(scenario), waveform, scenario.orbit.doppler, threads)
+    blank_gaps(strain, scenario.gap_intervals)
+    return strain
+
+
+def _tasks(
+    scenario: Scenario,
+    seed: Seed,
+    batches: dict[str, list[Batch]],
+    catalogue: Sources | Iterable[Sources],
+) -> Iterator[Callable[[], Outcome]]:
+    t0, dt, size = sampling(scenario)
+
+    def record(waveform: Waveform) -> Record:
+        return Record.checked(t0, dt, size, waveform, scenario.orbit.doppler)
+
+    def noise() -> Outcome:
+        low = emitted_band(scenario)[0]
+        return 0, [coloured_noise(scenario.noise, low, dt, size, generator(seed, "noise"))]
+
+    def drawn(group: list[Batch], waveform: Waveform) -> Outcome:
+        sources = concatenate([draw_batch(scenario, batch, seed) for batch in group])
+        return sum(batch.count for batch in group), emit(sources, record(waveform))
+
+    def listed(sources: Sources) -> Outcome:
+        return len(sources), emit(sources, record("linear"))
+
+    if not scenario.noise.silent:
+        yield noise
+    for name, planned in batches.items():
+        for group in _grouped(planned):
+            yield partial(drawn, group, scenario.populations[name].waveform)
+    for sources in in_chunks(catalogue, CHUNK):
+        yield partial(listed, sources)
+
+
+def _grouped(batches: list[Batch]) -> Iterator[list[Batch]]:
+    """Runs of consecutive batches that together are no more work than a full one."""
+    group: list[Batch] = []
+    for batch in batches:
+        if group and sum(member.count for member in group) + batch.count > BATCH:
+            yield group
+            group = []
+        group.append(batch)
+    if group:
+        yield group
+
+
+def _require_scenario(scenario: Scenario) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"Expected a Scenario, but got {type(scenario).__name__}. Make one with "
+            "Scenario.load(preset or path)."
+        )

@@ -1,0 +1,112 @@
+"""A list of binaries, given by what the detector sees of each."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from ..model import InputError
+from ..model.eccentricity import MAX_ECCENTRICITY
+from ..model.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """One array a parameter and one entry a source, in SI units and radians, at t = 0.
+
+    As a linear chirp, a source is h(t) = A cos(2 pi (nu t + r t^2 / 2) + Phi), with nu its
+    `frequency`, r its `chirp_rate`, A its `amplitude` and Phi its `phase`. The ecliptic `latitude`
+    and `longitude` are needed for Doppler shifts. With an `eccentricity`, the other values are
+    those of the circular orbit of the same period. A single number stands for every source.
+    """
+
+    frequency: Array
+    chirp_rate: Array
+    amplitude: Array
+    phase: Array
+    latitude: Array | None = None
+    longitude: Array | None = None
+    eccentricity: Array | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("frequency", "chirp_rate", "amplitude", "phase"):
+            if getattr(self, name) is None:
+                raise InputError(f"Sources: {name} is missing. Give a number for each source.")
+        columns = {name: _column(name, values) for name, values in self.columns().items()}
+        lengths = {name: len(column) for name, column in columns.items() if column.ndim}
+        if len(set(lengths.values())) > 1:
+            listing = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+            raise InputError(f"Sources: the lengths differ ({listing}). Give one entry a source.")
+        count = max(lengths.values(), default=1)
+        for name, column in columns.items():
+            object.__setattr__(self, name, column if column.ndim else np.full(count, column))
+        if (self.latitude is None) != (self.longitude is None):
+            raise InputError("Sources: give both latitude and longitude, or neither.")
+        if self.latitude is not None:
+            _require_within("latitude", self.latitude, -_POLE, _POLE, "Give it in radians.")
+        if self.eccentricity is not None:
+            remedy = "Higher ones need too many harmonics: leave such sources out."
+            _require_within("eccentricity", self.eccentricity, 0, MAX_ECCENTRICITY, remedy)
+
+    def __len__(self) -> int:
+        return len(self.frequency)
+
+    def __getitem__(self, index: Any) -> Self:
+        """The sources that a slice, a mask or an array of indices selects."""
+        return type(self)(**{name: column[index] for name, column in self.columns().items()})
+
+    def columns(self) -> dict[str, Array]:
+        """The arrays that are present, by name."""
+        every = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: column for name, column in every.items() if column is not None}
+
+
+_POLE = np.pi / 2 + 1e-4  # leaves room for a catalogue's rounding
+
+
+def concatenate(parts: Sequence[Sources]) -> Sources:
+    """One list from several that have the same columns."""
+    if len(parts) == 1:
+        return parts[0]
+    names = parts[0].columns()
+    return Sources(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+
+
+def in_chunks(sources: Sources | Iterable[Sources], size: int) -> Iterator[Sources]:
+    """The same sources, at most `size` at a time."""
+    for part in sources if isinstance(sources, Iterable) else [sources]:
+        if not isinstance(part, Sources):
+            raise InputError(
+                f"Expected Sources, but got {type(part).__name__}. Wrap the arrays as "
+                "Sources(frequency=..., chirp_rate=..., amplitude=..., phase=...)."
+            )
+        yield from (part[first : first + size] for first in range(0, len(part), size))
+
+
+def _column(name: str, values: Any) -> Array:
+    if hasattr(values, "unit") and values.unit is not None:
+        values = values.quantity if hasattr(values, "quantity") else values
+        values = values.si.value
+    column = np.asarray(values)
+    if column.dtype.kind not in "fiu" or column.ndim > 1:
+        raise InputError(
+            f"Sources: {name} has shape {column.shape} and type {column.dtype}. Give a "
+            "one-dimensional array of real numbers."
+        )
+    column = np.require(column, float, ["C", "A", "W"])  # the one layout that kernels are built for
+    if not np.isfinite(column).all():
+        first = np.flatnonzero(~np.isfinite(column))[0]
+        raise InputError(
+            f"Sources: {name} is {column.flat[first]} for source {first}. Correct or remove it."
+        )
+    return column
+
+
+def _require_within(name: str, column: Array, low: float, high: float, remedy: str) -> None:
+    if len(column) and (column.min() < low or column.max() > high):
+        first = np.flatnonzero((column < low) | (column > high))[0]
+        raise InputError(
+            f"Sources: {name} is {column[first]:g} for source {first}, outside {low:.3g} to "
+            f"{high:.3g}. {remedy}"
+        )
