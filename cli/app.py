@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from . import status
+from .challenge_command import challenge
 from .signals import Stopped, stop_on_signals
 from .terminal import Terminal, print_json
 
@@ -24,6 +25,7 @@ app = typer.Typer(
 )
 
 # Subcommands, in the order of the help page.
+app.add_typer(challenge, name="challenge")
 
 
 def _print_version(wanted: bool) -> None:

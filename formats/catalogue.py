@@ -37,7 +37,7 @@ _TO_ECLIPTIC = {
 }
 
 _POSITIVE = (math.ulp(0), math.inf, "It must be positive")
-_LATITUDE = (-1.571, 1.571, "A latitude lies within pi/2 of zero; if it is in degrees, say so")
+_LATITUDE = (-1.5708, 1.5708, "A latitude lies within pi/2 of zero; if it is in degrees, say so")
 # The range of each quantity in SI units, and what to say of a value outside it.
 _RANGES = dict.fromkeys(("frequency", "chirp_mass", "mass_1", "mass_2", "distance"), _POSITIVE) | {
     "amplitude": (0, math.inf, "It must not be negative, or a logarithm"),

@@ -5,8 +5,6 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from astropy import units
-
 from .errors import InputError
 
 # Units as people type them, in lower case, and astropy's names for them. Letter case is not
@@ -72,11 +70,13 @@ class Column:
     def factor(self, target: str, where: object) -> float:
         """Return what takes this column's values to the unit `target`: 1 if it states none."""
         unit = unicodedata.normalize("NFKC", self.unit).replace("\u2212", "-").strip()
-        if unit.lower() in _DIMENSIONLESS:
+        if unit.lower() in _DIMENSIONLESS or unit == target:
             return 1.0
+        from astropy.units import Unit  # slow to import, and seldom needed
+
         spelled = _WORD.sub(lambda word: _astropy_name(word[0]), unit[:_LONGEST_UNIT])
         try:
-            return float(units.Unit(spelled).to(target))
+            return float(Unit(spelled).to(target))
         except (ValueError, TypeError, ArithmeticError):
             raise InputError(
                 f"{where}: the unit {self.unit!r} of {self.name!r} is unknown, or cannot be "

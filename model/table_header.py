@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from astropy.table.meta import YamlParseError, get_header_from_yaml
-
 from .columns import Column, names_a_unit
 from .errors import InputError
 from .table_cells import COMMENT, WHITESPACE, is_row, number, split, trimmed
@@ -111,6 +109,8 @@ def _ecsv_units(path: Path, above: list[str]) -> dict[str, str]:
     start = next((index for index, line in enumerate(lines) if line.startswith("%ECSV")), None)
     if start is None:
         return {}
+    from astropy.table.meta import YamlParseError, get_header_from_yaml  # slow to import
+
     try:
         header = get_header_from_yaml(lines[start + 1 :])
         return {
