@@ -40,10 +40,26 @@ Json = Annotated[
     bool,
     typer.Option("--json", help="Print one JSON object; all else goes to standard error."),
 ]
+Output = Annotated[
+    Path, typer.Option("--output", "-o", metavar="FILE", help="The HDF5 file to write.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")]
 Scheduler = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Run the simulations on this Dask scheduler."),
+]
+Likelihood = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="gaussian (the paper's), sandwich, learned, or auto for one that is calibrated.",
+    ),
+]
+Simulations = Annotated[
+    int | None,
+    typer.Option(
+        min=1, metavar="N", help="Universes to simulate for the sandwich or the learned likelihood."
+    ),
 ]
 CheckpointOption = Annotated[
     Path | None,
@@ -79,20 +95,38 @@ def adjust(scenario: "Scenario", settings: Sequence[str] | None, paper: bool = F
 
 
 def parse_settings(settings: Sequence[str] | None) -> dict[str, object]:
-    """Split each KEY=VALUE. The value is read as TOML if it can be, and otherwise is text."""
+    """The overrides of --set. A value is read as TOML if it can be, and otherwise is text."""
     import tomllib
 
-    from ..model import InputError
-
     overrides: dict[str, object] = {}
-    for setting in settings or ():
-        key, equals, text = (part.strip() for part in setting.partition("="))
-        if not (key and equals and text):
-            raise InputError(
-                f"--set {setting!r} is not KEY=VALUE. Write it like --set 'grid.f_max=1 mHz'."
-            )
+    for key, text in split_pairs(settings, "--set", "grid.f_max=1 mHz").items():
         try:
             overrides[key] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
             overrides[key] = text
     return overrides
+
+
+def split_pairs(pairs: Sequence[str] | None, option: str, example: str) -> dict[str, str]:
+    """The names and values of a repeated NAME=VALUE option."""
+    from ..model import InputError
+
+    values = {}
+    for pair in pairs or ():
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if not (name and value):
+            raise InputError(
+                f"{option} {pair!r} needs a name and a value. Write it like {option} {example!r}."
+            )
+        values[name] = value
+    return values
+
+
+def require_with(needed: str, given: object, **options: object) -> None:
+    """Refuse any of `options` that is set while the option that it needs is not `given`."""
+    from ..model import InputError
+
+    for name, value in options.items():
+        if not given and value is not None and value is not False:
+            option = "--" + name.replace("_", "-")
+            raise InputError(f"{option} has no effect without {needed}. Add it, or drop {option}.")

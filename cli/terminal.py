@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NoReturn
 
 import typer
@@ -56,6 +57,11 @@ class Terminal:
         self.say(f"\n{title}", "bold")
         _console(self.as_json).print(table)
         self.say()
+
+    def wrote(self, *paths: Path | None) -> None:
+        """Name the files that were written, passing over those that were not asked for."""
+        if names := [str(path) for path in paths if path is not None]:
+            self.say(f"Wrote {', '.join(names)}.")
 
     def finish(self, summary: Mapping[str, Any]) -> NoReturn:
         """End the command: print `summary` if JSON was asked for, and exit by its "verdict"."""

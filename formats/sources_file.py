@@ -4,17 +4,19 @@ The columns are those of `Sources`, in SI units and with the paper's amplitude, 
 """
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from ..model import Scenario
+from ..model import Progress, Scenario
 from ..sim import Sources
 from .atomic import PathLike, atomic_path
 from .hdf5 import FORMAT_VERSION, create_hdf5
 from .spreadsheet import as_text
+
+Batch = tuple[str, Sources]
 
 _UNITS = {"frequency": "Hz", "chirp_rate": "Hz^2", "amplitude": "1", "phase": "rad"}
 _SKY_UNITS = {"latitude": "rad", "longitude": "rad"}
@@ -23,17 +25,20 @@ _CHUNK_ROWS = 2**15
 
 def write_sources(
     path: PathLike,
-    batches: Iterable[tuple[str, Sources]],
+    batches: Iterable[Batch],
     scenario: Scenario,
     *,
     seed: int | None = None,
     force: bool = False,
+    progress: Progress | None = None,
 ) -> int:
     """Write the batches of `draw_sources`, as CSV if `path` ends in .csv and otherwise as HDF5.
 
     Returns the number of sources. In HDF5, `population` indexes the attribute `populations`.
     """
     units = _UNITS | _SKY_UNITS if scenario.orbit.doppler else _UNITS
+    if progress is not None:
+        batches = _reported(batches, progress)
     if Path(path).suffix.lower() == ".csv":
         with atomic_path(path, force) as partial:
             return _write_csv(partial, batches, list(units))
@@ -43,7 +48,15 @@ def write_sources(
         return _write_hdf5(file, batches, units, list(scenario.populations))
 
 
-def _write_csv(path: Path, batches: Iterable[tuple[str, Sources]], columns: list[str]) -> int:
+def _reported(batches: Iterable[Batch], progress: Progress) -> Iterator[Batch]:
+    count = 0
+    for population, sources in batches:
+        yield population, sources
+        count += len(sources)
+        progress("Writing sources", count, 0)
+
+
+def _write_csv(path: Path, batches: Iterable[Batch], columns: list[str]) -> int:
     count = 0
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(f"# chirpfield sources format {FORMAT_VERSION}\n")
@@ -58,7 +71,7 @@ def _write_csv(path: Path, batches: Iterable[tuple[str, Sources]], columns: list
 
 def _write_hdf5(
     file: h5py.File,
-    batches: Iterable[tuple[str, Sources]],
+    batches: Iterable[Batch],
     units: dict[str, str],
     populations: list[str],
 ) -> int:
