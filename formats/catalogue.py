@@ -17,7 +17,14 @@ from ..model.table import Block
 from ..model.types import Array
 from ..sim import Sources
 from .atomic import PathLike
-from .catalogue_columns import CONVENTIONS, SKY_FRAMES, Reading, has_frequencies, plan_reading
+from .catalogue_columns import (
+    COLUMN_KEYS,
+    CONVENTIONS,
+    SKY_FRAMES,
+    Reading,
+    has_frequencies,
+    plan_reading,
+)
 from .hdf5 import open_hdf5
 from .stored_table import StoredTable, hdf5_tables, is_hdf5, plain_table
 
@@ -119,7 +126,7 @@ def read_catalogue(
     elif group is not None:
         raise InputError(f"{path} is not HDF5, and has no groups. Leave out --group.")
     else:
-        tables, skipped = [plain_table(path)], []
+        tables, skipped = [plain_table(path, COLUMN_KEYS)], []
     readings = tuple(plan_reading(table, sky, convention, units or {}) for table in tables)
     used = {field.column.name for reading in readings for field in reading.fields.values()}
     for name in units or {}:

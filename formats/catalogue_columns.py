@@ -30,6 +30,7 @@ _QUANTITIES = {
     "galactic_latitude": ("rad", "galacticlatitude"),
     "galactic_longitude": ("rad", "galacticlongitude"),
 }
+COLUMN_KEYS = frozenset(key for _, keys in _QUANTITIES.values() for key in keys.split())
 # Latitude and longitude in each frame, in order of preference.
 SKY_FRAMES = (
     ("latitude", "longitude"),

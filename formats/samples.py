@@ -15,7 +15,6 @@ from ..model.types import Array
 from ..validation.challenge import dimension_of
 from .atomic import PathLike
 from .hdf5 import header_of, open_hdf5, read_array
-from .result_files import read_posterior
 from .stored_table import StoredTable, dataset_column, hdf5_datasets, is_hdf5, plain_table
 
 MAX_JSON_BYTES = 500_000_000
@@ -41,7 +40,7 @@ class Samples:
 
 def read_samples(path: PathLike, names: Sequence[str], priors: Sequence[Prior]) -> Samples:
     """Read the parameters `names`. Their `priors` tell the unit of a column that states none."""
-    table = _open(path)
+    table = _open(path, names)
     wanted = [_parameter_column(table, name) for name in names]
     extras = {
         keys: index
@@ -68,7 +67,7 @@ def read_samples(path: PathLike, names: Sequence[str], priors: Sequence[Prior]) 
     return Samples(by_dataset, tuple(notes))
 
 
-def _open(path: PathLike) -> StoredTable:
+def _open(path: PathLike, names: Sequence[str]) -> StoredTable:
     if is_hdf5(path):
         own = header_of(path)
         return _hdf5_table(path) if own is None or own.kind == "chain" else _own_table(path)
@@ -76,10 +75,12 @@ def _open(path: PathLike) -> StoredTable:
         with open_text(path) as stream:
             if stream.read(1000).lstrip().startswith(("{", "[{")):
                 return _json_table(path)
-    return plain_table(path)
+    return plain_table(path, [name_key(name) for name in names])
 
 
 def _own_table(path: PathLike) -> StoredTable:
+    from .result_files import read_posterior  # it loads the samplers, which takes a while
+
     posterior = read_posterior(path)
     units = [dimension.si_unit if (dimension := dimension_of(n)) else "" for n in posterior.names]
     return _held_table(path, list(map(Column, posterior.names, units)), list(posterior.samples.T))

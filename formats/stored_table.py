@@ -1,7 +1,7 @@
 """One view of a table of numbers, whether it is stored as text, as .npy or in HDF5."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -51,11 +51,11 @@ def is_hdf5(path: PathLike) -> bool:
     return first_bytes(path).startswith(b"\x89HDF") or h5py.is_hdf5(path)
 
 
-def plain_table(path: PathLike) -> StoredTable:
-    """Open a text table or a .npy file, whichever the file turns out to be."""
+def plain_table(path: PathLike, known: Collection[str]) -> StoredTable:
+    """Open a text table or a .npy file, whichever it is. `known` is as in `Table.open`."""
     if first_bytes(path).startswith(np.lib.format.MAGIC_PREFIX):
         return _npy_table(Path(path))
-    table = Table.open(path)
+    table = Table.open(path, known)
     return StoredTable(str(path), table.columns, None, table.blocks)
 
 

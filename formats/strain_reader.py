@@ -19,7 +19,7 @@ from .stored_table import (
     plain_table,
     text_attribute,
 )
-from .strain_table import Series, series_from_table
+from .strain_table import COLUMN_KEYS, TIME_KEYS, Series, series_from_table
 
 _GWOSC_STRAIN = "strain/Strain"
 _LDC_TDI = "obs/tdi"
@@ -40,7 +40,7 @@ def read_strain(
     if is_hdf5(path):
         series = _hdf5_series(path, channel)
     else:
-        series = series_from_table(plain_table(path), channel)
+        series = series_from_table(plain_table(path, COLUMN_KEYS), channel)
     step = dt if series.dt is None else series.dt
     if step is None:
         raise InputError(f"{path} gives no times. Give the step between samples with --dt.")
@@ -60,20 +60,20 @@ def _hdf5_series(path: PathLike, channel: str | None) -> Series:
         if _RADLER_TDI in datasets:
             return series_from_table(_radler_table(file), channel)
         name = (channel or "").strip("/")
-        if not name and _LDC_TDI not in file:
+        time_column = any(dataset_column(d).key in TIME_KEYS for d in datasets.values())
+        if not (name or time_column or _LDC_TDI in file):
             name = _only_series(path, datasets)
-        if name in datasets and datasets[name].dtype.names is None:
+        if name in datasets and datasets[name].dtype.names is None and not time_column:
             return _dataset_series(datasets[name])
-        place, _, column = (name, "", "") if name in datasets else name.rpartition("/")
         tables = hdf5_tables(file)
-        place = place or next((n for n in (_LDC_TDI, *tables) if n in tables), "")
+        place, _, column = (name, "", "") if name and name in tables else name.rpartition("/")
+        if not place and (_LDC_TDI in tables or len(tables) == 1):
+            place = _LDC_TDI if _LDC_TDI in tables else next(iter(tables))
         if place not in tables:
-            raise InputError(
-                f"{path} has no channel {channel!r}. Its datasets are: {listed(list(datasets))}."
-            )
+            raise _no_single_series(path, list(datasets))
         series = series_from_table(tables[place], column or None)
         if series.dt is None:
-            return Series(series.values, *_start_and_step(file[place]), series.tdi_channel)
+            return Series(series.values, *_start_and_step(file[f"/{place}"]), series.tdi_channel)
         return series
 
 
@@ -85,11 +85,12 @@ def _only_series(path: PathLike, datasets: dict[str, h5py.Dataset]) -> str:
     timed = [name for name, d in datasets.items() if any(step in d.attrs for step in _STEP)]
     candidates = timed or list(datasets)
     if len(candidates) != 1:
-        raise InputError(
-            f"{path} does not hold exactly one series. Its datasets are: {listed(candidates)}. "
-            "Name one with --channel."
-        )
+        raise _no_single_series(path, candidates)
     return candidates[0]
+
+
+def _no_single_series(path: PathLike, names: list[str]) -> InputError:
+    return InputError(f"{path} holds the datasets {listed(names)}. Name one with --channel.")
 
 
 def _dataset_series(dataset: h5py.Dataset) -> Series:

@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model import InputError
-from ..model.columns import Column, listed, name_key, names_a_unit
+from ..model.columns import Column, listed, name_key
 from ..model.table import Block
 from ..model.types import Array
 from .stored_table import StoredTable
 
-_TIME_KEYS = ("t", "time", "times", "gps", "gpstime", "timestamp")
+TIME_KEYS = ("t", "time", "times", "gps", "gpstime", "timestamp")
 _STRAIN_KEYS = ("strain", "h", "hoft")
+COLUMN_KEYS = (*TIME_KEYS, *_STRAIN_KEYS, "x", "y", "z")
 _INDEX_KEYS = ("", "index", "sample", "unnamed0")
-_NOT_TIME_KEYS = ("f", "freq", "frequency")
+_FREQUENCY_KEYS = ("f", "freq", "frequency")
 
 # The noise-orthogonal TDI channels, as weights on the Michelson channels X, Y and Z.
 _ORTHOGONAL = {
@@ -50,10 +51,7 @@ def series_from_table(table: StoredTable, channel: str | None) -> Series:
     values = block.values[:, : len(weights)] @ np.array(list(weights.values()))
     if time is None:
         return Series(values, 0.0, None, tdi_channel)
-    column = table.columns[time]
-    if column.key not in _TIME_KEYS and names_a_unit(column.name):  # a heading such as "days"
-        column = Column(column.name, column.name)
-    times = block.values[:, -1] * column.factor("s", table.where)
+    times = block.values[:, -1] * table.columns[time].factor("s", table.where)
     positions, dt = _lattice(table, block, times)
     even = np.full(positions[-1] + 1, np.nan)
     even[positions] = values
@@ -63,9 +61,9 @@ def series_from_table(table: StoredTable, channel: str | None) -> Series:
 def _time_column(table: StoredTable) -> int | None:
     keys = [column.key for column in table.columns]
     for index, key in enumerate(keys):
-        if key in _TIME_KEYS:
+        if key in TIME_KEYS:
             return index
-    if set(keys) & set(_NOT_TIME_KEYS):
+    if set(keys) & set(_FREQUENCY_KEYS):
         raise InputError(f"{table.where} is a table by frequency. Give a series in time.")
     counts_rows = keys[0] in _INDEX_KEYS and any(keys)
     return 0 if len(keys) == 2 and not counts_rows else None

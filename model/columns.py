@@ -33,7 +33,7 @@ _SPELLINGS = {
     "solMass": "msun m_sun msol solmass solarmass m\u2609 m\u2299",
 }
 _UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_DIMENSIONLESS = frozenset({"", "1", "-", "--", "none", "strain", "dimensionless", "unitless"})
+DIMENSIONLESS = frozenset({"", "1", "-", "--", "none", "strain", "dimensionless", "unitless"})
 _WORD = re.compile(r"[^\s\d()\[\]*/^.+-]+")
 _LONGEST_UNIT = 40  # characters; anything longer is prose
 
@@ -60,7 +60,8 @@ class Column:
         match = _UNIT_AS_SUFFIX.fullmatch(label)
         if match and names_a_unit(match["unit"]) and unit in ("", "-", match["unit"]):
             return cls(match["name"], match["unit"])
-        return cls(label, unit)
+        only_a_unit = len(label) > 1 and label.lower() in _UNIT_WORDS  # such as "days"
+        return cls(label, unit or (label if only_a_unit else ""))
 
     @property
     def key(self) -> str:
@@ -70,7 +71,7 @@ class Column:
     def factor(self, target: str, where: object) -> float:
         """Return what takes this column's values to the unit `target`: 1 if it states none."""
         unit = unicodedata.normalize("NFKC", self.unit).replace("\u2212", "-").strip()
-        if unit.lower() in _DIMENSIONLESS or unit == target:
+        if unit.lower() in DIMENSIONLESS or unit == target:
             return 1.0
         from astropy.units import Unit  # slow to import, and seldom needed
 
@@ -92,7 +93,7 @@ def name_key(name: str) -> str:
 def names_a_unit(text: str) -> bool:
     """Tell whether a text is made of familiar units only, as `Hz/s` is."""
     words = _WORD.findall(unicodedata.normalize("NFKC", text).lower())
-    return bool(words) and all(word in _UNIT_WORDS for word in words)
+    return bool(words) and all(word in _UNIT_WORDS or word == "sqrt" for word in words)
 
 
 def find_column(columns: Sequence[Column], keys: Collection[str], where: object) -> int | None:

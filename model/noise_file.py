@@ -37,7 +37,9 @@ def read_noise_curve(path: PathLike, kind: str) -> tuple[Array, Array]:
     """
     if kind not in _VALUE_KEYS:
         raise InputError(f"{kind!r} is no kind of noise curve. Use {listed(list(_VALUE_KEYS))}.")
-    frequencies, values = _points(Table.open(path), kind)
+    frequencies, values = _points(
+        Table.open(path, sum(_VALUE_KEYS.values(), _FREQUENCY_KEYS)), kind
+    )
     _check_power_or_amplitude(path, kind, values)
     if kind != "psd":
         _check_asd_or_strain(path, kind, frequencies, values)

@@ -8,7 +8,7 @@ cell by cell, which knows more spellings of a number and can name the line of a 
 import csv
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -61,11 +61,14 @@ class Table:
     layout: Layout
 
     @classmethod
-    def open(cls, path: PathLike) -> "Table":
-        """Read a file's first lines and work out its columns."""
+    def open(cls, path: PathLike, known: Collection[str] = ()) -> "Table":
+        """Read a file's first lines and work out its columns.
+
+        `known` are the keys of the columns that are expected. They tell a header from a title.
+        """
         head = next(_line_blocks(Path(path)), (1, []))[1][:HEAD_LINES]
         try:
-            return cls(Path(path), find_layout(Path(path), head))
+            return cls(Path(path), find_layout(Path(path), head, known))
         except csv.Error as error:
             raise InputError(f"{path} is not a table ({error}). Check the file.") from None
 

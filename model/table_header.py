@@ -1,10 +1,10 @@
 """Find the column names and units among the lines above a table's data."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from .columns import Column, names_a_unit
+from .columns import DIMENSIONLESS, Column, names_a_unit
 from .errors import InputError
 from .table_cells import COMMENT, WHITESPACE, is_row, number, split, trimmed
 
@@ -16,43 +16,48 @@ _LONGEST_LABEL = 200  # characters; anything longer is prose
 
 
 def find_header(
-    path: Path, above: list[str], separator: str, widths: range, indexed: bool
+    path: Path, above: list[str], rows: list[list[str]], separator: str, known: Collection[str]
 ) -> tuple[Column, ...]:
-    """Return the columns named in the lines `above` the data, or () if none names them.
+    """Return the columns of `rows`, as the lines `above` them name them, or else without names.
 
-    The header is the nearest line with as many labels as the data have cells (any count in
-    `widths`), and a plain line goes before a commented one. If the data are `indexed` by a first
-    column of row names, that column may have no label. A row of units may follow the header.
+    Any line with one label a column may be the header, commented or not, and a row of units may
+    follow it. A title or a remark can fit by chance, so the line with the most units and `known`
+    names is taken. A plain line with any of these overrules the lines before it.
     """
-    plain = [line for line in above if is_row(line)]
-    commented = [line[match.end() :] for line in above if (match := COMMENT.match(line))]
-    fitting = [
-        labels
-        for line in commented + plain
-        if (labels := _labels(line, separator, widths, indexed)) is not None
-    ]
-    if not fitting:
+    widths = range(max(len(trimmed(row)) for row in rows), len(rows[0]) + 1)
+    declared, indexed = _ecsv_units(path, above), _indexed(rows)
+    candidates: list[tuple[list[str], list[str], bool]] = []  # labels, units, not commented
+    for line in above:
+        comment = COMMENT.match(line)
+        text = line[comment.end() :] if comment else line
+        labels = _labels(text, separator, widths, indexed) if is_row(text) else None
+        if labels and candidates and is_units_row(labels) and not declared:
+            candidates[-1][1][: len(labels)] = map(_without_brackets, labels)
+        elif labels:
+            candidates.append((labels, [declared.get(label, "") for label in labels], not comment))
+    best, best_rank = (Column(""),) * widths.start, (0, False)
+    for labels, stated, plain in candidates:
+        columns = tuple(map(Column.from_label, labels, stated))
+        rank = (sum(c.key in known or names_a_unit(c.unit) for c in columns), plain)
+        if rank >= best_rank or all(rank):
+            best, best_rank = columns, rank
+    if not best_rank[0]:
         _refuse_stray_units(path, above, widths)
-        return ()
-    if len(fitting) > 1 and is_units_row(fitting[-1]):
-        names, unit_row = fitting[-2], fitting[-1] + [""] * widths.stop
-        stated = [_without_brackets(unit) for unit in unit_row]
-    else:
-        names = fitting[-1]
-        declared = _ecsv_units(path, above)
-        stated = [declared.get(name, "") for name in names]
-    return tuple(map(Column.from_label, names, stated))
+    return best
 
 
 def is_units_row(cells: list[str]) -> bool:
     """Tell whether a row holds units, with blanks or dashes for columns that have none."""
     words = [_without_brackets(cell) for cell in cells]
-    stated = [word for word in words if word not in ("", "-", "--", "1")]
+    stated = [word for word in words if word.lower() not in DIMENSIONLESS]
     if not stated:
         return "-" in words
-    return 2 * sum(map(names_a_unit, stated)) >= len(stated) and all(
-        number(word) is None for word in stated
-    )
+    if any(number(word) is not None for word in stated):
+        return False
+    units = [word for word in stated if names_a_unit(word)]
+    if any(len(unit) > 1 for unit in units):
+        return 2 * len(units) >= len(stated)
+    return len(units) == len(stated) and len(cells) > 1  # "t h" and "h" are names, not hours
 
 
 def _labels(line: str, separator: str, widths: range, indexed: bool) -> list[str] | None:
@@ -86,6 +91,13 @@ def _splittings(line: str, separator: str) -> Iterator[list[str]]:
     yield re.split(r"\s{2,}", line.strip())
     if _BRACKETS.search(line):
         yield [label.strip() for label in _LABEL_ENDING_IN_BRACKET.findall(line.strip())]
+
+
+def _indexed(rows: list[list[str]]) -> bool:
+    """Tell whether the first column counts or names the rows, and so may have no label."""
+    if len(rows[0]) < 3:  # an index and one column look just like time and strain
+        return False
+    return all(row[0].isdigit() for row in rows) or all(number(row[0]) is None for row in rows)
 
 
 def _without_brackets(cell: str) -> str:

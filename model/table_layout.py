@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,8 +30,8 @@ class Layout:
     doubtful_marks: str  # those of "." and "," that may separate thousands in this file
 
 
-def find_layout(path: Path, head: list[str]) -> Layout:
-    """Work out the layout of the table whose first lines are `head`."""
+def find_layout(path: Path, head: list[str], known: Collection[str]) -> Layout:
+    """Work out the layout of the table whose first lines are `head`. See `Table.open`."""
     sample = [line for line in head if is_row(line)][-_SAMPLE_ROWS:]
     separator = _separator(sample)
     if all(map(_COMMA_BETWEEN_DIGITS.fullmatch, _with_numbers(sample, separator))):
@@ -43,11 +44,10 @@ def find_layout(path: Path, head: list[str]) -> Layout:
         )
     width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
     rows = [row for row in rows if len(row) == width]
-    filled = max(len(trimmed(row)) for row in rows)
     start = _data_start(head, separator, rows)
-    columns = find_header(path, head[:start], separator, range(filled, width + 1), _indexed(rows))
+    columns = find_header(path, head[:start], rows, separator, known)
     data = [split(line, separator) for line in head[start:] if is_row(line)]
-    return Layout(columns or (Column(""),) * filled, separator, start + 1, _doubtful_marks(data))
+    return Layout(columns, separator, start + 1, _doubtful_marks(data))
 
 
 def _with_numbers(lines: list[str], separator: str) -> list[str]:
@@ -60,19 +60,27 @@ def _numeric(cells: list[str]) -> tuple[bool, ...]:
 
 def _separator(sample: list[str]) -> str:
     """Choose the separator that makes whole numbers of the sample's digits."""
-    digits = {}
-    for separator in _SEPARATORS:
-        rows = [split(line, separator) for line in sample]
-        digits[separator] = sum(
-            sum(map(str.isdigit, cell))
-            for row in rows
-            if len(row) > 1 and not any(map(_FUSED_NUMBERS.fullmatch, row))
-            for cell in row
-            if number(cell) is not None
-        )
-    alone = sum(sum(map(str.isdigit, line)) for line in sample if number(line.strip()) is not None)
-    enough = _GOOD_ENOUGH * max(*digits.values(), alone, 1)
-    return next((mark for mark in _SEPARATORS if digits[mark] >= enough), WHITESPACE)
+    found = {separator: _digits_and_width(sample, separator) for separator in _SEPARATORS}
+    alone = sum(_digits([line.strip()]) for line in sample)
+    enough = _GOOD_ENOUGH * max(*(digits for digits, _ in found.values()), alone, 1)
+    best = next((mark for mark in _SEPARATORS if found[mark][0] >= enough), WHITESPACE)
+    # Tabs in some rows and blanks in others.
+    mixed = best == "\t" and found[WHITESPACE][1] == found[best][1]
+    return WHITESPACE if mixed and found[WHITESPACE][0] > found[best][0] else best
+
+
+def _digits_and_width(sample: list[str], separator: str) -> tuple[int, int]:
+    """The most digits that a separator finds as numbers in rows of one width, and that width."""
+    digits: Counter[int] = Counter({0: 0})
+    for row in (split(line, separator) for line in sample):
+        if len(row) > 1 and not any(map(_FUSED_NUMBERS.fullmatch, row)):
+            digits[len(row)] += _digits(row)
+    width, count = digits.most_common(1)[0]
+    return count, width
+
+
+def _digits(cells: list[str]) -> int:
+    return sum(sum(map(str.isdigit, cell)) for cell in cells if number(cell) is not None)
 
 
 def _one_column_or_two(path: Path, head: list[str], separator: str) -> str:
@@ -107,14 +115,6 @@ def _data_start(head: list[str], separator: str, rows: list[list[str]]) -> int:
             break
         start = index
     return start
-
-
-def _indexed(rows: list[list[str]]) -> bool:
-    """Tell whether the first column counts or names the rows, as pandas and R write it."""
-    first = [row[0] for row in rows]
-    if len(rows[0]) < 3:  # an index and one column look just like time and strain
-        return False
-    return all(map(str.isdigit, first)) or not any(_numeric(first))
 
 
 def _doubtful_marks(rows: list[list[str]]) -> str:

@@ -1,0 +1,66 @@
+"""Noise curves in files: the three kinds, and the mistake of mixing them up."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from chirpfield.model import InputError, Scenario
+from chirpfield.model.noise_file import read_noise_curve
+
+KINDS = ("psd", "asd", "characteristic_strain")
+FREQUENCIES = np.geomspace(1e-5, 1, 400)
+
+
+def _write(path, kind, detector="lisa"):
+    psd = Scenario.load("demo", {"noise.curve": detector}).noise.psd(FREQUENCIES)
+    values = {"psd": psd, "asd": psd**0.5, "characteristic_strain": (FREQUENCIES * psd) ** 0.5}
+    np.savetxt(path, np.column_stack([FREQUENCIES, values[kind]]))
+    return psd
+
+
+@pytest.mark.parametrize("detector", ["lisa", "taiji", "tianqin"])
+@pytest.mark.parametrize(("held", "said"), list(itertools.product(KINDS, KINDS)))
+def test_a_curve_reads_only_as_its_own_kind(tmp_path, detector, held, said):
+    psd = _write(tmp_path / "curve.txt", held, detector)
+    if held == said:
+        read = read_noise_curve(tmp_path / "curve.txt", said)
+        np.testing.assert_allclose(read, [FREQUENCIES, psd], rtol=1e-14, atol=0)
+    else:
+        with pytest.raises(InputError, match=f"Set the kind to .*'{held}'"):
+            read_noise_curve(tmp_path / "curve.txt", said)
+
+
+def test_a_scenario_follows_its_noise_file(tmp_path):
+    _write(tmp_path / "curve.txt", "asd")
+    scenario = Scenario.load(
+        "demo", {"noise.curve": str(tmp_path / "curve.txt"), "noise.kind": "asd"}
+    )
+    band = scenario.grid.frequencies
+    expected = Scenario.load("demo").noise.psd(band)
+    np.testing.assert_allclose(scenario.noise.psd(band), expected, rtol=1e-3, atol=0)
+
+
+def test_order_repeats_and_a_zero_bin_do_not_matter(tmp_path):
+    (tmp_path / "c").write_text("2e-3 1e-40\n1e-3 4e-40\n1e-3 4e-40\n0 0\n")
+    np.testing.assert_array_equal(
+        read_noise_curve(tmp_path / "c", "psd"), [[1e-3, 2e-3], [4e-40, 1e-40]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("-3 -19\n-2 -20", "line 1: .* logarithms"),
+        ("1e-3 1e-19\n1e-3 2e-19", "line 2: .* twice"),
+        ("1e-19 1e-3\n2e-19 2e-3", "Put the frequency first"),
+        ("1e-3 1e-19 1e-19\n2e-3 1e-19 1e-19", "3 columns"),
+        ("f,h_c\n1e-3,1e-19\n2e-3,1e-19", "header calls it 'characteristic_strain'"),
+        ("1e-3 1.5e-11\n2e-3 1.5e-11", "far too large"),
+        ("1e-3 1e-19", "two frequencies"),
+    ],
+)
+def test_bad_curves(tmp_path, text, message):
+    (tmp_path / "c").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_noise_curve(tmp_path / "c", "asd")
