@@ -14,7 +14,15 @@ import typer
 
 from . import status
 from .challenge_command import challenge
+from .detect_command import detect
+from .figures_command import figures
+from .fisher_command import fisher
+from .init_command import init
+from .run_command import run
+from .sample_command import sample
 from .signals import Stopped, stop_on_signals
+from .simulate_command import simulate
+from .spectrum_command import spectrum
 from .terminal import Terminal, print_json
 
 app = typer.Typer(
@@ -25,6 +33,14 @@ app = typer.Typer(
 )
 
 # Subcommands, in the order of the help page.
+app.command()(run)
+app.command()(init)
+app.command()(simulate)
+app.command()(spectrum)
+app.command()(fisher)
+app.command()(sample)
+app.command()(detect)
+app.command()(figures)
 app.add_typer(challenge, name="challenge")
 
 

@@ -14,7 +14,7 @@ DEFAULT_SCENARIO = "demo"
 
 _SCENARIO_HELP = "A scenario file, or a preset: demo, model-1, model-2, model-3."
 
-ScenarioArgument = Annotated[str, typer.Argument(metavar="[SCENARIO]", help=_SCENARIO_HELP)]
+ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)]
 ScenarioOption = Annotated[
     str | None,
     typer.Option(

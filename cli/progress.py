@@ -35,6 +35,11 @@ def progress_bar() -> Iterator[Callback]:
         yield _one_bar(display)
 
 
+def labelled(progress: Callback, label: str) -> Callback:
+    """`progress`, with `label` before the name of each stage."""
+    return lambda stage, done, total: progress(f"{label}: {stage}", done, total)
+
+
 def _one_bar(display: bars.Progress) -> Callback:
     task = display.add_task("Working", total=None)
     current = ""

@@ -54,6 +54,11 @@ def figure(height: float = 3.6, width: float = WIDTH) -> Iterator[Figure]:
         yield Figure(figsize=(width, height), layout="constrained")
 
 
+def colour(index: int) -> str:
+    """The colour of the series with this index, however many there are."""
+    return COLOURS[index % len(COLOURS)]
+
+
 def label(text: str) -> str:
     """A user's text, which matplotlib will neither typeset as maths nor drop from a legend."""
     escaped = plain(text).plain.replace("$", r"\$")

@@ -1,0 +1,81 @@
+"""A posterior as a corner plot, with the truth and the Fisher forecast if they are known."""
+
+import corner
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..inference import Forecast, Posterior
+from ..model.types import Array
+from . import style
+from .forecast_figures import LEVEL, ellipse
+from .parameters import unit_of
+
+_TAIL = 0.001  # of the draws, left off each end of an axis
+_MARGIN = 0.08  # of an axis, added at each end
+
+
+def corner_figure(
+    posterior: Posterior, truth: Array | None = None, forecast: Forecast | None = None
+) -> Figure:
+    """The 50% and 90% regions. The forecast is drawn about the truth, normal in ln(parameters)."""
+    units, sizes = zip(*map(unit_of, posterior.names, posterior.median), strict=True)
+    samples = posterior.samples / sizes
+    centre = None if truth is None else truth / sizes
+    labels = [
+        style.label(f"{name} [{unit}]" if unit else name)
+        for name, unit in zip(posterior.names, units, strict=True)
+    ]
+    side = min(style.WIDTH, 2.0 + 1.7 * len(labels))
+    with style.figure(height=side, width=side) as drawn:
+        drawn.set_layout_engine("none")  # corner places the axes itself
+        corner.corner(
+            samples,
+            fig=drawn,
+            labels=labels,
+            range=_ranges(samples, centre),
+            bins=30,
+            smooth=1.0,
+            levels=(0.5, LEVEL),
+            color=style.MEASURED,
+            truths=centre,
+            truth_color=style.INK,
+            plot_datapoints=False,
+            plot_density=False,
+            fill_contours=True,
+            max_n_ticks=4,
+            hist_kwargs={"density": True, "histtype": "stepfilled", "alpha": 0.45},
+            quiet=True,
+        )
+        drawn.subplots_adjust(left=0.9 / side, bottom=0.9 / side, right=0.98, top=0.98)
+        handles = [Line2D([], [], color=style.MEASURED, label="posterior, 50% and 90%")]
+        if centre is not None:
+            handles.append(Line2D([], [], color=style.INK, label="truth"))
+            if forecast is not None:
+                _draw_forecast(drawn, centre, forecast)
+                handles.append(Line2D([], [], color=style.PREDICTED, ls="--", label="Fisher, 90%"))
+        drawn.legend(handles=handles, loc="upper right")
+        return drawn
+
+
+def _ranges(samples: Array, centre: Array | None) -> list[tuple[float, float]]:
+    low, high = np.quantile(samples, [_TAIL, 1 - _TAIL], axis=0)
+    if centre is not None:
+        low, high = np.minimum(low, centre), np.maximum(high, centre)
+    return list(zip(low - _MARGIN * (high - low), high + _MARGIN * (high - low), strict=True))
+
+
+def _draw_forecast(drawn: Figure, centre: Array, forecast: Forecast) -> None:
+    cells = np.reshape(np.array(drawn.axes, dtype=object), (len(centre), len(centre)))
+    for row, column in zip(*np.tril_indices(len(centre)), strict=True):
+        axes, error = cells[row, column], forecast.fractional_errors[row]
+        if row != column:
+            pair = [column, row]
+            with np.errstate(over="ignore"):  # a barely constrained parameter runs off the page
+                x, y = centre[pair, None] * np.exp(ellipse(forecast.covariance[np.ix_(pair, pair)]))
+        else:
+            x = np.linspace(max(axes.get_xlim()[0], 1e-3 * centre[row]), axes.get_xlim()[1], 200)
+            y = np.exp(-((np.log(x / centre[row]) / error) ** 2) / 2)
+            y /= np.sqrt(2 * np.pi) * error * x
+            axes.set_ylim(0, max(axes.get_ylim()[1], 1.05 * y.max()))
+        axes.plot(x, y, "--", color=style.PREDICTED, scalex=False, scaley=False)

@@ -1,0 +1,76 @@
+"""The covariance against the separation of two pixels: the paper's Fig. 1."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
+
+from ..model import Population, Scenario
+from ..model.units import FREQUENCY, MASS, TIME
+from ..validation.overview import CovarianceMap
+from . import style
+
+# |chi|^2 = exp(-(x^2 + y^2) / 2) on the map's axes, so it falls to 1e-3 on a circle.
+_CIRCLE_RADIUS = math.sqrt(2 * math.log(1e3))
+_DECADES = 6  # of the colour scale, down from the variance
+_DISTINCT_SLOPES = 0.1  # tracks closer than this would be drawn over each other
+_HALO = [withStroke(linewidth=2.5, foreground="black")]
+
+
+def covariance_figure(covariance: CovarianceMap, scenario: Scenario) -> Figure:
+    """The map, with each population's tracks and the circle that holds the two-point part."""
+    peak, lags = covariance.values.max(), covariance.lags
+    floor = 10.0**-_DECADES
+    with style.figure(height=5.8, width=7.0) as drawn:
+        axes = drawn.subplots()
+        image = axes.pcolormesh(
+            lags,
+            lags,
+            np.maximum(covariance.values / peak, floor),
+            norm=LogNorm(floor, 1),
+            cmap="magma",
+            rasterized=True,
+        )
+        drawn.colorbar(image, extend="min", label=f"Covariance / variance ({peak:.2g})")
+        axes.add_patch(Circle((0, 0), _CIRCLE_RADIUS, fill=False, color="white", linestyle="--"))
+        for name, population in scenario.populations.items():
+            for mass in _marked_masses(population, covariance):
+                _draw_track(axes, covariance.slope(mass), lags[-1], f"{name}, {MASS.show(mass)}")
+        axes.set(
+            aspect="equal",
+            xlim=(lags[0], lags[-1]),
+            ylim=(lags[0], lags[-1]),
+            xlabel=r"$(\tau_1 - \tau_2)\,/\,T$",
+            ylabel=r"$2\pi\,(f_1 - f_2)\,T$",
+            title=f"At {FREQUENCY.show(covariance.frequency)}, T = {TIME.show(covariance.window)}",
+        )
+        return drawn
+
+
+def _marked_masses(population: Population, covariance: CovarianceMap) -> list[float]:
+    """The mean mass, and two deviations to either side if their tracks can be told apart."""
+    mean, spread = population.mass_mean, 2 * population.mass_std
+    if covariance.slope(mean + spread) - covariance.slope(mean) < _DISTINCT_SLOPES:
+        return [mean]
+    return [mass for mass in (mean - spread, mean, mean + spread) if mass > 0]
+
+
+def _draw_track(axes: Axes, slope: float, reach: float, text: str) -> None:
+    axes.axline((0, 0), slope=slope, color="white", linewidth=0.7, alpha=0.8)
+    x = 0.97 * reach / max(1, slope)
+    axes.text(
+        x,
+        slope * x,
+        style.label(text),
+        color="white",
+        fontsize=9,
+        path_effects=_HALO,
+        rotation=math.degrees(math.atan(slope)),
+        rotation_mode="anchor",
+        ha="right",
+        va="bottom",
+    )

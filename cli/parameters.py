@@ -1,0 +1,28 @@
+"""Parameters and errors as people read them: in everyday units, and in per cent."""
+
+import math
+
+from ..model.population import PARAMETERS
+
+
+def unit_of(name: str, typical: float) -> tuple[str, float]:
+    """The unit in which to plot a parameter, and its size in SI. Counts take a power of ten."""
+    dimension = PARAMETERS[name.rpartition(".")[2]]
+    if dimension is None:
+        exponent = 3 * math.floor(math.log10(typical) / 3 + 0.2)
+        return f"1e{exponent}" if exponent else "", 10.0**exponent
+    unit = dimension.fitting_unit(typical)
+    return unit, dimension.units[unit]
+
+
+def show(name: str, value: float) -> str:
+    """A parameter's value with its unit."""
+    dimension = PARAMETERS[name.rpartition(".")[2]]
+    return dimension.show(value) if dimension else f"{value:.4g}"
+
+
+def percent(fraction: float) -> str:
+    """A fractional error to about two figures. An infinite one means that nothing is known."""
+    if not math.isfinite(fraction):
+        return "unconstrained"
+    return f"{100 * fraction:.0f}%" if 0.0995 <= fraction < 1e3 else f"{100 * fraction:#.2g}%"
