@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: --editable
 FOLDERS := model sim analytic inference validation formats cli
 
-.PHONY: run test lint bench
+.PHONY: run test lint interop bench
 
 # The whole job on the demo scenario, into a new folder each time.
 # Another scenario: make run ARGS="my.toml --seed 1"
@@ -24,6 +24,11 @@ lint: $(VENV)/has-extra-dev
 
 bench: $(VENV)/has-extra-bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# The real gwpy, ArviZ and bilby against our files, in an environment of their own.
+interop:
+	$(MAKE) VENV=.venv-interop .venv-interop/has-extra-interop
+	.venv-interop/bin/pytest interop $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
