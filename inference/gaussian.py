@@ -1,0 +1,104 @@
+"""Sampling the Gaussian likelihood: plain or sandwich-adjusted, emulated or exact."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model import Progress, Spectrum
+from ..model.seeds import stream
+from ..model.types import Array
+from .chain import Chain, Schedule, run_chain
+from .coordinates import Coordinates
+from .emulator import FRESH_DRAWS, emulate, refine
+from .likelihood import Likelihood
+from .posterior import EMULATOR_TOLERANCE
+from .sandwich import Scatter, nearest_anchor, stretch
+from .walkers import LogDensity, anneal
+
+_ATTEMPTS = 3  # at an emulator that passes its check on the final chain
+_PEAK_DRAWS = 512
+_EXACT_WALKERS = 8  # for each parameter: few, because every step of each is an exact evaluation
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianRun:
+    """The chain, the exact `evaluations` spent, and the emulator's error at fresh draws."""
+
+    chain: Chain
+    evaluations: int
+    emulator_error: float | None
+    scatter: Scatter | None
+
+
+class _Exact:
+    """The exact ln L at points, counting and reporting its evaluations."""
+
+    def __init__(self, coordinates: Coordinates, spectrum: Spectrum, progress: Progress | None):
+        self._likelihood = Likelihood(coordinates.power.scenario, spectrum)
+        self._coordinates = coordinates
+        self._progress = progress
+        self.count = 0
+
+    def __call__(self, points: Array) -> Array:
+        values = np.empty(len(points))
+        for index, parameters in enumerate(self._coordinates.to_parameters(points)):
+            values[index] = self._likelihood(parameters)
+            self.count += 1
+            if self._progress is not None:
+                self._progress("Evaluating the exact likelihood", self.count, 0)
+        return values
+
+
+def sample_gaussian(
+    coordinates: Coordinates,
+    spectrum: Spectrum,
+    scatter_at: Callable[[int], Scatter] | None,
+    exact: bool,
+    seed: int,
+    schedule: Schedule,
+) -> GaussianRun:
+    """Sample the Gaussian likelihood, adjusted by `scatter_at(anchor)` unless that is None.
+
+    The emulator is trained even if the chain is `exact`, to start the walkers in the right place.
+    """
+    rng = np.random.default_rng(stream(seed, "emulator"))
+    likelihood = _Exact(coordinates, spectrum, schedule.progress)
+    emulator = emulate(coordinates, likelihood, coordinates.power.fit(spectrum.power), rng)
+    scatter, adjust = None, _Adjustment(np.zeros(len(coordinates.priors)), None)
+    if scatter_at is not None:
+        draws = anneal(coordinates, emulator, _PEAK_DRAWS, rng)
+        peak = draws[emulator(draws).argmax()]
+        scatter = scatter_at(nearest_anchor(coordinates, peak))
+        adjust = _Adjustment(peak, stretch(scatter, coordinates.spread))
+    if exact:
+        walkers = anneal(coordinates, adjust.of(emulator), schedule.walkers, rng)
+        walkers = walkers[: _EXACT_WALKERS * max(len(coordinates.priors), 2)]
+        stepwise = replace(schedule, block=1)
+        chain = run_chain(coordinates, adjust.of(likelihood), walkers, seed, stepwise)
+        return GaussianRun(chain, likelihood.count, None, scatter)
+    for attempt in range(1, _ATTEMPTS + 1):
+        walkers = anneal(coordinates, adjust.of(emulator), schedule.walkers, rng)
+        named = replace(schedule, stage=f"chain {attempt}")
+        chain = run_chain(coordinates, adjust.of(emulator), walkers, seed, named)
+        fresh = adjust(rng.choice(np.concatenate(chain.points), FRESH_DRAWS, replace=False))
+        values = likelihood(fresh)
+        error = emulator.error(fresh, values)
+        if error <= EMULATOR_TOLERANCE or attempt == _ATTEMPTS:
+            break
+        emulator = refine(emulator.extended(fresh, values), coordinates, likelihood, rng)
+    return GaussianRun(chain, likelihood.count, error, scatter)
+
+
+@dataclass(frozen=True, eq=False)
+class _Adjustment:
+    """The map y -> peak + A (y - peak), which is the identity if there is no `matrix` A."""
+
+    peak: Array
+    matrix: Array | None
+
+    def __call__(self, points: Array) -> Array:
+        return points if self.matrix is None else self.peak + (points - self.peak) @ self.matrix.T
+
+    def of(self, log_likelihood: LogDensity) -> LogDensity:
+        return lambda points: log_likelihood(self(points))

@@ -1,0 +1,75 @@
+"""A spectrum in a dozen numbers that no single loud source can dominate.
+
+The spectrum is divided by its own fitted power and clipped, so one set of filters serves the whole
+prior. The summaries are then the power's level, the leading combinations of each population's
+filters, and the pixels' variance and tilt.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..model.types import Array
+from .bank import Bank
+from .coordinates import Coordinates
+from .power import PowerModel
+
+CHECKS = ("curvature in frequency", "trend in time", "faintest pixels")
+"""Further numbers, which say nothing of the parameters but show data that the scenario misfits."""
+
+_CAPTURED = 0.995  # of the filters' variance
+_MOST_COMPONENTS = 5
+_COMPRESSION = 8.0  # signal-to-noise ratios above this, which scatter more, go on a log scale
+
+
+@dataclass(frozen=True, eq=False)
+class Summaries:
+    """Call it on a spectrum's power to get the summaries, the level first, and then the CHECKS.
+
+    `components` holds, for each population, orthonormal rows of weights on the bank's stacks.
+    """
+
+    power: PowerModel
+    bank: Bank
+    components: dict[str, Array]
+
+    @classmethod
+    def build(cls, power: PowerModel) -> Self:
+        bank = Bank.build(Coordinates(power))
+        components = {name: _leading(w, bank.stacks.gram) for name, w in bank.filters.items()}
+        return cls(power, bank, components)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        tracks = [f"{name} tracks" for name, rows in self.components.items() for _ in rows]
+        return ("total power", *tracks, "variance of pixels", "tilt in frequency", *CHECKS)
+
+    def __call__(self, power: Array) -> Array:
+        level = self.power.fit(power)
+        residual = self.power.residual(power, level)
+        variance = residual.var()
+        stacks = self.bank.stacks(residual) / (variance or 1.0)
+        tracks = [_compress(rows @ stacks) for rows in self.components.values()]
+        across, along = (np.linspace(-1, 1, size) for size in residual.shape)
+        by_row, by_time = residual.mean(axis=1), residual.mean(axis=0)
+        shape = [variance, by_row @ across / len(across), by_row @ across**2 / len(across)]
+        faint = np.mean(power < 0.1 * self.power.mean(level))
+        return np.concatenate([[level], *tracks, shape, [by_time @ along, faint]])
+
+
+def _leading(filters: Array, gram: Array) -> Array:
+    """The principal components of a population's filters, scaled to unit variance."""
+    values, vectors = np.linalg.eigh(filters @ gram @ filters.T)
+    values, vectors = values[::-1], vectors[:, ::-1]
+    if values[0] <= 0:  # the grid holds no pairs of pixels
+        return filters[:0]
+    count = min(np.searchsorted(values.cumsum(), _CAPTURED * values.sum()) + 1, _MOST_COMPONENTS)
+    vectors = vectors[:, :count] * np.where(vectors[0, :count] < 0, -1, 1)
+    return (vectors / np.sqrt(values[:count])).T @ filters
+
+
+def _compress(ratios: Array) -> Array:
+    """The same direction, with the length r turned into asinh(r / _COMPRESSION)."""
+    length = np.linalg.norm(ratios)
+    return ratios * np.arcsinh(length / _COMPRESSION) / (length or 1.0)
