@@ -94,7 +94,7 @@ def _columns(table: Table, kind: str) -> tuple[int, int]:
     candidates = named if len(named) == 2 else list(range(len(columns)))
     if len(candidates) != 2:
         raise InputError(
-            f"{table.path} has {len(columns)} columns, and a noise curve has two: frequency and "
+            f"{table.path} has {len(columns)} column(s). A noise curve has two: frequency and "
             f"value. Keep those two, or name them 'frequency' and {kind!r} in a header."
         )
     first, second = candidates

@@ -68,8 +68,8 @@ def _labels(line: str, separator: str, widths: range, indexed: bool) -> list[str
         labels = trimmed(cells)
         if not labels or max(map(len, labels)) > _LONGEST_LABEL:
             continue
-        if is_units_row(labels) and len(cells) >= widths.start >= len(labels):
-            return labels + [""] * (widths.start - len(labels))
+        if len(cells) >= widths.start > len(labels):  # the last columns have no labels
+            labels = cells[: widths.start]
         if any(number(label) is not None for label in labels) and not is_units_row(labels):
             continue
         if len(labels) in widths:

@@ -32,6 +32,8 @@ class Layout:
 
 def find_layout(path: Path, head: list[str], known: Collection[str]) -> Layout:
     """Work out the layout of the table whose first lines are `head`. See `Table.open`."""
+    if not head:
+        raise InputError(f"{path} is empty. Check that it is the file you meant.")
     sample = [line for line in head if is_row(line)][-_SAMPLE_ROWS:]
     separator = _separator(sample)
     if all(map(_COMMA_BETWEEN_DIGITS.fullmatch, _with_numbers(sample, separator))):

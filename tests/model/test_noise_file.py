@@ -54,7 +54,7 @@ def test_order_repeats_and_a_zero_bin_do_not_matter(tmp_path):
         ("-3 -19\n-2 -20", "line 1: .* logarithms"),
         ("1e-3 1e-19\n1e-3 2e-19", "line 2: .* twice"),
         ("1e-19 1e-3\n2e-19 2e-3", "Put the frequency first"),
-        ("1e-3 1e-19 1e-19\n2e-3 1e-19 1e-19", "3 columns"),
+        ("1e-3 1e-19 1e-19\n2e-3 1e-19 1e-19", "3 column"),
         ("f,h_c\n1e-3,1e-19\n2e-3,1e-19", "header calls it 'characteristic_strain'"),
         ("1e-3 1.5e-11\n2e-3 1.5e-11", "far too large"),
         ("1e-3 1e-19", "two frequencies"),

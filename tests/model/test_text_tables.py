@@ -82,6 +82,7 @@ def test_names_with_blanks_and_an_unlabelled_index(read):
     assert read("name\tf\nHM Cnc 2\t1.5\nV 407\t2.5", [1])[1] == [[1.5], [2.5]]
     assert read('name f\n"AM CVn" 1.5\nx 2.5', [1])[1] == [[1.5], [2.5]]
     assert read("a b\n0 1.5 2\n1 3.5 4", [1])[0] == [("", ""), ("a", ""), ("b", "")]
+    assert read("a,b,\n1.5,2,0\n3.5,4,1", [1])[0] == [("a", ""), ("b", ""), ("", "")]
 
 
 def test_a_commented_row_is_skipped_even_if_its_first_column_is_not_wanted(read):
@@ -110,7 +111,7 @@ def test_ecsv_units(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "no rows of numbers"),
+        ("", "is empty"),
         ("a,b\n", "no rows of numbers"),
         ("1,5e-22\n2,5e-22", "line 1: .* two numbers, or one"),
         ("a;b\n0.5;1,234\n0.5;2", "line 2, column 'b': .* decimals or thousands"),
