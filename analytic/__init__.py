@@ -1,0 +1,7 @@
+"""The mean of the spectrum, its structured covariance, and the solvers for it."""
+
+from .covariance import Covariance
+from .moments import Moments, derivatives, moments
+from .solver import Solver
+
+__all__ = ["Covariance", "Moments", "Solver", "derivatives", "moments"]

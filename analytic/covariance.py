@@ -1,0 +1,258 @@
+"""The covariance of the spectrum, kept as its parts: C = two-point + four-point + rank-one."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from ..model import Grid, InputError, Scenario
+from ..model.errors import suggestion
+from ..model.gaps import Gaps
+from ..model.limits import require_memory
+from ..model.types import Array, Indices
+from . import four_point
+from .compression import Compressed, compress, overrun
+from .fast_solver import FastSolver, multiply
+from .four_point import FourPoint, Strip
+from .gapped_table import tabulate_with_side_lobes
+from .harmonic_tracks import between_harmonics
+from .panels import ORDER, Panel, geometric
+from .solver import BandedSolver, DenseSolver, Solver, as_columns, not_positive_definite
+from .table import Table, look_up, tabulate
+from .two_point import TwoPoint
+
+SOLVERS: dict[str, Any] = {"fast": FastSolver, "banded": BandedSolver, "dense": DenseSolver}
+
+LARGEST_DENSE = 700
+"""Up to this many pixels, the dense solver is the quicker."""
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """A symmetric matrix over the pixels, with flat index n_tau l + m, that is never built whole.
+
+    Covariances on one grid add, subtract and scale. `entry` and `lags` give the whole theory.
+    `dense`, `dot` and `factor` give what a likelihood uses, which is the same unless there are
+    gaps (their side lobes are smoothed) or eccentric sources (harmonics are uncorrelated).
+
+    `level` is the size of the mean in each row, against which accuracy is measured.
+    """
+
+    setting: Scenario
+    level: Array
+    two_point: TwoPoint
+    four_point: dict[FourPoint, float]
+    rank_one: tuple[tuple[float, Array], ...]
+
+    @property
+    def grid(self) -> Grid:
+        return self.setting.grid
+
+    def entry(self, i: Any, j: Any) -> Any:
+        """C[i, j], for flat indices or arrays of them, by direct quadrature."""
+        grid = self.grid
+        i, j = np.broadcast_arrays(_indices(i, grid.size, "pixel"), _indices(j, grid.size, "pixel"))
+        pixels = np.sort(np.stack([i.ravel(), j.ravel()], axis=1))
+        rows, times = np.divmod(pixels, grid.n_tau)
+        sums, lags = rows.sum(axis=1), rows[:, 1] - rows[:, 0]
+        values = np.zeros(len(pixels))
+        order = np.lexsort((lags, sums))
+        for chunk in _nearby(grid, order, sums[order]):
+            blocks = self.two_point.at(sums[chunk], lags[chunk], side_lobes=True)
+            if len(self.setting.gap_intervals):
+                blocks += self._looked_up(sums[chunk], lags[chunk])
+            else:
+                blocks += self._integrated(sums[chunk], lags[chunk])
+            values[chunk] = blocks[np.arange(len(chunk)), times[chunk, 0], times[chunk, 1]]
+        for weight, vector in self.rank_one:
+            values += weight * vector[pixels].prod(axis=1)
+        for term, weight in self.four_point.items():
+            if term.population.eccentric:
+                f, tau = grid.frequencies[rows], grid.times[times]
+                values += weight * between_harmonics(term, f, tau)
+        return values.reshape(i.shape) if i.ndim else float(values[0])
+
+    def lags(self, rows: Any, lags: Any) -> Array:
+        """C[(l, m1), (l + lag, m2)] as (rows, lags, n_tau, n_tau), and zero past the last row.
+
+        This reads a table, so it is quick in bulk. It leaves out what `entry` holds of the
+        correlations between harmonics.
+        """
+        grid = self.grid
+        rows = _indices(rows, grid.n_f, "row").reshape(-1, 1)
+        lags = _indices(lags, math.inf, "lag").reshape(1, -1)
+        inside = rows + lags < grid.n_f
+        lags = lags * inside
+        blocks = self.two_point.at(2 * rows + lags, lags, side_lobes=True)
+        blocks += self._looked_up((2 * rows + lags).ravel(), lags.ravel()).reshape(blocks.shape)
+        for weight, vector in self.rank_one:
+            by_row = vector.reshape(grid.shape)
+            blocks += weight * by_row[rows][..., None] * by_row[rows + lags][..., None, :]
+        blocks[~inside] = 0
+        return blocks
+
+    def dense(self) -> Array:
+        """The whole matrix, by direct quadrature. For small grids."""
+        grid = self.grid
+        remedy = 'Narrow the band, or use the fast solver (theory.solver = "fast").'
+        require_memory(24 * grid.size**2, "a dense covariance", remedy)
+        blocked = np.zeros((*grid.shape, *grid.shape))
+        for rows, lags, blocks in self.banded_blocks(grid.n_f - 1):
+            blocked[rows + lags, :, rows] = blocks.swapaxes(1, 2)
+            blocked[rows, :, rows + lags] = blocks
+        matrix = blocked.reshape(grid.size, grid.size)
+        for weight, vector in self.rank_one:
+            matrix += np.outer(weight * vector, vector)
+        return matrix
+
+    def dot(self, x: Array) -> Array:
+        """C x, for x of shape (size,) or (size, k), in time proportional to the size."""
+        scale = np.repeat(self.scale, self.grid.n_tau)[:, None]
+        product = multiply(self._compressed, scale * as_columns(x, self.grid.size))
+        return (scale * product).reshape(np.shape(x))
+
+    def factor(self, solver: str | None = None) -> Solver:
+        """The Cholesky factor, by the "fast", "banded" or "dense" solver, or the scenario's."""
+        if self.level.min() <= 0:
+            raise not_positive_definite(self.grid, self.grid.n_tau * int(self.level.argmin()))
+        return SOLVERS[self.solver_name(solver)](self)
+
+    def solver_name(self, solver: str | None = None) -> str:
+        name = solver or self.setting.theory.solver
+        if name == "auto":
+            return "dense" if self.grid.size <= LARGEST_DENSE else "fast"
+        if name not in SOLVERS:
+            raise InputError(f"There is no solver {name!r}. {suggestion(name, SOLVERS)}")
+        return name
+
+    def __add__(self, other: "Covariance") -> "Covariance":
+        if (self.grid, self.setting.gaps) != (other.grid, other.setting.gaps):
+            raise InputError("These covariances have different grids or gaps. Give both the same.")
+        terms = dict(self.four_point)
+        for term, weight in other.four_point.items():
+            terms[term] = terms.get(term, 0.0) + weight
+        return replace(
+            self,
+            two_point=TwoPoint(self.setting, self.two_point.product + other.two_point.product),
+            four_point={term: weight for term, weight in terms.items() if weight != 0},
+            rank_one=_merged([*self.rank_one, *other.rank_one]),
+        )
+
+    def __mul__(self, factor: float) -> "Covariance":
+        return replace(
+            self,
+            two_point=TwoPoint(self.setting, factor * self.two_point.product),
+            four_point={term: factor * weight for term, weight in self.four_point.items()},
+            rank_one=tuple((factor * weight, vector) for weight, vector in self.rank_one),
+        )
+
+    __rmul__ = __mul__
+
+    def __sub__(self, other: "Covariance") -> "Covariance":
+        return self + other * -1.0
+
+    # What follows is for the solvers.
+
+    @cached_property
+    def scale(self) -> Array:
+        """A smooth fit to `level`, by which the solvers divide each row and column."""
+        return self.scale_at(np.arange(self.grid.n_f))
+
+    def scale_at(self, rows: Indices) -> Array:
+        return np.exp(self._log_scale(np.log(self.grid.f_min + self.grid.df * rows)))
+
+    @property
+    def reach(self) -> int:
+        """The largest lag, in rows, at which any term but the rank-one terms is not zero."""
+        top = self._strip(np.array([2 * self.grid.n_f]))
+        return min(max(math.ceil(top.reach), self.two_point.reach), self.grid.n_f - 1)
+
+    def banded_blocks(self, reach: int) -> Iterator[tuple[Indices, Indices, Array]]:
+        """Batches of (row, lag, block) that cover all lags to `reach`, without rank-one terms."""
+        last = self.grid.n_f - 1
+        for start in range(0, 2 * last + 1, 32):
+            sums, lags = np.mgrid[start : start + 32, : reach + 1].reshape(2, -1)
+            real = ((sums - lags) % 2 == 0) & (lags <= sums) & (sums + lags <= 2 * last)
+            sums, lags = sums[real], lags[real]
+            blocks = self.two_point.at(sums, lags) + self._integrated(sums, lags)
+            yield (sums - lags) // 2, lags, blocks
+
+    @cached_property
+    def table(self) -> Table:
+        """The four-point term, on the band and on the rows past it that compression samples."""
+        grid = self.grid
+        sums = 2 * (grid.n_f + overrun(grid))
+        return tabulate(
+            self._strip,
+            geometric(grid.f_min, grid.df / 2, sums, ratio=1.3),
+            lambda panel: min(panel.stop + ORDER, sums - panel.start),
+            self.tolerance,
+        )
+
+    def tolerance(self, sums: Panel) -> float:
+        """The error allowed in an entry whose rows have these sums."""
+        levels = self.level[np.minimum(sums.nodes // 2, self.grid.n_f - 1)]
+        floor = 1e-6 * self.scale_at(sums.nodes // 2).min()
+        return self.setting.theory.accuracy * max(levels.min(), floor) ** 2
+
+    @cached_property
+    def _log_scale(self) -> Polynomial:
+        rows = np.flatnonzero(self.level > 1e-12 * self.level.max())
+        if len(rows) < 2 * ORDER:
+            return Polynomial([math.log(self.level.max() or 1.0)])
+        rows = rows[:: 1 + len(rows) // 1000]
+        degree = 3 if len(rows) > 500 else 1
+        return Polynomial.fit(np.log(self.grid.frequencies[rows]), np.log(self.level[rows]), degree)
+
+    @cached_property
+    def _compressed(self) -> Compressed:
+        return compress([self])[0]
+
+    @cached_property
+    def _whole_table(self) -> Table:
+        """`table`, but with the side lobes of any gaps in full."""
+        if len(self.setting.gap_intervals) == 0:
+            return self.table
+        plain = self.setting.model_copy(update={"gaps": Gaps()})
+        terms = {replace(term, setting=plain): weight for term, weight in self.four_point.items()}
+        return tabulate_with_side_lobes(terms, self.setting, self.tolerance)
+
+    def _strip(self, sums: Indices) -> Strip:
+        return four_point.combine(self.four_point, sums, self.grid.n_tau)
+
+    def _integrated(self, sums: Indices, lags: Indices) -> Array:
+        distinct_sums, which_sum = np.unique(sums, return_inverse=True)
+        distinct_lags, which_lag = np.unique(lags, return_inverse=True)
+        return self._strip(distinct_sums).at(distinct_lags)[which_sum, which_lag]
+
+    def _looked_up(self, sums: Indices, lags: Indices) -> Array:
+        return look_up(self._whole_table, sums, lags).reshape(-1, self.grid.n_tau, self.grid.n_tau)
+
+
+def _indices(values: Any, stop: float, what: str) -> Indices:
+    array = np.asarray(values)
+    if array.size and (array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= stop):
+        limit = "up" if stop == math.inf else f"to {stop - 1}"
+        raise InputError(f"A {what} index is out of range. Give whole numbers from 0 {limit}.")
+    return array.astype(np.int64)
+
+
+def _nearby(grid: Grid, order: Indices, sums: Indices) -> Iterator[Indices]:
+    """Split entries, sorted by row sum, into runs that can share one lattice of chirp rates."""
+    bands = np.log(grid.f_min + grid.df / 2 * sums) // 0.2
+    runs = np.cumsum(np.diff(sums, prepend=-1) > 0) // 32
+    breaks = (np.diff(bands) != 0) | (np.diff(runs) != 0) | (np.arange(1, len(sums)) % 4096 == 0)
+    return iter(np.split(order, 1 + np.flatnonzero(breaks)) if len(order) else [])
+
+
+def _merged(terms: Sequence[tuple[float, Array]]) -> tuple[tuple[float, Array], ...]:
+    """Rank-one terms with the weights of equal vectors added, and without those that cancel."""
+    merged: dict[bytes, tuple[float, Array]] = {}
+    for weight, vector in terms:
+        key = vector.tobytes()
+        merged[key] = (merged.get(key, (0.0,))[0] + weight, vector)
+    return tuple(term for term in merged.values() if term[0] != 0)
