@@ -2,6 +2,7 @@
 
 from .covariance import Covariance
 from .moments import Moments, derivatives, moments
+from .resolved import removed
 from .solver import Solver
 
-__all__ = ["Covariance", "Moments", "Solver", "derivatives", "moments"]
+__all__ = ["Covariance", "Moments", "Solver", "derivatives", "moments", "removed"]

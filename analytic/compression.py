@@ -13,10 +13,10 @@ the recursion cannot grow.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg import qr, svd
@@ -110,6 +110,30 @@ def compress(covariances: Sequence["Covariance"]) -> list[Compressed]:
         Compressed(height, own, _near(c, base.scale), *_rank_one(c, base.scale))
         for own, c in zip(zones, covariances, strict=True)
     ]
+
+
+def weighted_sum(matrices: Sequence[Compressed], weights: Sequence[float]) -> Compressed:
+    """A linear combination of matrices that were compressed together."""
+    factors, used = zip(*((w, m) for w, m in zip(weights, matrices, strict=True) if w), strict=True)
+
+    def combined(arrays: Iterable[Array]) -> Any:
+        return sum(factor * array for factor, array in zip(factors, arrays, strict=True))
+
+    zones = [
+        replace(
+            same[0],
+            inputs=combined(zone.inputs for zone in same),
+            diagonals=combined(zone.diagonals for zone in same),
+        )
+        for same in zip(*(matrix.zones for matrix in used), strict=True)
+    ]
+    return Compressed(
+        used[0].rows_a_block,
+        zones,
+        combined(matrix.near for matrix in used),
+        np.hstack([matrix.vectors for matrix in used]),
+        np.concatenate([f * matrix.weights for f, matrix in zip(factors, used, strict=True)]),
+    )
 
 
 @dataclass(frozen=True)
