@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from . import status
+from .calibrate_command import calibrate
 from .challenge_command import challenge
 from .detect_command import detect
 from .figures_command import figures
@@ -40,6 +41,7 @@ app.command()(spectrum)
 app.command()(fisher)
 app.command()(sample)
 app.command()(detect)
+app.command()(calibrate)
 app.command()(figures)
 app.add_typer(challenge, name="challenge")
 
