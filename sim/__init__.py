@@ -1,8 +1,8 @@
 """Draw sources, synthesize their strain and the noise, and take its Morlet spectrum."""
 
+from .band import sampling
 from .morlet import morlet_spectrum, morlet_transform
 from .reference import direct_sum, direct_transform
-from .band import sampling
 from .simulation import draw_sources, simulate
 from .sources import Sources
 from .synthesis import synthesize

@@ -6,7 +6,7 @@ from ..model import Scenario
 from ..model.constants import YEAR
 from ..model.gaps import leakage
 from ..model.sky import ORBIT_DELAY
-from .tiling import sidebands
+from .choice import sidebands
 
 GUARD = 8.0
 """The band's margin, in 1 / (2 pi T). A tone so far outside gives a pixel 1e-28 of its power."""
@@ -16,13 +16,13 @@ HEADROOM = 1.2
 
 
 def emitted_band(scenario: Scenario) -> tuple[float, float]:
-    """The frequencies from which power can reach the grid. Outside them the strain is incomplete."""
+    """The frequencies from which power can reach the grid. No source outside is emitted."""
     grid = scenario.grid
     margin = GUARD * grid.resolution
     if len(scenario.gap_intervals):
         margin += leakage(grid)
     if scenario.orbit.doppler:
-        margin += (1 + sidebands.py_func(2 * math.pi * grid.f_max * ORBIT_DELAY)) / YEAR
+        margin += (1 + sidebands(2 * math.pi * grid.f_max * ORBIT_DELAY)) / YEAR
     return max(grid.f_min - margin, 0.0), grid.f_max + margin
 
 

@@ -5,19 +5,24 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from ..model import InputError
 from ..model.compiled import kernel, thread_count
 
 Result = TypeVar("Result")
 
-loop = kernel(fastmath={"contract"})
-"""Decorator for a compiled loop that may fuse multiplications with additions."""
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
-inline = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})
-"""Decorator for a helper of such a loop, which vectorises only if its helpers are inlined."""
+loop = kernel(**_OPTIONS)
+"""Decorator for a compiled loop that Python calls. It may fuse multiplications with additions."""
+
+step = register_jitable(**_OPTIONS)
+"""Decorator for a part of such a loop."""
+
+inline = register_jitable(forceinline=True, **_OPTIONS)
+"""Decorator for a helper of an innermost loop, which vectorises only if its helpers are inlined."""
 
 
 def resolve_threads(threads: int | None) -> int:
@@ -48,3 +53,13 @@ def run_in_order(tasks: Iterable[Callable[[], Result]], threads: int) -> Iterato
             yield running.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def keep_freed_memory() -> None:
+    """Have the C library keep freed blocks for reuse instead of returning them to the system.
+
+    Fetching the same pages again for every batch costs more than computing on them. glibc keeps
+    blocks up to the size of the largest yet freed, if that is under 32 MiB, so free one that large.
+    Its pages are never touched, and other allocators ignore it.
+    """
+    np.empty(31 * 2**20, np.uint8)

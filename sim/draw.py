@@ -1,95 +1,30 @@
-"""Drawing a population's sources.
+"""From a population's births to the sources that it emits into a scenario's band."""
 
-Birth frequencies are divided into cells, each a fixed ratio wider than the last, whatever the
-grid. The population's count is shared among the cells multinomially, and each cell is drawn from
-its own random stream. So cells that cannot reach the band are skipped without changing any other
-source, cells can be drawn on any thread, and a seed names one universe for every grid.
-"""
-
-import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
+from numpy.typing import NDArray
 
-from ..model import InputError, Population, Scenario
+from ..model import Population, Scenario
 from ..model.eccentricity import chirp_enhancement
 from ..model.seeds import Seed, stream
 from ..model.types import Array
 from ..model.waveform import amplitude, chirp_rate, inclination_power
+from .band import emitted_band
+from .births import SLOPE as SLOPE
+from .births import Births
+from .compiled import loop
+from .elementary import exp
 from .harmonics import harmonics, highest_harmonic
 from .positions import draw_positions
-from .band import emitted_band
 from .sources import Sources, concatenate
-
-CELL_RATIO = 2 ** (1 / 8)
-SLOPE = 8 / 3
-"""The share of sources born above nu is (nu / nu_min)^-SLOPE."""
-
-BATCH = 2**16
-"""The most sources drawn from one stream. A fuller cell is drawn in several batches."""
-
-MASS_REACH = 8.0
-"""Cells are skipped as if no ln M were this many deviations high. One source in 1e15 is."""
-
-MAX_COUNT = 1e18
-MAX_DRAWN = 1e11
-"""The most sources of a population that one simulation will draw: hours of work."""
-
-
-@dataclass(frozen=True)
-class Batch:
-    """`count` sources born between `low` and CELL_RATIO times it. `key` names their stream."""
-
-    key: tuple[str, int, int]
-    low: float
-    count: int
+from .variates import NORMAL_LIMIT, Slot, uniforms
 
 
 def generator(seed: Seed, *labels: int | str) -> np.random.Generator:
     """The random numbers of the stream that `labels` name."""
     return np.random.Generator(np.random.SFC64(stream(seed, *labels)))
-
-
-def plan_batches(scenario: Scenario, name: str, seed: Seed) -> list[Batch]:
-    """The batches of population `name` that can reach the grid, by rising frequency."""
-    population = scenario.populations[name]
-    lowest, highest = birth_range(scenario, population)
-    expected = population.count * np.ptp(
-        (np.array([lowest, highest]) / population.nu_min) ** -SLOPE
-    )
-    if population.count > MAX_COUNT or expected > MAX_DRAWN:
-        raise InputError(
-            f"populations.{name}.count is {population.count:.3g}, of which {expected:.3g} can "
-            f"reach the band. The limits are {MAX_COUNT:.0e} and {MAX_DRAWN:.0e}. Lower the count, "
-            "or raise grid.f_min."
-        )
-    rng = generator(seed, "counts", name)
-    remaining = round(population.count)
-    batches = []
-    for cell in itertools.count():
-        low = population.nu_min * CELL_RATIO**cell
-        if remaining == 0 or low >= highest:
-            break
-        count = int(rng.binomial(remaining, 1 - CELL_RATIO**-SLOPE))
-        remaining -= count
-        if low * CELL_RATIO > lowest:
-            for part, first in enumerate(range(0, count, BATCH)):
-                batches.append(Batch((name, cell, part), low, min(BATCH, count - first)))
-    return batches
-
-
-def draw_batch(scenario: Scenario, batch: Batch, seed: Seed) -> Sources:
-    """What one batch emits."""
-    population = scenario.populations[batch.key[0]]
-    rng = generator(seed, "sources", *batch.key)
-    nu = batch.low * rng.uniform(CELL_RATIO**-SLOPE, 1, batch.count) ** (-1 / SLOPE)
-    normal = rng.standard_normal(batch.count)
-    mass = np.exp(population.log_mass_mean + population.log_mass_std * normal)
-    inner = (population.d_min / population.d_max) ** 3
-    distance = population.d_max * np.cbrt(rng.uniform(inner, 1, batch.count))
-    return population_sources(scenario, population, nu, mass, distance, rng)
 
 
 def population_sources(
@@ -100,80 +35,92 @@ def population_sources(
     distance: Array,
     rng: np.random.Generator,
 ) -> Sources:
-    """What members of `population` with these birth frequencies, masses and distances emit.
+    """`emitted_sources` for birth frequencies, masses and distances that were drawn elsewhere."""
+    tags = rng.integers(2**64, size=len(nu), dtype=np.uint64)
+    logs = (np.log(np.broadcast_to(values, len(nu))) for values in (nu, mass, distance))
+    return emitted_sources(scenario, population, Births(tags, *logs))
+
+
+def emitted_sources(scenario: Scenario, population: Population, births: Births) -> Sources:
+    """What these members of `population` emit.
 
     This draws their phases and, where the scenario asks, inclinations, positions and
     eccentricities. It removes resolved sources, splits eccentric ones into circular harmonics, and
     drops whatever is born above the grid's `birth_limit` or never enters the emitted band.
     """
-    count = len(nu)
-    # Each effect has its own stream, so that turning one on leaves the rest of the universe alone.
-    effects = int(rng.integers(2**63))
-    columns = {
-        "frequency": nu,
-        "chirp_rate": chirp_rate(nu, mass),
-        "amplitude": amplitude(nu, mass, distance),
-        "phase": rng.uniform(0, 4 * math.pi, count),  # two cycles make one orbit
-    }
+    tags = births.tags
+    units = math.log(chirp_rate(1.0, 1.0)), math.log(amplitude(1.0, 1.0, 1.0))
+    nu, rate, strength = _observables(*births[1:], *units)
+    phase = uniforms(tags, Slot.PHASE, 0, 4 * math.pi)  # two cycles make one orbit
+    latitude = longitude = eccentricity = None
     if population.inclination == "isotropic":
-        cosine = generator(effects, "inclination").random(count)
-        columns["amplitude"] *= np.sqrt(inclination_power(cosine))
+        strength *= np.sqrt(inclination_power(uniforms(tags, Slot.INCLINATION, -1, 1)))
     if scenario.orbit.doppler:
-        positions = draw_positions(population.sky, count, generator(effects, "sky"))
-        columns["latitude"], columns["longitude"] = positions
+        latitude, longitude = draw_positions(population.sky, tags)
     if population.eccentric:
         limits = population.eccentricity_min, population.eccentricity_max
-        columns["eccentricity"] = generator(effects, "eccentricity").uniform(*limits, count)
-    sources = Sources(**columns)
+        eccentricity = uniforms(tags, Slot.ECCENTRICITY, *limits)
+    sources = Sources(nu, rate, strength, phase, latitude, longitude, eccentricity)
     if population.snr_max is not None:
-        sources = sources[sources.amplitude <= scenario.resolved_amplitude(population, nu)]
+        sources = sources[strength <= scenario.resolved_amplitude(population, nu)]
     if population.eccentric:
         sources = _split(scenario, population, sources)
-    heard = _enters_band(scenario, population, sources)
-    return sources if heard.all() else sources[np.flatnonzero(heard)]
+    return _within_band(scenario, population, sources)
 
 
 def birth_range(scenario: Scenario, population: Population) -> tuple[float, float]:
-    """The birth frequencies between which members of `population` can reach the grid."""
+    """The birth frequencies outside which no member of `population` can reach the grid."""
     low, high = emitted_band(scenario)[0], scenario.grid.birth_limit
-    mass = math.exp(population.log_mass_mean + MASS_REACH * population.log_mass_std)
+    heaviest = math.exp(population.log_mass_mean + NORMAL_LIMIT * population.log_mass_std)
     time = max(scenario.grid.record[1], 0.0)
     if population.eccentric:
         low, high = 2 * low / highest_harmonic(population.eccentricity_max), 2 * high
         time *= chirp_enhancement(population.eccentricity_max)
-    if low <= population.nu_min:
-        lowest = population.nu_min
-    elif population.waveform == "newtonian":
-        lowest = low * (1 + 8 / 3 * chirp_rate(low, mass) * time / low) ** (-3 / 8)
-    else:
-        lowest = brentq(lambda nu: nu + chirp_rate(nu, mass) * time - low, 0, low, xtol=1e-12 * low)
-    lowest = max(lowest, population.nu_min)
-    return lowest, max(high, lowest)
+    if low > population.nu_min:
+        # A Newtonian inspiral outruns the linear chirp, so this bound holds for both.
+        low *= (1 + 8 / 3 * chirp_rate(low, heaviest) * time / low) ** (-3 / 8)
+    low = max(low, population.nu_min)
+    return low, max(high, low)
+
+
+@loop
+def _observables(
+    log_nu: Array, log_mass: Array, log_distance: Array, r_unit: float, a_unit: float
+) -> tuple[Array, Array, Array]:
+    """Frequency, chirp rate and amplitude: the power laws of `model.waveform`, in logarithms."""
+    count = len(log_nu)
+    nu, rate, strength = np.empty(count), np.empty(count), np.empty(count)
+    for i in range(count):
+        nu[i] = exp(log_nu[i])
+    for i in range(count):
+        rate[i] = exp(r_unit + 5 / 3 * log_mass[i] + 11 / 3 * log_nu[i])
+    for i in range(count):
+        strength[i] = exp(a_unit + 5 / 3 * log_mass[i] + 2 / 3 * log_nu[i] - log_distance[i])
+    return nu, rate, strength
 
 
 def _split(scenario: Scenario, population: Population, sources: Sources) -> Sources:
     """The harmonics that are born low enough, and not so low that they cannot climb to the band."""
     grid = scenario.grid
-    none = replace(sources[:0], eccentricity=None)
-    if len(sources) == 0:
-        return none
-    fastest = np.max(sources.chirp_rate / sources.frequency)
+    fastest = np.max(sources.chirp_rate / sources.frequency, initial=0)
     climb = fastest * chirp_enhancement(population.eccentricity_max) * max(grid.record[1], 0.0)
     low = emitted_band(scenario)[0] / (1 + climb)
+    none = replace(sources[:0], eccentricity=None)
     return concatenate([none, *harmonics(sources, low, grid.birth_limit)])
 
 
-def _enters_band(scenario: Scenario, population: Population, sources: Sources) -> Array:
-    """Whether each source is born below the limit, and is inside the band at some time."""
+def _within_band(scenario: Scenario, population: Population, sources: Sources) -> Sources:
+    """The sources that are born below the limit, and are inside the band at some time."""
     low, high = emitted_band(scenario)
     begin, end = scenario.grid.record
     nu, rate = sources.frequency, sources.chirp_rate
-    if population.waveform == "newtonian":
-        bend = 8 / 3 * rate / nu  # the frequency is above f once 1 - bend t < (nu / f)^(8/3)
-        power = (nu / high) ** (8 / 3)
-        inside = (1 - bend * end <= power * (high / low) ** (8 / 3) if low else True) & (
-            1 - bend * begin >= power
-        )
-    else:
-        inside = (nu + rate * end >= low) & (nu + rate * begin <= high)
-    return inside & (nu <= scenario.grid.birth_limit)
+    if len(nu) == 0 or (begin <= 0 <= end and low <= nu.min() and nu.max() <= high):
+        return sources
+
+    def above(f: float, t: float) -> NDArray[np.bool_]:
+        if population.waveform == "newtonian":
+            return (1 - 8 / 3 * rate / nu * t) * f ** (8 / 3) <= nu ** (8 / 3)
+        return nu + rate * t >= f
+
+    born = nu <= scenario.grid.birth_limit
+    return sources[np.flatnonzero(born & above(low, end) & ~above(high, begin))]

@@ -1,75 +1,73 @@
 """From cells to strain: a small FFT for each cell, then a large one for each segment."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..model.types import Array, Indices
 from .cells import Cells, fill_cells, sum_directly
+from .choice import Share, choose_tilings
 from .compiled import loop
 from .fft import borrow_plan
 from .record import Record
-from .tiling import BLOCK, DIRECT, SILENT, Tiling, choose_tilings, tilings, window
-from .track import Columns
+from .tiling import BLOCK, Level, Tiling, window
 
 Complex = NDArray[np.complex128]
 
 BATCH_POINTS = 2**14
-"""Points transformed by one call to FFTW, when rows are short: they stay in the processor's cache."""
+"""Points in one call to FFTW, when rows are short: few enough to stay in the cache."""
 
 
 @dataclass(frozen=True)
 class Band:
-    """Fourier coefficients, from `first_bin` up, of the windowed complex signal in each segment."""
+    """Half the Fourier coefficients, from `first_bin` up, of each segment's windowed signal.
 
-    tiling: Tiling
+    The signal is complex, and the strain is its real part.
+    """
+
+    level: Level
     first_bin: int
     coefficients: Complex
 
 
-def spread(columns: Columns, record: Record) -> list[Band | Array]:
-    """What these sources add to the strain: bands, and samples from those evaluated directly."""
-    choice, faded = choose_tilings(columns, record)
+def spread(table: Array, record: Record) -> list[Band | Array]:
+    """What a table of tracks adds to the strain: bands, and samples that were summed directly."""
+    shares, band = choose_tilings(table, record)
     parts: list[Band | Array] = []
-    for chosen, members in enumerate(_group(choice - SILENT), start=SILENT):
-        if chosen == SILENT or len(members) == 0:
-            continue
-        if chosen == DIRECT:
-            parts.append(sum_directly(columns, members, faded, record))
-            continue
-        tiling = tilings(record.size)[chosen]
-        cells = fill_cells(columns, members, faded, record, tiling)
-        if len(cells.carrier):
-            parts.append(_transform(cells, tiling))
+    for level, group in groupby(shares, lambda share: share.tiling and share.tiling.level):
+        if level:
+            parts.append(_fill_band(table, record, level, list(group), band))
+        else:
+            parts += [sum_directly(table, s.members, s.faded, record) for s in group]
     return parts
 
 
-@dataclass
 class StrainSum:
     """A running sum of what `spread` returns, kept as one spectrum for each segment in use."""
 
-    size: int
-    samples: Array = field(init=False)
-    spectra: dict[tuple[int, int], Complex] = field(init=False, default_factory=dict)
+    def __init__(self, size: int) -> None:
+        self._samples = np.zeros(size)
+        self._spectra: dict[Level, Complex] = {}
 
-    def __post_init__(self) -> None:
-        self.samples = np.zeros(self.size)
-
-    def add(self, part: Band | Array) -> None:
-        if not isinstance(part, Band):
-            self.samples += part
-            return
-        segments, kept, period = part.tiling[:3]
-        if (kept, period) not in self.spectra:
-            self.spectra[kept, period] = np.zeros((segments, period // 2 + 1), complex)
-        _add_real_part(part.coefficients, part.first_bin, self.spectra[kept, period])
+    def add(self, parts: list[Band | Array]) -> None:
+        for part in parts:
+            if not isinstance(part, Band):
+                self._samples += part
+                continue
+            level = part.level
+            if level not in self._spectra:
+                self._spectra[level] = np.zeros((level.segments, level.period // 2 + 1), complex)
+            _fold(part, self._spectra[level])
 
     def finish(self) -> Array:
         """The samples, once every segment has been transformed and its window divided out."""
-        while self.spectra:
-            (kept, period), spectra = self.spectra.popitem()
+        while self._spectra:
+            (_, kept, period), spectra = self._spectra.popitem()
+            spectra[:, [0, -1]] *= 2  # these two bins are their own mirror images
             rows = max(1, BATCH_POINTS // period)
             with borrow_plan("to_real", rows, period) as plan:
                 for first in range(0, len(spectra), rows):
@@ -78,50 +76,64 @@ class StrainSum:
                     plan.input_array[len(batch) :] = 0
                     plan.execute()
                     periods = plan.output_array[: len(batch)]
-                    _add_kept(periods, _inverse_window(kept, period), self.samples[first * kept :])
-        return self.samples
+                    _add_kept(periods, _inverse_window(kept, period), self._samples[first * kept :])
+        return self._samples
 
 
-def _group(labels: NDArray[np.int16]) -> list[Indices]:
-    """The indices at which `labels` is 0, those at which it is 1, and so on."""
-    order, ends = _counting_sort(labels)
-    return np.split(order, ends[:-1])
+def _fill_band(
+    table: Array, record: Record, level: Level, shares: list[Share], hertz: tuple[float, float]
+) -> Band:
+    duration = level.period * record.dt
+    low, high = math.floor(hertz[0] * duration), math.ceil(hertz[1] * duration)
+    tilings = [share.tiling for share in shares if share.tiling]
+    # The last segment's middle can lie past the record, so carriers get half a cell's points of
+    # room. Their own points take another half, and rounding to a whole cell less than a third.
+    room = 2 * max(tiling.points for tiling in tilings)
+    band = Band(level, low - room, np.zeros((level.segments, high - low + 2 * room), complex))
+    for share, tiling in zip(shares, tilings, strict=True):
+        lowest = (low - tiling.points // 2) // tiling.width
+        highest = (high + tiling.points // 2) // tiling.width + 1
+        cells = fill_cells(table, share.members, share.faded, record, tiling, lowest, highest)
+        _add_transforms(cells, tiling, band)
+    return band
 
 
-@loop
-def _counting_sort(labels: NDArray[np.int16]) -> tuple[Indices, Indices]:
-    counts = np.zeros(labels.max() + 1, np.int64)
-    for label in labels:
-        counts[label] += 1
-    places = np.cumsum(counts) - counts
-    order = np.empty(len(labels), np.int64)
-    for index, label in enumerate(labels):
-        order[places[label]] = index
-        places[label] += 1
-    return order, places
-
-
-def _transform(cells: Cells, tiling: Tiling) -> Band:
+def _add_transforms(cells: Cells, tiling: Tiling, band: Band) -> None:
     points, blocks = tiling.points, tiling.points // BLOCK
-    lowest, highest = int(cells.carrier.min()), int(cells.carrier.max())
-    coefficients = np.zeros((tiling.segments, highest - lowest + points), complex)
-    starts = cells.carrier - lowest
+    starts = cells.carrier - points // 2 - band.first_bin
+    starts += cells.segment * band.coefficients.shape[1]
     rows = BATCH_POINTS // points
     with borrow_plan("complex", rows, points) as plan:
+        signals, spectra = plan.input_array, plan.output_array.view(float)
+        targets = band.coefficients.reshape(-1).view(float)
         for first in range(0, len(starts), rows):
-            batch = slice(first, first + rows)
             values = cells.rows[first * blocks : (first + rows) * blocks]
-            _apply_window(values, _cell_window(points), plan.input_array)
+            _apply_window(values, _cell_window(points), signals.view(float).reshape(-1, 2 * BLOCK))
+            signals[len(values) // blocks :] = 0
             plan.execute()
-            _add_cells(plan.output_array, cells.segment[batch], starts[batch], coefficients)
-    return Band(tiling, lowest - points // 2, coefficients)
+            _add_rows(spectra, starts[first : first + rows], targets)
+
+
+def _fold(band: Band, spectra: Complex) -> None:
+    """Add a band to the half-spectra of real signals. Bins wrap round as sampling wraps them."""
+    period, done, total = band.level.period, 0, band.coefficients.shape[1]
+    while done < total:
+        k = (band.first_bin + done) % period
+        stop = period // 2 if k < period // 2 else period
+        run = band.coefficients[:, done : done + stop - k]
+        count = run.shape[1]
+        if k < period // 2:
+            spectra[:, k : k + count] += run
+        else:
+            spectra[:, period - k : period - k - count : -1] += run.conj()
+        done += count
 
 
 @lru_cache
 def _cell_window(points: int) -> Array:
-    """The window over `points`, normalised, and with signs that move the carrier to mid-output."""
+    """The window in blocks, normalised, and with signs that move the carrier to mid-output."""
     j = np.arange(points)
-    return window(j / points - 0.5) * (-1) ** j / points
+    return (window(j / points - 0.5) * (-1) ** j / (2 * points)).reshape(-1, BLOCK)
 
 
 @lru_cache(maxsize=16)
@@ -130,40 +142,23 @@ def _inverse_window(kept: int, period: int) -> Array:
 
 
 @loop
-def _apply_window(rows: Array, weights: Array, windowed: Complex) -> None:
-    blocks = len(weights) // BLOCK
-    flat = windowed.reshape(-1, BLOCK)
-    block_weights = weights.reshape(-1, BLOCK)
-    for row in range(len(rows)):
-        block = row % blocks
-        for j in range(BLOCK):
-            weight = block_weights[block, j]
-            flat[row, j] = complex(weight * rows[row, j], weight * rows[row, BLOCK + j])
-    flat[len(rows) :] = 0
+def _apply_window(rows: Array, weights: Array, interleaved: Array) -> None:
+    for first in range(0, len(rows), len(weights)):
+        for block in range(len(weights)):
+            row = first + block
+            for j in range(BLOCK):
+                weight = weights[block, j]
+                real, imag = weight * rows[row, j], weight * rows[row, BLOCK + j]
+                interleaved[row, 2 * j], interleaved[row, 2 * j + 1] = real, imag
 
 
 @loop
-def _add_cells(spectra: Complex, segments: Indices, starts: Indices, coefficients: Complex) -> None:
-    points = spectra.shape[1]
-    for cell in range(len(starts)):
-        target = coefficients[segments[cell], starts[cell] : starts[cell] + points]
-        for k in range(points):
-            target[k] += spectra[cell, k]
-
-
-@loop
-def _add_real_part(coefficients: Complex, first_bin: int, spectra: Complex) -> None:
-    """Add the half-spectrum of a signal's real part. Bins wrap around as sampling wraps them."""
-    nyquist = spectra.shape[1] - 1
-    period = 2 * nyquist
-    for segment in range(len(spectra)):
-        k = first_bin % period
-        for value in coefficients[segment]:
-            if k <= nyquist:
-                spectra[segment, k] += 0.5 * value
-            if k >= nyquist or k == 0:
-                spectra[segment, (period - k) % period] += 0.5 * value.conjugate()
-            k = k + 1 if k + 1 < period else 0
+def _add_rows(rows: Array, starts: Indices, targets: Array) -> None:
+    """Add each row of complex numbers, seen as pairs of floats, from its start in `targets`."""
+    for row in range(len(starts)):
+        start = 2 * starts[row]
+        for k in range(rows.shape[1]):
+            targets[np.uint64(start + k)] += rows[row, k]
 
 
 @loop

@@ -1,11 +1,14 @@
 """The Morlet transform (Ji & Dai 2025, "Notation"), at exactly the grid's frequencies.
 
-    x(f, tau) = int x(t) W(t - tau) exp(-2 pi i f t) dt,    W(t) = exp(-t^2 / 2 T^2) / sqrt(2 pi T^2)
+    x(f, tau) = int x(t) W(t - tau) exp(-2 pi i f t) dt,
+    W(t) = exp(-t^2 / 2 T^2) / sqrt(2 pi T^2).
 
 The window is as narrow in frequency as it is wide in time. So one FFT X_k of a stretch of length L,
 which starts at time s, serves every window inside it, and each pixel is a short sum over bins:
 
-    x(f, tau) = exp(-2 pi i f tau) sum_k (X_k / L) exp(2 pi i k (tau - s) / L) exp(-2 pi^2 T^2 (f - k / L)^2)
+    x(f, tau) = exp(-2 pi i f s) sum_k (X_k / L) exp(2 pi i d (tau - s) - 2 pi^2 T^2 d^2),
+
+with d = k / L - f.
 """
 
 import math
@@ -18,8 +21,8 @@ from ..model.compiled import kernel
 from ..model.grid import MARGIN
 from ..model.limits import require_memory
 from ..model.types import Array
+from .elementary import exp, fine_sincos
 from .fft import borrow_plan, fast_length
-from .trig import fine_sincos
 from .windowing import Samples, usable_samples
 
 Complex = NDArray[np.complex128]
@@ -71,28 +74,39 @@ def _transform(samples: Samples, dt: float, grid: Grid) -> Complex:
     return pixels
 
 
-@kernel(fastmath={"contract", "reassoc"})
 def _sum_bins(spectrum: Complex, centres: Array, width: float, places: Array) -> Complex:
     """sum_k X_k exp(-(k - c)^2 / 2 w^2) exp(2 pi i (k - c) p), for each centre c and place p."""
-    half = int(REACH * width) + 1
-    taps = 16 * (half // 8 + 1)  # whole vectors
-    offsets = np.arange(taps) - half
-    angles = 2 * np.pi * np.outer(places, offsets)
-    bell = np.exp(-0.5 * (offsets / width) ** 2)
-    cos, sin = bell * np.cos(angles), bell * np.sin(angles)
+    half = 8 * math.ceil((REACH * width + 1) / 8)  # whole vectors
+    offsets = np.arange(-half, half)
+    taps = np.exp(-0.5 * (offsets / width) ** 2 + 2j * math.pi * np.outer(places, offsets))
+    sums = np.empty((len(centres), len(places)), complex)
+    _convolve(spectrum, centres, width, places, taps.real.copy(), taps.imag.copy(), sums)
+    return sums
+
+
+@kernel(fastmath={"contract", "reassoc"})
+def _convolve(
+    spectrum: Complex,
+    centres: Array,
+    width: float,
+    places: Array,
+    cos: Array,
+    sin: Array,
+    sums: Complex,
+) -> None:
+    """`cos` and `sin` are the taps for a centre that falls on a bin."""
+    taps = cos.shape[1]
     real, imag = np.empty(taps), np.empty(taps)
-    sums = np.empty((len(centres), len(places)), np.complex128)
-    for l, centre in enumerate(centres):
-        nearest = int(np.rint(centre))
-        miss = centre - nearest
-        # Moving the bell by `miss` multiplies it by a geometric series.
-        ratio = math.exp(miss / width**2)
-        weight = math.exp(-miss * (half + miss / 2) / width**2)
+    for l in range(len(centres)):
+        nearest = np.rint(centres[l])
+        miss, first = centres[l] - nearest, int(nearest) - taps // 2
         for j in range(taps):
-            k = nearest - half + j
-            value = spectrum[k] if 0 <= k < len(spectrum) else 0j
-            real[j], imag[j] = weight * value.real, weight * value.imag
-            weight *= ratio
+            value = spectrum[min(max(first + j, 0), len(spectrum) - 1)]
+            real[j], imag[j] = value.real, value.imag
+        for j in range(taps):  # this moves the Gaussian by `miss`
+            weight = exp(miss * (j - taps // 2 - miss / 2) * (1 / (width * width)))
+            real[j] *= weight
+            imag[j] *= weight
         for m in range(len(places)):
             x = y = 0.0
             for j in range(taps):
@@ -100,4 +114,3 @@ def _sum_bins(spectrum: Complex, centres: Array, width: float, places: Array) ->
                 y += real[j] * sin[m, j] + imag[j] * cos[m, j]
             back_sin, back_cos = fine_sincos(-miss * places[m])
             sums[l, m] = complex(x, y) * complex(back_cos, back_sin)
-    return sums

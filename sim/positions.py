@@ -7,27 +7,26 @@ import numpy as np
 from ..model.sky import DISC_LATITUDE_STD, DISC_LONGITUDE_STD, GALACTIC_TO_ECLIPTIC
 from ..model.types import Array
 from .compiled import loop
-from .trig import fine_sincos
+from .elementary import TURN, fine_sincos
+from .variates import Slot, Tags, normal, uniforms
 
 
-def draw_positions(sky: str, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def draw_positions(sky: str, tags: Tags) -> tuple[Array, Array]:
     """Ecliptic latitudes and longitudes, in radians, for a sky that is "isotropic" or a "disc"."""
     if sky == "isotropic":
-        return np.arcsin(rng.uniform(-1, 1, count)), rng.uniform(-math.pi, math.pi, count)
-    l = rng.normal(0, DISC_LONGITUDE_STD / (2 * math.pi), count)
-    b = rng.normal(0, DISC_LATITUDE_STD / (2 * math.pi), count)
-    x, y, z = _rotated_directions(l, b, GALACTIC_TO_ECLIPTIC)
+        latitude = np.arcsin(uniforms(tags, Slot.LATITUDE, -1, 1))
+        return latitude, uniforms(tags, Slot.LONGITUDE, -math.pi, math.pi)
+    galactic = _disc_directions(tags, DISC_LONGITUDE_STD, DISC_LATITUDE_STD)
+    x, y, z = np.einsum("ij,jn->in", GALACTIC_TO_ECLIPTIC, galactic)
     return np.arcsin(z.clip(-1, 1)), np.arctan2(y, x)
 
 
 @loop
-def _rotated_directions(l: Array, b: Array, rotation: Array) -> Array:
-    """Unit vectors at longitudes `l` and latitudes `b`, in turns, on the rotated axes."""
-    directions = np.empty((3, len(l)))
-    for i in range(len(l)):
-        sin_l, cos_l = fine_sincos(l[i])
-        sin_b, cos_b = fine_sincos(b[i])
-        for axis in range(3):
-            in_plane = rotation[axis, 0] * cos_l + rotation[axis, 1] * sin_l
-            directions[axis, i] = cos_b * in_plane + rotation[axis, 2] * sin_b
+def _disc_directions(tags: Tags, longitude_std: float, latitude_std: float) -> Array:
+    """Unit vectors on Galactic axes."""
+    directions = np.empty((3, len(tags)))
+    for i in range(len(tags)):
+        sin_l, cos_l = fine_sincos(longitude_std / TURN * normal(tags[i], Slot.LONGITUDE.value))
+        sin_b, cos_b = fine_sincos(latitude_std / TURN * normal(tags[i], Slot.LATITUDE.value))
+        directions[0, i], directions[1, i], directions[2, i] = cos_b * cos_l, cos_b * sin_l, sin_b
     return directions

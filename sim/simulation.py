@@ -5,19 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from ..model import InputError, Progress, Scenario, Strain
+from ..model import InputError, Population, Progress, Scenario, Strain
 from ..model.seeds import Seed, resolve_seed
 from ..model.types import Array
 from ..model.waveform import Waveform
+from .band import emitted_band, sampling
+from .births import Run, count_shells, draw_births, in_batches
 from .compiled import resolve_threads, run_in_order
-from .draw import BATCH, Batch, draw_batch, generator, plan_batches
+from .draw import birth_range, emitted_sources, generator
 from .filterbank import Band
 from .noise import coloured_noise
 from .record import Record
-from .band import emitted_band, sampling
-from .sources import Sources, concatenate, in_chunks
+from .sources import Sources, in_chunks
 from .synthesis import CHUNK, emit, empty_sum, synthesize
 from .windowing import blank_gaps
+
+BATCH = 2**16
+"""Sources that one task draws and emits. It is fixed, so that sums ignore the thread count."""
 
 Outcome = tuple[int, list[Band | Array]]
 """How many sources a task dealt with, and what it adds to the strain."""
@@ -47,13 +51,14 @@ def simulate(
     t0, dt, size = sampling(scenario)
     total = empty_sum(size)
     names = scenario.populations if catalogue is None or keep_populations else {}
-    batches = {name: plan_batches(scenario, name, seed) for name in names}
-    expected = sum(b.count for each in batches.values() for b in each) if catalogue is None else 0
+    shells = {name: _shells(scenario, name, seed) for name in names}
+    expected = (
+        sum(run.count for runs in shells.values() for run in runs) if catalogue is None else 0
+    )
     done = 0
-    tasks = _tasks(scenario, seed, batches, [] if catalogue is None else catalogue)
+    tasks = _tasks(scenario, seed, shells, [] if catalogue is None else catalogue)
     for count, parts in run_in_order(tasks, resolve_threads(threads)):
-        for part in parts:
-            total.add(part)
+        total.add(parts)
         done += count
         if progress is not None:
             progress("Emitting sources", done, expected)
@@ -70,9 +75,10 @@ def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]
     _require_scenario(scenario)
     if seed is None:
         raise InputError("draw_sources needs a seed. Give the one that the strain was made with.")
-    for name in scenario.populations:
-        for batch in plan_batches(scenario, name, seed):
-            if len(sources := draw_batch(scenario, batch, seed)):
+    for name, population in scenario.populations.items():
+        for batch in in_batches(_shells(scenario, name, seed), BATCH):
+            sources = emitted_sources(scenario, population, draw_births(population, batch))
+            if len(sources):
                 yield name, sources
 
 
@@ -91,7 +97,7 @@ def record_strain(
 def _tasks(
     scenario: Scenario,
     seed: Seed,
-    batches: dict[str, list[Batch]],
+    shells: dict[str, list[Run]],
     catalogue: Sources | Iterable[Sources],
 ) -> Iterator[Callable[[], Outcome]]:
     t0, dt, size = sampling(scenario)
@@ -103,32 +109,26 @@ def _tasks(
         low = emitted_band(scenario)[0]
         return 0, [coloured_noise(scenario.noise, low, dt, size, generator(seed, "noise"))]
 
-    def drawn(group: list[Batch], waveform: Waveform) -> Outcome:
-        sources = concatenate([draw_batch(scenario, batch, seed) for batch in group])
-        return sum(batch.count for batch in group), emit(sources, record(waveform))
+    def drawn(population: Population, batch: list[Run]) -> Outcome:
+        births = draw_births(population, batch)
+        sources = emitted_sources(scenario, population, births)
+        return len(births.tags), emit(sources, record(population.waveform))
 
     def listed(sources: Sources) -> Outcome:
         return len(sources), emit(sources, record("linear"))
 
     if not scenario.noise.silent:
         yield noise
-    for name, planned in batches.items():
-        for group in _grouped(planned):
-            yield partial(drawn, group, scenario.populations[name].waveform)
+    for name, runs in shells.items():
+        for batch in in_batches(runs, BATCH):
+            yield partial(drawn, scenario.populations[name], batch)
     for sources in in_chunks(catalogue, CHUNK):
         yield partial(listed, sources)
 
 
-def _grouped(batches: list[Batch]) -> Iterator[list[Batch]]:
-    """Runs of consecutive batches that together are no more work than a full one."""
-    group: list[Batch] = []
-    for batch in batches:
-        if group and sum(member.count for member in group) + batch.count > BATCH:
-            yield group
-            group = []
-        group.append(batch)
-    if group:
-        yield group
+def _shells(scenario: Scenario, name: str, seed: Seed) -> list[Run]:
+    population = scenario.populations[name]
+    return count_shells(name, population, *birth_range(scenario, population), seed)
 
 
 def _require_scenario(scenario: Scenario) -> None:

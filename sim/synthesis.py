@@ -6,28 +6,22 @@
 from collections.abc import Iterable
 from functools import partial
 
-import numpy as np
-
 from ..model import Strain
-from ..model.constants import YEAR
 from ..model.limits import require_memory
 from ..model.types import Array
 from ..model.waveform import Waveform
-from .compiled import resolve_threads, run_in_order
+from .compiled import keep_freed_memory, resolve_threads, run_in_order
 from .filterbank import Band, StrainSum, spread
 from .harmonics import harmonics
 from .record import Record
 from .sources import Sources, in_chunks
-from .track import TURN, Columns
+from .track import track_table
 
 CHUNK = 2**17
 """Sources in one thread's task. It is fixed, so that sums do not depend on the thread count."""
 
 BYTES_PER_SAMPLE = 200
 """Working memory: a spectrum and a window for each level in use, and the cells being filled."""
-
-FAR = 4
-"""Sources are first moved to the start of a record that is this many lengths from t = 0."""
 
 
 def synthesize(
@@ -49,8 +43,7 @@ def synthesize(
     total = empty_sum(record.size)
     tasks = (partial(emit, chunk, record) for chunk in in_chunks(sources, CHUNK))
     for parts in run_in_order(tasks, resolve_threads(threads)):
-        for part in parts:
-            total.add(part)
+        total.add(parts)
     return Strain(total.finish(), record.t0, record.dt)
 
 
@@ -61,6 +54,7 @@ def empty_sum(size: int) -> StrainSum:
         f"a record of {size:,} samples",
         "Shorten it, or lower its highest frequency.",
     )
+    keep_freed_memory()
     return StrainSum(size)
 
 
@@ -70,42 +64,6 @@ def emit(sources: Sources, record: Record) -> list[Band | Array]:
     if sources.eccentricity is not None:
         total = StrainSum(record.size)
         for harmonic in harmonics(sources):
-            for part in emit(harmonic, record):
-                total.add(part)
+            total.add(emit(harmonic, record))
         return [total.finish()]
-    sky = sources.latitude, sources.longitude
-    latitude, longitude = (np.empty(0) if angle is None else angle for angle in sky)
-    columns = (
-        sources.frequency,
-        sources.chirp_rate,
-        sources.amplitude,
-        sources.phase,
-        latitude,
-        longitude,
-    )
-    if abs(record.t0) > FAR * record.size * record.dt:
-        columns, record = _restart_clock(columns, record), record._replace(t0=0.0)
-    return spread(columns, record) if len(columns[0]) else []
-
-
-def _restart_clock(columns: Columns, record: Record) -> Columns:
-    """The parameters at t0, in extended precision: a GPS time can be 1e11 cycles from t = 0."""
-    nu, rate, amplitude, phase, latitude, longitude = (c.astype(np.longdouble) for c in columns)
-    t = np.longdouble(record.t0)
-    if record.newtonian:
-        shrink = 8 * rate * t / (3 * nu)
-        merged = shrink >= 1
-        log_x = np.log1p(-np.where(merged, 0, shrink))
-        slow = log_x == 0
-        turns = (
-            nu * t * np.where(slow, 1, 8 * np.expm1(0.625 * log_x) / (5 * np.expm1(log_x + slow)))
-        )
-        amplitude = np.where(merged, 0, amplitude * np.exp(-0.25 * log_x))
-        nu, rate = nu * np.exp(-0.375 * log_x), np.where(merged, 0, rate * np.exp(-1.375 * log_x))
-    else:
-        turns = t * (nu + rate * t / 2)
-        nu = nu + rate * t
-    phase += TURN * (turns - np.rint(turns))
-    longitude -= TURN * (t / YEAR)
-    moved = (nu, rate, amplitude, phase, latitude, longitude)
-    return tuple(column.astype(float) for column in moved)  # type: ignore[return-value]
+    return spread(*track_table(sources, record)) if len(sources) else []

@@ -3,17 +3,18 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..model.constants import YEAR
 from ..model.sky import ORBIT_DELAY
 from ..model.types import Array
-from .compiled import inline
+from .compiled import inline, loop
+from .elementary import TURN, fine_sincos
 from .record import FADE_START, Record
-from .trig import fine_sincos
+from .sources import Sources
 
-Columns = tuple[Array, Array, Array, Array, Array, Array]
-"""Frequency, chirp rate, amplitude, phase, latitude and longitude. The last two may be empty."""
-
-TURN = 2 * math.pi
+FAR = 4
+"""The clock is restarted for a record that begins more than this many lengths from t = 0."""
 
 _MERGED = 1e-100  # x stops here, where the frequency is far above any Nyquist frequency
 
@@ -32,16 +33,47 @@ class Track(NamedTuple):
     longitude: float
 
 
+def track_table(sources: Sources, record: Record) -> tuple[Array, Record]:
+    """A row for each field of `Track` and a column for each source, at the returned record's t = 0.
+
+    A GPS time can be 1e11 cycles from t = 0, too many for a double. Such a record is given a
+    clock that starts with it, and the sources are moved there in extended precision.
+    """
+    table = np.empty((len(Track._fields) if record.doppler else 4, len(sources)))
+    table[0], table[1], table[2] = sources.frequency, sources.chirp_rate, sources.amplitude
+    np.multiply(sources.phase, 1 / TURN, out=table[3])
+    if record.doppler and sources.longitude is not None:
+        _project_orbit(sources.latitude, table[4])
+        np.multiply(sources.longitude, 1 / TURN, out=table[5])
+    if abs(record.t0) <= FAR * record.size * record.dt:
+        return table, record
+    t = np.longdouble(record.t0)
+    nu, rate, amplitude, turns = table[:4].astype(np.longdouble)
+    if record.newtonian:
+        x = 1 - 8 * rate * t / (3 * nu)
+        amplitude[x <= 0], rate[x <= 0], x[x <= 0] = 0, 0, 1  # merged already
+        y = np.sqrt(np.sqrt(np.sqrt(x)))
+        turns += nu * t * _mean_rise(y, y**2, y**4)
+        table[:3] = nu / y**3, rate / y**11, amplitude / y**2
+    else:
+        turns += t * (nu + rate * t / 2)
+        table[0] = nu + rate * t
+    table[3] = turns - np.rint(turns)
+    table[5:] -= record.t0 / YEAR
+    return table, record._replace(t0=0.0)
+
+
+@loop
+def _project_orbit(latitude: Array, delay: Array) -> None:
+    for i in range(len(latitude)):
+        delay[i] = ORBIT_DELAY * abs(fine_sincos(latitude[i] * (1 / TURN))[1])
+
+
 @inline
-def read_track(columns: Columns, index: int, record: Record) -> Track:
-    """Source `index` at t = 0."""
-    frequency, rate, amplitude, phase, latitude, longitude = columns
-    delay = direction = 0.0
-    if record.doppler:
-        delay = ORBIT_DELAY * abs(fine_sincos(latitude[index] * (1 / TURN))[1])
-        direction = longitude[index] * (1 / TURN)
-    turns = phase[index] * (1 / TURN)
-    return Track(frequency[index], rate[index], amplitude[index], turns, delay, direction)
+def read_track(table: Array, i: int) -> Track:
+    """Source `i` of a table. Without the last two rows, it is seen from rest."""
+    delay, longitude = (table[4, i], table[5, i]) if len(table) > 4 else (0.0, 0.0)
+    return Track(table[0, i], table[1, i], table[2, i], table[3, i], delay, longitude)
 
 
 @inline
@@ -51,15 +83,22 @@ def advance(track: Track, t: float, newtonian: bool) -> Track:
     if not newtonian:
         turns = phase + t * (nu + 0.5 * rate * t)
         return Track(nu + rate * t, rate, amplitude, turns, delay, longitude)
-    # With y = x^(1/8), the phase gained is (3 nu^2 / 5 r) (1 - y^5). Dividing out 1 - y^8, which
-    # is 8 r t / (3 nu), leaves a form that loses no digits as r goes to zero.
     x = max(1 - 8 / 3 * rate / nu * t, _MERGED)
     y4 = math.sqrt(x)
     y2 = math.sqrt(y4)
     y = math.sqrt(y2)
-    turns = phase + 8 / 5 * nu * t * ((1 + y) * (1 + y2) + y4) / ((1 + y) * (1 + y2) * (1 + y4))
+    turns = phase + nu * t * _mean_rise(y, y2, y4)
     rise = 1 / (y * y2)  # x^(-3/8)
     return Track(nu * rise, rate * rise / x, amplitude * rise * y, turns, delay, longitude)
+
+
+@inline
+def _mean_rise(y: float, y2: float, y4: float) -> float:
+    """An inspiral's mean frequency since t = 0 over its first, from powers of y = x^(1/8).
+
+    It is (8/5) (1 - y^5) / (1 - y^8), with 1 - y divided out so that slow chirps lose no digits.
+    """
+    return 8 * ((1 + y) * (1 + y2) + y4) / (5 * (1 + y) * (1 + y2) * (1 + y4))
 
 
 @inline

@@ -35,7 +35,7 @@ def usable_samples(strain: Strain, grid: Grid) -> Samples:
     if np.isinf(values).any():
         when = float(t0) + strain.dt * np.isinf(values).argmax()
         raise InputError(
-            f"The strain is infinite at t = {when:.10g} s. Set bad samples to NaN, which marks a gap."
+            f"The strain is infinite at t = {when:.10g} s. Set bad samples to NaN, a gap."
         )
     missing = np.isnan(values)
     edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
