@@ -25,6 +25,7 @@ from .signals import Stopped, stop_on_signals
 from .simulate_command import simulate
 from .spectrum_command import spectrum
 from .terminal import Terminal, print_json
+from .validate_command import validate
 
 app = typer.Typer(
     add_completion=False,
@@ -38,6 +39,7 @@ app.command()(run)
 app.command()(init)
 app.command()(simulate)
 app.command()(spectrum)
+app.command()(validate)
 app.command()(fisher)
 app.command()(sample)
 app.command()(detect)

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .chain_export import export_arviz, export_csv
     from .challenge_folder import Challenge, create_challenge
     from .checkpoint import CheckpointFile
+    from .moment_files import open_theory, read_ensemble
     from .result_files import read_forecast, read_posterior, write_forecast, write_posterior
     from .sources_file import write_sources
     from .spectrum_file import read_spectrum, write_spectrum
@@ -22,7 +23,9 @@ __all__ = [
     "create_challenge",
     "export_arviz",
     "export_csv",
+    "open_theory",
     "read_catalogue",
+    "read_ensemble",
     "read_forecast",
     "read_posterior",
     "read_spectrum",
@@ -40,6 +43,7 @@ _NAMES_BY_MODULE = {
     "chain_export": ("export_arviz", "export_csv"),
     "challenge_folder": ("Challenge", "create_challenge"),
     "checkpoint": ("CheckpointFile",),
+    "moment_files": ("open_theory", "read_ensemble"),
     "result_files": ("read_forecast", "read_posterior", "write_forecast", "write_posterior"),
     "sources_file": ("write_sources",),
     "spectrum_file": ("read_spectrum", "write_spectrum"),

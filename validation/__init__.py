@@ -1,7 +1,27 @@
 """Simulation against theory: moments, calibration, challenges, and the whole pipeline."""
 
+from .approximations import ApproximationMap, approximation_map
 from .calibration import calibrate
 from .calibration_result import Calibration
+from .checks import Check
+from .gaussian import Gaussianity, gaussianity
 from .posterior import detect, sample, sandwich_forecast
+from .user_theory import UserTheory
+from .validator import validate
+from .verdict import Validation
 
-__all__ = ["Calibration", "calibrate", "detect", "sample", "sandwich_forecast"]
+__all__ = [
+    "ApproximationMap",
+    "Calibration",
+    "Check",
+    "Gaussianity",
+    "UserTheory",
+    "Validation",
+    "approximation_map",
+    "calibrate",
+    "detect",
+    "gaussianity",
+    "sample",
+    "sandwich_forecast",
+    "validate",
+]

@@ -1,0 +1,73 @@
+"""Figures of what the paper assumes: its approximations, and a Gaussian likelihood."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from scipy.stats import norm
+
+from ..model.units import FREQUENCY, TIME
+from ..validation import ApproximationMap, Gaussianity
+from ..validation.approximations import NEGLIGIBLE_ERROR
+from ..validation.gaussian import EDGES
+from . import style
+
+
+def approximations_figure(errors: ApproximationMap) -> Figure:
+    """The error of each approximation in the mean and in the tracks, by frequency and time."""
+    f_unit = FREQUENCY.fitting_unit(errors.frequencies[-1])
+    t_unit = TIME.fitting_unit(abs(errors.times).max())
+    times = errors.times / TIME.units[t_unit]
+    # The first columns are single rows at the edge, so columns are drawn equally wide.
+    ticks = np.unique(np.linspace(0, len(errors.frequencies) - 1, 5).astype(int))
+    labels = [f"{f / FREQUENCY.units[f_unit]:.2g}" for f in errors.frequencies[ticks]]
+    parts = (
+        ("mean", errors.mean, times, "time"),
+        ("tracks", errors.tracks, times - times[0], "time lag"),
+    )
+    with style.figure(5.0) as figure:
+        panels = figure.subplots(2, len(errors.mean), sharex=True, sharey="row")
+        for row, (part, maps, y, axis) in zip(panels, parts, strict=True):
+            for axes, (name, values) in zip(row, maps.items(), strict=True):
+                shown, scale = values.T.clip(NEGLIGIBLE_ERROR), LogNorm(NEGLIGIBLE_ERROR, 1)
+                mesh = axes.pcolormesh(np.arange(len(values)), y, shown, norm=scale, cmap="magma_r")
+                axes.set_title(
+                    f"{name}: {part}, up to {100 * values.max():.3g} %"
+                    if values.max() > NEGLIGIBLE_ERROR
+                    else f"{name}: {part}, none",
+                    fontsize=10,
+                )
+            row[0].set_ylabel(f"{axis} [{t_unit}]")
+        for axes in panels[-1]:
+            axes.set_xticks(ticks, labels)
+            axes.set_xlabel(f"frequency [{f_unit}]")
+        figure.colorbar(mesh, ax=panels, label="relative error", extend="both")
+        return figure
+
+
+def gaussianity_figure(test: Gaussianity) -> Figure:
+    """Whitened residuals, chi-square and the score's scatter, each beside the Gaussian's."""
+    with style.figure(3.2) as figure:
+        residuals, chi_square, scatter = figure.subplots(1, 3)
+        residuals.stairs(test.density, EDGES, color=style.MEASURED, lw=1.5, label="simulated")
+        _bell(residuals)
+        residuals.set(yscale="log", ylim=(1e-6, 10), xlabel="z", title="Whitened residuals")
+        residuals.legend(fontsize=8, ncols=2)
+
+        chi_square.hist(test.chi_square, "sqrt", density=True, histtype="step", lw=1.5)
+        _bell(chi_square)
+        chi_square.set(xlabel=r"$(\chi^2 - n) / \sqrt{2 n}$", title="Chi-square")
+
+        values = [*test.scatter, test.largest_scatter]
+        names = [*map(style.label, test.names), "worst combination"]
+        scatter.barh(range(len(values)), values, color=style.MEASURED)
+        scatter.set_yticks(range(len(values)), names, fontsize=8)
+        scatter.invert_yaxis()
+        scatter.axvline(1, color=style.PREDICTED)
+        scatter.set(xlabel="measured / Fisher", title="Scatter of the score")
+        return figure
+
+
+def _bell(axes: Axes) -> None:
+    z = np.linspace(-5, 5, 200)
+    axes.plot(z, norm.pdf(z), color=style.PREDICTED, label="Gaussian")

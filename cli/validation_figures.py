@@ -1,0 +1,176 @@
+"""Figures of a validation: measured over predicted, and a typical universe."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..model.units import FREQUENCY, TIME
+from ..validation import Check, Validation
+from ..validation.verdict import Profile
+from . import style
+
+VAGUEST = 0.5
+"""A ratio with a larger error is left out of the plots, where it would set the scale."""
+
+_OFFSET = 0.008  # of the axis, between series, so that their error bars do not hide each other
+
+
+def mean_figure(result: Validation) -> Figure:
+    """The mean by frequency and time, and the variance by frequency."""
+    means = _select(result, "mean")
+    series = {
+        "all" if name is None else name: [c for c in means if c.subject.population == name]
+        for name in dict.fromkeys(check.subject.population for check in means)
+    }
+    variances = [c for c in _select(result, "variance") if c.subject.term is None]
+    origins = {
+        origin: [c for c in variances if c.subject.origin == origin]
+        for origin in dict.fromkeys(c.subject.origin for c in variances)
+    }
+    with style.figure(3.2) as figure:
+        by_frequency, by_time, variance = figure.subplots(1, 3)
+        _ratios(by_frequency, "Mean", "frequency", series, legend=True)
+        _ratios(by_time, "Mean", "time", series)
+        _ratios(variance, "Variance", "frequency", origins, legend=True)
+        by_frequency.set_ylabel("measured / predicted")
+        return figure
+
+
+def tracks_figure(result: Validation) -> Figure:
+    """Cuts across each population's tracks, then their amplitude by frequency and by lag."""
+    series = {
+        name: [check for check in result.checks if check.subject == whole.subject]
+        for name, whole in result.tracks.items()
+    }
+    cut = list(dict.fromkeys(profile.population for profile in result.profiles))[:3]
+    with style.figure(6.2 if cut else 3.2) as figure:
+        rows = figure.subfigures(2 if cut else 1, 1, squeeze=False)[:, 0]
+        for name, axes in zip(
+            cut, rows[0].subplots(1, len(cut), squeeze=False)[0] if cut else (), strict=True
+        ):
+            _profiles(axes, [profile for profile in result.profiles if profile.population == name])
+        panels = rows[-1].subplots(1, 3)
+        for axes, axis in zip(panels, ("frequency", "time lag", "frequency lag"), strict=True):
+            _ratios(axes, "Tracks", axis, series, legend=axis == "frequency")
+        panels[0].set_ylabel("measured / predicted")
+        return figure
+
+
+def typical_figure(result: Validation) -> Figure:
+    """One universe's four-point term over the ensemble's, expected and as simulated."""
+    names = list(dict.fromkeys(tail.population for tail in result.tails))
+    unit = FREQUENCY.fitting_unit(max(tail.place.high for tail in result.tails))
+    with style.figure(3.2) as figure:
+        axes = figure.subplots()
+        for name in names:
+            tails = [tail for tail in result.tails if tail.population == name]
+            edges = np.array([tails[0].place.low, *(tail.place.high for tail in tails)])
+            edges /= FREQUENCY.units[unit]
+            low, median, high = np.array([(t.low, t.median, t.high) for t in tails]).T
+            colour = style.COLOURS[names.index(name) % len(style.COLOURS)]
+            axes.stairs(median, edges, baseline=None, color=colour, lw=1.5, label=style.label(name))
+            axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.2)
+        axes.axhline(1, color=style.GREY, lw=1, zorder=0)
+        axes.set(xlabel=f"frequency [{unit}]", ylabel="one universe / ensemble", ylim=(0, None))
+        axes.set_title("The four-point term of a typical universe")
+        axes.legend(ncols=min(len(names), 4))
+        return figure
+
+
+def _select(result: Validation, quantity: str) -> list[Check]:
+    return [check for check in result.checks if check.subject.quantity == quantity]
+
+
+def _ratios(
+    axes: Axes, title: str, axis: str, series: dict[str, list[Check]], legend: bool = False
+) -> None:
+    """Error bars for each series along one axis. Failures are ringed, and unjudged points open."""
+    shown = {
+        name: [c for c in checks if c.place.axis == axis and c.ratio_error < VAGUEST]
+        for name, checks in series.items()
+    }
+    every = [check for checks in shown.values() for check in checks]
+    label, size = _axis_unit(axis, every)
+    span = np.ptp([_position(check, size) for check in every]) if every else 0
+    for index, (name, checks) in enumerate(shown.items()):
+        if not checks:
+            continue
+        x = np.array([_position(check, size) for check in checks])
+        x += 2 * _OFFSET * span * (index - (len(shown) - 1) / 2)
+        y, errors = np.array([(check.ratio, check.ratio_error) for check in checks]).T
+        colour = style.COLOURS[index % len(style.COLOURS)]
+        axes.errorbar(x, y, errors, fmt="o", ms=3.5, lw=1, color=colour, label=style.label(name))
+        failed = np.array([check.failed for check in checks])
+        unjudged = np.array([check.p_value is None for check in checks])
+        axes.plot(x[failed], y[failed], "o", ms=9, mfc="none", mec=style.PREDICTED)
+        axes.plot(x[unjudged], y[unjudged], "o", ms=4, mfc="white", mec=colour, zorder=3)
+    axes.axhline(1, color=style.GREY, lw=1, zorder=0)
+    axes.set(title=f"{title} by {axis}", xlabel=label)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    if not every:
+        axes.text(0.5, 0.6, "no ratio is measured", ha="center", transform=axes.transAxes)
+    elif legend:
+        axes.legend(fontsize=8)
+    if axis == "frequency lag":
+        _label_lag_bins(axes)
+
+
+def _axis_unit(axis: str, checks: Iterable[Check]) -> tuple[str, float]:
+    if axis == "frequency lag":
+        return "frequency lag [rows]", 1.0
+    dimension = FREQUENCY if axis == "frequency" else TIME
+    unit = dimension.fitting_unit(max((abs(check.place.high) for check in checks), default=1.0))
+    return f"{axis} [{unit}]", dimension.units[unit]
+
+
+def _position(check: Check, unit: float) -> float:
+    """The middle of a check's place, or for frequency lags the number of its bin."""
+    if check.place.axis == "frequency lag":
+        return float(int(check.place.low).bit_length())
+    return (check.place.low + check.place.high) / 2 / unit
+
+
+def _label_lag_bins(axes: Axes) -> None:
+    """Bin 0 holds the lag 0, and bin n the lags from 2^(n - 1)."""
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
+    axes.xaxis.set_major_formatter(lambda n, _: f"{int(2 ** (n - 1))}")
+
+
+def _profiles(axes: Axes, profiles: Sequence[Profile]) -> None:
+    """Each bin is multiplied by its width, so that equal areas hold equal shares of the tracks."""
+    peak = max(
+        abs(p.measured * np.diff(p.edges))[abs(p.measured) > 3 * p.error].max(initial=0)
+        for p in profiles
+    )
+    peak = max(peak, *(abs(p.predicted * np.diff(p.edges)).max() for p in profiles)) or 1.0
+    for index, profile in enumerate(profiles):
+        widths, colour = np.diff(profile.edges) / peak, style.COLOURS[index]
+        precise = np.flatnonzero(profile.error * widths < VAGUEST / 2)
+        bins = np.arange(precise.max(initial=0) + 1)
+        values, errors = (profile.measured * widths)[bins], (profile.error * widths)[bins]
+        label = f"{TIME.show(profile.time_lag)} apart"
+        axes.stairs(
+            (profile.predicted * widths)[bins],
+            np.arange(len(bins) + 1) - 0.5,
+            baseline=None,
+            color=colour,
+            lw=1.2,
+        )
+        axes.errorbar(
+            bins + 0.15 * (index - 1),
+            values,
+            errors,
+            fmt="o",
+            ms=3.5,
+            lw=1,
+            color=colour,
+            label=label,
+        )
+    axes.axhline(0, color=style.GREY, lw=1, zorder=0)
+    axes.set_title(style.label(f"{profiles[0].population}, {profiles[0].place}"))
+    axes.set(xlabel="frequency lag [rows]", ylabel="covariance in the bin / peak")
+    axes.legend(fontsize=8)
+    _label_lag_bins(axes)

@@ -1,0 +1,66 @@
+"""Streamed estimates with their errors, in memory that does not grow with the ensemble.
+
+Result i is added to batch i mod BATCHES. The batches are independent, so their scatter gives the
+error and the skewness of any weighted sum of the stacks, whatever the correlations between cells.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.checkpoint import State
+from ..model.types import Array
+
+BATCHES = 64
+
+_SKEW_NOISE = 2.0  # standard errors of a measured skewness that are put down to chance
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value, its variance with that variance's degrees of freedom, and its third cumulant."""
+
+    value: float
+    variance: float
+    freedom: float = math.inf
+    third: float = 0.0
+
+
+def accumulate(state: State, index: int, result: State) -> State:
+    """Add one result to its batch."""
+    for name, values in result.items():
+        if name not in state:
+            state[name] = np.zeros((BATCHES, len(values)))
+        state[name][index % BATCHES] += values
+    return state
+
+
+def estimate(state: State, names: Iterable[str], weights: Array) -> Estimate:
+    """The ensemble mean of `weights` times the sum of the named stacks."""
+    done = int(state["done"])
+    used = min(done, BATCHES)
+    sizes = (done - np.arange(used) + BATCHES - 1) // BATCHES
+    sums = np.sum([(state[name][:used] * weights).sum(axis=1) for name in names], axis=0)
+    mean = sums.sum() / done
+    residuals = (sums - sizes * mean) / np.sqrt(sizes)
+    spread = residuals @ residuals / (used - 1)
+    if spread == 0:
+        return Estimate(float(mean), 0.0)
+    skewness = np.mean((residuals / math.sqrt(spread)) ** 3)
+    real = max(abs(skewness) - _SKEW_NOISE * math.sqrt(6 / used), 0.0)
+    third = math.copysign(real, skewness) / math.sqrt(used) * (spread / done) ** 1.5
+    return Estimate(float(mean), float(spread / done), used - 1, float(third))
+
+
+def add(estimates: Sequence[Estimate]) -> Estimate:
+    """The sum of independent estimates, with Welch and Satterthwaite's degrees of freedom."""
+    variance = sum(part.variance for part in estimates)
+    doubt = sum((p.variance / variance) ** 2 / p.freedom for p in estimates if p.variance > 0)
+    return Estimate(
+        value=sum(part.value for part in estimates),
+        variance=variance,
+        freedom=1 / doubt if doubt > 0 else math.inf,
+        third=sum(part.third for part in estimates),
+    )
