@@ -5,6 +5,7 @@ from .calibration import calibrate
 from .calibration_result import Calibration
 from .checks import Check
 from .gaussian import Gaussianity, gaussianity
+from .pipeline import Run, run
 from .posterior import detect, sample, sandwich_forecast
 from .user_theory import UserTheory
 from .validator import validate
@@ -15,12 +16,14 @@ __all__ = [
     "Calibration",
     "Check",
     "Gaussianity",
+    "Run",
     "UserTheory",
     "Validation",
     "approximation_map",
     "calibrate",
     "detect",
     "gaussianity",
+    "run",
     "sample",
     "sandwich_forecast",
     "validate",
