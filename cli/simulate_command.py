@@ -1,5 +1,6 @@
 """`chirpfield simulate`: the strain of one universe."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,7 +22,9 @@ from .progress import progress_bar
 from .terminal import Terminal
 
 if TYPE_CHECKING:
+    from ..formats import Catalogue
     from ..model import Scenario, Strain
+    from ..sim import Sources
 
 CatalogueFile = Annotated[
     Path | None,
@@ -94,7 +97,7 @@ def simulate(
 
     catalogue, summary = None, dict[str, Any](output=output, seed=seed)
     if catalogue_file is not None:
-        catalogue = read_catalogue(
+        opened = read_catalogue(
             catalogue_file,
             seed=seed,
             sky=scenario.orbit.doppler,
@@ -102,8 +105,8 @@ def simulate(
             units=split_pairs(units, "--unit", "frequency=mHz"),
             group=group,
         )
-        terminal.say("\n".join(catalogue.notes))
-        summary["catalogue"] = catalogue.summary()
+        terminal.say("\n".join(opened.notes))
+        catalogue = _counted(opened, scenario, summary, terminal)
     with progress_bar() as progress:
         strain = sim.simulate(
             scenario,
@@ -120,6 +123,21 @@ def simulate(
         summary |= _export(export, scenario, seed, force, terminal)
     terminal.say(f"Seed: {seed}")
     terminal.finish(summary)
+
+
+def _counted(
+    catalogue: "Catalogue", scenario: "Scenario", summary: dict[str, Any], terminal: Terminal
+) -> "Iterator[Sources]":
+    """The catalogue's sources, with a count at the end: a wrong unit puts none in the band."""
+    grid, total, in_band = scenario.grid, 0, 0
+    for sources in catalogue:
+        total += len(sources)
+        in_band += ((grid.f_min <= sources.frequency) & (sources.frequency <= grid.f_max)).sum()
+        yield sources
+    summary["catalogue"] = catalogue.summary() | {"sources": total, "in_band": in_band}
+    terminal.say(f"Read {total:,} sources, of which {in_band:,} start in the band.")
+    if not in_band:
+        terminal.warn("No source is in the band. Check the frequencies' unit, and the grid.")
 
 
 def _describe(strain: "Strain", output: Path, terminal: Terminal) -> dict[str, Any]:

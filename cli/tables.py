@@ -1,10 +1,11 @@
 """The tables of results, shared by the terminal and the HTML reports."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..analytic.resolved import Removed
 from ..inference import Forecast, Posterior
 from ..inference.fisher import marginal_errors
 from ..inference.sandwich import SandwichForecast
@@ -40,10 +41,10 @@ def errors_table(
 
 
 def information_table(label: str, forecast: Forecast) -> Table:
-    """The errors that the mean spectrum alone would give, and the tracks alone."""
+    """The errors that the mean spectrum alone would give, and its covariance alone."""
     parts = {
         "the mean alone": forecast.mean_matrix,
-        "the tracks alone": forecast.track_matrix,
+        "the covariance (tracks) alone": forecast.track_matrix,
         "everything": forecast.matrix,
     }
     rows = [[part, *map(percent, marginal_errors(matrix))] for part, matrix in parts.items()]
@@ -99,11 +100,14 @@ def populations_table(scenario: Scenario) -> Table:
     return Table("Populations", ["population", "sources", "above", "chirp mass", "distance"], rows)
 
 
-def removed_table(cuts: Mapping[str, Any]) -> Table:
+def removed_table(cuts: Mapping[str, Removed]) -> Table:
     """What the resolved-source cut takes from each population, on average."""
-    rows = [[name, f"{cut.count:,.3g}", percent(cut.power_share)] for name, cut in cuts.items()]
-    title = "Resolved sources removed (expected)"
-    return Table(title, ["population", "sources", "share of its power"], rows)
+    rows = [
+        [name, f"{cut.count:,.1f}", percent(cut.power_share), percent(cut.track_share)]
+        for name, cut in cuts.items()
+    ]
+    columns = ["population", "sources", "of its power", "of its tracks"]
+    return Table("Resolved sources removed from the band, on average", columns, rows)
 
 
 def chain_sentence(posterior: Posterior) -> str:

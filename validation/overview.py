@@ -16,7 +16,7 @@ from ..model.waveform import chirp_rate
 MAP_REACH = 12.0
 """How far the covariance is mapped along each axis: three times the two-point part's radius."""
 
-_MAP_STEP = 0.1  # of the map's grid, in T and in 1 / (2 pi T)
+_MAP_STEP = 0.15  # between lags, in T and in 1 / (2 pi T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,22 +64,27 @@ def characteristic_strain(power: Array, grid: Grid) -> Array:
 
 def covariance_map(scenario: Scenario, frequency: float) -> CovarianceMap:
     """The covariance around `frequency`, and around the middle of the scenario's time span."""
+    steps = round(MAP_REACH / _MAP_STEP)
+    lags = _MAP_STEP * np.arange(-steps, steps + 1, dtype=float)
+    later = np.column_stack([_at_time_lag(scenario, frequency, lag) for lag in lags[steps:]])
+    earlier = later[::-1, :0:-1]  # swapping the two pixels reverses both lags
+    return CovarianceMap(frequency, scenario.grid.window, lags, np.hstack([earlier, later]))
+
+
+def _at_time_lag(scenario: Scenario, frequency: float, lag: float) -> Array:
+    """One column of the map, from a grid that has just its two times, `lag` windows apart."""
     grid = scenario.grid
-    centre = round(MAP_REACH / 2 / _MAP_STEP)
     middle = (grid.times[0] + grid.times[-1]) / 2
     fine = Grid(
         window=grid.window,
-        f_min=frequency - centre * _MAP_STEP * grid.resolution,
-        f_max=frequency + (centre + 0.5) * _MAP_STEP * grid.resolution,
-        t_min=middle - centre * _MAP_STEP * grid.window,
-        t_max=middle + (centre + 0.5) * _MAP_STEP * grid.window,
-        f_step=_MAP_STEP,
-        t_step=_MAP_STEP,
+        f_min=frequency - MAP_REACH / 2 * grid.resolution,
+        f_max=frequency + (MAP_REACH / 2 + _MAP_STEP / 4) * grid.resolution,
+        t_min=middle - lag / 2 * grid.window,
+        t_max=middle + (lag / 2 + _MAP_STEP / 4) * grid.window,
+        f_step=_MAP_STEP / 2,
+        t_step=max(lag, _MAP_STEP),
         taper_width=grid.taper_width,
     )
     covariance = moments(Scenario(**{**dict(scenario), "grid": fine})).covariance
-    # Reflecting a pixel through the grid's centre reverses its flat index.
-    pixels = np.arange(fine.size)
-    values = covariance.entry(pixels, pixels[::-1]).reshape(fine.shape)
-    lags = 2 * _MAP_STEP * np.arange(-centre, centre + 1, dtype=float)
-    return CovarianceMap(frequency, grid.window, lags, values)
+    pixels = np.arange(fine.size).reshape(fine.shape)
+    return covariance.entry(pixels[:, -1], pixels[::-1, 0])

@@ -1,4 +1,4 @@
-"""The whole job on one scenario: simulate, transform, forecast, validate, sample."""
+"""The whole job on one scenario: simulate, transform, sample, forecast, validate."""
 
 import time
 from collections.abc import Iterator
@@ -12,8 +12,9 @@ from ..model.checkpoint import Checkpoint, State
 from ..model.seeds import resolve_seed
 from ..sim import morlet_spectrum, simulate
 from ..sim.cluster import Scheduler, connect
-from . import Validation, validate
 from .posterior import sample
+from .validator import validate
+from .verdict import Validation
 
 _WORST_FIRST = ("fail", "inconclusive", "pass")
 
@@ -73,11 +74,7 @@ def run(
             strain = simulate(scenario, seed, progress=progress)
         with _timed(seconds, "spectrum"):
             spectrum = morlet_spectrum(strain, scenario.grid)
-        with _timed(seconds, "fisher"):
-            forecast = fisher(scenario, progress)
-        with _timed(seconds, "validate"):
-            part = checkpoint and _Part(checkpoint, "validate", seed)
-            validation = validate(scenario, realisations=realisations, checkpoint=part, **shared)
+        # Sampling comes first because it has the most settings to refuse.
         with _timed(seconds, "sample"):
             posterior = sample(
                 scenario,
@@ -87,6 +84,11 @@ def run(
                 checkpoint=checkpoint and _Part(checkpoint, "sample", seed),
                 **shared,
             )
+        with _timed(seconds, "fisher"):
+            forecast = fisher(scenario, progress)
+        with _timed(seconds, "validate"):
+            part = checkpoint and _Part(checkpoint, "validate", seed)
+            validation = validate(scenario, realisations=realisations, checkpoint=part, **shared)
     return Run(scenario, seed, strain, spectrum, forecast, validation, posterior, seconds)
 
 
