@@ -14,7 +14,7 @@ from ..model.text import first_bytes, open_text, read_text
 from ..model.types import Array
 from ..validation.challenge import dimension_of
 from .atomic import PathLike
-from .hdf5 import header_of, open_hdf5, read_array
+from .hdf5 import open_hdf5, read_array, read_header
 from .stored_table import StoredTable, dataset_column, hdf5_datasets, is_hdf5, plain_table
 
 MAX_JSON_BYTES = 500_000_000
@@ -69,8 +69,7 @@ def read_samples(path: PathLike, names: Sequence[str], priors: Sequence[Prior]) 
 
 def _open(path: PathLike, names: Sequence[str]) -> StoredTable:
     if is_hdf5(path):
-        own = header_of(path)
-        return _hdf5_table(path) if own is None or own.kind == "chain" else _own_table(path)
+        return _hdf5_table(path) or _own_table(path)
     if not first_bytes(path).startswith(np.lib.format.MAGIC_PREFIX):
         with open_text(path) as stream:
             if stream.read(1000).lstrip().startswith(("{", "[{")):
@@ -86,10 +85,12 @@ def _own_table(path: PathLike) -> StoredTable:
     return _held_table(path, list(map(Column, posterior.names, units)), list(posterior.samples.T))
 
 
-def _hdf5_table(path: PathLike) -> StoredTable:
+def _hdf5_table(path: PathLike) -> StoredTable | None:
     """ArviZ (netCDF) and bilby both keep one dataset a parameter in the group `posterior`."""
     with open_hdf5(path) as file:
         datasets = [d for name, d in hdf5_datasets(file).items() if name.startswith("posterior/")]
+        if not datasets and read_header(file) is not None:
+            return None
         if not datasets:
             raise InputError(f"{path} has no group 'posterior'. Give an ArviZ or bilby result.")
         series = [read_array(file, dataset.name) for dataset in datasets]
@@ -148,7 +149,7 @@ def _parameter_column(table: StoredTable, name: str) -> int:
 def _to_si(
     path: PathLike, column: Column, name: str, prior: Prior, values: Array
 ) -> tuple[float, list[str]]:
-    """Return the factor that takes a column to SI, and a note if its unit had to be inferred."""
+    """Return the factor that takes a column to SI, and a note if another unit was inferred."""
     dimension = dimension_of(name)
     if column.unit.strip("-") and name_key(column.name) == name_key(name):
         return column.factor(dimension.si_unit if dimension else "", path), []
@@ -166,7 +167,7 @@ def _to_si(
             f"which is meant. Name the column '{name} [{list(dimension.units)[-1]}]', for example."
         )
     unit, size = fitting[0]
-    return size, [f"{name} has no unit, and was taken to be in {unit}."]
+    return size, [] if size == 1 else [f"{name} has no unit, and was taken to be in {unit}."]
 
 
 def _datasets(path: PathLike, numbers: Array | None) -> list[tuple[int | None, Any]]:

@@ -100,8 +100,8 @@ def _no_choice(
     names = [column.name for column in columns.values() if column.name]
     if not names:
         return (
-            f"{table.where} has no column named {channel or 'strain'!r}, among {len(table.columns)}. "
-            "Give time and strain, or name the columns in a header."
+            f"{table.where} has no column named {channel or 'strain'!r}, among "
+            f"{len(table.columns)}. Give time and strain, or name the columns in a header."
         )
     if channel:
         return f"{table.where} has no channel {channel!r}. Choose from {listed(names)}."

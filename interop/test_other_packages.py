@@ -120,7 +120,7 @@ def test_we_score_arvizs_files(tmp_path, challenge, answers, posterior):
 
 @pytest.fixture(scope="module")
 def bilby_result(tmp_path_factory, answers):
-    """A real nested-sampling run on a stand-alone likelihood, with masses in solar masses."""
+    """A real bilby run on a stand-alone likelihood, with masses in solar masses."""
     scale = np.array([SOLAR_MASS if "mass" in name else 1 for name in answers.names])
     truth = np.array(answers.truths[0]) / scale
 
@@ -137,12 +137,11 @@ def bilby_result(tmp_path_factory, answers):
     result = bilby.run_sampler(
         NearTruth(),
         priors,
-        sampler="dynesty",
-        nlive=60,
-        sample="unif",
-        bound="single",
+        sampler="emcee",
+        nwalkers=12,
+        nsteps=150,
+        nburn=100,
         outdir=str(tmp_path_factory.mktemp("bilby")),
-        check_point=False,
         save=False,
     )
     return result, result.posterior[list(answers.names)].to_numpy() * scale

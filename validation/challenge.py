@@ -73,8 +73,12 @@ def public_scenario(scenario: Scenario) -> Scenario:
 
 
 def _quantity(name: str, value: float) -> str | float:
+    """A bound in an everyday unit. The truths are drawn from it as it is written here."""
     dimension = dimension_of(name)
-    return value if dimension is None else dimension.format(value)
+    if dimension is None:
+        return value
+    unit = dimension.fitting_unit(value)
+    return f"{value / dimension.units[unit]:.15g} {unit}"
 
 
 def dimension_of(name: str) -> Dimension | None:

@@ -12,8 +12,16 @@ import numpy as np
 import pytest
 
 from chirpfield.cli import leaderboard_view
-from chirpfield.formats import create_challenge, read_strain, score_challenge, write_strain
+from chirpfield.formats import (
+    create_challenge,
+    export_csv,
+    read_strain,
+    score_challenge,
+    write_posterior,
+    write_strain,
+)
 from chirpfield.formats.challenge_folder import read_answers
+from chirpfield.inference import Posterior
 from chirpfield.model import Scenario, preset_text
 from chirpfield.model.constants import SOLAR_MASS
 from chirpfield.validation.challenge import simulate_dataset
@@ -142,7 +150,12 @@ def test_every_format_gets_the_same_score(chirpfield, answers):
     with h5py.File("arviz.nc", "w") as file:
         chains = {name: values.reshape(4, -1) for name, values in columns.items()}
         file.create_group("posterior").update(chains, chain=np.arange(4), draw=np.arange(100))
-    board = score_challenge("c", ["si.csv", "solar.csv", "weighted.csv", "bilby.json", "arviz.nc"])
+    chain, log_prob, times = draws.reshape(100, 4, 4), np.zeros((100, 4)), np.ones(4)
+    ours = Posterior(answers.names, chain, log_prob, times, 0.3, True, "", "", None, 0, 0, 1, ())
+    write_posterior("ours.h5", ours, scenario=Scenario.load("demo"))
+    export_csv("ours.csv", ours)
+    board = score_challenge("c", Path().glob("*.*"))
+    assert len(board.entries) == 7
     assert not board.rejected
     np.testing.assert_allclose(
         [entry.score for entry in board.entries], board.entries[0].score, rtol=5e-3

@@ -95,4 +95,6 @@ def test_the_default_seed_is_long_and_the_commitment_is_salted():
 def test_public_priors_stay_put_when_an_entrant_edits_a_value():
     scenario = Scenario.load("demo")
     public = Scenario.from_toml(public_scenario(scenario).to_toml())
-    assert public.override({"populations.emri.count": 2e6}).priors == scenario.priors
+    edited = public.override({"populations.emri.count": 2e6})
+    bounds = [[(prior.low, prior.high) for prior in each.priors] for each in (edited, scenario)]
+    np.testing.assert_allclose(*bounds, rtol=1e-14, atol=0)
