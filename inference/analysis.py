@@ -17,7 +17,6 @@ from .chain import MAX_STEPS, Chain, Schedule, run_chain
 from .choice import choose
 from .coordinates import Coordinates
 from .diagnostics import chain_warnings, emulator_warnings, prior_warnings
-from .gaussian import sample_gaussian
 from .posterior import Posterior
 from .power import PowerModel
 from .simulations import Simulator
@@ -120,6 +119,8 @@ class Analysis:
             draws = self.coordinates.to_parameters(np.concatenate(chain.points))
             doubts = self.outside_warnings(spectrum, draws) + self.trained.warnings
             return self._posterior(chain, seed, doubts)
+        from .gaussian import sample_gaussian  # its Gaussian process is slow to import
+
         run = sample_gaussian(
             self.coordinates, spectrum, self.scatter_at, self.exact, seed, schedule
         )

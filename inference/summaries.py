@@ -20,7 +20,7 @@ CHECKS = ("curvature in frequency", "trend in time", "faintest pixels")
 
 _CAPTURED = 0.995  # of the filters' variance
 _MOST_COMPONENTS = 5
-_COMPRESSION = 8.0  # signal-to-noise ratios above this, which scatter more, go on a log scale
+_COMPRESSION = 6.0  # signal-to-noise ratios above this, which scatter more, go on a log scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,9 @@ def _leading(filters: Array, gram: Array) -> Array:
 
 
 def _compress(ratios: Array) -> Array:
-    """The same direction, with the length r turned into asinh(r / _COMPRESSION)."""
-    length = np.linalg.norm(ratios)
-    return ratios * np.arcsinh(length / _COMPRESSION) / (length or 1.0)
+    """The first ratio, the tracks' strength, on a scale that turns logarithmic; then their shape.
+
+    Dividing the others by the ratios' length keeps them bounded when one source is very loud.
+    """
+    length = np.hypot(_COMPRESSION, np.linalg.norm(ratios))
+    return np.append(np.arcsinh(ratios[:1] / _COMPRESSION), ratios[1:] / length)
