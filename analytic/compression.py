@@ -21,18 +21,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg import qr, svd
 
-from ..model import Grid
 from ..model.limits import require_memory
 from ..model.types import Array, Indices
+from .blocking import fade, last_row, longest_zone, rows_a_block
 from .panels import ORDER, Panel, Piece, between, octaves, refine
 from .table import look_up
 from .threads import parallel_map
 
 if TYPE_CHECKING:
     from .covariance import Covariance
-
-BLOCK_PIXELS = 56
-"""About the rank: larger blocks cost more to factor, and smaller ones more to step through."""
 
 _STRIDE = 8  # each of a zone's ORDER cuts samples every so many nodes below it
 
@@ -68,20 +65,6 @@ class Compressed:
     weights: Array
 
 
-def rows_a_block(grid: Grid) -> int:
-    """Enough rows that the two-point term couples a block to its neighbours only."""
-    return max(round(BLOCK_PIXELS / grid.n_tau), math.ceil(8 / grid.f_step), 1)
-
-
-def overrun(grid: Grid) -> int:
-    """How many rows past the band's top are sampled: a zone's basis looks equally far from all."""
-    return (_longest_zone(grid) + ORDER + 1) * rows_a_block(grid) + 2 * ORDER
-
-
-def _longest_zone(grid: Grid) -> int:
-    return max(grid.n_f // rows_a_block(grid) // 8, ORDER)
-
-
 def compress(covariances: Sequence["Covariance"]) -> list[Compressed]:
     """Compress onto shared bases, so that the results can be added. The first sets the scale."""
     base, grid = covariances[0], covariances[0].grid
@@ -94,7 +77,7 @@ def compress(covariances: Sequence["Covariance"]) -> list[Compressed]:
     panels = [
         part
         for panel in between([0, *strips[strips < count].tolist(), count])
-        for part in _no_longer_than(panel, _longest_zone(grid))
+        for part in _no_longer_than(panel, longest_zone(grid))
     ]
     sampler = _Sampler(covariances)
     drafts = [draft for group in parallel_map(sampler.drafts, panels) for draft in group]
@@ -154,14 +137,15 @@ class _Sampler:
         self.base, self.grid = covariances[0], covariances[0].grid
         self.tables = [covariance.table for covariance in covariances]
         self.height = rows_a_block(self.grid)
-        self.scale = self.base.scale_at(np.arange(self.grid.n_f + overrun(self.grid)))
+        rows = np.arange(last_row(self.grid) + 1)
+        self.gain = fade(self.grid, rows) / self.base.scale_at(rows)
 
     def drafts(self, blocks: Panel) -> list[_Draft]:
         """One draft for `blocks`, or several if the term changes too fast along them."""
         grid, height = self.grid, self.height
         cuts = (blocks.nodes + 1) * height
         sums = Panel(2 * blocks.start * height, 2 * blocks.stop * height)
-        allowed = self.base.tolerance(sums) / self.scale[cuts].max() ** 2
+        allowed = self.base.tolerance(sums) * self.gain[sums.nodes // 2].min() ** 2
         own_rows = cuts[:, None] - height + np.arange(height)
 
         def sample(ahead: Panel) -> Array:
@@ -170,7 +154,7 @@ class _Sampler:
             return np.moveaxis(self._blocks(own_rows[..., None], above), 3, 0)
 
         near = self.base.two_point.reach
-        reach = max(min(self._reach(cuts), grid.n_f - cuts[0]), height, near)
+        reach = max(min(self._reach(cuts), last_row(grid) - cuts[0]), height, near)
         pieces = refine(
             octaves(reach, exact=max(near, height)),
             sample,
@@ -198,10 +182,10 @@ class _Sampler:
 
     def _blocks(self, below: Indices, above: Indices) -> Array:
         """Scaled blocks between rows that broadcast together: (covariance, *rows, m1, m2)."""
-        below, above = np.broadcast_arrays(below, above)
+        below, above = np.broadcast_arrays(below, np.minimum(above, len(self.gain) - 1))
         sums, lags = (below + above).ravel(), (above - below).ravel()
         blocks = np.array([look_up(table, sums, lags) for table in self.tables])
-        blocks /= (self.scale[below] * self.scale[above]).reshape(-1, 1)
+        blocks *= (self.gain[below] * self.gain[above]).reshape(-1, 1)
         return blocks.reshape(-1, *below.shape, self.grid.n_tau, self.grid.n_tau)
 
     def _diagonals(self, rows: Indices) -> Array:

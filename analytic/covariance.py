@@ -15,7 +15,8 @@ from ..model.gaps import Gaps
 from ..model.limits import require_memory
 from ..model.types import Array, Indices
 from . import four_point
-from .compression import Compressed, compress, overrun
+from .blocking import fade, last_row
+from .compression import Compressed, compress
 from .fast_solver import FastSolver, multiply
 from .four_point import FourPoint, Strip
 from .gapped_table import tabulate_with_side_lobes
@@ -183,9 +184,9 @@ class Covariance:
 
     @cached_property
     def table(self) -> Table:
-        """The four-point term, on the band and on the rows past it that compression samples."""
+        """The four-point term, on the band and on its continuation."""
         grid = self.grid
-        sums = 2 * (grid.n_f + overrun(grid))
+        sums = 2 * last_row(grid) + 1
         return tabulate(
             self._strip,
             geometric(grid.f_min, grid.df / 2, sums, ratio=1.3),
@@ -197,7 +198,8 @@ class Covariance:
         """The error allowed in an entry whose rows have these sums."""
         levels = self.level[np.minimum(sums.nodes // 2, self.grid.n_f - 1)]
         floor = 1e-6 * self.scale_at(sums.nodes // 2).min()
-        return self.setting.theory.accuracy * max(levels.min(), floor) ** 2
+        faded = max(float(fade(self.grid, sums.nodes[0] // 2)), 1e-9)
+        return self.setting.theory.accuracy * max(levels.min(), floor) ** 2 / faded
 
     @cached_property
     def _log_scale(self) -> Polynomial:

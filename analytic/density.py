@@ -93,8 +93,9 @@ def _lattice(
     def rate(f: float, shift: float) -> float:
         return math.exp(min(shift + 11 / 3 * math.log(f), math.log(3 * f / grid.window)))
 
+    earliest = max(3 * grid.window - time.min(), 0)  # windows see births above their frequency
     fastest = rate(high, shifts.max() + TAIL * law.rate_std)
-    fastest *= min(1 + (fastest * max(-time.min(), 0) + 4 * grid.resolution) / high, 1.5) ** 4
+    fastest *= min(1 + (fastest * earliest + 4 * grid.resolution) / high, 1.5) ** 4
     slowest = rate(low, shifts.min() - TAIL * law.rate_std)
     slowest /= (1 + (slowest * latest + 4 * grid.resolution) / low) ** 4
 
@@ -105,9 +106,9 @@ def _lattice(
         sharpness.append(2 * fastest * latest / seen)  # the edge at nu_min, carried along by drift
     if population.snr_max is not None:
         sharpness.append(jacobian / CUT_WIDTH)
-    # A step of one standard deviation integrates a Gaussian to 5e-9. Steps come from a fixed
+    # A step of 0.84 standard deviations integrates a Gaussian to 1e-12. Steps come from a fixed
     # ladder, so that nearby parameters share one lattice.
-    step = max(2 ** (math.floor(-4 * math.log2(math.hypot(*sharpness))) / 4), _FINEST_STEP)
+    step = max(2 ** (math.floor(-4 * math.log2(math.hypot(*sharpness)) - 1) / 4), _FINEST_STEP)
     first, last = math.floor(math.log(slowest) / step), math.ceil(math.log(fastest) / step)
     return step, step * np.arange(first, last + 1, dtype=float)
 
@@ -126,8 +127,10 @@ def birth_density(
 
     The density is Gaussian in ln nu, so taking the births as log-normal, with the same mean and
     variance, makes the average a closed form. Without `drift` it is the density at `nu` itself.
+    Births within about two widths of zero are faded out: no real source is there, and the
+    log-normal's long tail would invent some.
     """
-    if nu <= 0:
+    if nu <= math.sqrt(variance):
         return 0.0
     spread = variance / nu**2
     smoothing = spread if drift else 0.0
@@ -137,6 +140,7 @@ def birth_density(
     slope = 11 / 3 * z / law.rate_std - decline
     narrowing = 1 + smoothing * (11 / 3 / law.rate_std) ** 2
     exponent = law.log_norm + law.power * log_rate - decline * y - z**2 / 2
+    exponent -= (4 * smoothing) ** 4
     density = math.exp(exponent + smoothing * slope**2 / (2 * narrowing)) / math.sqrt(narrowing)
     if not edge:
         return density if y >= law.log_lowest - 1e-12 else 0.0

@@ -23,6 +23,8 @@ from ..model import Grid, InputError, sky
 from ..model.compiled import kernel
 from ..model.types import Array
 from . import track
+from .blocking import last_row
+from .panels import ORDER
 
 SPEED = sky.ORBIT_DELAY * sky.ORBIT_RATE
 """The detector's speed over that of light."""
@@ -94,8 +96,8 @@ def track_sum(
 
 
 def _band(grid: Grid) -> tuple[float, float]:
-    """The band, with room for the rows past its top that the fast solver samples."""
-    return grid.f_min, grid.f_max + (grid.f_max - grid.f_min) / 4 + 200 * grid.df
+    """The band and its continuation."""
+    return grid.f_min, grid.f_min + (last_row(grid) + ORDER) * grid.df
 
 
 @lru_cache(maxsize=2)

@@ -1,0 +1,42 @@
+"""How the fast solver divides the band, and how it continues the band past its top."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..model import Grid
+from ..model.types import Array, Indices
+from .panels import ORDER
+
+BLOCK_PIXELS = 56
+"""Near the rank: larger blocks cost more to factor, and smaller ones more to step through."""
+
+_ZONES = 12  # the band has at least this many
+_FADE_ZONES = 5
+_FADE_DEVIATIONS = 6.0
+
+
+def rows_a_block(grid: Grid) -> int:
+    """Enough rows that the two-point term couples a block to its neighbours only."""
+    return max(round(BLOCK_PIXELS / grid.n_tau), math.ceil(8 / grid.f_step), 1)
+
+
+def longest_zone(grid: Grid) -> int:
+    """In blocks."""
+    return max(math.ceil(grid.n_f / rows_a_block(grid) / _ZONES), ORDER)
+
+
+def last_row(grid: Grid) -> int:
+    """Where the band's continuation ends."""
+    return grid.n_f + _FADE_ZONES * longest_zone(grid) * rows_a_block(grid)
+
+
+def fade(grid: Grid, rows: Indices) -> Array:
+    """1 in the band, then falling smoothly to 0 at `last_row`.
+
+    A zone's basis moves with the cut, so it cannot hold a step at the band's top. Instead the
+    covariance is continued into rows that no data have, and faded out there.
+    """
+    across = (rows - grid.n_f) / (last_row(grid) - grid.n_f)
+    return np.where(across < 0, 1.0, ndtr(_FADE_DEVIATIONS * (1 - 2 * across)) * (across < 1))
