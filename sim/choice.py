@@ -15,7 +15,17 @@ from ..model.types import Array, Indices
 from .compiled import inline, loop, step
 from .elementary import TURN
 from .record import FADE_START, Record
-from .tiling import BLOCK, CELLS, GROUP, WINDOW_BINS, Level, Tiling, levels, segment_middle
+from .tiling import (
+    BLOCK,
+    CELLS,
+    GROUP,
+    SWEEP_MARGIN,
+    WINDOW_BINS,
+    Level,
+    Tiling,
+    levels,
+    segment_middle,
+)
 from .track import Track, advance, end_frequencies
 
 SEGMENT_COST = 16
@@ -151,7 +161,8 @@ def _bandwidth(
     """A bound, in Hz, on the band that a source fills in any `duration` between two states."""
     nyquist = 0.5 / record.dt
     rate = min(max(abs(early.rate), abs(late.rate)), ceiling)
-    width = rate * duration + faded * rate * (2 * FADE_CYCLES / ((1 - FADE_START) * nyquist))
+    width = SWEEP_MARGIN * rate * duration
+    width += faded * rate * (2 * FADE_CYCLES / ((1 - FADE_START) * nyquist))
     if record.doppler:
         top = max(abs(early.frequency), abs(late.frequency))
         depth = TURN * early.delay * (min(top, nyquist) if faded else top)
@@ -171,6 +182,6 @@ def _smallest_cell(bins: float) -> tuple[int, float]:
 
 @inline
 def sidebands(depth: float) -> float:
-    """How many Bessel sidebands J_m(depth) of a phase modulation exceed 1e-6: a close fit."""
+    """How many Bessel sidebands J_m(depth) of a phase modulation exceed 5e-7: a close fit."""
     root = math.sqrt(depth)
-    return np.floor(0.9 + depth + 1.3 * root + 4 * math.sqrt(root))
+    return np.floor(1.1 + depth + 1.3 * root + 4 * math.sqrt(root))

@@ -62,6 +62,15 @@ class Sources:
         return {name: column for name, column in every.items() if column is not None}
 
 
+_UNITS = {
+    "frequency": "Hz",
+    "chirp_rate": "Hz / s",
+    "amplitude": "",
+    "phase": "rad",
+    "latitude": "rad",
+    "longitude": "rad",
+    "eccentricity": "",
+}
 _POLE = np.pi / 2 + 1e-4  # leaves room for a catalogue's rounding
 
 
@@ -85,10 +94,19 @@ def in_chunks(sources: Sources | Iterable[Sources], size: int) -> Iterator[Sourc
 
 
 def _column(name: str, values: Any) -> Array:
-    if hasattr(values, "unit") and values.unit is not None:
-        values = values.quantity if hasattr(values, "quantity") else values
-        values = values.si.value
-    column = np.asarray(values)
+    if getattr(values, "unit", None) is not None:  # an astropy quantity or column
+        try:
+            values = values.to(_UNITS[name]).value
+        except ValueError:
+            raise InputError(
+                f"Sources: {name} is in {values.unit}. Give it in {_UNITS[name] or 'no unit'}."
+            ) from None
+    if np.ma.is_masked(values):
+        values = values.astype(float).filled(np.nan)
+    try:
+        column = np.asarray(values)
+    except ValueError:  # rows of unequal length
+        column = np.asarray(values, object)
     if column.dtype.kind not in "fiu" or column.ndim > 1:
         raise InputError(
             f"Sources: {name} has shape {column.shape} and type {column.dtype}. Give a "

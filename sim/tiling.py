@@ -19,11 +19,16 @@ from .compiled import inline
 from .fft import fast_length
 from .record import Record
 
-WINDOW_SHAPE = 20.0
-"""The Kaiser-Bessel parameter. The window is 2e-8 at a period's ends and 7e-3 at a segment's."""
+WINDOW_SHAPE = 21.0
+"""The Kaiser-Bessel parameter. The window is 9e-9 at a period's ends and 6e-3 at a segment's."""
 
-WINDOW_BINS = 13
-"""The full width of the window's transform, 2 WINDOW_SHAPE / pi bins, rounded up."""
+WINDOW_BINS = 16
+SWEEP_MARGIN = 1.15
+"""A windowed chirp fills WINDOW_BINS bins, plus this many for each bin that it sweeps in a period.
+
+The window's main lobe is 2 WINDOW_SHAPE / pi = 13.4 bins wide. The rest is the room that keeps
+the fastest chirp of a cell, at the cell's edge, within 5e-6 of its rms.
+"""
 
 PERIOD_RATIO = 1.5
 SHORTEST_SEGMENT = 64

@@ -36,8 +36,8 @@ class Track(NamedTuple):
 def track_table(sources: Sources, record: Record) -> tuple[Array, Record]:
     """A row for each field of `Track` and a column for each source, at the returned record's t = 0.
 
-    A GPS time can be 1e11 cycles from t = 0, too many for a double. Such a record is given a
-    clock that starts with it, and the sources are moved there in extended precision.
+    A GPS time can be 1e11 cycles from t = 0, too many for a double. Such a record gets a clock
+    that is zero at its nearer end, and the sources are moved there in extended precision.
     """
     table = np.empty((len(Track._fields) if record.doppler else 4, len(sources)))
     table[0], table[1], table[2] = sources.frequency, sources.chirp_rate, sources.amplitude
@@ -47,11 +47,12 @@ def track_table(sources: Sources, record: Record) -> tuple[Array, Record]:
         np.multiply(sources.longitude, 1 / TURN, out=table[5])
     if abs(record.t0) <= FAR * record.size * record.dt:
         return table, record
-    t = np.longdouble(record.t0)
+    t0 = 0.0 if record.t0 > 0 else -record.size * record.dt
+    t = np.longdouble(record.t0) - t0
     nu, rate, amplitude, turns = table[:4].astype(np.longdouble)
     if record.newtonian:
         x = 1 - 8 * rate * t / (3 * nu)
-        amplitude[x <= 0], rate[x <= 0], x[x <= 0] = 0, 0, 1  # merged already
+        amplitude[x <= 0], rate[x <= 0], x[x <= 0] = 0, 0, 1  # it does not last until then
         y = np.sqrt(np.sqrt(np.sqrt(x)))
         turns += nu * t * _mean_rise(y, y**2, y**4)
         table[:3] = nu / y**3, rate / y**11, amplitude / y**2
@@ -59,8 +60,8 @@ def track_table(sources: Sources, record: Record) -> tuple[Array, Record]:
         turns += t * (nu + rate * t / 2)
         table[0] = nu + rate * t
     table[3] = turns - np.rint(turns)
-    table[5:] -= record.t0 / YEAR
-    return table, record._replace(t0=0.0)
+    table[5:] -= float(t) / YEAR
+    return table, record._replace(t0=t0)
 
 
 @loop

@@ -1,0 +1,83 @@
+"""The compiled building blocks: that they are accurate, and that their loops are vectorised."""
+
+import math
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+
+from chirpfield.sim import births, draw, elementary, group
+from chirpfield.sim.compiled import run_in_order
+from chirpfield.sim.record import Record
+
+ROW, TABLE = np.zeros(1), np.zeros((1, 1))
+ROWS, TAGS = np.zeros(1, np.uint32), np.zeros(1, np.uint64)
+RECORD = Record(0.0, 1.0, 1, True, True)
+
+
+def is_vectorised(function, *arguments, operation="rint"):
+    """Whether LLVM applies `operation`, which only the inner loop uses, to vectors of doubles."""
+    source = getattr(function, "py_func", function)  # afresh: cached code cannot be inspected
+    compiled = numba.njit(source, error_model="numpy", fastmath={"contract"})
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    compiled.compile(signature)
+    code = compiled.inspect_llvm(signature)
+    return re.search(rf"<\d+ x double> @llvm\.{operation}|{operation} \w* ?<\d+ x double>", code)
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 code")
+@pytest.mark.parametrize(
+    ("function", "arguments", "operation"),
+    [
+        (group.add_linear, (ROW, ROWS, TABLE, TABLE), "rint"),
+        (group.add_curved, (ROW, ROWS, TABLE, TABLE), "rint"),
+        (group.add_exact, (ROW, ROW, ROWS, TABLE, 0.0, True, RECORD, TABLE), "sqrt"),
+        (group.centre, (ROW, 1, 0.0, 1.0, False, RECORD, ROW), "sqrt"),
+        (births._draw_frequencies, (TAGS[0], 0, 0.0, TAGS, ROW), "fdiv"),
+        (births._draw_masses, (TAGS, 0.0, 1.0), "sqrt"),
+        (draw._observables, (ROW, ROW, ROW, 0.0, 0.0), "rint"),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_inner_loops_are_vectorised(function, arguments, operation):
+    assert is_vectorised(function, *arguments, operation=operation)
+
+
+def test_a_loop_that_cannot_vectorise_is_noticed():
+    def recurrence(x):
+        for i in range(1, len(x)):
+            x[i] = np.rint(0.3 * x[i - 1])
+
+    assert not is_vectorised(recurrence, ROW)
+
+
+@pytest.mark.parametrize(
+    ("function", "limit"), [(elementary.sincos, 3e-8), (elementary.fine_sincos, 1e-13)]
+)
+def test_sine_and_cosine_are_as_accurate_as_stated(function, limit):
+    turns = np.linspace(-3, 3, 10_001)
+    sin, cos = function(turns)
+    assert np.abs(cos + 1j * sin - np.exp(2j * np.pi * turns)).max() < limit
+
+
+def test_exp_and_log_are_good_to_rounding():
+    both = numba.njit(lambda x: (elementary.exp(x), elementary.log(math.exp(x))))
+    x = np.linspace(-200, 200, 4001) + 0.0123
+    exp, log = np.array([both(value) for value in x]).T
+    np.testing.assert_allclose(exp, np.exp(x), rtol=5e-14)
+    np.testing.assert_allclose(log, x, rtol=2e-14)
+
+
+def test_tasks_come_back_in_order_and_only_a_few_run_ahead():
+    started = []
+
+    def tasks():
+        for index in range(100):
+            started.append(index)
+            yield lambda index=index: index
+
+    for expected, result in enumerate(run_in_order(tasks(), 2)):
+        assert result == expected
+        assert len(started) <= expected + 5
