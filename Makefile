@@ -23,7 +23,7 @@ lint: $(VENV)/has-extra-dev
 	$(BIN)/mypy $(addprefix -p chirpfield.,$(FOLDERS))
 
 bench: $(VENV)/has-extra-bench
-	$(BIN)/python -m benchmarks $(ARGS)
+	$(BIN)/python benchmarks/run.py $(ARGS)
 
 # The real gwpy, ArviZ and bilby against our files, in an environment of their own.
 interop:

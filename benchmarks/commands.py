@@ -1,0 +1,71 @@
+"""Whole commands, from the shell's point of view: start-up, reading and writing included."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import h5py
+import numpy as np
+from measure import Figure, command, isolated
+
+from chirpfield.model.constants import PARSEC, SOLAR_MASS
+from chirpfield.model.waveform import amplitude, chirp_rate
+
+ROWS, BLOCK = 30_000_000, 1_000_000
+ANGLES = ("EclipticLatitude", "EclipticLongitude", "Inclination", "InitialPhase", "Polarization")
+LDC_ROW = np.dtype(
+    [("Name", "S24")]
+    + [(name, float) for name in ("Amplitude", "Frequency", "FrequencyDerivative", *ANGLES)]
+)
+
+
+def start() -> Iterator[Figure]:
+    """Start-up. A cold start compiles the kernels, once for each installation."""
+    seconds = min(command("--help").seconds for _ in range(5))
+    yield Figure("chirpfield --help", seconds, "s", at_most=1)
+    with tempfile.TemporaryDirectory() as cache:
+        for state in ("cold", "warm"):
+            cost = command("simulate", "model-1", "--seed", 1, "-o", "strain.h5", cache=Path(cache))
+            yield Figure(f"chirpfield simulate model-1, {state}", cost.seconds, "s", at_most=30)
+            yield Figure("  peak memory", cost.memory, "GB", at_most=2)
+
+
+def run() -> Iterator[Figure]:
+    """The whole job on `demo`, as `make run` does it after installing."""
+    with tempfile.TemporaryDirectory() as cache:
+        for state in ("cold", "warm"):
+            cost = command("run", "--seed", 1, cache=Path(cache))
+            yield Figure(f"chirpfield run, {state}", cost.seconds, "s", at_most=120)
+            yield Figure("  peak memory", cost.memory, "GB")
+
+
+def catalogue() -> Iterator[Figure]:
+    """A catalogue of 3e7 unsorted rows in the LDC's layout: a temporary file of 2.6 GB."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "galaxy.h5"
+        isolated(_write_galaxy, path)
+        arguments = ("simulate", "model-1", "--seed", 1, "-o", "strain.h5", "--catalogue", path)
+        for name, more in (("at rest", ()), ("with Doppler", ("--set", "orbit.doppler=true"))):
+            cost = command(*arguments, *more)
+            yield Figure(f"chirpfield simulate --catalogue, {name}", cost.seconds, "s", at_most=120)
+            yield Figure("  peak memory", cost.memory, "GB", at_most=2)
+
+
+def _write_galaxy(path: Path) -> float:
+    """Model I's white dwarfs, of which one in ten is interacting and so slows down."""
+    rng = np.random.default_rng(1)
+    with h5py.File(path, "w") as file:
+        table = file.create_dataset("sky/dgb/cat", (ROWS, 1), LDC_ROW)
+        for first in range(0, ROWS, BLOCK):
+            rows = np.zeros(BLOCK, LDC_ROW)
+            nu = 1e-4 * (1 + rng.pareto(8 / 3, BLOCK))
+            mass = SOLAR_MASS * rng.lognormal(-0.55, 0.2, BLOCK)
+            rows["Frequency"], rows["Amplitude"] = nu, amplitude(nu, mass, 8e3 * PARSEC) / 2
+            rows["FrequencyDerivative"] = chirp_rate(nu, mass) * rng.choice(
+                [-1, 1], BLOCK, p=[0.1, 0.9]
+            )
+            for name in ANGLES:
+                rows[name] = rng.uniform(0, np.pi, BLOCK)
+            rows["EclipticLatitude"] = np.arcsin(rng.uniform(-1, 1, BLOCK))
+            table[first : first + BLOCK, 0] = rows
+    return 0.0

@@ -1,0 +1,73 @@
+"""Run the benchmarks that are named, or all of them. Exit with 1 if a bound is missed."""
+
+import argparse
+import json
+import platform
+import sys
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+
+import analysis
+import commands
+import simulator
+
+from chirpfield.model.compiled import thread_count
+
+BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in (
+        simulator.simulation,
+        simulator.sources,
+        simulator.effects,
+        simulator.realisation,
+        simulator.spectrum,
+        analysis.likelihood,
+        analysis.bins,
+        analysis.fisher,
+        commands.start,
+        commands.catalogue,
+        commands.run,
+        analysis.posterior,
+    )
+}
+
+
+def main() -> int:
+    listing = "\n".join(f"  {name:<13}{case.__doc__}" for name, case in BENCHMARKS.items())
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog=f"benchmarks:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help="a benchmark from the list below")
+    parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
+    options = parser.parse_args()
+    if unknown := [name for name in options.names if name not in BENCHMARKS]:
+        parser.error(f"there is no benchmark {unknown[0]!r}. Choose from {', '.join(BENCHMARKS)}.")
+    log = sys.stderr if options.json else sys.stdout
+    print(_machine(), file=log)
+    results, met = {}, True
+    for name in options.names or BENCHMARKS:
+        print(f"\n{name}: {BENCHMARKS[name].__doc__}", file=log, flush=True)
+        results[name] = []
+        for figure in BENCHMARKS[name]():
+            print(figure, file=log, flush=True)
+            results[name].append(asdict(figure) | {"met": figure.met})
+            met &= figure.met
+    if options.json:
+        print(json.dumps({"machine": _machine(), "benchmarks": results}))
+    return 0 if met else 1
+
+
+def _machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    processor = next(names, platform.machine())
+    return f"{processor}, {thread_count()} threads, Python {platform.python_version()}, {packages}"
+
+
+if __name__ == "__main__":
+    sys.exit(main())
