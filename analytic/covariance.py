@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from numpy.polynomial import Polynomial
 
 from ..model import Grid, InputError, Scenario
 from ..model.errors import suggestion
-from ..model.gaps import Gaps
 from ..model.limits import require_memory
 from ..model.types import Array, Indices
 from . import four_point
@@ -19,9 +18,9 @@ from .blocking import fade, last_row
 from .compression import Compressed, compress
 from .fast_solver import FastSolver, multiply
 from .four_point import FourPoint, Strip
-from .gapped_table import tabulate_with_side_lobes
 from .harmonic_tracks import between_harmonics
 from .panels import ORDER, Panel, geometric
+from .side_lobes import strip_with_side_lobes
 from .solver import BandedSolver, DenseSolver, Solver, as_columns, not_positive_definite
 from .table import Table, look_up, tabulate
 from .two_point import TwoPoint
@@ -216,12 +215,19 @@ class Covariance:
 
     @cached_property
     def _whole_table(self) -> Table:
-        """`table`, but with the side lobes of any gaps in full."""
-        if len(self.setting.gap_intervals) == 0:
-            return self.table
-        plain = self.setting.model_copy(update={"gaps": Gaps()})
-        terms = {replace(term, setting=plain): weight for term, weight in self.four_point.items()}
-        return tabulate_with_side_lobes(terms, self.setting, self.tolerance)
+        """The table for `lags`: accurate beside the tracks however faint, and with side lobes."""
+        grid = self.grid
+
+        def tolerance(sums: Panel) -> float:
+            peak = np.abs(self._strip(sums.nodes[[0, -1]]).at(np.zeros(1))).max()
+            solvers = self.tolerance(sums)
+            return float(np.clip(self.setting.theory.accuracy * peak, 1e-12 * solvers, solvers))
+
+        strip = self._strip
+        if len(self.setting.gap_intervals):
+            strip = partial(strip_with_side_lobes, self.four_point, self.setting, tolerance)
+        panels = geometric(grid.f_min, grid.df / 2, 2 * grid.n_f, ratio=1.3)
+        return tabulate(strip, panels, lambda _: grid.n_f, tolerance)
 
     def _strip(self, sums: Indices) -> Strip:
         return four_point.combine(self.four_point, sums, self.grid.n_tau)

@@ -143,7 +143,7 @@ def birth_density(
     exponent -= (4 * smoothing) ** 4
     density = math.exp(exponent + smoothing * slope**2 / (2 * narrowing)) / math.sqrt(narrowing)
     if not edge:
-        return density if y >= law.log_lowest - 1e-12 else 0.0
+        return density if math.log(nu) >= law.log_lowest - 1e-12 else 0.0
     y += smoothing * slope / narrowing
     width = math.sqrt(2 * spread / narrowing)
     for margin in (y - law.log_lowest, math.log(highest) - y):

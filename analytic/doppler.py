@@ -35,7 +35,10 @@ MAX_SHIFT = 12.0
 _ANGLES = 32
 _OFFSET_STEP = 1 / 6  # in track widths
 _STENCIL = 6
-_LONGEST_DELAY = 7.0  # in units of T / sqrt(q)
+
+_LONGEST_DELAY = 7.0
+"""In units of T / sqrt(q). Fading out longer delays smooths the cusps that a track has where the
+orbit turns its frequency round, by up to 1e-3 of its peak."""
 
 
 def require_supported(grid: Grid) -> None:
@@ -107,8 +110,9 @@ def _correction(grid: Grid, law: str) -> Array:
     half_count = math.ceil((track.REACH + 2 * SPEED * high / grid.resolution) / _OFFSET_STEP)
     offsets = _OFFSET_STEP * np.arange(-half_count, half_count + 1)
     delay_step = math.pi / offsets[-1]
-    delays = np.arange(delay_step, _LONGEST_DELAY, delay_step)  # at 0 the change is zero
-    back = delay_step * math.sqrt(2 / math.pi) * np.exp(1j * np.outer(delays, offsets))
+    delays = np.arange(delay_step, 1.35 * _LONGEST_DELAY, delay_step)  # at 0 the change is zero
+    back = delay_step * math.sqrt(2 / math.pi) * np.exp(-1j * np.outer(delays, offsets))
+    back *= np.exp(-((delays[:, None] / _LONGEST_DELAY) ** 10))
 
     frequency_nodes = chebpts1(6 + math.ceil(3 * math.pi * (high - low) * sky.ORBIT_DELAY))
     frequencies = low + (high - low) * (frequency_nodes + 1) / 2

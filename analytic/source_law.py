@@ -100,20 +100,23 @@ class SourceLaw:
     def _shell_moment(self, log_limit: Any) -> Any:
         """<D^-power> between d_min and d_max, with D^-1 below exp(log_limit) if that is given."""
         near, far = self.population.d_min, self.population.d_max
-        whole = 3 / (near**2 + near * far + far**2) / (near * far if self.power == 4 else 1.0)
-        if self.power == 0:
-            whole = 1.0
+        second = 3 / (near**2 + near * far + far**2)
+        whole = {0: 1.0, 2: second, 4: second / (near * far)}[self.power]
         if log_limit is None:
             return whole
-        depth = math.log(far / near)
-        x = np.clip(log_limit + math.log(near), -depth - 10 * CUT_WIDTH, 10 * CUT_WIDTH)
-        if depth < CUT_WIDTH / 20:
-            return whole * ndtr((x + depth / 2) / CUT_WIDTH)
-        slope = 3 - self.power
+        x, depth = log_limit + math.log(near), math.log(far / near)
+        fine, coarse = (_share_kept(x, depth, 3 - self.power, k * CUT_WIDTH) for k in (1, 2))
+        return whole * (4 * fine - coarse) / 3  # Richardson: the blur's bias cancels
 
-        def integral(t: float) -> Any:
-            """Of exp(slope t) Phi((x + t) / CUT_WIDTH) in t = ln(D / d_min), times slope."""
-            z, blur = (x + t) / CUT_WIDTH, slope * CUT_WIDTH
-            return math.exp(slope * t) * ndtr(z) - np.exp(blur**2 / 2 - slope * x) * ndtr(z - blur)
 
-        return whole * (integral(depth) - integral(0.0)) / math.expm1(slope * depth)
+def _share_kept(x: Any, depth: float, slope: float, blur: float) -> Any:
+    """The mean of Phi((x + t) / blur) over t = ln(D / d_min) in [0, depth], weighted by e^(slope t)."""
+    x = np.clip(x, -depth - 10 * blur, 10 * blur)
+    if depth < blur / 50:
+        return ndtr((x + depth / 2) / blur)
+
+    def integral(t: float) -> Any:
+        z, tilt = (x + t) / blur, slope * blur
+        return math.exp(slope * t) * ndtr(z) - np.exp(tilt**2 / 2 - slope * x) * ndtr(z - tilt)
+
+    return (integral(depth) - integral(0.0)) / math.expm1(slope * depth)
