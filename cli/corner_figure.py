@@ -9,26 +9,22 @@ from ..inference import Forecast, Posterior
 from ..model.types import Array
 from . import style
 from .forecast_figures import LEVEL, ellipse
-from .parameters import unit_of
+from .parameters import heading
 
-_TAIL = 0.001  # of the draws, left off each end of an axis
-_MARGIN = 0.08  # of an axis, added at each end
+_TAIL = 0.002  # of the draws, left off each end of an axis
+_MARGIN = 0.15  # of an axis, added at each end
 
 
 def corner_figure(
     posterior: Posterior, truth: Array | None = None, forecast: Forecast | None = None
 ) -> Figure:
     """The 50% and 90% regions. The forecast is drawn about the truth, normal in ln(parameters)."""
-    units, sizes = zip(*map(unit_of, posterior.names, posterior.median), strict=True)
+    headings, sizes = zip(*map(heading, posterior.names, posterior.median), strict=True)
     samples = posterior.samples / sizes
     centre = None if truth is None else truth / sizes
-    labels = [
-        style.label(f"{name} [{unit}]" if unit else name)
-        for name, unit in zip(posterior.names, units, strict=True)
-    ]
+    labels = list(map(style.label, headings))
     side = min(style.WIDTH, 2.0 + 1.7 * len(labels))
-    with style.figure(height=side, width=side) as drawn:
-        drawn.set_layout_engine("none")  # corner places the axes itself
+    with style.figure(height=side, width=side, by_hand=True) as drawn:
         corner.corner(
             samples,
             fig=drawn,
@@ -45,6 +41,7 @@ def corner_figure(
             fill_contours=True,
             max_n_ticks=4,
             hist_kwargs={"density": True, "histtype": "stepfilled", "alpha": 0.45},
+            labelpad=-0.06,
             quiet=True,
         )
         drawn.subplots_adjust(left=0.9 / side, bottom=0.9 / side, right=0.98, top=0.98)

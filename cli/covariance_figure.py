@@ -25,7 +25,7 @@ def covariance_figure(covariance: CovarianceMap, scenario: Scenario) -> Figure:
     """The map, with each population's tracks and the circle that holds the two-point part."""
     peak, lags = covariance.values.max(), covariance.lags
     floor = 10.0**-_DECADES
-    with style.figure(height=5.8, width=7.0) as drawn:
+    with style.figure(height=5.8, width=7.2) as drawn:
         axes = drawn.subplots()
         image = axes.pcolormesh(
             lags,
@@ -35,7 +35,9 @@ def covariance_figure(covariance: CovarianceMap, scenario: Scenario) -> Figure:
             cmap="magma",
             rasterized=True,
         )
-        drawn.colorbar(image, extend="min", label=f"Covariance / variance ({peak:.2g})")
+        drawn.colorbar(
+            image, extend="min", label=f"Covariance over its peak, {peak:.2g}", shrink=0.9
+        )
         axes.add_patch(Circle((0, 0), _CIRCLE_RADIUS, fill=False, color="white", linestyle="--"))
         for name, population in scenario.populations.items():
             for mass in _marked_masses(population, covariance):

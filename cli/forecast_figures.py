@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,6 +24,8 @@ _HALF_WIDTH = 1.6449  # deviations that hold LEVEL of a normal law in one dimens
 _RADIUS = math.sqrt(-2 * math.log(1 - LEVEL))  # and in two
 _VIEW = 2.8  # deviations of the widest forecast, to either side
 _LARGEST_ERROR = 10.0  # at which the build-up's axis ends
+
+_STRAINS_PLACE = (0.66, 0.64, 0.32, 0.28)  # left, bottom, width and height, as shares of the figure
 
 
 def ellipse(covariance: Array) -> Array:
@@ -52,31 +55,25 @@ def contours_figure(
     views = _VIEW * np.where(np.isfinite(errors), errors, 0).max(axis=0)
     views[views == 0] = 1
     cells = max(len(names), 2)
-    with style.figure(height=style.WIDTH * 0.92) as drawn:
-        layout = drawn.add_gridspec(cells, cells)
-        for row, column in zip(*np.tril_indices(len(names)), strict=True):
+    with style.figure(height=style.WIDTH * 0.92, by_hand=True) as drawn:
+        layout = drawn.add_gridspec(
+            cells, cells, left=0.09, right=0.98, bottom=0.07, top=0.92, wspace=0.08, hspace=0.08
+        )
+        for column, row in combinations_with_replacement(range(len(names)), 2):
             axes = drawn.add_subplot(layout[row, column])
             axes.set_xlim(1 - views[column], 1 + views[column])
             if row == column:
                 _draw_marginals(axes, errors[:, row], views[row])
             else:
                 axes.set_ylim(1 - views[row], 1 + views[row])
-                for index, covariance in enumerate(covariances):
-                    outline = 1 + ellipse(covariance[np.ix_([column, row], [column, row])])
-                    axes.plot(*outline, color=style.colour(index))
-                    axes.fill(*outline, color=style.colour(index), alpha=0.08)
+                _draw_ellipses(axes, [c[np.ix_([column, row], [column, row])] for c in covariances])
             _label_cell(axes, names, row, column)
-        half = (cells + 1) // 2
-        strains = drawn.add_subplot(layout[: cells - half, half:])
-        draw_strains(strains, budgets)
-        strains.yaxis.set(ticks_position="right", label_position="right")
-        strains.spines["right"].set_visible(True)
-        strains.spines["left"].set_visible(False)
+        draw_strains(drawn.add_axes(_STRAINS_PLACE), budgets)
         handles = [
             Line2D([], [], color=style.colour(index), label=style.label(name))
             for index, name in enumerate(forecasts)
         ]
-        drawn.legend(handles=handles, loc="outside upper center", ncols=4)
+        drawn.legend(handles=handles, loc="upper center", ncols=4, title="90% regions")
         return drawn
 
 
@@ -101,6 +98,13 @@ def build_up_figure(forecast: Forecast) -> Figure:
 def _covariance_of(names: Sequence[str], forecast: Forecast) -> Array:
     indices = [forecast.names.index(name) for name in names]
     return forecast.covariance[np.ix_(indices, indices)]
+
+
+def _draw_ellipses(axes: Axes, covariances: Sequence[Array]) -> None:
+    for index, covariance in enumerate(covariances):
+        outline = 1 + ellipse(covariance)
+        axes.plot(*outline, color=style.colour(index))
+        axes.fill(*outline, color=style.colour(index), alpha=0.08)
 
 
 def _draw_marginals(axes: Axes, errors: Array, view: float) -> None:

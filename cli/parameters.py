@@ -5,14 +5,14 @@ import math
 from ..model.population import PARAMETERS
 
 
-def unit_of(name: str, typical: float) -> tuple[str, float]:
-    """The unit in which to plot a parameter, and its size in SI. Counts take a power of ten."""
+def heading(name: str, typical: float) -> tuple[str, float]:
+    """A parameter's name with a fitting unit, and that unit in SI. Counts take a power of ten."""
     dimension = PARAMETERS[name.rpartition(".")[2]]
     if dimension is None:
         exponent = 3 * math.floor(math.log10(typical) / 3 + 0.2)
-        return f"1e{exponent}" if exponent else "", 10.0**exponent
+        return f"{name} [1e{exponent}]" if exponent else name, 10.0**exponent
     unit = dimension.fitting_unit(typical)
-    return unit, dimension.units[unit]
+    return f"{name} [{unit}]", dimension.units[unit]
 
 
 def show(name: str, value: float) -> str:

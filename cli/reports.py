@@ -93,8 +93,8 @@ def _cards(run: Run) -> list[tuple[str, str, str]]:
             f"{run.posterior.effective_size.min():,.0f} effective draws",
         ),
         (
-            "Truths inside the 90% intervals",
+            "90% intervals",
             f"{held.sum()} of {len(held)}",
-            "one in ten should miss",
+            "hold the truth; one in ten should miss",
         ),
     ]

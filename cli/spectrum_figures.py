@@ -62,13 +62,13 @@ def _draw_band(axes: Axes, spectrum: Spectrum, budget: PowerBudget) -> None:
     for index, (name, power) in enumerate(budget.populations.items()):
         if power.any():
             strain = characteristic_strain(power, grid)
-            axes.plot(x, strain, color=style.colour(index + 1), label=style.label(name))
+            axes.plot(x, strain, color=style.colour(index), label=style.label(name))
     if budget.noise.any():
         axes.plot(x, characteristic_strain(budget.noise, grid), "--", c=style.GREY, label="noise")
     total = characteristic_strain(budget.total, grid)
     axes.plot(x, total, color=style.INK, linewidth=1, label="total")
     measured = np.sqrt(_in_bands(characteristic_strain(spectrum.power, grid) ** 2))
-    axes.plot(_in_bands(x), measured, "o", color=style.MEASURED, markersize=3.5, label="data")
+    axes.plot(_in_bands(x), measured, "o", color=style.INK, markersize=3, label="data")
     axes.set(yscale="log", xlabel=f"Frequency [{unit}]", ylabel="Characteristic strain")
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, fontsize=9, columnspacing=1)
 

@@ -48,10 +48,13 @@ _SETTINGS = {
 
 
 @contextmanager
-def figure(height: float = 3.6, width: float = WIDTH) -> Iterator[Figure]:
-    """Yield an empty figure, sized in inches. What is drawn inside the block takes our style."""
+def figure(height: float = 3.6, width: float = WIDTH, by_hand: bool = False) -> Iterator[Figure]:
+    """Yield an empty figure, sized in inches. What is drawn inside the block takes our style.
+
+    Its axes are spaced automatically, unless they are to be placed `by_hand`.
+    """
     with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
-        yield Figure(figsize=(width, height), layout="constrained")
+        yield Figure(figsize=(width, height), layout="none" if by_hand else "constrained")
 
 
 def colour(index: int) -> str:

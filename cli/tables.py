@@ -10,8 +10,9 @@ from ..inference import Forecast, Posterior
 from ..inference.fisher import marginal_errors
 from ..inference.sandwich import SandwichForecast
 from ..model import Scenario
+from ..model.types import Array
 from ..model.units import DISTANCE, FREQUENCY, MASS
-from .parameters import percent, show
+from .parameters import heading, percent
 
 _BUILD_UP_ROWS = 6
 
@@ -41,14 +42,21 @@ def errors_table(
 
 
 def information_table(label: str, forecast: Forecast) -> Table:
-    """The errors that the mean spectrum alone would give, and its covariance alone."""
+    """The errors from each term of the Fisher matrix, and the mean's share of its diagonal.
+
+    The mean fixes little but total power, so it can hold most of a diagonal and yet, alone, leave
+    every parameter unconstrained.
+    """
     parts = {
-        "the mean alone": forecast.mean_matrix,
-        "the covariance (tracks) alone": forecast.track_matrix,
-        "everything": forecast.matrix,
+        "error from the mean": forecast.mean_matrix,
+        "error from the covariance (tracks)": forecast.track_matrix,
+        "error from both": forecast.matrix,
     }
     rows = [[part, *map(percent, marginal_errors(matrix))] for part, matrix in parts.items()]
-    return Table(f"{label}: where the information is", ["errors from", *forecast.names], rows)
+    with np.errstate(invalid="ignore"):  # a parameter may have no information at all
+        shares = np.nan_to_num(forecast.mean_matrix.diagonal() / forecast.matrix.diagonal())
+    rows.append(["the mean's share, others known", *map(percent, shares)])
+    return Table(f"{label}: where the information is", ["", *forecast.names], rows)
 
 
 def build_up_table(label: str, forecast: Forecast) -> Table:
@@ -57,7 +65,7 @@ def build_up_table(label: str, forecast: Forecast) -> Table:
     picks = np.unique(np.ceil(np.linspace(0, count, _BUILD_UP_ROWS + 1)[1:]).astype(int) - 1)
     rows = [
         [
-            FREQUENCY.show(forecast.frequencies[pick]),
+            FREQUENCY.show(float(forecast.frequencies[pick])),
             *map(percent, marginal_errors(forecast.cumulative[pick])),
         ]
         for pick in picks
@@ -69,19 +77,21 @@ def posterior_table(
     posterior: Posterior, scenario: Scenario | None = None, forecast: Forecast | None = None
 ) -> Table:
     """Each parameter's estimate, beside its true value in `scenario` and its forecast error."""
-    names = posterior.names
-    intervals = zip(names, *posterior.interval(0.9), strict=True)
+    headings, sizes = zip(*map(heading, posterior.names, posterior.median), strict=True)
+
+    def cells(values: Array) -> list[str]:
+        return [f"{value:.4g}" for value in values / sizes]
+
+    ends = zip(*map(cells, posterior.interval(0.9)), strict=True)
     columns = {
-        "parameter": list(names),
-        "truth": scenario and list(map(show, names, scenario.fiducial)),
-        "median": list(map(show, names, posterior.median)),
-        "90% interval": [f"{show(n, low)} to {show(n, high)}" for n, low, high in intervals],
+        "parameter": headings,
+        "truth": scenario and cells(scenario.fiducial),
+        "median": cells(posterior.median),
+        "90% interval": [f"{low} to {high}" for low, high in ends],
         "error": list(map(percent, posterior.fractional_errors)),
         "Fisher": forecast and list(map(percent, forecast.fractional_errors)),
-        "autocorrelation": [f"{steps:.0f} steps" for steps in posterior.autocorrelation_time],
-        "effective draws": [f"{size:,.0f}" for size in posterior.effective_size],
     }
-    kept = {heading: cells for heading, cells in columns.items() if cells}
+    kept = {title: column for title, column in columns.items() if column}
     return Table("Posterior", list(kept), list(zip(*kept.values(), strict=True)))
 
 
@@ -114,7 +124,11 @@ def chain_sentence(posterior: Posterior) -> str:
     """How the chain ended, and how well its likelihood was emulated."""
     steps, walkers, _ = posterior.chain.shape
     ended = "converged" if posterior.converged else "has NOT converged"
-    sentence = f"The chain {ended}: {walkers} walkers, {steps:,} steps kept."
+    sentence = (
+        f"The chain {ended}: {walkers} walkers, {steps:,} steps kept, autocorrelation time "
+        f"{posterior.autocorrelation_time.max():.0f}, {posterior.effective_size.min():,.0f} "
+        "effective draws."
+    )
     if posterior.emulator_error is not None:
         sentence += (
             f" The emulator's error in ln L at fresh draws is {posterior.emulator_error:.2g} rms,"
@@ -140,5 +154,8 @@ def forecast_warnings(
     forecasts: Mapping[str, Forecast], sandwiches: Mapping[str, SandwichForecast]
 ) -> list[str]:
     """Why not to take the forecasts at face value."""
-    results = [*forecasts.items(), *sandwiches.items()]
+    results: list[tuple[str, Forecast | SandwichForecast]] = [
+        *forecasts.items(),
+        *sandwiches.items(),
+    ]
     return [f"{label}: {warning}" for label, result in results for warning in result.warnings]

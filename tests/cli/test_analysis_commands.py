@@ -1,0 +1,84 @@
+"""`fisher`, `sample`, `detect` and `figures`, on a narrow band."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from chirpfield import formats
+from chirpfield.inference import fisher
+from chirpfield.model import Scenario
+
+SMALL = {"grid.f_min": "0.78 mHz", "inference.free": ["emri.count", "emri.mass_mean"]}
+
+
+@pytest.fixture
+def small(chirpfield):
+    scenario = Scenario.load("demo", SMALL)
+    Path("small.toml").write_text(scenario.to_toml())
+    return scenario
+
+
+def test_fisher_sets_scenarios_side_by_side_as_published(chirpfield, small):
+    other = small.override({"inference.free": ["emri.count", "emri.d_max", "gwdb.count"]})
+    Path("other.toml").write_text(other.to_toml())
+    options = ("--paper", "--breakdown", "--report", "forecast.html", "--json")
+    outcome = chirpfield("fisher", "small.toml", "other.toml", *options)
+    for summary, scenario in zip(outcome.json["forecasts"], (small, other), strict=True):
+        expected = fisher(scenario.as_published()).matrix
+        np.testing.assert_allclose(summary["matrix"], expected, rtol=1e-9, atol=0)
+    assert "fixed" in outcome.err and "build-up" in outcome.err
+    assert Path("forecast.html").read_text(encoding="utf-8").count("<img") == 3
+
+
+def test_fisher_names_what_is_degenerate_and_still_draws(chirpfield, small):
+    free = 'inference.free=["gwdb.d_min", "gwdb.d_max"]'
+    outcome = chirpfield("fisher", "small.toml", "--set", free, "--report", "forecast.html")
+    assert outcome.status == 0
+    assert "unconstrained" in outcome.out and "Degenerate" in outcome.err
+
+
+def test_fisher_adds_sandwich_errors(chirpfield, small):
+    options = ("--sandwich", "--simulations", 20, "--seed", 1, "-o", "forecast.h5", "--json")
+    outcome = chirpfield("fisher", "small.toml", *options)
+    (summary,) = outcome.json["forecasts"]
+    assert summary["sandwich"]["simulations"] == 20
+    assert "small.toml (sandwich)" in outcome.err
+    np.testing.assert_array_equal(formats.read_forecast("forecast.h5").matrix, summary["matrix"])
+
+
+def test_sample_gives_one_chain_from_strain_or_spectrum(chirpfield, small):
+    chirpfield("simulate", "small.toml", "--seed", 1, "-o", "strain.h5")
+    chirpfield("spectrum", "strain.h5", "-o", "spectrum.h5")
+    options = ("--likelihood", "gaussian", "--seed", 2)
+    exports = ("--csv", "a.csv", "--arviz", "a.nc", "--json")
+    outcome = chirpfield("sample", "strain.h5", "-o", "a.h5", *options, *exports)
+    assert (outcome.status, outcome.json["likelihood"]) == (0, "gaussian")
+    chirpfield("sample", "spectrum.h5", "-o", "b.h5", *options)
+    a, b = map(formats.read_posterior, ("a.h5", "b.h5"))
+    np.testing.assert_array_equal(a.chain, b.chain)
+    np.testing.assert_array_equal(np.loadtxt("a.csv", delimiter=",", skiprows=2), a.samples)
+    assert Path("a.nc").exists()
+
+
+def test_a_chain_cut_short_is_kept_and_says_so(chirpfield, small):
+    chirpfield("simulate", "small.toml", "--seed", 1, "-o", "strain.h5")
+    options = ("--likelihood", "gaussian", "--max-steps", 12, "--seed", 2, "--report", "a.html")
+    outcome = chirpfield("sample", "strain.h5", "-o", "a.h5", *options)
+    assert outcome.status == 3
+    assert "NOT converged" in outcome.out
+    assert "NOT converged" in Path("a.html").read_text(encoding="utf-8")
+    assert not formats.read_posterior("a.h5").converged
+
+
+def test_detect_claims_no_more_than_its_nulls_show(chirpfield, small):
+    chirpfield("simulate", "small.toml", "--seed", 1, "-o", "strain.h5")
+    found = chirpfield("detect", "strain.h5", "--nulls", 9, "--seed", 2, "--json").json
+    assert found["p_value"] >= 0.1 and not found["detected"]
+
+
+def test_figures_draws_both(chirpfield, small):
+    assert chirpfield("figures", "small.toml", "--format", "svg").status == 0
+    first, second = (Path(f"figures/figure-{n}.svg").read_text(encoding="utf-8") for n in (1, 2))
+    assert "emri, 250 Msun" in first
+    assert "emri.mass_mean / truth" in second and "Characteristic strain" in second

@@ -1,0 +1,45 @@
+"""`run` and its report, on a narrow band."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+
+from chirpfield import formats, validation
+from chirpfield.model import Scenario, preset_text
+
+AWKWARD = r"<b>$\x_$</b>"
+SMALL = {"grid.f_min": "0.78 mHz", "inference.free": [f"{AWKWARD}.count"]}
+QUICK = ("--simulations", 64, "--realisations", 4)
+
+
+def test_run_writes_a_whole_folder_and_resumes_into_a_new_one(chirpfield):
+    text = preset_text("demo").replace("[populations.emri]", f"[populations.'{AWKWARD}']")
+    Path("awkward.toml").write_text(text)
+    scenario = Scenario.load("awkward.toml", SMALL)
+    Path("small.toml").write_text(scenario.to_toml())
+    command = ("run", "small.toml", *QUICK, "--checkpoint", "saved.h5", "--json")
+    first = chirpfield(*command, "--seed", 1)
+
+    # Four realisations cannot be decisive, and that outweighs a converged chain.
+    assert (first.status, first.json["verdict"]) == (3, "inconclusive")
+    assert first.json["posterior"]["verdict"] == "pass"
+    folder = Path(first.json["output"])
+    assert Scenario.load(folder / "scenario.used.toml") == scenario
+    assert json.loads((folder / "summary.json").read_text())["seed"] == "1"
+    spectrum = formats.read_spectrum(folder / "spectrum.h5")
+    alone = validation.sample(scenario, spectrum, simulations=64, seed=1)
+    np.testing.assert_array_equal(
+        formats.read_posterior(folder / "posterior.h5").chain, alone.chain
+    )
+
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert page.index('class="verdict inconclusive"') < page.index("<img")
+    assert AWKWARD not in page and r"&lt;b&gt;$\x_$&lt;/b&gt;" in page
+    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
+
+    second = chirpfield(*command)
+    assert (folder.name, second.json["output"]) == ("chirpfield-run", "chirpfield-run-2")
+    for stage in ("seed", "validation", "posterior"):
+        assert second.json[stage] == first.json[stage]
