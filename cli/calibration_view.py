@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
+from ..inference.posterior import EMULATOR_TOLERANCE
 from ..validation import Calibration
 from ..validation.ranks import p_values
 from . import style
@@ -45,15 +46,21 @@ def rows(result: Calibration) -> list[list[str]]:
 def remarks(result: Calibration) -> list[str]:
     """What a reader should know besides the verdict."""
     faults = {
-        "did not converge, or were badly emulated": result.unreliable,
+        "did not converge": result.unconverged,
         "had data unlike the training simulations": result.outside,
     }
     total = len(result.truths)
-    return [
+    found = [
         f"{count} of {total} posteriors {fault}. They are ranked with the rest."
         for fault, count in faults.items()
         if count
     ]
+    if result.emulator_error is not None and result.emulator_error > EMULATOR_TOLERANCE:
+        found.append(
+            f"The emulator that the injections share is off by {result.emulator_error:.2g} rms in "
+            f"ln L at fresh posterior draws, and `sample` allows {EMULATOR_TOLERANCE}."
+        )
+    return found
 
 
 def page(result: Calibration, source: str, warnings: Sequence[str]) -> str:

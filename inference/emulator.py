@@ -61,7 +61,7 @@ class Emulator:
             kernel = ConstantKernel(np.median(depth) ** 2 + 1e4, (1e-2, 1e9)) * RBF(
                 np.full(len(scale), 4.0), (0.1, 1e3)
             )
-        process = _fit_process((points - peak) / scale, -depth, slack, kernel)
+        process = fit_process((points - peak) / scale, -depth, slack, kernel)
         return cls(points, values, peak, scale, pivot, process)
 
     def __call__(self, points: Array) -> Array:
@@ -138,7 +138,7 @@ def refine(
     return emulator
 
 
-def _fit_process(
+def fit_process(
     inputs: Array, targets: Array, slack: Array, kernel: Kernel
 ) -> GaussianProcessRegressor:
     """Maximise the marginal likelihood here: scikit-learn's own search warns at every bound."""

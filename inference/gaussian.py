@@ -13,11 +13,10 @@ from .coordinates import Coordinates
 from .emulator import FRESH_DRAWS, emulate, refine
 from .likelihood import Likelihood
 from .posterior import EMULATOR_TOLERANCE
-from .sandwich import Scatter, nearest_anchor, stretch
-from .walkers import LogDensity, anneal
+from .sandwich import Scatter, adjustment
+from .walkers import anneal
 
 _ATTEMPTS = 3  # at an emulator that passes its check on the final chain
-_PEAK_DRAWS = 512
 _EXACT_WALKERS = 8  # for each parameter: few, because every step of each is an exact evaluation
 
 
@@ -65,18 +64,13 @@ def sample_gaussian(
     rng = np.random.default_rng(stream(seed, "emulator"))
     likelihood = _Exact(coordinates, spectrum, schedule.progress)
     emulator = emulate(coordinates, likelihood, coordinates.power.fit(spectrum.power), rng)
-    scatter, adjust = None, _Adjustment(np.zeros(len(coordinates.priors)), None)
-    if scatter_at is not None:
-        draws = anneal(coordinates, emulator, _PEAK_DRAWS, rng)
-        peak = draws[emulator(draws).argmax()]
-        scatter = scatter_at(nearest_anchor(coordinates, peak))
-        adjust = _Adjustment(peak, stretch(scatter, coordinates.spread))
+    adjust = adjustment(coordinates, emulator, scatter_at, rng)
     if exact:
         walkers = anneal(coordinates, adjust.of(emulator), schedule.walkers, rng)
         walkers = walkers[: _EXACT_WALKERS * max(len(coordinates.priors), 2)]
         stepwise = replace(schedule, block=1)
         chain = run_chain(coordinates, adjust.of(likelihood), walkers, seed, stepwise)
-        return GaussianRun(chain, likelihood.count, None, scatter)
+        return GaussianRun(chain, likelihood.count, None, adjust.scatter)
     for attempt in range(1, _ATTEMPTS + 1):
         walkers = anneal(coordinates, adjust.of(emulator), schedule.walkers, rng)
         named = replace(schedule, stage=f"chain {attempt}")
@@ -87,18 +81,4 @@ def sample_gaussian(
         if error <= EMULATOR_TOLERANCE or attempt == _ATTEMPTS:
             break
         emulator = refine(emulator.extended(fresh, values), coordinates, likelihood, rng)
-    return GaussianRun(chain, likelihood.count, error, scatter)
-
-
-@dataclass(frozen=True, eq=False)
-class _Adjustment:
-    """The map y -> peak + A (y - peak), which is the identity if there is no `matrix` A."""
-
-    peak: Array
-    matrix: Array | None
-
-    def __call__(self, points: Array) -> Array:
-        return points if self.matrix is None else self.peak + (points - self.peak) @ self.matrix.T
-
-    def of(self, log_likelihood: LogDensity) -> LogDensity:
-        return lambda points: log_likelihood(self(points))
+    return GaussianRun(chain, likelihood.count, error, adjust.scatter)

@@ -6,11 +6,12 @@ estimate's covariance is then H^-1 J H^-1. Chandler & Bate's (2007) adjustment s
 likelihood about its peak until it has that covariance.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg, optimize, stats
 
 from ..model import Scenario
 from ..model.types import Array
@@ -18,6 +19,7 @@ from .coordinates import Coordinates
 from .fisher import Forecast, fisher
 from .score import Score
 from .simulations import Simulator, require_simulations
+from .walkers import LogDensity, anneal, log_posterior
 
 SIMULATIONS = 200
 """The default number behind J. The errors are then good to 1 / sqrt(2 x 200), or 5 %."""
@@ -26,6 +28,7 @@ ANCHORS = 9
 """J changes across the prior, so a posterior uses the nearest of this many fixed places."""
 
 _FALSE_ALARM = 1e-3  # of the warning that the score is off centre
+_PEAK_DRAWS = 64
 _HEAVY_KURTOSIS = 10.0  # a normal law has 3. Above this the variance rests on a few universes
 _STEP = 1e-5  # of the finite differences between coordinates and ln(parameters)
 
@@ -135,9 +138,46 @@ def scatter_at(coordinates: Coordinates, simulator: Simulator, count: int, ancho
     return Scatter(jacobian @ scatter.curvature @ jacobian.T, scatter.scores @ jacobian.T)
 
 
-def nearest_anchor(coordinates: Coordinates, point: Array) -> int:
-    offsets = (coordinates.to_points(anchors(coordinates)) - point) / coordinates.spread
-    return int(np.linalg.norm(offsets, axis=1).argmin())
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """The map y -> `peak` + `matrix` (y - `peak`), and the `scatter` that it came from."""
+
+    peak: Array
+    matrix: Array
+    scatter: Scatter | None
+
+    def __call__(self, points: Array) -> Array:
+        return self.peak + (points - self.peak) @ self.matrix.T
+
+    def of(self, log_likelihood: LogDensity) -> LogDensity:
+        return lambda points: log_likelihood(self(points))
+
+
+def adjustment(
+    coordinates: Coordinates,
+    gaussian: LogDensity,
+    scatter_at: Callable[[int], Scatter] | None,
+    rng: np.random.Generator,
+) -> Adjustment:
+    """The adjustment of ln L about its peak, from the nearest anchor. None gives the identity."""
+    size = len(coordinates.priors)
+    if scatter_at is None:
+        return Adjustment(np.zeros(size), np.eye(size), None)
+    draws = anneal(coordinates, gaussian, _PEAK_DRAWS, rng)
+    start = draws[gaussian(draws).argmax()]
+    widths = draws.std(axis=0)
+    density = log_posterior(coordinates, gaussian)
+    simplex = np.vstack([np.zeros(size), 0.3 * np.eye(size)])
+    best = optimize.minimize(
+        lambda x: -density((start + widths * x)[None])[0],
+        np.zeros(size),
+        method="Nelder-Mead",
+        options={"initial_simplex": simplex, "xatol": 0.02, "fatol": 1e-3},
+    )
+    peak = start + widths * best.x
+    offsets = (coordinates.to_points(anchors(coordinates)) - peak) / coordinates.spread
+    scatter = scatter_at(int(np.linalg.norm(offsets, axis=1).argmin()))
+    return Adjustment(peak, stretch(scatter, coordinates.spread), scatter)
 
 
 def stretch(scatter: Scatter, spread: Array) -> Array:

@@ -17,7 +17,7 @@ from chirpfield.model import Scenario
 from chirpfield.model.seeds import stream
 from chirpfield.sim.ensemble import open_runner
 from chirpfield.validation import sandwich_forecast
-from chirpfield.validation.calibration import Quantities
+from chirpfield.validation.quantities import Quantities
 from chirpfield.validation.simulator import observe, simulator
 
 SANDWICH_SIMULATIONS = 400

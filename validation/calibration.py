@@ -1,29 +1,31 @@
 """Calibration: draw truths from the prior, simulate strain, infer, and rank the truths."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..inference import fisher
 from ..inference.analysis import Analysis
-from ..inference.chain import Schedule
-from ..inference.power import PowerModel
-from ..inference.strength import log_strength
+from ..inference.chain import Schedule, run_chain
+from ..inference.sandwich import adjustment
+from ..inference.walkers import LogDensity, anneal
 from ..model import InputError, Progress, Scenario
 from ..model.checkpoint import Checkpoint
-from ..model.seeds import stream
+from ..model.limits import require_memory
 from ..model.types import Array
 from ..sim.cluster import Scheduler
-from ..sim.ensemble import open_runner
+from ..sim.ensemble import Runner, open_runner
 from .calibration_result import Calibration
-from .simulator import observe, scenario_key, simulator
+from .injections import Injections
+from .quantities import Quantities
+from .simulator import scenario_key, simulator
 
 INJECTIONS = 200
 MAX_INJECTIONS = 20_000
 
-_DRAWS = 499  # kept of each chain, whose effective size is several thousand
 _PRIOR_DRAWS = 20_000
-_STEP = 1e-5  # of the finite differences that carry Fisher errors over to the combinations
+_COPIES = 5  # of the injections' spectra, while a checkpoint is being written
 
 
 def calibrate(
@@ -39,8 +41,9 @@ def calibrate(
 ) -> Calibration:
     """Test whether the posteriors that `sample` gives with this `likelihood` are calibrated.
 
-    Training, on `simulations` universes of its own, is done once and shared. The injections depend
-    on the seed alone, so runs with one seed compare likelihoods on the same data.
+    Training, on `simulations` universes of its own, is done once and shared. So are the Gaussian
+    likelihood's factorisations. The injections depend on the seed alone, so runs with one seed
+    compare likelihoods on the same data.
     """
     if not 2 <= injections <= MAX_INJECTIONS:
         raise InputError(
@@ -52,8 +55,12 @@ def calibrate(
         analysis = Analysis.prepare(scenario, likelihood, simulator(runner), simulations).shared()
         quantities = Quantities.of(analysis.coordinates.power)
         key = f"{scenario_key(scenario)} {analysis.likelihood} {analysis.simulations}"
-        task = _Injection(analysis, quantities, runner.seed)
-        rows = runner.collect("Injections", task, injections, key)
+        injected = Injections(analysis.coordinates, quantities, runner.seed)
+        if analysis.trained is None:
+            rows, error = _run_gaussian(analysis, injected, injections, runner, key)
+        else:
+            task = _Learned(analysis, injected)
+            rows, error = runner.collect("Injections", task, injections, key), None
     prior = analysis.coordinates.draw(np.random.default_rng(0), _PRIOR_DRAWS)
     return Calibration(
         names=quantities.names,
@@ -64,76 +71,59 @@ def calibrate(
         likelihood=analysis.likelihood,
         choice=analysis.reason,
         simulations=analysis.simulations,
-        unreliable=int(rows["unreliable"].sum()),
+        emulator_error=error,
+        unconverged=int((~rows["converged"]).sum()),
         outside=int(rows["outside"].sum()),
         seed=runner.seed,
     )
 
 
-@dataclass(frozen=True)
-class Quantities:
-    """The free parameters, and the combinations that the data measure best.
+def _run_gaussian(
+    analysis: Analysis, injected: Injections, count: int, runner: Runner, key: str
+) -> tuple[Array, float]:
+    """The records for the Gaussian or the sandwich likelihood, and the emulator's error."""
+    # Their Gaussian process is slow to import.
+    from ..inference.joint_emulator import DataSets
+    from .joint_training import train_jointly
 
-    Those are the total power, and the power and track strength of each population that has more
-    than one free parameter. `combinations` holds (population, order), as `log_strength` takes them.
-    """
-
-    power: PowerModel
-    combinations: tuple[tuple[str, int], ...]
-    total: bool
-
-    @classmethod
-    def of(cls, power: PowerModel) -> "Quantities":
-        owners = [name.rpartition(".")[0] for name in power.scenario.free]
-        several = [name for name in power.shares if owners.count(name) > 1]
-        combinations = tuple((name, order) for name in several for order in (1, 2))
-        return cls(power, combinations, total=len(set(owners)) > 1)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        kinds = {1: "power", 2: "tracks"}
-        combined = [f"{name} {kinds[order]}" for name, order in self.combinations]
-        return (*self.power.scenario.free, *combined, *(["total power"] if self.total else []))
-
-    def __call__(self, parameters: Array) -> Array:
-        """Their logarithms, relative to the scenario's values, for (n, parameters)."""
-        scenario = self.power.scenario
-        columns = [np.log(parameters / scenario.fiducial)]
-        columns += [log_strength(scenario, n, parameters, order) for n, order in self.combinations]
-        if self.total:
-            columns.append(self.power.log_power(parameters))
-        return np.column_stack(columns)
-
-    def errors(self, covariance: Array) -> Array:
-        """Their errors, given a `covariance` of ln(parameters) at the scenario's values."""
-        fiducial = self.power.scenario.fiducial
-        steps = np.exp(_STEP * np.eye(len(fiducial)))
-        gradients = (self(fiducial * steps) - self(fiducial / steps)).T / (2 * _STEP)
-        with np.errstate(invalid="ignore"):  # a degenerate parameter's error is infinite
-            terms = gradients[:, :, None] * covariance * gradients[:, None, :]
-            used = gradients[:, :, None] * gradients[:, None, :] != 0
-            return np.sqrt(np.where(used, terms, 0).sum(axis=(1, 2)))
+    scenario = analysis.coordinates.power.scenario
+    size = 8 * _COPIES * count * scenario.grid.size
+    require_memory(size, f"holding {count} spectra", "Ask for fewer injections.")
+    powers = runner.collect("Simulating injections", injected.power, count, scenario_key(scenario))
+    key = f"{key} {count}"
+    emulator, error = train_jointly(DataSets.of(analysis.coordinates, powers), runner, key)
+    task = _Emulated(analysis, injected, emulator.given)
+    return runner.collect("Injections", task, count, key), error
 
 
 @dataclass(frozen=True)
-class _Injection:
-    """One universe from the prior and its posterior, as one record."""
+class _Learned:
+    """An injection's record, from its simulation to its chain."""
 
     analysis: Analysis
-    quantities: Quantities
-    seed: int
+    injected: Injections
 
     def __call__(self, index: int) -> Array:
-        coordinates, seed = self.analysis.coordinates, stream(self.seed, "injection", index)
-        rng = np.random.default_rng(stream(seed, "truth"))
-        truth = coordinates.draw(rng, 1)
-        spectrum = observe(coordinates.power.scenario.at(truth[0]), stream(seed, "strain"))
-        posterior = self.analysis.sample(spectrum, int(rng.integers(2**63)), Schedule())
-        size = len(self.quantities.names)
-        layout = [("truth", float, size), ("draws", float, (_DRAWS, size))]
-        record = np.zeros((), [*layout, ("unreliable", bool), ("outside", bool)])
-        record["truth"] = self.quantities(truth)[0]
-        record["draws"] = self.quantities(rng.choice(posterior.samples, _DRAWS, replace=False))
-        record["unreliable"] = posterior.verdict != "pass"
-        record["outside"] = bool(self.analysis.outside_warnings(spectrum, posterior.samples))
-        return record
+        spectrum = self.injected.spectrum(index)
+        seed = int(self.injected.generator(index, "chain").integers(2**63))
+        posterior = self.analysis.sample(spectrum, seed, Schedule())
+        outside = bool(self.analysis.outside_warnings(spectrum, posterior.samples))
+        return self.injected.record(index, posterior.samples, posterior.converged, outside)
+
+
+@dataclass(frozen=True)
+class _Emulated:
+    """An injection's record, from its emulated Gaussian likelihood `given(index)`."""
+
+    analysis: Analysis
+    injected: Injections
+    given: Callable[[int], LogDensity]
+
+    def __call__(self, index: int) -> Array:
+        coordinates, schedule = self.analysis.coordinates, Schedule()
+        rng, gaussian = self.injected.generator(index, "chain"), self.given(index)
+        adjusted = adjustment(coordinates, gaussian, self.analysis.scatter_at, rng).of(gaussian)
+        walkers = anneal(coordinates, adjusted, schedule.walkers, rng)
+        chain = run_chain(coordinates, adjusted, walkers, int(rng.integers(2**63)), schedule)
+        draws = coordinates.to_parameters(np.concatenate(chain.points))
+        return self.injected.record(index, draws, chain.converged)

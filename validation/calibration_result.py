@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import stats
 
+from ..inference.posterior import EMULATOR_TOLERANCE
 from ..model.types import Array
 from .ranks import TESTS, coverage, overall_p_value, p_values, rank
 
@@ -16,8 +17,8 @@ FALSE_ALARM = 0.01
 CONTROL_SHIFT, CONTROL_WIDTH = 0.5, 1.5
 """A pass needs the same posteriors to fail when moved by this many sigma, or widened this much."""
 
-MOST_UNRELIABLE = 0.05
-"""The part of the posteriors that may be unconverged, or badly emulated, in a pass."""
+MOST_UNCONVERGED = 0.05
+"""The part of the posteriors that may be unconverged in a pass."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +28,9 @@ class Calibration:
     The quantities `names` are the free parameters and their best-measured combinations, each as
     ln(value / the scenario's value). `truths` is (injections, quantities), and `draws` is
     (injections, draws, quantities). `prior_widths` and `fisher_errors` are standard deviations,
-    the second at the scenario's values. `unreliable` counts the posteriors that did not converge
-    or were badly emulated, and `outside` those whose data were unlike the training simulations.
+    the second at the scenario's values. `emulator_error` is the rms error of ln L at fresh
+    posterior draws, if it was emulated. `unconverged` counts the chains that did not converge, and
+    `outside` the data sets that were unlike the training simulations.
     """
 
     names: tuple[str, ...]
@@ -39,7 +41,8 @@ class Calibration:
     likelihood: str
     choice: str
     simulations: int
-    unreliable: int
+    emulator_error: float | None
+    unconverged: int
     outside: int
     seed: int
 
@@ -112,7 +115,8 @@ class Calibration:
             "choice": self.choice,
             "injections": len(self.truths),
             "simulations": self.simulations,
-            "unreliable": self.unreliable,
+            "emulator_error": self.emulator_error,
+            "unconverged": self.unconverged,
             "outside": self.outside,
             "seed": self.seed,
             "quantities": {
@@ -126,10 +130,15 @@ class Calibration:
         count = len(self.truths)
         if self.p_value < FALSE_ALARM:
             return "fail", self._worst()
-        if self.unreliable > MOST_UNRELIABLE * count:
+        if self.unconverged > MOST_UNCONVERGED * count:
             return "inconclusive", (
-                f"{self.unreliable} of {count} posteriors did not converge or were badly emulated. "
+                f"{self.unconverged} of {count} chains did not converge. "
                 "Narrow the priors, or free fewer parameters."
+            )
+        if self.emulator_error is not None and self.emulator_error > EMULATOR_TOLERANCE:
+            return "inconclusive", (
+                f"The ranks show no fault, but ln L is emulated only to {self.emulator_error:.2g} "
+                "rms. Narrow the priors, or free fewer parameters."
             )
         if max(self.controls.values()) >= FALSE_ALARM:
             return "inconclusive", (

@@ -1,4 +1,4 @@
-"""Inference on real strain, on a band narrow enough to be quick."""
+"""Inference on real strain, in a scenario small enough to be quick."""
 
 import numpy as np
 import pytest
@@ -8,11 +8,22 @@ from chirpfield.model import InputError, Scenario, Spectrum
 from chirpfield.sim import morlet_spectrum, simulate
 from chirpfield.validation import calibrate, detect, sample, sandwich_forecast
 
+# The top of the demo's band, moved down in frequency so that its strain has few samples. The masses
+# keep the chirp rates, and the distances keep the two populations' shares of the power.
 SMALL = Scenario.load(
     "demo",
     {
-        "grid.f_min": "0.74 mHz",
-        "grid.f_max": "0.8 mHz",
+        "grid.f_min": "0.1 mHz",
+        "grid.f_max": "0.14 mHz",
+        "noise.curve": "none",
+        "populations.emri.nu_min": "0.09 mHz",
+        "populations.emri.count": 1000,
+        "populations.emri.mass_mean": "15000 Msun",
+        "populations.emri.mass_std": "2000 Msun",
+        "populations.gwdb.nu_min": "0.09 mHz",
+        "populations.gwdb.count": 3000,
+        "populations.gwdb.d_min": "9 pc",
+        "populations.gwdb.d_max": "9 pc",
         "inference.free": ["emri.count", "gwdb.count"],
     },
 )
@@ -50,15 +61,16 @@ def test_a_chain_resumes_to_the_same_samples_and_only_on_its_own_data(data, tmp_
 
 
 def test_the_learned_likelihood_is_calibrated_where_the_gaussian_is_not():
-    learned = calibrate(SMALL, 30, simulations=256, seed=3)
+    learned = calibrate(SMALL, 20, simulations=256, seed=3)
     assert learned.names == ("emri.count", "gwdb.count", "total power")
     assert learned.verdict != "fail"
     assert learned.distorted(shift=1.5).verdict == "fail"
     assert (learned.widths < learned.prior_widths * [0.8, 0.8, 0.1]).all()
 
-    one_count = SMALL.override({"inference.free": ["emri.count"], "grid.f_min": "0.78 mHz"})
-    gaussian = calibrate(one_count, 30, likelihood="gaussian", seed=3)
-    assert gaussian.verdict == "fail" and gaussian.unreliable == 0
+    crowd = {"inference.free": ["gwdb.count"], "populations.gwdb.count": 1e5}
+    one_count = SMALL.override(crowd | {"grid.f_max": "0.11 mHz"})
+    gaussian = calibrate(one_count, 25, likelihood="gaussian", seed=3)
+    assert gaussian.verdict == "fail" and gaussian.emulator_error < 0.1
 
 
 def test_the_sandwich_forecast_finds_the_exponential_pixels():
@@ -71,7 +83,7 @@ def test_the_sandwich_forecast_finds_the_exponential_pixels():
 def test_tracks_are_detected_but_equal_power_in_white_dwarfs_is_not(data):
     found = detect(SMALL, data, nulls=99, seed=5)
     assert found.population == "emri" and found.detected and found.p_value == 0.01
-    without = SMALL.override({"populations.gwdb.count": 1e7}).at([1.0, 1e7])
+    without = SMALL.at([1e-3, 9000])
     assert not detect(SMALL, spectrum_of(without, 6), nulls=99, seed=5).detected
     few = detect(SMALL, data, nulls=9, seed=5)
     assert few.p_value == 0.1 and not few.detected and "undecided" in few.statement

@@ -7,14 +7,14 @@ from scipy import stats
 from chirpfield.validation.calibration_result import FALSE_ALARM, Calibration
 
 
-def calibration(rng, injections=200, unreliable=0):
+def calibration(rng, injections=200, unconverged=0, error=None):
     """Exact posteriors of three unit normals, each measured with an error of 0.5."""
     truths = rng.normal(size=(injections, 3))
     means = 0.8 * (truths + 0.5 * rng.normal(size=truths.shape))
     draws = means[:, None] + np.sqrt(0.2) * rng.normal(size=(injections, 499, 3))
     ones = np.ones(3)
     return Calibration(
-        ("a", "b", "c"), truths, draws, ones, ones / 2, "toy", "", 0, unreliable, 0, 1
+        ("a", "b", "c"), truths, draws, ones, ones / 2, "toy", "", 0, error, unconverged, 0, 1
     )
 
 
@@ -51,4 +51,5 @@ def test_distorted_posteriors_fail_and_the_fault_is_named(distortion, fault):
 def test_too_few_injections_or_too_many_bad_chains_are_inconclusive():
     rng = np.random.default_rng(4)
     assert calibration(rng, 10).verdict == "inconclusive"
-    assert "did not converge" in calibration(rng, unreliable=11).reason
+    assert "did not converge" in calibration(rng, unconverged=11).reason
+    assert calibration(rng, error=0.5).verdict == "inconclusive"

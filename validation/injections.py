@@ -1,0 +1,47 @@
+"""Injections: universes drawn from the prior, and a record of each one's posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inference.coordinates import Coordinates
+from ..model import Spectrum
+from ..model.seeds import stream
+from ..model.types import Array
+from .quantities import Quantities
+from .simulator import observe
+
+_DRAWS = 499  # kept of each chain, whose effective size is several thousand
+
+
+@dataclass(frozen=True)
+class Injections:
+    """The injections of one `seed`. They are the same whichever likelihood is tested on them."""
+
+    coordinates: Coordinates
+    quantities: Quantities
+    seed: int
+
+    def truth(self, index: int) -> Array:
+        return self.coordinates.draw(self.generator(index, "truth"), 1)[0]
+
+    def spectrum(self, index: int) -> Spectrum:
+        scenario = self.coordinates.power.scenario.at(self.truth(index))
+        return observe(scenario, stream(self.seed, "injection", index, "strain"))
+
+    def power(self, index: int) -> Array:
+        return self.spectrum(index).power
+
+    def generator(self, index: int, purpose: str) -> np.random.Generator:
+        return np.random.default_rng(stream(self.seed, "injection", index, purpose))
+
+    def record(self, index: int, draws: Array, converged: bool, outside: bool = False) -> Array:
+        """What is kept of an injection whose posterior has these `draws` of the parameters."""
+        size = len(self.quantities.names)
+        layout = [("truth", float, (size,)), ("draws", float, (_DRAWS, size))]
+        record = np.zeros((), [*layout, ("converged", bool), ("outside", bool)])
+        kept = self.generator(index, "thinning").choice(draws, _DRAWS, replace=False)
+        record["truth"] = self.quantities(self.truth(index)[None])[0]
+        record["draws"] = self.quantities(kept)
+        record["converged"], record["outside"] = converged, outside
+        return record
