@@ -18,7 +18,7 @@ from ..model.seeds import Seed, stream
 from ..model.types import Array
 from .compiled import loop
 from .elementary import log
-from .variates import Slot, Tags, normal, tag_of, uniform
+from .variates import Slot, Tags, normal_pair, tag_of, uniform
 
 SLOPE = 8 / 3
 """The share of a population born above nu is (nu / nu_min)^-SLOPE."""
@@ -117,7 +117,7 @@ def _draw_frequencies(key: np.uint64, first: int, log_low: float, tags: Tags, ou
 def _draw_masses(tags: Tags, mean: float, std: float) -> Array:
     log_mass = np.empty(len(tags))
     for i in range(len(tags)):
-        log_mass[i] = mean + std * normal(tags[i], Slot.MASS.value)
+        log_mass[i] = mean + std * normal_pair(tags[i], Slot.MASS.value)[0]
     return log_mass
 
 

@@ -14,8 +14,8 @@ import scipy.fft
 
 Kind = Literal["complex", "from_real", "to_real"]
 
-CACHE_BYTES = 256 * 2**20
-"""Idle plans are dropped, oldest first, once their arrays take more than this."""
+CACHE_POINTS = 2**24
+"""Idle plans are dropped, oldest first, once they hold more points than this: about 300 MB."""
 
 _idle: list[tuple[tuple[Kind, int, int], pyfftw.FFTW]] = []
 _lock = threading.Lock()
@@ -40,7 +40,7 @@ def borrow_plan(kind: Kind, rows: int, length: int) -> Iterator[pyfftw.FFTW]:
     finally:
         with _lock:
             _idle.append((key, plan))
-            while sum(p.input_array.nbytes + p.output_array.nbytes for _, p in _idle) > CACHE_BYTES:
+            while sum(rows * length for (_, rows, length), _ in _idle) > CACHE_POINTS:
                 del _idle[0]
 
 
@@ -53,13 +53,12 @@ def _take(key: tuple[Kind, int, int]) -> pyfftw.FFTW | None:
 
 
 def _make(kind: Kind, rows: int, length: int) -> pyfftw.FFTW:
-    if kind == "complex":
-        signal = pyfftw.empty_aligned((rows, length), complex, n=64)
-        spectrum = pyfftw.empty_aligned((rows, length), complex, n=64)
-    else:
-        signal = pyfftw.empty_aligned((rows, length), float, n=64)
-        spectrum = pyfftw.empty_aligned((rows, length // 2 + 1), complex, n=64)
     flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
+    bins = length if kind == "complex" else length // 2 + 1
+    spectrum = pyfftw.empty_aligned((rows, bins), complex, n=64)
+    if kind == "from_real":  # estimated plans are faster in place for this kind, and only this one
+        return pyfftw.FFTW(spectrum.view(float)[:, :length], spectrum, flags=flags)
     if kind == "to_real":
+        signal = pyfftw.empty_aligned((rows, length), float, n=64)
         return pyfftw.FFTW(spectrum, signal, direction="FFTW_BACKWARD", flags=flags)
-    return pyfftw.FFTW(signal, spectrum, flags=flags)
+    return pyfftw.FFTW(pyfftw.empty_aligned((rows, length), complex, n=64), spectrum, flags=flags)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -13,7 +14,7 @@ from ..model.eccentricity import (
     harmonic_amplitude,
     harmonic_count,
 )
-from ..model.types import Array
+from ..model.types import Array, Indices
 from .sources import Sources
 
 TABLE_STEPS = 2**14
@@ -33,9 +34,10 @@ def harmonics(
     circular = sources.columns()
     eccentricity = circular.pop("eccentricity")
     circular["chirp_rate"] = circular["chirp_rate"] * chirp_enhancement(eccentricity)
-    for n in range(1, highest_harmonic(eccentricity.max()) + 1):
+    highest = highest_harmonic(eccentricity)
+    for n in range(1, highest.max() + 1):
         frequency = n / 2 * sources.frequency
-        wanted = np.flatnonzero((frequency >= low) & (frequency <= high))
+        wanted = np.flatnonzero((n <= highest) & (frequency >= low) & (frequency <= high))
         if len(wanted):
             columns = {name: column[wanted] for name, column in circular.items()}
             for name in ("frequency", "chirp_rate", "phase"):
@@ -44,9 +46,14 @@ def harmonics(
             yield Sources(**columns)
 
 
-def highest_harmonic(eccentricity: float) -> int:
-    """The last harmonic that is emitted. Rounding up lets similar sources share the answer."""
-    return harmonic_count(math.ceil(100 * eccentricity) / 100)
+def highest_harmonic(eccentricity: Any) -> Any:
+    """The last harmonic that is emitted: `harmonic_count` at the next hundredth up."""
+    return _harmonic_counts()[np.ceil(100 * eccentricity).astype(np.intp)]
+
+
+@cache
+def _harmonic_counts() -> Indices:
+    return np.array([harmonic_count(k / 100) for k in range(int(100 * MAX_ECCENTRICITY) + 2)])
 
 
 def _amplitude(n: int, eccentricity: Array) -> Array:

@@ -12,15 +12,16 @@ with d = k / L - f.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..model import Grid, Spectrum, Strain
-from ..model.compiled import kernel
 from ..model.grid import MARGIN
 from ..model.limits import require_memory
 from ..model.types import Array
+from .compiled import loop
 from .elementary import exp, fine_sincos
 from .fft import borrow_plan, fast_length
 from .windowing import Samples, usable_samples
@@ -84,7 +85,7 @@ def _sum_bins(spectrum: Complex, centres: Array, width: float, places: Array) ->
     return sums
 
 
-@kernel(fastmath={"contract", "reassoc"})
+@partial(loop, fastmath={"contract", "reassoc"})  # so that sums vectorise
 def _convolve(
     spectrum: Complex,
     centres: Array,

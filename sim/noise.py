@@ -7,7 +7,9 @@ import numpy as np
 
 from ..model import Noise
 from ..model.types import Array
+from .compiled import loop
 from .fft import borrow_plan, fast_length
+from .variates import normal_pair, tag_of
 
 OVERHANG = 1.125
 """The noise's period over the record's length, so that the record's two ends are unrelated."""
@@ -16,29 +18,35 @@ ROLL_OFF = 0.8
 """Below the band, where detector noise soars, it is rolled off to zero at this fraction of it."""
 
 
-def coloured_noise(
-    noise: Noise, low: float, dt: float, size: int, rng: np.random.Generator
-) -> Array:
-    """`size` samples with two-sided spectrum `noise.two_sided(f)`, from `low` up to Nyquist."""
+def coloured_noise(noise: Noise, low: float, dt: float, size: int, key: np.uint64) -> Array:
+    """`size` samples with two-sided spectrum `noise.two_sided(f)`, from `low` up to Nyquist.
+
+    `key` starts the random sequence.
+    """
     period = fast_length(OVERHANG * size)
-    first, scale = _bin_scales(noise, low, dt, period)
+    first, deviations = _bin_deviations(noise, low, dt, period)
     with borrow_plan("to_real", 1, period) as plan:
         bins = plan.input_array[0]
         bins[:first] = 0
-        parts = bins[first:].view(float)
-        rng.standard_normal(out=parts)
-        parts *= scale
+        _draw_bins(key, deviations, bins[first:].view(float))
         plan.execute()
         return plan.output_array[0, :size].copy()
 
 
 @lru_cache(maxsize=2)
-def _bin_scales(noise: Noise, low: float, dt: float, period: int) -> tuple[int, Array]:
-    """The first bin in use, and the deviations of the real and imaginary parts from there on."""
+def _bin_deviations(noise: Noise, low: float, dt: float, period: int) -> tuple[int, Array]:
+    """The first bin in use, and the deviation of each bin's real part from there on."""
     duration = period * dt
     first = math.floor(ROLL_OFF * low * duration) + 1
     f = np.arange(first, period // 2 + 1) / duration
     rise = np.interp(f, [ROLL_OFF * low, low], [0, 1])
-    scale = np.sin(math.pi / 2 * rise) ** 2 * np.sqrt(noise.two_sided(f) / (2 * duration))
-    scale[-1] *= math.sqrt(2)  # the Nyquist bin is real
-    return first, np.repeat(scale, 2)
+    deviations = np.sin(math.pi / 2 * rise) ** 2 * np.sqrt(noise.two_sided(f) / (2 * duration))
+    deviations[-1] *= math.sqrt(2)  # the Nyquist bin is real
+    return first, deviations
+
+
+@loop
+def _draw_bins(key: np.uint64, deviations: Array, parts: Array) -> None:
+    for k in range(len(deviations)):
+        real, imag = normal_pair(tag_of(key, k), 0)
+        parts[2 * k], parts[2 * k + 1] = deviations[k] * real, deviations[k] * imag

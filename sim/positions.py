@@ -8,7 +8,7 @@ from ..model.sky import DISC_LATITUDE_STD, DISC_LONGITUDE_STD, GALACTIC_TO_ECLIP
 from ..model.types import Array
 from .compiled import loop
 from .elementary import TURN, fine_sincos
-from .variates import Slot, Tags, normal, uniforms
+from .variates import Slot, Tags, normal_pair, uniforms
 
 
 def draw_positions(sky: str, tags: Tags) -> tuple[Array, Array]:
@@ -26,7 +26,8 @@ def _disc_directions(tags: Tags, longitude_std: float, latitude_std: float) -> A
     """Unit vectors on Galactic axes."""
     directions = np.empty((3, len(tags)))
     for i in range(len(tags)):
-        sin_l, cos_l = fine_sincos(longitude_std / TURN * normal(tags[i], Slot.LONGITUDE.value))
-        sin_b, cos_b = fine_sincos(latitude_std / TURN * normal(tags[i], Slot.LATITUDE.value))
+        l, b = normal_pair(tags[i], Slot.LATITUDE.value)
+        sin_l, cos_l = fine_sincos(longitude_std / TURN * l)
+        sin_b, cos_b = fine_sincos(latitude_std / TURN * b)
         directions[0, i], directions[1, i], directions[2, i] = cos_b * cos_l, cos_b * sin_l, sin_b
     return directions

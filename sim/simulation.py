@@ -6,14 +6,15 @@ from functools import partial
 import numpy as np
 
 from ..model import InputError, Population, Progress, Scenario, Strain
-from ..model.seeds import Seed, resolve_seed
+from ..model.seeds import Seed, resolve_seed, stream
 from ..model.types import Array
 from ..model.waveform import Waveform
 from .band import emitted_band, sampling
 from .births import Run, count_shells, draw_births, in_batches
 from .compiled import resolve_threads, run_in_order
-from .draw import birth_range, emitted_sources, generator
+from .draw import birth_range, emitted_sources
 from .filterbank import Band
+from .harmonics import highest_harmonic
 from .noise import coloured_noise
 from .record import Record
 from .sources import Sources, in_chunks
@@ -22,6 +23,9 @@ from .windowing import blank_gaps
 
 BATCH = 2**16
 """Sources that one task draws and emits. It is fixed, so that sums ignore the thread count."""
+
+LOWEST_NOISE = 0.1
+"""Where the band's margin reaches zero, noise still stops near this fraction of f_min."""
 
 Outcome = tuple[int, list[Band | Array]]
 """How many sources a task dealt with, and what it adds to the strain."""
@@ -76,7 +80,7 @@ def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]
     if seed is None:
         raise InputError("draw_sources needs a seed. Give the one that the strain was made with.")
     for name, population in scenario.populations.items():
-        for batch in in_batches(_shells(scenario, name, seed), BATCH):
+        for batch in in_batches(_shells(scenario, name, seed), _batch_size(population)):
             sources = emitted_sources(scenario, population, draw_births(population, batch))
             if len(sources):
                 yield name, sources
@@ -106,8 +110,9 @@ def _tasks(
         return Record.checked(t0, dt, size, waveform, scenario.orbit.doppler)
 
     def noise() -> Outcome:
-        low = emitted_band(scenario)[0]
-        return 0, [coloured_noise(scenario.noise, low, dt, size, generator(seed, "noise"))]
+        low = max(emitted_band(scenario)[0], LOWEST_NOISE * scenario.grid.f_min)
+        (key,) = stream(seed, "noise").generate_state(1, np.uint64)
+        return 0, [coloured_noise(scenario.noise, low, dt, size, key)]
 
     def drawn(population: Population, batch: list[Run]) -> Outcome:
         births = draw_births(population, batch)
@@ -120,8 +125,9 @@ def _tasks(
     if not scenario.noise.silent:
         yield noise
     for name, runs in shells.items():
-        for batch in in_batches(runs, BATCH):
-            yield partial(drawn, scenario.populations[name], batch)
+        population = scenario.populations[name]
+        for batch in in_batches(runs, _batch_size(population)):
+            yield partial(drawn, population, batch)
     for sources in in_chunks(catalogue, CHUNK):
         yield partial(listed, sources)
 
@@ -129,6 +135,12 @@ def _tasks(
 def _shells(scenario: Scenario, name: str, seed: Seed) -> list[Run]:
     population = scenario.populations[name]
     return count_shells(name, population, *birth_range(scenario, population), seed)
+
+
+def _batch_size(population: Population) -> int:
+    """BATCH, or fewer if the sources' harmonics would number over sixteen times that."""
+    harmonics = int(highest_harmonic(population.eccentricity_max)) if population.eccentric else 1
+    return min(BATCH, 16 * BATCH // harmonics)
 
 
 def _require_scenario(scenario: Scenario) -> None:

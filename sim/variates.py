@@ -27,7 +27,7 @@ _SLOTS = 16
 
 
 class Slot(IntEnum):
-    """Which of a source's outputs decides what. A normal variate takes the next one too."""
+    """Which of a source's outputs decides what. A normal pair takes the next one too."""
 
     FREQUENCY = 0
     MASS = 1
@@ -36,7 +36,7 @@ class Slot(IntEnum):
     INCLINATION = 5
     ECCENTRICITY = 6
     LATITUDE = 7
-    LONGITUDE = 9
+    LONGITUDE = 8
 
 
 @inline
@@ -57,9 +57,11 @@ def uniform(tag: np.uint64, slot: int) -> float:
 
 
 @inline
-def normal(tag: np.uint64, slot: int) -> float:
-    """A standard normal variate, by Box and Muller's method."""
-    return math.sqrt(-2 * log(uniform(tag, slot))) * fine_sincos(uniform(tag, slot + 1))[1]
+def normal_pair(tag: np.uint64, slot: int) -> tuple[float, float]:
+    """Two independent standard normal variates, by Box and Muller's method."""
+    radius = math.sqrt(-2 * log(uniform(tag, slot)))
+    sin, cos = fine_sincos(uniform(tag, slot + 1))
+    return radius * cos, radius * sin
 
 
 def uniforms(tags: Tags, slot: Slot, low: float, high: float) -> Array:

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import pytest
 
-from chirpfield.sim import births, draw, elementary, group
+from chirpfield.sim import births, draw, elementary, group, noise
 from chirpfield.sim.compiled import run_in_order
 from chirpfield.sim.record import Record
 
@@ -37,6 +37,7 @@ def is_vectorised(function, *arguments, operation="rint"):
         (group.centre, (ROW, 1, 0.0, 1.0, False, RECORD, ROW), "sqrt"),
         (births._draw_frequencies, (TAGS[0], 0, 0.0, TAGS, ROW), "fdiv"),
         (births._draw_masses, (TAGS, 0.0, 1.0), "sqrt"),
+        (noise._draw_bins, (TAGS[0], ROW, ROW), "sqrt"),
         (draw._observables, (ROW, ROW, ROW, 0.0, 0.0), "rint"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
