@@ -15,7 +15,10 @@ from . import style
 VAGUEST = 0.5
 """A ratio with a larger error is left out of the plots, where it would set the scale."""
 
-_OFFSET = 0.008  # of the axis, between series, so that their error bars do not hide each other
+CLEAR = 6.0
+"""A cut across the tracks ends after the last bin that is predicted, or measured at this sigma."""
+
+_OFFSET = 0.016  # of the axis, between series, so that their error bars do not hide each other
 
 
 def mean_figure(result: Validation) -> Figure:
@@ -99,7 +102,7 @@ def _ratios(
         if not checks:
             continue
         x = np.array([_position(check, size) for check in checks])
-        x += 2 * _OFFSET * span * (index - (len(shown) - 1) / 2)
+        x += _OFFSET * span * (index - (len(shown) - 1) / 2)
         y, errors = np.array([(check.ratio, check.ratio_error) for check in checks]).T
         colour = style.COLOURS[index % len(style.COLOURS)]
         axes.errorbar(x, y, errors, fmt="o", ms=3.5, lw=1, color=colour, label=style.label(name))
@@ -113,9 +116,18 @@ def _ratios(
     if not every:
         axes.text(0.5, 0.6, "no ratio is measured", ha="center", transform=axes.transAxes)
     elif legend:
-        axes.legend(fontsize=8)
+        _legend(axes)
     if axis == "frequency lag":
         _label_lag_bins(axes)
+
+
+def _legend(axes: Axes) -> None:
+    """One row along the top, in room made for it above the points."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.15 * (high - low))
+    axes.legend(
+        loc="upper center", ncols=3, fontsize=8, columnspacing=0.6, handletextpad=0, borderaxespad=0
+    )
 
 
 def _axis_unit(axis: str, checks: Iterable[Check]) -> tuple[str, float]:
@@ -141,36 +153,20 @@ def _label_lag_bins(axes: Axes) -> None:
 
 def _profiles(axes: Axes, profiles: Sequence[Profile]) -> None:
     """Each bin is multiplied by its width, so that equal areas hold equal shares of the tracks."""
-    peak = max(
-        abs(p.measured * np.diff(p.edges))[abs(p.measured) > 3 * p.error].max(initial=0)
-        for p in profiles
-    )
-    peak = max(peak, *(abs(p.predicted * np.diff(p.edges)).max() for p in profiles)) or 1.0
+    widths = np.diff(profiles[0].edges)
+    clear = [p.measured * (abs(p.measured) > CLEAR * p.error) for p in profiles]
+    heights = np.abs([*clear, *(p.predicted for p in profiles)]).max(axis=0) * widths
+    count = min(np.flatnonzero(heights >= 0.01 * heights.max()).max() + 3, len(widths))
+    bins = np.arange(count)
     for index, profile in enumerate(profiles):
-        widths, colour = np.diff(profile.edges) / peak, style.COLOURS[index]
-        precise = np.flatnonzero(profile.error * widths < VAGUEST / 2)
-        bins = np.arange(precise.max(initial=0) + 1)
-        values, errors = (profile.measured * widths)[bins], (profile.error * widths)[bins]
-        label = f"{TIME.show(profile.time_lag)} apart"
-        axes.stairs(
-            (profile.predicted * widths)[bins],
-            np.arange(len(bins) + 1) - 0.5,
-            baseline=None,
-            color=colour,
-            lw=1.2,
-        )
-        axes.errorbar(
-            bins + 0.15 * (index - 1),
-            values,
-            errors,
-            fmt="o",
-            ms=3.5,
-            lw=1,
-            color=colour,
-            label=label,
-        )
+        values = np.array([profile.predicted, profile.measured, profile.error]) * widths
+        predicted, measured, errors = values[:, :count] / (heights.max() or 1.0)
+        colour, label = style.COLOURS[index], TIME.show(profile.time_lag)
+        axes.stairs(predicted, np.arange(count + 1) - 0.5, baseline=None, color=colour, lw=1.2)
+        x = bins + 0.15 * (index - 1)
+        axes.errorbar(x, measured, errors, fmt="o", ms=3.5, lw=1, color=colour, label=label)
     axes.axhline(0, color=style.GREY, lw=1, zorder=0)
-    axes.set_title(style.label(f"{profiles[0].population}, {profiles[0].place}"))
+    axes.set_title(style.label(f"{profiles[0].population}\n{profiles[0].place}"), fontsize=10)
     axes.set(xlabel="frequency lag [rows]", ylabel="covariance in the bin / peak")
-    axes.legend(fontsize=8)
+    _legend(axes)
     _label_lag_bins(axes)

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 from ..model.units import FREQUENCY, TIME
 from ..validation import ApproximationMap, Check, Gaussianity, Validation
 from ..validation.approximations import NEGLIGIBLE_ERROR
+from .tables import Table
 from .terminal import Terminal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_FAILURES = 8
+WHOLE = "The whole mean and covariance"
 
 ORIGINS = {
     "universes": "whole universes",
@@ -23,18 +25,15 @@ ORIGINS = {
 
 
 @dataclass(frozen=True)
-class Table:
-    title: str
-    columns: tuple[str, ...]
-    rows: list[tuple[str, ...]]
-
-
-@dataclass(frozen=True)
 class View:
-    """What the macro in validation_section.html shows. Each figure comes with its caption."""
+    """What the macro in validation_section.html shows. Each figure comes with its caption.
+
+    Tables are folded away, but for those whose titles are in `unfolded`.
+    """
 
     tables: list[Table]
     figures: list[tuple["Figure", str]]
+    unfolded: list[str]
 
 
 def show(
@@ -58,8 +57,8 @@ def view(
     figures = [(validation_figures.mean_figure(result), f"The mean and the variance. {bars}")]
     if result.tracks:
         caption = (
-            "The chirp tracks. Above, cuts across them: points are measured and steps predicted. "
-            "Below, their amplitude, stacked along the tracks."
+            "The chirp tracks. Above, cuts across them at a few time lags: points are measured "
+            "and steps predicted. Below, their amplitude, stacked along the tracks."
         )
         figures.append((validation_figures.tracks_figure(result), caption))
     if result.tails:
@@ -74,7 +73,9 @@ def view(
     if gaussian is not None:
         caption = "Whole universes against what the Gaussian likelihood assumes of them."
         figures.append((assumption_figures.gaussianity_figure(gaussian), caption))
-    return View(_tables(result, errors, gaussian), figures)
+    tables = _tables(result, errors, gaussian)
+    unfolded = [t.title for t in tables if t.title == WHOLE or any("fail" in row for row in t.rows)]
+    return View(tables, figures, unfolded)
 
 
 def page(
@@ -98,7 +99,7 @@ def _tables(
     failures = result.failures[:MOST_FAILURES]
     tables = [
         _ensembles(result),
-        _checks("The whole mean and covariance", [c for c in pooled if not _is_part(c)], result),
+        _checks(WHOLE, [c for c in pooled if not _is_part(c)], result),
         _checks("Term by term", [c for c in pooled if _is_part(c)], result),
         _typical(result),
         _checks(f"The worst of {len(result.failures)} failed checks", failures),
@@ -131,7 +132,7 @@ def _checks(title: str, checks: list[Check], result: Validation | None = None) -
             outcome = "inconclusive"
         name = f"{check.subject}" + ("" if check.place.axis == "all" else f" {check.place}")
         origin = ORIGINS[check.subject.origin]
-        rows.append((name, origin, _ratio(check), f"{check.deviation:+.1f}", outcome))
+        rows.append((name, origin, _ratio(check), f"{abs(check.deviation):.1f}", outcome))
     return Table(title, ("", "from", "measured / predicted", "sigma off", "check"), rows)
 
 
@@ -189,8 +190,11 @@ def _gaussianity(test: Gaussianity) -> Table:
         ("their skewness", found["residual_skewness"], 0),
         ("their excess kurtosis", found["residual_excess_kurtosis"], 0),
         ("scatter of chi-square", found["chi_square_scatter"], 1),
-        *((f"scatter of the score in {n}", x, 1) for n, x in found["score_scatter"].items()),
-        ("scatter of the score at its worst", found["largest_score_scatter"], 1),
+        *(
+            (f"scatter of {n} over its Fisher error", x, 1)
+            for n, x in found["score_scatter"].items()
+        ),
+        ("the same for the worst combination", found["largest_score_scatter"], 1),
     ]
     finding = "is not ruled out" if test.gaussian else "is ruled out"
     title = f"A Gaussian distribution {finding} by {found['universes']} universes"

@@ -15,7 +15,8 @@ from ..model import Population, Scenario
 from ..model.seeds import Seed
 from ..model.types import Array
 from ..model.waveform import amplitude, inclination_power
-from .draw import SLOPE, birth_range, generator, population_sources
+from .births import SLOPE
+from .draw import birth_range, generator, population_sources
 from .sources import Sources
 
 

@@ -131,10 +131,10 @@ class Check:
 
     def __str__(self) -> str:
         if self.ratio_error < 1:
-            size = f"measures {self.ratio:.3f} ± {self.ratio_error:.3f} times the theory"
+            size = f"measured / predicted is {self.ratio:.3f} ± {self.ratio_error:.3f}"
         else:
-            size = f"is measured at {self.significance:.1f} sigma, and next to none is predicted"
-        return f"{self.subject} {size} {self.place} ({self.deviation:+.1f} sigma)"
+            size = "next to nothing is predicted"
+        return f"{self.subject} {self.place}: {size} ({abs(self.deviation):.1f} sigma off)"
 
     def summary(self) -> dict[str, Any]:
         values = {

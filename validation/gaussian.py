@@ -57,17 +57,23 @@ class Gaussianity:
 
     @property
     def scatter(self) -> Array:
-        """The score's standard deviation over the Fisher matrix's, for each parameter."""
-        return self.scores.std(axis=0, ddof=1) / np.sqrt(np.diag(self.fisher))
+        """For each parameter, the scatter of its estimate F^-1 score over its Fisher error."""
+        root = self._inverse_root
+        return (self.scores @ root @ root.T).std(axis=0, ddof=1) / np.linalg.norm(root, axis=1)
 
     @property
     def largest_scatter(self) -> float:
         """The same for the combination of parameters in which it is largest."""
-        norm = np.sqrt(np.diag(self.fisher))
+        white = self.scores @ self._inverse_root
+        return float(np.linalg.norm(white - white.mean(axis=0), 2) / math.sqrt(len(white) - 1))
+
+    @property
+    def _inverse_root(self) -> Array:
+        """R with R R^T = F^-1, leaving out combinations about which F knows nothing."""
+        norm = np.sqrt(np.diag(self.fisher)).clip(min=np.finfo(float).eps)
         values, vectors = np.linalg.eigh(self.fisher / np.outer(norm, norm))
         kept = values > _SINGULAR
-        white = (self.scores / norm) @ vectors[:, kept] / np.sqrt(values[kept])
-        return float(np.linalg.norm(white - white.mean(axis=0), 2) / math.sqrt(len(white) - 1))
+        return vectors[:, kept] / np.sqrt(values[kept]) / norm[:, None]
 
     @property
     def p_values(self) -> dict[str, float]:
@@ -81,7 +87,7 @@ class Gaussianity:
         return {
             "residuals": float(stats.ttest_1samp(self.powers[:, 2], 0).pvalue),
             "chi_square": spread(self.chi_square.std(ddof=1, keepdims=True)),
-            "score": spread(self.scatter),
+            "score": spread((self.scores @ self._inverse_root).std(axis=0, ddof=1)),
         }
 
     @property

@@ -151,7 +151,7 @@ def _whole(evidence: Evidence, near: Array, far: Array) -> Iterator[tuple[str | 
         contrasts.variances(stacks, near),
         contrasts.neighbours(stacks, near),
         contrasts.off_tracks(stacks, far, everything),
-        contrasts.harmonics(stacks),
+        contrasts.harmonics(stacks) if near.all() else (),  # they span the bands
     ):
         yield None, contrast
     for name, template in templates.items():

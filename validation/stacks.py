@@ -15,7 +15,7 @@ import numpy as np
 from ..model import Grid, InputError, Population, Scenario
 from ..model.types import Array, Indices
 from ..model.waveform import amplitude
-from ..sim.draw import SLOPE
+from ..sim.births import SLOPE
 
 MAX_BANDS = 8
 ROWS_PER_BAND = 800  # on average; bands are equally wide in ln f

@@ -90,7 +90,7 @@ def _validate_spectra(
         _power(scenario, each) / scale for each in chain([first], spectra) if each is not None
     )
     for pairs, (a, b) in enumerate(zip(scaled, scaled, strict=False), start=1):
-        if np.array_equal(a, b):
+        if a.any() and np.array_equal(a, b):
             raise InputError(
                 f"Spectra {2 * pairs - 1} and {2 * pairs} of the ensemble are the same. "
                 "Give independent realisations."

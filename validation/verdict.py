@@ -140,11 +140,14 @@ class Validation:
     def _why_failed(self) -> str:
         """Name a term if one failed, then say where that term is furthest off."""
         by_term = [check for check in self.failures if check.subject.origin == "weighted"]
-        worst = (by_term or self.failures)[0]
-        local = [c for c in self.failures if c.subject == worst.subject and c.place.axis != "all"]
-        text = f"{len(self.failures)} of the checks failed. The {worst}."
-        if worst.place.axis == "all" and local and local[0].ratio_error < 1:
-            text += f" It is {local[0].ratio:.3f} ± {local[0].ratio_error:.3f} {local[0].place}."
+        subject = (by_term or self.failures)[0].subject
+        failed = [check for check in self.failures if check.subject == subject]
+        worst = next((check for check in failed if check.place.axis == "all"), failed[0])
+        text = f"{len(self.failures)} of the checks failed. Worst is the {worst}."
+        local = [check for check in failed if check.ratio != worst.ratio and check.ratio_error < 1]
+        if local:
+            far = max(local, key=lambda check: abs(check.ratio - 1) - 2 * check.ratio_error)
+            text += f" It is {far.ratio:.3f} ± {far.ratio_error:.3f} {far.place}."
         return text
 
     def _why_inconclusive(self) -> str:
