@@ -7,13 +7,12 @@ from scipy.special import ndtr
 
 from ..model import Grid
 from ..model.types import Array, Indices
-from .panels import ORDER
 
 BLOCK_PIXELS = 56
 """Near the rank: larger blocks cost more to factor, and smaller ones more to step through."""
 
-_ZONES = 12  # the band has at least this many
-_FADE_ZONES = 5
+_FADE_LENGTH = 0.4  # as a share of the band
+_SHORTEST_FADE = 50  # blocks
 _FADE_DEVIATIONS = 6.0
 
 
@@ -23,13 +22,13 @@ def rows_a_block(grid: Grid) -> int:
 
 
 def longest_zone(grid: Grid) -> int:
-    """In blocks."""
-    return max(math.ceil(grid.n_f / rows_a_block(grid) / _ZONES), ORDER)
+    """In blocks. Finding a zone's basis costs about as much as factoring a hundred."""
+    return max(grid.n_f // rows_a_block(grid) // 10, 128)
 
 
 def last_row(grid: Grid) -> int:
     """Where the band's continuation ends."""
-    return grid.n_f + _FADE_ZONES * longest_zone(grid) * rows_a_block(grid)
+    return grid.n_f + max(round(_FADE_LENGTH * grid.n_f), _SHORTEST_FADE * rows_a_block(grid))
 
 
 def fade(grid: Grid, rows: Indices) -> Array:

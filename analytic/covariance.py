@@ -221,7 +221,7 @@ class Covariance:
         def tolerance(sums: Panel) -> float:
             peak = np.abs(self._strip(sums.nodes[[0, -1]]).at(np.zeros(1))).max()
             solvers = self.tolerance(sums)
-            return float(np.clip(self.setting.theory.accuracy * peak, 1e-12 * solvers, solvers))
+            return float(np.clip(self.setting.theory.accuracy * peak, 1e-30 * solvers, solvers))
 
         strip = self._strip
         if len(self.setting.gap_intervals):

@@ -55,7 +55,7 @@ class FastSolver(Solver):
     def _forward(self, x: Array) -> Array:
         padded = _padded(x, self._runs[-1])
         state = np.zeros((self._runs[0].first_shift.shape[1], x.shape[1]))
-        with serial_blas():
+        with serial_blas:
             for run in self._runs:
                 state = _sweep_up(run, state, padded, padded, True)
         return padded[: len(x)]
@@ -63,7 +63,7 @@ class FastSolver(Solver):
     def _backward(self, x: Array) -> Array:
         padded = _padded(x, self._runs[-1])
         state = np.zeros((len(self._runs[-1].shift), x.shape[1]))
-        with serial_blas():
+        with serial_blas:
             for run in reversed(self._runs):
                 state = _sweep_down(run, state, padded, padded, True)
         return padded[: len(x)]
@@ -76,7 +76,7 @@ def log_diagonal(compressed: Compressed, grid: Grid) -> Array:
 
 def multiply(compressed: Compressed, x: Array) -> Array:
     """The scaled matrix times `x`."""
-    with serial_blas():
+    with serial_blas:
         runs = list(_runs(compressed))
         padded = _padded(x, runs[-1])
         product = np.empty_like(padded)
@@ -91,7 +91,7 @@ def multiply(compressed: Compressed, x: Array) -> Array:
 
 def _factor(runs: Iterator[Run] | list[Run], grid: Grid) -> Array:
     pivots, spread = [], None
-    with serial_blas():
+    with serial_blas:
         for run in runs:
             if spread is None:
                 spread = np.zeros((run.first_shift.shape[1],) * 2)
@@ -123,7 +123,7 @@ def _runs(matrix: Compressed) -> Iterator[Run]:
             diagonals = np.tensordot(basis, zone.diagonals, 1)
             own = vectors[block : block + len(basis)]
             run = Run(block * size, *step, readout, shift, own, inputs, diagonals)
-            _add_exact_terms(run, matrix.near, zone.near_basis.shape[1], matrix.weights)
+            _add_exact_terms(run, matrix.near, matrix.weights)
             yield run
             step = readout, shift
 
@@ -135,7 +135,7 @@ def _padded(x: Array, last: Run) -> Array:
 
 
 @kernel
-def _add_exact_terms(run: Run, near: Array, exact: int, weights: Array) -> None:
+def _add_exact_terms(run: Run, near: Array, weights: Array) -> None:
     """The first numbers of the state are the pixels just above the cut, and the last the ranks."""
     count, size, ranks = run.vectors.shape
     n = near.shape[2]

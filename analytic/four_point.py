@@ -21,10 +21,14 @@ from .source_law import SourceLaw
 
 @dataclass(frozen=True)
 class Strip:
-    """The term at some row sums. `at(lags)` is (sums, lags, n_tau, n_tau), and zero past `reach`."""
+    """The term at some row sums. `at(lags)` is (sums, lags, n_tau, n_tau), and zero past `reach`.
+
+    Below the lag `rough` it may have peaks so narrow that sampling would miss them.
+    """
 
     at: Callable[[Array], Array]
     reach: float
+    rough: int = 0
 
 
 @dataclass(frozen=True)

@@ -38,4 +38,4 @@ def strip_with_side_lobes(
     def at(lags: Array) -> Array:
         return combed[:, np.minimum(lags.astype(int), combed.shape[1] - 1)]
 
-    return Strip(at, combed.shape[1])
+    return Strip(at, combed.shape[1], rough=gap_leakage.margin(setting) // 2)

@@ -110,7 +110,7 @@ class SourceLaw:
 
 
 def _share_kept(x: Any, depth: float, slope: float, blur: float) -> Any:
-    """The mean of Phi((x + t) / blur) over t = ln(D / d_min) in [0, depth], weighted by e^(slope t)."""
+    """The mean of Phi((x + t) / blur), weighted by e^(slope t), over ln(D / d_min) = t < depth."""
     x = np.clip(x, -depth - 10 * blur, 10 * blur)
     if depth < blur / 50:
         return ndtr((x + depth / 2) / blur)

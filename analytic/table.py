@@ -9,24 +9,26 @@ from ..model.compiled import kernel
 from ..model.types import Array, Indices
 from .four_point import Strip
 from .panels import ORDER, Panel, Piece, octaves, refine
+from .threads import parallel_map
 
 
 class Table(NamedTuple):
-    """Strip s covers the sums from `sum_nodes[s, 0]`, and owns patches `first[s] : first[s + 1]`.
+    """Strip s covers the sums from `sum_starts[s]`, and owns patches `first[s] : first[s + 1]`.
 
-    Patch p covers the lags from `lag_nodes[p, 0]` up to `lag_stops[p]`, and `values[p]` is
+    Patch p covers the lags up to `lag_stops[p]`, and `values[p]` is
     (lag node, sum node, n_tau^2). Past a strip's last patch the term is zero.
     """
 
-    sum_nodes: Indices
+    sum_starts: Indices
+    sum_nodes: Array
     first: Indices
-    lag_nodes: Indices
+    lag_nodes: Array
     lag_stops: Indices
     values: Array
 
     def reach(self, low_sum: int, high_sum: int) -> int:
         """The lag from which the term is zero, for all sums in this range."""
-        low, high = np.searchsorted(self.sum_nodes[:, 0], [low_sum, high_sum], side="right")
+        low, high = np.searchsorted(self.sum_starts, [low_sum, high_sum], side="right")
         patches = slice(self.first[max(low - 1, 0)], self.first[high])
         return int(self.lag_stops[patches].max(initial=0))
 
@@ -41,12 +43,14 @@ def tabulate(
 
     Errors add up along a row of the matrix, so `tolerance` is shared out over a patch's lags.
     """
-    strips = [done for panel in panels for done in _strips(strip, panel, longest, tolerance)]
+    groups = parallel_map(lambda panel: _strips(strip, panel, longest, tolerance), panels)
+    strips = [done for group in groups for done in group]
     patches = [piece for _, pieces in strips for piece in pieces]
     return Table(
-        sum_nodes=np.array([panel.nodes for panel, _ in strips]),
+        sum_starts=np.array([panel.start for panel, _ in strips]),
+        sum_nodes=np.array([_with_scales(panel) for panel, _ in strips]),
         first=np.cumsum([0, *(len(pieces) for _, pieces in strips)]),
-        lag_nodes=np.array([panel.nodes for panel, _ in patches]),
+        lag_nodes=np.array([_with_scales(panel) for panel, _ in patches]),
         lag_stops=np.array([panel.stop for panel, _ in patches]),
         values=np.array([values.reshape(ORDER, ORDER, -1) for _, values in patches]),
     )
@@ -60,7 +64,7 @@ def _strips(
 ) -> list[tuple[Panel, list[Piece]]]:
     term, allowed = strip(panel.nodes), tolerance(panel)
     pieces: list[Piece] = []
-    for octave in octaves(max(longest(panel), 1)):
+    for octave in octaves(max(longest(panel), 1), term.rough):
         if octave.start > term.reach:
             break
         new = refine(
@@ -78,49 +82,65 @@ def _strips(
 
 
 @kernel
+def sample_matrix(table: Table, rows: Indices, columns: Indices, gain: Array, out: Array) -> None:
+    """Set out[i, :, j, :] to the block at (rows[i, j], columns[j]), times both their gains."""
+    n = out.shape[1]
+    weights, block = np.empty((2, ORDER)), np.empty(n * n)
+    for j, column in enumerate(columns):
+        for i in range(len(rows)):
+            row = rows[i, j]
+            _interpolate(table, row + column, abs(row - column), weights, block)
+            scale = gain[row] * gain[column]
+            m_step, n_step = (1, n) if row > column else (n, 1)
+            for m in range(n):
+                for k in range(n):
+                    out[i, m, j, k] = scale * block[m * m_step + k * n_step]
+
+
+@kernel
 def look_up(table: Table, sums: Indices, lags: Indices) -> Array:
     """The term at each (sum, lag), shaped (len(sums), n_tau^2)."""
-    found = np.zeros((len(sums), table.values.shape[3]))
-    starts = table.sum_nodes[:, 0].copy()
-    sum_scales, lag_scales = _barycentric(table.sum_nodes), _barycentric(table.lag_nodes)
-    along_sum, along_lag = np.empty(ORDER), np.empty(ORDER)
+    found, weights = np.empty((len(sums), table.values.shape[3])), np.empty((2, ORDER))
     for i in range(len(sums)):
-        s = max(np.searchsorted(starts, sums[i], side="right") - 1, 0)
-        stops = table.lag_stops[table.first[s] : table.first[s + 1]]
-        if lags[i] >= stops[-1]:
-            continue
-        p = table.first[s] + np.searchsorted(stops, lags[i], side="right")
-        _lagrange(table.sum_nodes[s], sum_scales[s], sums[i], along_sum)
-        _lagrange(table.lag_nodes[p], lag_scales[p], lags[i], along_lag)
-        for a in range(ORDER):
-            if along_lag[a] != 0:
-                values = table.values[p, a]
-                for pair in range(found.shape[1]):
-                    total = 0.0
-                    for b in range(ORDER):
-                        total += along_sum[b] * values[b, pair]
-                    found[i, pair] += along_lag[a] * total
+        _interpolate(table, sums[i], lags[i], weights, found[i])
     return found
 
 
-@kernel
-def _barycentric(nodes: Indices) -> Array:
-    scales = np.ones(nodes.shape)
-    for p, a in np.ndindex(*nodes.shape):
-        for b in range(ORDER):
-            if a != b:
-                scales[p, a] /= nodes[p, a] - nodes[p, b]
-    return scales
+@kernel(inline="always")
+def _interpolate(table: Table, total: int, lag: int, weights: Array, block: Array) -> None:
+    block[:] = 0
+    s = max(np.searchsorted(table.sum_starts, total, side="right") - 1, 0)
+    p = table.first[s]
+    while p < table.first[s + 1] and lag >= table.lag_stops[p]:
+        p += 1
+    if p == table.first[s + 1]:
+        return
+    along_sum, along_lag = weights[0], weights[1]
+    _lagrange(table.sum_nodes[s], total, along_sum)
+    _lagrange(table.lag_nodes[p], lag, along_lag)
+    for a in range(ORDER):
+        if along_lag[a] != 0:
+            for pair in range(len(block)):
+                value = 0.0
+                for b in range(ORDER):
+                    value += along_sum[b] * table.values[p, a, b, pair]
+                block[pair] += along_lag[a] * value
 
 
-@kernel
-def _lagrange(nodes: Indices, scales: Array, x: int, weights: Array) -> None:
+def _with_scales(panel: Panel) -> Array:
+    """A panel's nodes, above the factors that make their Lagrange polynomials 1 there."""
+    nodes = panel.nodes.astype(float)
+    return np.array([nodes, 1 / (nodes[:, None] - nodes + np.eye(ORDER)).prod(axis=1)])
+
+
+@kernel(inline="always")
+def _lagrange(nodes: Array, x: int, weights: Array) -> None:
     """The Lagrange polynomials at x, as products from the left times products from the right."""
     product = 1.0
     for a in range(ORDER):
-        weights[a] = scales[a] * product
-        product *= x - nodes[a]
+        weights[a] = nodes[1, a] * product
+        product *= x - nodes[0, a]
     product = 1.0
     for a in range(ORDER - 1, -1, -1):
         weights[a] *= product
-        product *= x - nodes[a]
+        product *= x - nodes[0, a]

@@ -1,4 +1,4 @@
-"""Tr(C^-1 C_a) and Tr(C^-1 C_a C^-1 C_b): the covariance's part in the score and in Fisher's matrix.
+"""Tr(C^-1 C_a) and Tr(C^-1 C_a C^-1 C_b): the covariance's part in score and information.
 
 The reference solvers take them from whole matrices. The fast one uses
 
