@@ -74,13 +74,10 @@ class Coordinates:
 
     def log_prior(self, parameters: Array) -> Array:
         """ln of the prior's density in the parameters' logarithms."""
-        total = np.log(parameters).sum(axis=-1)
-        for index, prior in enumerate(self.priors):
-            value = parameters[..., index]
-            inside = value.clip(prior.low, prior.high)
-            rounded = np.abs(inside / value - 1) < _ROUNDING
-            total = total + prior.log_density(np.where(rounded, inside, value))
-        return total
+        inside = parameters.clip([p.low for p in self.priors], [p.high for p in self.priors])
+        rounded = np.where(np.abs(inside / parameters - 1) < _ROUNDING, inside, parameters)
+        densities = (prior.log_density(rounded[..., i]) for i, prior in enumerate(self.priors))
+        return np.log(rounded).sum(axis=-1) + sum(densities)
 
     def _invert(self, points: Array) -> tuple[Array, Array]:
         """The parameters, and ln |d ln(parameters) / d points|."""

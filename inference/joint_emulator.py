@@ -7,8 +7,8 @@ Then
 
     G_i(theta, delta) = ln L(theta | d_i m / m_i) + sum of ln(m / m_i)
 
-is ln L(theta | d_i) where delta is theta's own level less the data's. It is nearly a parabola in
-delta, and varies slowly with theta. So three values of delta at a few hundred theta, the *nodes*,
+is ln L(theta | d_i) where delta is theta's own level less the data's. It is nearly a cubic in
+delta, and varies slowly with theta. So four values of delta at a few hundred theta, the *nodes*,
 describe all data sets across the whole prior.
 """
 
@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.polynomial import polynomial
 from scipy.stats import qmc
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Kernel
@@ -27,9 +28,10 @@ from .coordinates import Coordinates
 from .emulator import fit_process
 from .walkers import LogDensity
 
-_OFFSETS = np.array([-1.0, 0.0, 1.0])  # the values of delta, in steps
+_OFFSETS = np.array([-1.5, -0.5, 0.5, 1.5])  # the values of delta, in steps
 _STEP = 1.5  # in errors of the fitted level
-_REACH = 12.0  # in steps: the parabola is trusted this far, and a wall stands beyond
+_REACH = 8.0  # in steps: the cubic is trusted this far, and a wall stands beyond
+_LARGEST_STEP = 0.05  # keeps that reach short of where the cubic turns, however few the pixels
 _BATCH = 16  # data sets whitened at once, which bounds the memory
 _TUNED_ON = 8  # data sets that the process's hyperparameters are fitted to
 _SLACK = 1e-5  # the process's allowance for rounding, as a part of each G's spread
@@ -49,16 +51,16 @@ class DataSets:
         """Each level is put where that data set's G peaks, at the scenario's own values."""
         power = coordinates.power
         levels = np.array([power.fit(one) for one in powers])
-        steps = _STEP * np.array([power.level_error(level) for level in levels])
+        steps = np.minimum([_STEP * power.level_error(level) for level in levels], _LARGEST_STEP)
         rough = cls(coordinates, powers, levels, steps)
         _, slope, curvature = rough.evaluate(power.scenario.fiducial)[:, :3].T
         shift = np.where(curvature < 0, -slope / (2 * curvature), 0).clip(-_REACH, _REACH)
         return replace(rough, levels=levels + steps * shift)
 
     def evaluate(self, parameters: Array, owner: int | None = None) -> Array:
-        """For each data set, G's three coefficients in delta / step, from one factorisation.
+        """For each data set, G's four coefficients in delta / step, from one factorisation.
 
-        A fourth column holds the exact ln L of data set `owner`, to check the emulator against.
+        A last column holds the exact ln L of data set `owner`, to check the emulator against.
         """
         power = self.coordinates.power
         theory = moments(power.scenario.at(parameters))
@@ -82,7 +84,7 @@ class DataSets:
         exact = np.zeros(len(data))
         if owner is not None:
             exact[owner] = log_likelihood(data[[owner]], mean[None])[0]
-        return np.column_stack([np.polynomial.polynomial.polyfit(_OFFSETS, values.T, 2).T, exact])
+        return np.column_stack([polynomial.polyfit(_OFFSETS, values.T, 3).T, exact])
 
 
 def first_nodes(coordinates: Coordinates, count: int) -> Array:
@@ -106,7 +108,7 @@ class JointEmulator:
     @classmethod
     def fit(cls, data: DataSets, parameters: Array, values: Array, kernel: Kernel | None) -> Self:
         """Fit to `values[node] = data.evaluate(parameters[node])`, starting from `kernel`."""
-        coordinates, coefficients = data.coordinates, values[:, :, :3]
+        coordinates, coefficients = data.coordinates, values[:, :, :-1]
         nodes = coordinates.to_points(parameters) / coordinates.spread
         centre = coefficients.mean(axis=0)
         tuned = (coefficients - centre)[:, :_TUNED_ON, 0]
@@ -130,7 +132,7 @@ class JointEmulator:
             delta = (level - self.levels[index]) / self.steps[index]
             held = delta.clip(-_REACH, _REACH)
             spread = self.kernel(points / coordinates.spread, self.nodes) @ weights
-            height, slope, curvature = (self.centre[index] + spread).T
-            return height + slope * held + curvature * held**2 - (delta - held) ** 2
+            cubic = polynomial.polyval(held, (self.centre[index] + spread).T, tensor=False)
+            return cubic - (delta - held) ** 2
 
         return log_likelihood

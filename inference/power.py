@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp
 
 from ..analytic import moments
 from ..model import InputError, Scenario
@@ -60,8 +59,10 @@ class PowerModel:
 
     def log_power(self, parameters: Array) -> Array:
         """ln a, for free parameters of shape (..., parameters)."""
-        parts = [log_strength(self.scenario, name, parameters, 1) for name in self.shares]
-        return logsumexp(np.stack(parts, axis=-1), b=list(self.shares.values()), axis=-1)
+        total = np.zeros(parameters.shape[:-1])
+        for name, share in self.shares.items():
+            total += share * np.exp(log_strength(self.scenario, name, parameters, 1))
+        return np.log(total)
 
     def level(self, parameters: Array) -> Array:
         """The level that these parameters predict."""

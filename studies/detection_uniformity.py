@@ -4,7 +4,7 @@ Each trial simulates a universe of white dwarfs alone, with their count drawn fr
 tests it as `detect` would: against nulls of its own, at its own fitted power. The control is the
 same run with a twentieth of the EMRIs left in, whose p-values must not be uniform.
 
-    python studies/detection_uniformity.py [--trials 200] [--nulls 19] [--seed 1]
+    python studies/detection_uniformity.py [--trials 200] [--nulls 9] [--seed 1]
 """
 
 import argparse
@@ -48,7 +48,7 @@ def uniformity(values: np.ndarray, nulls: int) -> float:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--trials", type=int, default=200)
-    parser.add_argument("--nulls", type=int, default=19)
+    parser.add_argument("--nulls", type=int, default=9)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     scenario, uniform = Scenario.load("demo"), []
@@ -56,7 +56,7 @@ def main() -> int:
         values = p_values(scenario, share, trials, options.nulls, options.seed)
         chance = uniformity(values, options.nulls)
         uniform.append(chance >= FALSE_ALARM)
-        below = ", ".join(f"{np.mean(values <= p):.1%} at or below {p}" for p in (0.05, 0.2, 0.5))
+        below = ", ".join(f"{np.mean(values <= p):.1%} at or below {p}" for p in (0.1, 0.3, 0.5))
         print(f"{share:.0%} of the EMRIs, {trials} trials: {below}; uniform with p = {chance:.2g}")
     return 0 if uniform == [True, False] else 1
 

@@ -13,11 +13,10 @@ from ..inference.walkers import LogDensity, anneal
 from ..model import InputError, Progress, Scenario
 from ..model.checkpoint import Checkpoint
 from ..model.limits import require_memory
-from ..model.types import Array
 from ..sim.cluster import Scheduler
 from ..sim.ensemble import Runner, open_runner
 from .calibration_result import Calibration
-from .injections import Injections
+from .injections import Injections, Records
 from .quantities import Quantities
 from .simulator import scenario_key, simulator
 
@@ -80,7 +79,7 @@ def calibrate(
 
 def _run_gaussian(
     analysis: Analysis, injected: Injections, count: int, runner: Runner, key: str
-) -> tuple[Array, float]:
+) -> tuple[Records, float]:
     """The records for the Gaussian or the sandwich likelihood, and the emulator's error."""
     # Their Gaussian process is slow to import.
     from ..inference.joint_emulator import DataSets
@@ -103,7 +102,7 @@ class _Learned:
     analysis: Analysis
     injected: Injections
 
-    def __call__(self, index: int) -> Array:
+    def __call__(self, index: int) -> Records:
         spectrum = self.injected.spectrum(index)
         seed = int(self.injected.generator(index, "chain").integers(2**63))
         posterior = self.analysis.sample(spectrum, seed, Schedule())
@@ -119,7 +118,7 @@ class _Emulated:
     injected: Injections
     given: Callable[[int], LogDensity]
 
-    def __call__(self, index: int) -> Array:
+    def __call__(self, index: int) -> Records:
         coordinates, schedule = self.analysis.coordinates, Schedule()
         rng, gaussian = self.injected.generator(index, "chain"), self.given(index)
         adjusted = adjustment(coordinates, gaussian, self.analysis.scatter_at, rng).of(gaussian)

@@ -1,8 +1,10 @@
 """Injections: universes drawn from the prior, and a record of each one's posterior."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..inference.coordinates import Coordinates
 from ..model import Spectrum
@@ -10,6 +12,9 @@ from ..model.seeds import stream
 from ..model.types import Array
 from .quantities import Quantities
 from .simulator import observe
+
+Records = NDArray[Any]
+"""Structured arrays, with the fields truth, draws, converged and outside."""
 
 _DRAWS = 499  # kept of each chain, whose effective size is several thousand
 
@@ -35,7 +40,7 @@ class Injections:
     def generator(self, index: int, purpose: str) -> np.random.Generator:
         return np.random.default_rng(stream(self.seed, "injection", index, purpose))
 
-    def record(self, index: int, draws: Array, converged: bool, outside: bool = False) -> Array:
+    def record(self, index: int, draws: Array, converged: bool, outside: bool = False) -> Records:
         """What is kept of an injection whose posterior has these `draws` of the parameters."""
         size = len(self.quantities.names)
         layout = [("truth", float, (size,)), ("draws", float, (_DRAWS, size))]

@@ -8,7 +8,7 @@ from ..inference.joint_emulator import DataSets, JointEmulator, first_nodes
 from ..inference.posterior import EMULATOR_TOLERANCE
 from ..inference.walkers import anneal
 from ..model.seeds import stream
-from ..model.types import Array
+from ..model.types import Array, Indices
 from ..sim.ensemble import Runner
 
 _FIRST_NODES = 6  # times the number of free parameters squared
@@ -37,7 +37,7 @@ def train_jointly(data: DataSets, runner: Runner, key: str) -> tuple[JointEmulat
         fresh, owners = coordinates.to_parameters(np.concatenate(pairs)), chosen.repeat(2)
         task = _Evaluation(data, fresh, owners)
         added = runner.collect(f"Refining, round {number}", task, len(fresh), key)
-        exact = added[np.arange(len(fresh)), owners, 3].reshape(-1, 2)
+        exact = added[np.arange(len(fresh)), owners, -1].reshape(-1, 2)
         errors = [emulator.given(i)(pair) for i, pair in zip(chosen, pairs, strict=True)] - exact
         error = float(np.sqrt(np.mean(np.diff(errors) ** 2) / 2))
         nodes, values = np.vstack([nodes, fresh]), np.concatenate([values, added])
@@ -51,7 +51,7 @@ def train_jointly(data: DataSets, runner: Runner, key: str) -> tuple[JointEmulat
 class _Evaluation:
     data: DataSets
     nodes: Array
-    owners: Array | None
+    owners: Indices | None
 
     def __call__(self, index: int) -> Array:
         owner = None if self.owners is None else int(self.owners[index])

@@ -9,6 +9,9 @@ from chirpfield.inference import Likelihood, fisher, sample
 from chirpfield.inference.analysis import Analysis
 from chirpfield.inference.chain import Schedule
 from chirpfield.inference.choice import choose, effective_sources
+from chirpfield.inference.coordinates import Coordinates
+from chirpfield.inference.joint_emulator import DataSets, JointEmulator, first_nodes
+from chirpfield.inference.power import PowerModel
 from chirpfield.inference.sandwich import Scatter, stretch
 from chirpfield.model import InputError, Scenario, Spectrum
 from chirpfield.model.seeds import stream
@@ -69,6 +72,20 @@ def test_an_exact_chain_holds_the_exact_likelihood(data):
     offsets = posterior.log_prob[-1, :4] - [likelihood(draw) for draw in posterior.chain[-1, :4]]
     assert np.ptp(offsets) < 1e-6
     assert posterior.emulator_error is None and posterior.verdict == "inconclusive"
+
+
+def test_the_joint_emulator_matches_each_data_set_at_its_own_power():
+    coordinates = Coordinates(PowerModel.of(CROWD))
+    counts = [0.4e11, 1.1e11, 2.7e11]
+    spectra = [universe(count, seed) for seed, count in enumerate(counts)]
+    sets = DataSets.of(coordinates, np.array([spectrum.power for spectrum in spectra]))
+    nodes = first_nodes(coordinates, 6)
+    emulator = JointEmulator.fit(sets, nodes, np.array([sets.evaluate(n) for n in nodes]), None)
+    for index, (count, spectrum) in enumerate(zip(counts, spectra, strict=True)):
+        near = count * np.array([[0.97], [1.0], [1.03]])
+        exact = np.array([Likelihood(CROWD, spectrum)(parameters) for parameters in near])
+        assert np.ptp(emulator.given(index)(coordinates.to_points(near)) - exact) < 0.1
+        assert np.ptp(exact) > 3
 
 
 def test_the_sandwich_widens_total_power_by_the_known_factor(data):

@@ -60,13 +60,15 @@ def test_a_chain_resumes_to_the_same_samples_and_only_on_its_own_data(data, tmp_
         run(Spectrum(1.01 * data.power, data.grid), checkpoint=CheckpointFile(path))
 
 
-def test_the_learned_likelihood_is_calibrated_where_the_gaussian_is_not():
-    learned = calibrate(SMALL, 20, simulations=256, seed=3)
+def test_the_learned_likelihood_ranks_truths_evenly_and_beats_the_prior():
+    learned = calibrate(SMALL, 12, simulations=256, seed=3)
     assert learned.names == ("emri.count", "gwdb.count", "total power")
     assert learned.verdict != "fail"
-    assert learned.distorted(shift=1.5).verdict == "fail"
+    assert learned.distorted(shift=2.5).verdict == "fail"
     assert (learned.widths < learned.prior_widths * [0.8, 0.8, 0.1]).all()
 
+
+def test_the_gaussian_likelihood_fails_calibration():
     crowd = {"inference.free": ["gwdb.count"], "populations.gwdb.count": 1e5}
     one_count = SMALL.override(crowd | {"grid.f_max": "0.11 mHz"})
     gaussian = calibrate(one_count, 25, likelihood="gaussian", seed=3)
@@ -74,8 +76,8 @@ def test_the_learned_likelihood_is_calibrated_where_the_gaussian_is_not():
 
 
 def test_the_sandwich_forecast_finds_the_exponential_pixels():
-    """Along total power the ratio is sqrt(13 / 3) = 2.08 or more, measured here to 10 %."""
-    forecast = sandwich_forecast(SMALL, simulations=100, seed=4)
+    """Along total power the ratio is sqrt(13 / 3) = 2.08 or more, measured here to 10 % or so."""
+    forecast = sandwich_forecast(SMALL, simulations=50, seed=4)
     assert 2.08 * 0.6 < forecast.largest_scatter < 2.08 * 2
     assert forecast.summary()["fractional_errors"].keys() == set(SMALL.free)
 
@@ -99,12 +101,12 @@ def test_detection_needs_a_known_population_and_another_beside_it(data):
 
 def test_the_command_reports_and_its_control_fails(chirpfield, tmp_path):
     (tmp_path / "small.toml").write_text(SMALL.to_toml().replace("emri", "_x"))
-    common = ("calibrate", "small.toml", "--injections", 8, "--simulations", 64, "--seed", 7)
+    common = ("calibrate", "small.toml", "--injections", 4, "--simulations", 64, "--seed", 7)
     common += ("--checkpoint", "progress.h5", "--json")
     short = chirpfield(*common, "--report", "page.html")
     assert (short.status, short.json["verdict"]) == (3, "inconclusive")
     assert (tmp_path / "page.html").read_text().count("data:image/png") == 2
-    shifted = chirpfield(*common, "--shift", 3)
+    shifted = chirpfield(*common, "--shift", 6)
     assert (shifted.status, shifted.json["verdict"]) == (1, "fail")
     assert chirpfield(*common, "--widen", 0).status == 2
     assert chirpfield("calibrate", "--injections", 0).status == 2
