@@ -61,7 +61,7 @@ def rate_density(
     """
     theory, grid = scenario.theory, scenario.grid
     time = time if theory.drift else np.zeros_like(time)
-    harmonics = law.harmonics()
+    harmonics = law.harmonics
     step, log_rates = _lattice(scenario, law, harmonics, frequency, time, lag)
     rates = np.exp(log_rates)
     # A pixel sees births in a Gaussian of this variance, and a product of pixels in half of it.
@@ -136,6 +136,8 @@ def birth_density(
     smoothing = spread if drift else 0.0
     y = math.log(nu) - smoothing / 2
     z = (log_rate - law.rate_mean - 11 / 3 * y) / law.rate_std
+    if abs(z - law.power * law.rate_std) > 8 + 30 * math.sqrt(smoothing) / law.rate_std:
+        return 0.0
     decline = 11 / 3 + 3 * law.power
     slope = 11 / 3 * z / law.rate_std - decline
     narrowing = 1 + smoothing * (11 / 3 / law.rate_std) ** 2
@@ -166,13 +168,15 @@ def _add_linear(
     edge: bool,
 ) -> None:
     """Linear chirps: the source at (f, tau) with rate r was born at f - r tau."""
-    rates = np.exp(log_rates)
+    rates, widths, lowest = np.exp(log_rates), np.sqrt(variance), math.exp(law.log_lowest)
     for h in range(len(harmonics)):
         factor, log_enhancement, weight = harmonics[h]
         circular = log_rates - math.log(factor) - log_enhancement
         for c, p in np.ndindex(*frequency.shape):
             for k in range(len(rates)):
                 nu = (frequency[c, p] - rates[k] * time[p]) / factor
+                if nu + TAIL * widths[c, p, k] / factor < lowest:
+                    continue
                 seen = variance[c, p, k] / factor**2
                 density = birth_density(
                     law, nu, seen, circular[k], birth_limit / factor, drift, edge

@@ -5,6 +5,7 @@ half steps, indexed by [l1 + l2, m1 + m2], whose even entries are the mean spect
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -32,23 +33,22 @@ def noise_power(setting: Scenario) -> Array:
 @lru_cache(maxsize=8)
 def source_power(setting: Scenario, population: Population) -> Array:
     """The mean over one source of A^2 P(f) / (8 sqrt(pi) T)."""
-    grid = setting.grid
+    grid, law = setting.grid, SourceLaw(population, 2)
     first, count = _half_steps(setting)
     accuracy = _MARGIN * setting.theory.accuracy
+    at_top = _power(setting, law, np.array([grid.f_max])).max()
 
-    def at(frequencies: Array) -> Array:
-        return _power(setting, SourceLaw(population, 2), frequencies)
+    def fitted(part: SourceLaw) -> Array:
+        def sample(panel: Panel) -> Array:
+            return _power(setting, part, first + grid.df / 2 * panel.nodes)
 
-    def sample(panel: Panel) -> Array:
-        return at(first + grid.df / 2 * panel.nodes)
+        panels = geometric(first, grid.df / 2, count, ratio=1.4)
+        return expand(refine(panels, sample, lambda _, v: accuracy * max(v.max(), at_top)))
 
-    floor = 1e-3 * at(np.array([grid.f_max])).max()  # below an edge, power falls without limit
-    pieces = refine(
-        geometric(first, grid.df / 2, count, ratio=1.4),
-        sample,
-        lambda _, values: accuracy * max(values.max(), floor),
-    )
-    return gap_leakage.spread(setting, expand(pieces).clip(min=0))
+    # One harmonic at a time, since each has its own edge to resolve.
+    harmonics = np.unique(2 * law.harmonics[:, 0]).astype(int).tolist()
+    total = sum(fitted(replace(law, harmonic=n)) for n in harmonics)
+    return gap_leakage.spread(setting, np.maximum(total, 0))
 
 
 def half_times(grid: Grid) -> Array:

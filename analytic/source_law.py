@@ -29,16 +29,21 @@ NARROWEST = 1e-3
 CUT_WIDTH = 0.02
 """The resolved-source cut is blurred by this much in ln A, so that the lattice resolves it."""
 
-_NEGLIGIBLE_HARMONIC = 1e-9
+_NEGLIGIBLE_HARMONIC = 1e-8
+_ECCENTRICITY_NODES = 8
 _COSINES, _COSINE_WEIGHTS = leggauss(24)
 
 
 @dataclass(frozen=True)
 class SourceLaw:
-    """One source of `population`, weighted by its amplitude to the `power` 2 or 4."""
+    """One source of `population`, weighted by its amplitude to the `power` 2 or 4.
+
+    If `harmonic` is given, only that harmonic of the orbit counts.
+    """
 
     population: Population
     power: int
+    harmonic: int | None = None
 
     @property
     def rate_std(self) -> float:
@@ -62,6 +67,7 @@ class SourceLaw:
         rate = 1 / (math.sqrt(2 * math.pi) * self.rate_std)
         return math.log(frequency * rate) + self.power * math.log(AMPLITUDE)
 
+    @cached_property
     def harmonics(self) -> Array:
         """Rows of (frequency factor, ln of the factor on r, weight), over n and eccentricity."""
         e, weights = self.eccentricities
@@ -70,7 +76,8 @@ class SourceLaw:
         columns = np.broadcast_arrays(n / 2, np.log(chirp_enhancement(e)), strength)
         rows = np.stack(columns, axis=-1).reshape(-1, 3)
         at_one_frequency = rows[:, 2] * rows[:, 0] ** (8 / 3 - 2 * self.power / 3)
-        return rows[at_one_frequency > _NEGLIGIBLE_HARMONIC * at_one_frequency.max()]
+        kept = at_one_frequency > _NEGLIGIBLE_HARMONIC * at_one_frequency.max()
+        return rows[kept if self.harmonic is None else kept & (2 * rows[:, 0] == self.harmonic)]
 
     @cached_property
     def eccentricities(self) -> tuple[Array, Array]:
@@ -79,7 +86,7 @@ class SourceLaw:
         if low == high:
             return np.array([low]), np.ones(1)
         variation = math.log(chirp_enhancement(high) / chirp_enhancement(low)) / self.rate_std
-        nodes, weights = leggauss(8 * min(1 + int(variation / 3), 8))
+        nodes, weights = leggauss(_ECCENTRICITY_NODES * min(1 + int(variation / 5), 8))
         return low + (high - low) * (nodes + 1) / 2, weights / 2
 
     def distance_moment(self, log_limit: Any = None) -> Any:

@@ -21,9 +21,6 @@ from .table import sample_matrix
 if TYPE_CHECKING:
     from .covariance import Covariance
 
-_STRIDE = 8
-"""Each of a zone's ORDER cuts samples every so many nodes below it, in turn."""
-
 _SPARE = 16
 """Columns of a random sketch beyond the rank that it finds."""
 
@@ -131,17 +128,19 @@ class BasisFinder:
         deepest = min(self._reach(cuts), cuts[-1])
         behind = [*ahead, *(panel for panel in octaves(deepest) if panel.stop > ahead[-1].stop)]
         depths = np.unique(np.concatenate([panel.nodes for panel in behind]))
+        # The cuts take turns at the depths, and each takes more of them for a finer accuracy.
+        accuracy = self._base.setting.theory.accuracy
+        stride = 8 if accuracy >= 1e-5 else 4 if accuracy >= 1e-6 else 2
         turns = np.arange(len(depths)) - 3 * np.arange(ORDER)[:, None]
         below = cuts[:, None] - self._height - 1 - depths
-        cut, node = np.nonzero((turns % _STRIDE == 0) & (below >= 0))
+        cut, node = np.nonzero((turns % stride == 0) & (below >= 0))
 
         mixtures = rng.standard_normal((len(self._tables), len(cut), 1))
         mixtures[0] = 1
-        mixtures *= np.sqrt(np.gradient(depths)[node, None] * _STRIDE / ORDER)
+        mixtures *= np.sqrt(np.gradient(depths)[node, None] * stride / ORDER)
         samples = (self._sample(cuts[cut] + p.nodes[:, None], below[cut, node]) for p in ahead)
         mixed = [np.einsum("cimjn,cjn->imjn", sample, mixtures) for sample in samples]
-        nearest = columns.reshape(*columns.shape[:2], ORDER, -1)[:, :, [0, ORDER // 2, -1]]
-        nearest = np.hstack(list(nearest.reshape(*columns.shape[:2], -1))) / math.sqrt(3)
+        nearest = np.hstack(list(columns)) / math.sqrt(ORDER)
 
         whole = self._base.two_point.reach * self._grid.n_tau  # the two-point term needs these
         far = _coefficients(ahead, mixed)

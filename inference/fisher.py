@@ -25,6 +25,10 @@ CONVERGED = 1e-2
 
 _SUB_BANDS = 64
 
+_RIPPLED = 100
+"""The paper's quadrature leaves ripples of rank 300. A forecast needs them this much less exactly
+than ln L does, and is ten times quicker for it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
@@ -94,7 +98,9 @@ def fisher(scenario: Scenario, progress: Progress | None = None) -> Forecast:
     """The full Fisher forecast for the scenario's free parameters."""
     if not scenario.free:
         raise InputError("The scenario has no free parameter. List some in inference.free.")
-    grid = scenario.grid
+    grid, settings = scenario.grid, scenario.theory
+    if settings.quadrature == "gauss-hermite":
+        scenario = scenario.override({"theory.accuracy": min(_RIPPLED * settings.accuracy, 1e-3)})
     theory, slopes = moments(scenario), derivatives(scenario)
     mean_slopes = np.stack([slope.mean.ravel() for slope in slopes], axis=1)
     whitened = theory.covariance.factor().whiten(mean_slopes).reshape(*grid.shape, -1)
