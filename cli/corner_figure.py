@@ -13,6 +13,7 @@ from .parameters import heading
 
 _TAIL = 0.002  # of the draws, left off each end of an axis
 _MARGIN = 0.15  # of an axis, added at each end
+_TALLEST = 2.0  # times the histogram: how far its axis may stretch to hold the forecast
 
 
 def corner_figure(
@@ -74,5 +75,6 @@ def _draw_forecast(drawn: Figure, centre: Array, forecast: Forecast) -> None:
             x = np.linspace(max(axes.get_xlim()[0], 1e-3 * centre[row]), axes.get_xlim()[1], 200)
             y = np.exp(-((np.log(x / centre[row]) / error) ** 2) / 2)
             y /= np.sqrt(2 * np.pi) * error * x
-            axes.set_ylim(0, max(axes.get_ylim()[1], 1.05 * y.max()))
+            top = axes.get_ylim()[1]
+            axes.set_ylim(0, np.clip(1.05 * y.max(), top, _TALLEST * top))
         axes.plot(x, y, "--", color=style.PREDICTED, scalex=False, scaley=False)

@@ -15,12 +15,6 @@ def heading(name: str, typical: float) -> tuple[str, float]:
     return f"{name} [{unit}]", dimension.units[unit]
 
 
-def show(name: str, value: float) -> str:
-    """A parameter's value with its unit."""
-    dimension = PARAMETERS[name.rpartition(".")[2]]
-    return dimension.show(value) if dimension else f"{value:.4g}"
-
-
 def percent(fraction: float) -> str:
     """A fractional error to about two figures. An infinite one means that nothing is known."""
     if not math.isfinite(fraction):

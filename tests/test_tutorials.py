@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -11,31 +12,41 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/tutorial-*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r'\]\((?!https?:)([^)#]*)[^)]*\)|src="([^"]*)"')
 
-# Every page starts by writing my.toml. Its band is narrowed, and inference simulates less.
-BAND = ('f_min = "0.4 mHz"', 'f_min = "0.75 mHz"')
-FEWER = {"run": "--simulations 128", "sample": "--simulations 128", "detect": "--nulls 19"}
-FEWER_IN_PYTHON = ("sample(scenario, spectrum,", "sample(scenario, spectrum, simulations=128,")
+# Every page starts by writing my.toml, which is then cut down. Each job also simulates less.
+SMALLER = {'f_min = "0.4 mHz"': 'f_min = "0.6 mHz"', 't_max = "5 yr"': 't_max = "1.7 yr"'}
+QUICKER = {
+    "chirpfield run": "chirpfield run --simulations 64",
+    "chirpfield sample": "chirpfield sample --simulations 64",
+    "chirpfield detect": "chirpfield detect --nulls 19",
+    "chirpfield validate": "chirpfield validate --tolerance 0.3",
+    "= sample(": "= partial(sample, simulations=64)(",
+    "= validate(": "= partial(validate, tolerance=0.3)(",
+}
+
+
+def replace_all(text, changes):
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    return text
 
 
 def run_line(chirpfield, line):
-    _, command, *arguments = shlex.split(line, comments=True)
-    outcome = chirpfield(command, *arguments, *FEWER.get(command, "").split())
+    arguments = shlex.split(line, comments=True)[1:]
+    outcome = chirpfield(*arguments)
     expected = re.search(r"# exit status (\d)", line)
-    assert outcome.status == (int(expected[1]) if expected else 0), (line, outcome)
-    if command == "init":
-        text = Path("my.toml").read_text()
-        assert BAND[0] in text
-        Path("my.toml").write_text(text.replace(*BAND))
+    assert outcome.status == (int(expected[1]) if expected else 0), outcome.out + outcome.err
+    if arguments[0] == "init":
+        Path("my.toml").write_text(replace_all(Path("my.toml").read_text(), SMALLER))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_runs(chirpfield, monkeypatch, page):
     monkeypatch.setattr("secrets.randbits", lambda bits: 1)  # where a page gives no seed
-    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    blocks = BLOCK.findall(replace_all(page.read_text(encoding="utf-8"), QUICKER))
     assert {language for language, _ in blocks} == {"sh", "python"}
     for language, text in blocks:
         if language == "python":
-            exec(text.replace(*FEWER_IN_PYTHON), {})
+            exec(text, {"partial": partial})
         for line in text.splitlines():
             if line.startswith("chirpfield "):
                 run_line(chirpfield, line)

@@ -9,7 +9,11 @@ from chirpfield import formats
 from chirpfield.inference import fisher
 from chirpfield.model import Scenario
 
-SMALL = {"grid.f_min": "0.78 mHz", "inference.free": ["emri.count", "emri.mass_mean"]}
+SMALL = {
+    "grid.f_min": "0.78 mHz",
+    "grid.t_max": "1.7 yr",
+    "inference.free": ["emri.count", "emri.mass_mean"],
+}
 
 
 @pytest.fixture
@@ -80,5 +84,5 @@ def test_detect_claims_no_more_than_its_nulls_show(chirpfield, small):
 def test_figures_draws_both(chirpfield, small):
     assert chirpfield("figures", "small.toml", "--format", "svg").status == 0
     first, second = (Path(f"figures/figure-{n}.svg").read_text(encoding="utf-8") for n in (1, 2))
-    assert "emri, 250 Msun" in first
+    assert "Covariance over its peak" in first
     assert "emri.mass_mean / truth" in second and "Characteristic strain" in second

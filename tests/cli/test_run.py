@@ -10,7 +10,7 @@ from chirpfield import formats, validation
 from chirpfield.model import Scenario, preset_text
 
 AWKWARD = r"<b>$\x_$</b>"
-SMALL = {"grid.f_min": "0.78 mHz", "inference.free": [f"{AWKWARD}.count"]}
+SMALL = {"grid.f_min": "0.78 mHz", "grid.t_max": "1.7 yr", "inference.free": [f"{AWKWARD}.count"]}
 QUICK = ("--simulations", 64, "--realisations", 4)
 
 
