@@ -54,12 +54,10 @@ class Covariance:
 
     def entry(self, i: Any, j: Any) -> Any:
         """C[i, j], for flat indices or arrays of them, by direct quadrature."""
-        grid = self.grid
-        i, j = np.broadcast_arrays(_indices(i, grid.size, "pixel"), _indices(j, grid.size, "pixel"))
-        pixels = np.sort(np.stack([i.ravel(), j.ravel()], axis=1))
+        grid, pixels = self.grid, self._pairs(i, j)
         rows, times = np.divmod(pixels, grid.n_tau)
         sums, lags = rows.sum(axis=1), rows[:, 1] - rows[:, 0]
-        values = np.zeros(len(pixels))
+        values = self.between_harmonics(i, j)
         order = np.lexsort((lags, sums))
         for chunk in _nearby(grid, order, sums[order]):
             blocks = self.two_point.at(sums[chunk], lags[chunk], side_lobes=True)
@@ -70,11 +68,18 @@ class Covariance:
             values[chunk] = blocks[np.arange(len(chunk)), times[chunk, 0], times[chunk, 1]]
         for weight, vector in self.rank_one:
             values += weight * vector[pixels].prod(axis=1)
+        shape = np.broadcast_shapes(np.shape(i), np.shape(j))
+        return values.reshape(shape) if shape else float(values[0])
+
+    def between_harmonics(self, i: Any, j: Any) -> Array:
+        """The part of the entries that eccentric sources put between their harmonics, flattened."""
+        rows, times = np.divmod(self._pairs(i, j), self.grid.n_tau)
+        values = np.zeros(len(rows))
         for term, weight in self.four_point.items():
             if term.population.eccentric:
-                f, tau = grid.frequencies[rows], grid.times[times]
+                f, tau = self.grid.frequencies[rows], self.grid.times[times]
                 values += weight * between_harmonics(term, f, tau)
-        return values.reshape(i.shape) if i.ndim else float(values[0])
+        return values
 
     def lags(self, rows: Any, lags: Any) -> Array:
         """C[(l, m1), (l + lag, m2)] as (rows, lags, n_tau, n_tau), and zero past the last row.
@@ -228,6 +233,11 @@ class Covariance:
             strip = partial(strip_with_side_lobes, self.four_point, self.setting, tolerance)
         panels = geometric(grid.f_min, grid.df / 2, 2 * grid.n_f, ratio=1.3)
         return tabulate(strip, panels, lambda _: grid.n_f, tolerance)
+
+    def _pairs(self, i: Any, j: Any) -> Indices:
+        """Rows of (lower, higher) pixel."""
+        i, j = np.broadcast_arrays(*(_indices(k, self.grid.size, "pixel") for k in (i, j)))
+        return np.sort(np.stack([i.ravel(), j.ravel()], axis=1))
 
     def _strip(self, sums: Indices) -> Strip:
         return four_point.combine(self.four_point, sums, self.grid.n_tau)

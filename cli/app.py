@@ -16,6 +16,7 @@ from . import status
 from .calibrate_command import calibrate
 from .challenge_command import challenge
 from .detect_command import detect
+from .effects_command import effects
 from .figures_command import figures
 from .fisher_command import fisher
 from .init_command import init
@@ -44,6 +45,7 @@ app.command()(fisher)
 app.command()(sample)
 app.command()(detect)
 app.command()(calibrate)
+app.command()(effects)
 app.command()(figures)
 app.add_typer(challenge, name="challenge")
 

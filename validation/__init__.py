@@ -4,6 +4,7 @@ from .approximations import ApproximationMap, approximation_map
 from .calibration import calibrate
 from .calibration_result import Calibration
 from .checks import Check
+from .effects import Effects, effects
 from .gaussian import Gaussianity, gaussianity
 from .pipeline import Run, run
 from .posterior import detect, sample, sandwich_forecast
@@ -15,6 +16,7 @@ __all__ = [
     "ApproximationMap",
     "Calibration",
     "Check",
+    "Effects",
     "Gaussianity",
     "Run",
     "UserTheory",
@@ -22,6 +24,7 @@ __all__ = [
     "approximation_map",
     "calibrate",
     "detect",
+    "effects",
     "gaussianity",
     "run",
     "sample",
