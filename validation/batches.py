@@ -55,12 +55,16 @@ def estimate(state: State, names: Iterable[str], weights: Array) -> Estimate:
 
 
 def add(estimates: Sequence[Estimate]) -> Estimate:
-    """The sum of independent estimates, with Welch and Satterthwaite's degrees of freedom."""
-    variance = sum(part.variance for part in estimates)
-    doubt = sum((p.variance / variance) ** 2 / p.freedom for p in estimates if p.variance > 0)
+    """The sum of independent estimates.
+
+    Its degrees of freedom are the harmonic mean of theirs, weighted by the variances that were
+    measured. Welch's rule would give more, and too many whenever a variance is small by chance.
+    """
+    measured = [part for part in estimates if math.isfinite(part.freedom)]
+    doubt = sum(part.variance / part.freedom for part in measured)
     return Estimate(
         value=sum(part.value for part in estimates),
-        variance=variance,
-        freedom=1 / doubt if doubt > 0 else math.inf,
+        variance=sum(part.variance for part in estimates),
+        freedom=sum(part.variance for part in measured) / doubt if doubt > 0 else math.inf,
         third=sum(part.third for part in estimates),
     )
