@@ -105,9 +105,8 @@ def _factor(runs: Iterator[Run] | list[Run], grid: Grid) -> Array:
 def _runs(matrix: Compressed) -> Iterator[Run]:
     """Expand the zones into explicit blocks, with the two-point and rank-one terms put in."""
     count, size = matrix.zones[-1].blocks.stop, len(matrix.zones[0].readout)
-    vectors = np.zeros((count * size, len(matrix.weights)))
-    vectors[: len(matrix.vectors)] = matrix.vectors
-    vectors = vectors.reshape(count, size, len(matrix.weights))
+    padding = (0, count * size - len(matrix.vectors)), (0, 0)
+    vectors = np.pad(matrix.vectors, padding).reshape(count, size, len(matrix.weights))
     keep = np.eye(len(matrix.weights))
     readout = np.pad(matrix.zones[0].readout, ((0, 0), (0, len(keep))))
     for zone in matrix.zones:

@@ -9,6 +9,7 @@ the first everywhere and in the second wherever it is wide.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Strip:
     Below the lag `rough` it may have peaks so narrow that sampling would miss them.
     """
 
-    at: Callable[[Array], Array]
+    at: Callable[[Any], Array]
     reach: float
     rough: int = 0
 
@@ -83,7 +84,7 @@ class FourPoint:
         steps = abs(m2 - m1) if self.population.waveform == "newtonian" else grid.n_tau - 1 + 0 * m1
         codes, pair = np.unique((m1 + m2) * grid.n_tau + steps, return_inverse=True)
         sums, steps = np.divmod(codes, grid.n_tau)
-        return grid.t_min + grid.dtau / 2 * sums, grid.dtau * steps, pair.reshape(m1.shape)
+        return grid.half_times[sums], grid.dtau * steps.astype(float), pair.reshape(m1.shape)
 
 
 def combine(terms: dict[FourPoint, float], sums: Indices, n_tau: int) -> Strip:

@@ -107,8 +107,7 @@ def _windows(grid: Grid, gaps: Gaps) -> tuple[Array, Array]:
     step = grid.taper / _SAMPLES_A_TAPER
     offsets = np.arange(-MARGIN * grid.window, MARGIN * grid.window, step)
     intervals = gaps.within(*grid.record)
-    centres = grid.t_min + grid.dtau / 2 * np.arange(2 * grid.n_tau - 1)
-    gates = np.array([gate(intervals, grid.taper, centre + offsets) for centre in centres])
+    gates = np.array([gate(intervals, grid.taper, t + offsets) for t in grid.half_times])
     return offsets, gates * np.exp(-((offsets / grid.window) ** 2) / 2)
 
 

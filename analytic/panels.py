@@ -100,7 +100,8 @@ def _offsets(length: int) -> Indices:
 @lru_cache(maxsize=1024)
 def _coefficients(length: int) -> Array:
     """From values at the nodes to Chebyshev coefficients."""
-    return np.linalg.inv(chebvander(2 * _offsets(length) / (length - 1) - 1, ORDER - 1))
+    polynomials = chebvander(2 * _offsets(length) / (length - 1) - 1, ORDER - 1)
+    return np.linalg.inv(polynomials).astype(float)
 
 
 @lru_cache(maxsize=256)

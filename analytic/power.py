@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..model import Grid, Population, Scenario
+from ..model import Population, Scenario
 from ..model.types import Array
 from . import doppler, gap_leakage, gauss_hermite
 from .density import rate_density
@@ -51,10 +51,6 @@ def source_power(setting: Scenario, population: Population) -> Array:
     return gap_leakage.spread(setting, np.maximum(total, 0))
 
 
-def half_times(grid: Grid) -> Array:
-    return grid.t_min + grid.dtau / 2 * np.arange(2 * grid.n_tau - 1)
-
-
 def _half_steps(setting: Scenario) -> tuple[float, int]:
     """The first frequency and the number of half steps, with room for power that gaps leak in."""
     grid, margin = setting.grid, gap_leakage.margin(setting)
@@ -62,7 +58,7 @@ def _half_steps(setting: Scenario) -> tuple[float, int]:
 
 
 def _power(setting: Scenario, law: SourceLaw, frequencies: Array) -> Array:
-    grid, time = setting.grid, half_times(setting.grid)
+    grid, time = setting.grid, setting.grid.half_times
     stretch, spread = np.ones_like(time), np.zeros_like(time)
     if setting.orbit.doppler:
         stretch, spread = doppler.shift_moments(grid, law.population.sky, time)

@@ -69,7 +69,7 @@ def _strips(
             break
         new = refine(
             [octave],
-            lambda lags: term.at(lags.nodes.astype(float)).swapaxes(0, 1),
+            lambda lags: term.at(lags.nodes).swapaxes(0, 1),
             lambda lags, _: allowed / len(lags),
         )
         if any(panel.error(values.swapaxes(0, 1)) > allowed / len(lags) for lags, values in new):
@@ -109,7 +109,7 @@ def look_up(table: Table, sums: Indices, lags: Indices) -> Array:
 @kernel(inline="always")
 def _interpolate(table: Table, total: int, lag: int, weights: Array, block: Array) -> None:
     block[:] = 0
-    s = max(np.searchsorted(table.sum_starts, total, side="right") - 1, 0)
+    s = int(np.searchsorted(table.sum_starts, total, side="right")) - 1
     p = table.first[s]
     while p < table.first[s + 1] and lag >= table.lag_stops[p]:
         p += 1

@@ -105,6 +105,11 @@ class Grid(Section):
         return self.t_min + self.dtau * np.arange(self.n_tau, dtype=float)
 
     @property
+    def half_times(self) -> Array:
+        """The mean of the times m1 and m2, indexed by m1 + m2."""
+        return self.t_min + self.dtau / 2 * np.arange(2 * self.n_tau - 1, dtype=float)
+
+    @property
     def record(self) -> tuple[float, float]:
         """The first and last time at which the windows need strain."""
         last = self.t_min + (self.n_tau - 1) * self.dtau

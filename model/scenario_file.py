@@ -19,6 +19,8 @@ MAX_BYTES = 20_000_000
 
 Tables = dict[str, Any]
 
+_SECTIONS = ("grid", "noise", "populations", "orbit", "gaps", "theory", "inference")
+
 _MODEL_1 = {
     "title": "Model I of Ji & Dai (2025)",
     "f_min": "0.1 mHz",
@@ -78,7 +80,7 @@ def parse(text: str) -> Tables:
             'f_max = "2 mHz", and start comments with #.'
         ) from None
     version = tables.pop(_spelling(tables, "format_version"), FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if str(version).strip() not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
         raise InputError(
             f"it has format_version {version!r}, and this release reads {FORMAT_VERSION}. "
             "Upgrade chirpfield."
@@ -92,6 +94,7 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> None:
     if isinstance(noise, dict) and any(key.lower() == "noise.curve" for key in overrides):
         for stale in ("kind", "table"):  # they describe the curve that is being replaced
             noise.pop(_spelling(noise, stale), None)
+    _require_known_populations(tables, overrides)
     for key, value in overrides.items():
         table, rest = tables, key.strip().replace('"', "")
         while "." in rest:
@@ -104,6 +107,21 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> None:
             table.pop(_spelling(table, rest), None)
         else:
             table[_spelling(table, rest)] = value
+
+
+def _require_known_populations(tables: Tables, overrides: Mapping[str, Any]) -> None:
+    """Catch `emri.count` for `populations.emri.count`, and a population's name mistyped."""
+    populations = tables.get(_spelling(tables, "populations"))
+    names = list(populations) if isinstance(populations, dict) else []
+    for key in overrides:
+        path = key.strip().replace('"', "").rpartition(".")[0]
+        section, _, name = path.partition(".")
+        if path in names and path.lower() not in _SECTIONS:
+            raise InputError(f"unknown key {key!r}. Did you mean 'populations.{key}'?")
+        known = name.lower() in map(str.lower, names)
+        alone = sum(other.startswith(f"{path}.") for other in overrides) == 1
+        if section.lower() == "populations" and name and not known and alone:
+            raise InputError(f"{key}: there is no population {name!r}. {suggestion(name, names)}")
 
 
 def embed_noise_file(tables: Tables, folder: Path) -> None:

@@ -56,8 +56,21 @@ def test_reference_solvers_match_numpy(solver, count):
         band("demo", 0.6, 130, {"populations.emri.eccentricity_max": 0.2}),
         band("demo", 0.6, 130, {"populations": None, "inference.free": None}),
     ],
-    ids="bottom middle top published edge narrow fine one-time one-row doppler gaps eccentric "
-    "noise".split(),
+    ids=[
+        "bottom",
+        "middle",
+        "top",
+        "published",
+        "edge",
+        "narrow",
+        "fine",
+        "one-time",
+        "one-row",
+        "doppler",
+        "gaps",
+        "eccentric",
+        "noise",
+    ],
 )
 def test_fast_solver_matches_dense(scenario):
     theory = moments(scenario.override({"theory.accuracy": 1e-7}))
