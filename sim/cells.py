@@ -17,6 +17,7 @@ from .compiled import loop, step
 from .elementary import sincos
 from .group import (
     CARRIER,
+    GROUP_SIZE,
     METHOD,
     SKIP,
     WORK_SIZE,
@@ -30,7 +31,10 @@ from .group import (
 )
 from .record import Record
 from .tiling import BLOCK, GROUP, Tiling, segment_middle
-from .track import observe, read_track
+from .track import end_frequencies, observe, read_track
+
+STRIDE = 512
+"""A direct sum skips stretches of this many samples in which a source is above Nyquist."""
 
 
 class Cells(NamedTuple):
@@ -61,7 +65,7 @@ def fill_cells(
     most = tiling.segments * min(len(members), highest - lowest + 1)
     rows = np.empty((most * len(offsets), 2 * BLOCK))
     cells = Cells(rows, np.empty(most, np.int64), np.empty(most, np.int64))
-    group, work, spots = np.zeros(6 * GROUP), np.empty(WORK_SIZE), np.empty(GROUP, np.uint32)
+    group, work, spots = np.zeros(GROUP_SIZE), np.empty(WORK_SIZE), np.empty(GROUP, np.uint32)
     used = 0
     for start in range(0, len(members), GROUP):
         firsts = spots[: gather(table, members[start : start + GROUP], group)]
@@ -85,9 +89,16 @@ def sum_directly(table: Array, members: Indices, faded: bool, record: Record) ->
     strain = np.zeros(record.size)
     for index in members:
         track = read_track(table, index)
-        for k in range(record.size):
-            amplitude, turns = observe(track, record.t0 + k * record.dt, record, faded)
-            strain[k] += amplitude * sincos(turns)[1]
+        for first in range(0, record.size, STRIDE):
+            samples = strain[first : first + STRIDE]
+            begin = record.t0 + first * record.dt
+            low, high = end_frequencies(track, begin, begin + len(samples) * record.dt, record)
+            if faded and (low > 1 or high < -1):
+                continue
+            for k in range(len(samples)):
+                t = record.t0 + (first + k) * record.dt
+                amplitude, turns = observe(track, t, record, faded)
+                samples[k] += amplitude * sincos(turns)[1]
     return strain
 
 

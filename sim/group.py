@@ -25,6 +25,7 @@ SERIES_TOLERANCE = 1e-7
 FREQUENCY, RATE, AMPLITUDE, PHASE, BEND = range(0, 5 * GROUP, GROUP)
 DELAY_COS, DELAY_SIN, CARRIER, METHOD = range(5 * GROUP, 9 * GROUP, GROUP)
 WORK_SIZE = 9 * GROUP
+GROUP_SIZE = len(Track._fields) * GROUP  # its tracks lie in another, in the same way
 
 SKIP, SERIES, EXACT = range(3)  # the values of METHOD
 
@@ -68,7 +69,7 @@ def centre(
     work: Array,
 ) -> None:
     """Each source's state in the middle of a segment, and the method that suits it there."""
-    count = min(count, GROUP)
+    count = min(count, GROUP)  # LLVM must know this bound to keep the fields apart
     for i in range(count):
         now = advance(_member(group, i), middle, record.newtonian)
         bend = 8 / 3 * now.rate / now.frequency if record.newtonian else 0.0
@@ -110,15 +111,13 @@ def _add(rows: Array, row: int, j: int, amplitude: float, turns: float) -> None:
 
 @step
 def add_linear(work: Array, firsts: Rows, offsets: Array, rows: Array) -> None:
+    """Linear chirps seen from rest. `firsts` holds the first row of each source's cell."""
     for block in range(len(offsets)):
         for i in range(len(firsts)):
             if work[METHOD + i] != SERIES:
                 continue
-            row, amplitude, phase = (
-                firsts[i] + block,
-                work[AMPLITUDE + i],
-                work[PHASE + i],
-            )
+            row = firsts[i] + block
+            amplitude, phase = work[AMPLITUDE + i], work[PHASE + i]
             detuning, half_rate = work[FREQUENCY + i] - work[CARRIER + i], work[RATE + i] / 2
             for j in range(BLOCK):
                 u = offsets[block, j]
@@ -157,6 +156,7 @@ def add_exact(
     record: Record,
     rows: Array,
 ) -> None:
+    """The full formula, for sources that are fading or bend too much for the series."""
     for i in range(len(firsts)):
         if work[METHOD + i] != EXACT:
             continue

@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import Grid, Spectrum, Strain
+from ..model import Grid, InputError, Spectrum, Strain
 from ..model.grid import MARGIN
 from ..model.limits import require_memory
 from ..model.types import Array
@@ -47,7 +47,14 @@ def morlet_spectrum(strain: Strain, grid: Grid) -> Spectrum:
     """|x(f_l, tau_m)|^2, with the gaps that were found in the strain."""
     samples = usable_samples(strain, grid)
     pixels = _transform(samples, strain.dt, grid)
-    return Spectrum(pixels.real**2 + pixels.imag**2, grid, samples.gaps, strain.tdi_channel)
+    with np.errstate(over="ignore"):
+        power = pixels.real**2 + pixels.imag**2
+    if not np.isfinite(power).all():
+        raise InputError(
+            f"The strain reaches {np.abs(samples.values).max():.1e}, too large to square. Check "
+            "its units, or the sources' masses and distances."
+        )
+    return Spectrum(power, grid, samples.gaps, strain.tdi_channel)
 
 
 def _transform(samples: Samples, dt: float, grid: Grid) -> Complex:

@@ -96,6 +96,7 @@ def spoiled(index, value):
         (white(t0=0.0), "too short.*between 300 s and 1499 s"),
         (white(size=500), "too short.*longer record"),
         (spoiled(700, np.inf), "infinite at t = 300 s"),
+        (spoiled(700, 1e200), "too large to square"),
         (spoiled(slice(None), np.nan), "gaps leave only"),
         (np.zeros(100), "Expected a Strain"),
     ],
