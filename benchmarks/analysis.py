@@ -34,16 +34,16 @@ def likelihood() -> Iterator[Figure]:
 
 
 def bins() -> Iterator[Figure]:
-    """The likelihood of Model I on larger grids."""
-    base = isolated(_likelihood, "model-1", {})
-    yield Figure("likelihood on 18,837 bins", base.seconds, "s")
-    for name, overrides, bound in (
-        ("ten times the bins, to 19.1 mHz", {"grid.f_max": "19.1 mHz"}, 15),
-        ("f_step = t_step = 2", {"grid.f_step": 2, "grid.t_step": 2}, None),
+    """How the likelihood of Model I scales with its grid."""
+    tenth = isolated(_likelihood, "model-1", {"grid.f_min": "0.955 mHz", "grid.f_max": "1.145 mHz"})
+    whole = isolated(_likelihood, "model-1", {})
+    finer = isolated(_likelihood, "model-1", {"grid.f_step": 2, "grid.t_step": 2})
+    for name, cost, base, bound in (
+        ("the whole band over its middle tenth", whole, tenth, 15),
+        ("f_step = t_step = 2 over 4", finer, whole, None),
     ):
-        cost = isolated(_likelihood, "model-1", overrides)
-        yield Figure(f"  {name}: time", cost.seconds / base.seconds, "x", at_most=bound)
-        yield Figure(f"  {name}: memory", cost.memory / base.memory, "x", at_most=bound)
+        yield Figure(f"{name}: time", cost.seconds / base.seconds, "x", at_most=bound)
+        yield Figure(f"{name}: memory", cost.memory / base.memory, "x", at_most=bound)
 
 
 def fisher() -> Iterator[Figure]:
