@@ -1,7 +1,11 @@
 """A posterior as a corner plot, with the truth and the Fisher forecast if they are known."""
 
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+
 import corner
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -24,7 +28,7 @@ def corner_figure(
     samples = posterior.samples / sizes
     centre = None if truth is None else truth / sizes
     labels = list(map(style.label, headings))
-    side = min(style.WIDTH, 2.0 + 1.7 * len(labels))
+    side = min(style.WIDTH, 3.5 + 1.3 * len(labels))
     with style.figure(height=side, width=side, by_hand=True) as drawn:
         corner.corner(
             samples,
@@ -35,8 +39,6 @@ def corner_figure(
             smooth=1.0,
             levels=(0.5, LEVEL),
             color=style.MEASURED,
-            truths=centre,
-            truth_color=style.INK,
             plot_datapoints=False,
             plot_density=False,
             fill_contours=True,
@@ -48,7 +50,8 @@ def corner_figure(
         drawn.subplots_adjust(left=0.9 / side, bottom=0.9 / side, right=0.98, top=0.98)
         handles = [Line2D([], [], color=style.MEASURED, label="posterior, 50% and 90%")]
         if centre is not None:
-            handles.append(Line2D([], [], color=style.INK, label="truth"))
+            _draw_truth(drawn, centre)
+            handles.append(Line2D([], [], color=style.INK, linewidth=1, label="truth"))
             if forecast is not None:
                 _draw_forecast(drawn, centre, forecast)
                 handles.append(Line2D([], [], color=style.PREDICTED, ls="--", label="Fisher, 90%"))
@@ -63,10 +66,22 @@ def _ranges(samples: Array, centre: Array | None) -> list[tuple[float, float]]:
     return list(zip(low - _MARGIN * (high - low), high + _MARGIN * (high - low), strict=True))
 
 
+def _cells(drawn: Figure, size: int) -> Iterator[tuple[Axes, int, int]]:
+    for column, row in combinations_with_replacement(range(size), 2):
+        yield drawn.axes[size * row + column], row, column
+
+
+def _draw_truth(drawn: Figure, centre: Array) -> None:
+    """corner can do this itself, but not for a single parameter."""
+    for axes, row, column in _cells(drawn, len(centre)):
+        axes.axvline(centre[column], color=style.INK, linewidth=1)
+        if row != column:
+            axes.axhline(centre[row], color=style.INK, linewidth=1)
+
+
 def _draw_forecast(drawn: Figure, centre: Array, forecast: Forecast) -> None:
-    cells = np.reshape(np.array(drawn.axes, dtype=object), (len(centre), len(centre)))
-    for row, column in zip(*np.tril_indices(len(centre)), strict=True):
-        axes, error = cells[row, column], forecast.fractional_errors[row]
+    for axes, row, column in _cells(drawn, len(centre)):
+        error = forecast.fractional_errors[row]
         if row != column:
             pair = [column, row]
             with np.errstate(over="ignore"):  # a barely constrained parameter runs off the page

@@ -62,9 +62,8 @@ def fisher(
     The Fisher matrix holds both the mean and the covariance terms. --set and --paper apply to
     every scenario.
     """
-    from .. import inference, validation
+    from .. import formats
     from ..formats.atomic import check_outputs
-    from ..formats.result_files import write_forecast
     from ..model import InputError
     from ..model.seeds import resolve_seed
 
@@ -76,11 +75,13 @@ def fisher(
 
     forecasts, sandwiches, seed = {}, {}, resolve_seed(seed)
     with progress_bar() as bar:
+        from .. import inference, validation  # slow to import, so after the checks
+
         for label, scenario in scenarios.items():
             progress = labelled(bar, label)
             forecasts[label] = forecast = inference.fisher(scenario, progress)
             if output is not None:
-                write_forecast(output, forecast, scenario=scenario, force=force)
+                formats.write_forecast(output, forecast, scenario=scenario, force=force)
             if sandwich:
                 sandwiches[label] = validation.sandwich_forecast(
                     scenario,

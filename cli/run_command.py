@@ -63,7 +63,6 @@ def run(
     DIR gets report.html, summary.json, the scenario, and the strain, spectrum, forecast and
     posterior as HDF5. The exit status is the worse of the validation's and the chain's.
     """
-    from .. import validation
     from ..formats.atomic import check_directory
 
     require_with("--output", output, force=force)
@@ -74,6 +73,8 @@ def run(
         f"{scenario.grid.size:,} pixels."
     )
     with progress_bar() as progress:
+        from .. import validation  # slow to import, so after the checks
+
         result = validation.run(
             scenario,
             likelihood=likelihood,

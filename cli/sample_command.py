@@ -66,13 +66,15 @@ def sample(
     The chain runs until its autocorrelation time says that it has converged. One that has not is
     still written, and the exit status is then 3.
     """
-    from .. import formats, validation
+    from .. import formats
     from ..formats.atomic import check_outputs
 
     terminal, scenario = Terminal(as_json), scenario_for(data, source, settings, paper)
     check_outputs([output, csv, arviz, report], force, inputs=[data, source, checkpoint])
     spectrum = load_spectrum(data, scenario.grid, Layout(dt, t0, channel), terminal)
     with progress_bar() as progress:
+        from .. import validation  # slow to import, so after the checks
+
         posterior = validation.sample(
             scenario,
             spectrum,

@@ -13,13 +13,17 @@ BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r'\]\((?!https?:)([^)#]*)[^)]*\)|src="([^"]*)"')
 
 # Every page starts by writing my.toml, which is then cut down. Each job also simulates less.
-SMALLER = {'f_min = "0.4 mHz"': 'f_min = "0.6 mHz"', 't_max = "5 yr"': 't_max = "1.7 yr"'}
+SMALLER = {
+    'f_min = "0.4 mHz"': 'f_min = "0.6 mHz"',
+    't_max = "5 yr"': 't_max = "1.7 yr"',
+    '"emri.mass_mean", "emri.mass_std", ': "",
+}
 QUICKER = {
-    "chirpfield run": "chirpfield run --simulations 64",
-    "chirpfield sample": "chirpfield sample --simulations 64",
+    "chirpfield run": "chirpfield run --simulations 128",
+    "chirpfield sample": "chirpfield sample --simulations 128",
     "chirpfield detect": "chirpfield detect --nulls 19",
     "chirpfield validate": "chirpfield validate --tolerance 0.3",
-    "= sample(": "= partial(sample, simulations=64)(",
+    "= sample(": "= partial(sample, simulations=128)(",
     "= validate(": "= partial(validate, tolerance=0.3)(",
 }
 

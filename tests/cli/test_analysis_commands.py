@@ -12,7 +12,7 @@ from chirpfield.model import Scenario
 SMALL = {
     "grid.f_min": "0.78 mHz",
     "grid.t_max": "1.7 yr",
-    "inference.free": ["emri.count", "emri.mass_mean"],
+    "inference.free": ["emri.count"],
 }
 
 
@@ -85,4 +85,4 @@ def test_figures_draws_both(chirpfield, small):
     assert chirpfield("figures", "small.toml", "--format", "svg").status == 0
     first, second = (Path(f"figures/figure-{n}.svg").read_text(encoding="utf-8") for n in (1, 2))
     assert "Covariance over its peak" in first
-    assert "emri.mass_mean / truth" in second and "Characteristic strain" in second
+    assert "emri.count / truth" in second and "Characteristic strain" in second
