@@ -30,24 +30,9 @@ def corner_figure(
     labels = list(map(style.label, headings))
     side = min(style.WIDTH, 3.5 + 1.3 * len(labels))
     with style.figure(height=side, width=side, by_hand=True) as drawn:
-        corner.corner(
-            samples,
-            fig=drawn,
-            labels=labels,
-            range=_ranges(samples, centre),
-            bins=30,
-            smooth=1.0,
-            levels=(0.5, LEVEL),
-            color=style.MEASURED,
-            plot_datapoints=False,
-            plot_density=False,
-            fill_contours=True,
-            max_n_ticks=4,
-            hist_kwargs={"density": True, "histtype": "stepfilled", "alpha": 0.45},
-            labelpad=-0.06,
-            quiet=True,
-        )
-        drawn.subplots_adjust(left=0.9 / side, bottom=0.9 / side, right=0.98, top=0.98)
+        _draw_samples(drawn, samples, centre)
+        drawn.subplots_adjust(left=0.9 / side, bottom=0.9 / side, right=0.98, top=1 - 0.4 / side)
+        _label_axes(drawn, labels)
         handles = [Line2D([], [], color=style.MEASURED, label="posterior, 50% and 90%")]
         if centre is not None:
             _draw_truth(drawn, centre)
@@ -55,8 +40,26 @@ def corner_figure(
             if forecast is not None:
                 _draw_forecast(drawn, centre, forecast)
                 handles.append(Line2D([], [], color=style.PREDICTED, ls="--", label="Fisher, 90%"))
-        drawn.legend(handles=handles, loc="upper right")
+        drawn.legend(handles=handles, loc="upper center", ncols=3, fontsize=9)
         return drawn
+
+
+def _draw_samples(drawn: Figure, samples: Array, centre: Array | None) -> None:
+    corner.corner(
+        samples,
+        fig=drawn,
+        range=_ranges(samples, centre),
+        bins=30,
+        smooth=1.0,
+        levels=(0.5, LEVEL),
+        color=style.MEASURED,
+        plot_datapoints=False,
+        plot_density=False,
+        fill_contours=True,
+        max_n_ticks=4,
+        hist_kwargs={"density": True, "histtype": "stepfilled", "alpha": 0.45},
+        quiet=True,
+    )
 
 
 def _ranges(samples: Array, centre: Array | None) -> list[tuple[float, float]]:
@@ -69,6 +72,14 @@ def _ranges(samples: Array, centre: Array | None) -> list[tuple[float, float]]:
 def _cells(drawn: Figure, size: int) -> Iterator[tuple[Axes, int, int]]:
     for column, row in combinations_with_replacement(range(size), 2):
         yield drawn.axes[size * row + column], row, column
+
+
+def _label_axes(drawn: Figure, labels: list[str]) -> None:
+    for axes, row, column in _cells(drawn, len(labels)):
+        if row == len(labels) - 1:
+            axes.set_xlabel(labels[column])
+        if column == 0 and row > 0:
+            axes.set_ylabel(labels[row])
 
 
 def _draw_truth(drawn: Figure, centre: Array) -> None:
