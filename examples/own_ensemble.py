@@ -34,6 +34,6 @@ def spectrum(rng):
 
 
 rng = np.random.default_rng(1)
-result = validate(scenario, ensemble=(spectrum(rng) for _ in range(1000)), tolerance=0.2)
+result = validate(scenario, ensemble=(spectrum(rng) for _ in range(300)), tolerance=0.2)
 print(f"{result.verdict}: {result.reason}")
 print(result.tracks["emri"])

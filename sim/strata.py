@@ -6,8 +6,6 @@ amplitude by w^(1/p): the cumulant of order p of that strain is exactly the popu
 flat in frequency and follows P A^p in mass and distance, so the scaled amplitudes are nearly equal.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import boxcox, inv_boxcox
 
@@ -23,18 +21,41 @@ from .sources import Sources
 def folded_sources(
     scenario: Scenario, name: str, order: int, density: float, seed: Seed
 ) -> Sources:
-    """Sources whose strain has the cumulant of this `order` that population `name` has."""
-    sources, weights = weighted_sources(scenario, name, order, density, seed)
-    return replace(sources, amplitude=sources.amplitude * weights ** (1 / order))
+    """Sources whose strain has the cumulant of this `order` that population `name` has.
+
+    `density` is the mean number drawn per hertz of birth frequency.
+    """
+    members, weights = _draw(scenario, name, order, density, seed)
+    return _emit(scenario, name, members, weights ** (1 / order), seed)
 
 
 def weighted_sources(
     scenario: Scenario, name: str, order: int, density: float, seed: Seed
 ) -> tuple[Sources, Array]:
-    """True sources, drawn in proportion to A^order, and how many of the population each stands for.
+    """The same sources at their true amplitudes, and how many of the population each stands for."""
+    members, weights = _draw(scenario, name, order, density, seed)
+    # A member may emit several harmonics or none. Emitting again, louder by the weights, tells
+    # which weight belongs to which.
+    true, louder = (_emit(scenario, name, members, gain, seed) for gain in (1.0, weights))
+    heard = true.amplitude > 0
+    return true[heard], louder.amplitude[heard] / true.amplitude[heard]
 
-    `density` is the mean number drawn per hertz of birth frequency.
-    """
+
+def _emit(
+    scenario: Scenario, name: str, members: Array, gain: Array | float, seed: Seed
+) -> Sources:
+    """What `members` emit, times `gain`. Their inclinations and the cut are already allowed for."""
+    plain = scenario.populations[name].model_copy(update={"inclination": "fixed", "snr_max": None})
+    nu, mass, distance = members
+    return population_sources(
+        scenario, plain, nu, mass, distance / gain, generator(seed, "emission")
+    )
+
+
+def _draw(
+    scenario: Scenario, name: str, order: int, density: float, seed: Seed
+) -> tuple[Array, Array]:
+    """Rows of birth frequency, mass and effective distance, and the weight of each column."""
     population = scenario.populations[name]
     rng = generator(seed, "proposal")
     low, high = birth_range(scenario, population)
@@ -54,16 +75,7 @@ def weighted_sources(
     weights *= shares
 
     kept = weights > 0
-    nu, mass, distance, weights = nu[kept], mass[kept], (distance / gain)[kept], weights[kept]
-    plain = population.model_copy(update={"inclination": "fixed", "snr_max": None})
-    # A source may emit several harmonics or none. Emitting the same ones again, nearer by their
-    # weights, tells which weight belongs to which.
-    true, nearer = (
-        population_sources(scenario, plain, nu, mass, d, generator(seed, "emission"))
-        for d in (distance, distance / weights)
-    )
-    heard = true.amplitude > 0
-    return true[heard], nearer.amplitude[heard] / true.amplitude[heard]
+    return np.array([nu[kept], mass[kept], (distance / gain)[kept]]), weights[kept]
 
 
 def _draw_distances(

@@ -27,7 +27,7 @@ from .stacks import NEAR_BINS, Stacks
 
 Pixels = NDArray[Any]
 
-OCCUPANCY = {2: 0.5, 4: 0.125}
+OCCUPANCY = {2: 0.5, 4: 0.05}
 """Weighted sources per 1 / (2 pi T), by the order of the cumulant that they stand for.
 
 Power is measured best when sources overlap. Tracks are measured best when they seldom do, since

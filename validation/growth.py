@@ -22,7 +22,7 @@ from .readings import ACCURACY, COMPONENTS, UNIVERSES, Evidence, read_simulation
 FIRST_PAIRS = 16
 """Fewer would leave the error bars themselves so uncertain that the tests lose their power."""
 
-BUDGET = 32
+BUDGET = 64
 """Unless a precision is asked for, no ensemble grows beyond this many times its first size."""
 
 MOST_REALISATIONS = 10**6

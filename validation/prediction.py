@@ -18,6 +18,7 @@ from ..model.gaps import leakage
 from ..model.types import Array, Indices
 from .stacks import Stacks, harmonic_rows
 
+NODE_SPACING = 0.8  # in widths of the narrowest track, whose sums are then good to 1e-3
 FEWEST_NODES = 8
 BLOCK = 2**21  # entries asked of a theory at once
 
@@ -50,7 +51,7 @@ class Nodes:
     def for_scenarios(cls, *scenarios: Scenario) -> Self:
         """Nodes that resolve the theories of these scenarios, which share one grid."""
         grid = scenarios[0].grid
-        width = 1 / max((grid.n_tau - 1) * grid.t_step, 8)
+        width = NODE_SPACING / max((grid.n_tau - 1) * grid.t_step, 8)
         gaps = any(len(scenario.gap_intervals) for scenario in scenarios)
         edges = {
             n / 2 * population.nu_min

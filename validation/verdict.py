@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from ..model import TERMS
 from ..model.types import Array, Indices
 from .checks import Check, Place
 
@@ -138,17 +139,19 @@ class Validation:
         return [c for c in required if c.p_value is None or not c.detectable <= self.tolerance]
 
     def _why_failed(self) -> str:
-        """Name a term if one failed, then say where that term is furthest off."""
-        by_term = [check for check in self.failures if check.subject.origin == "weighted"]
-        subject = (by_term or self.failures)[0].subject
-        failed = [check for check in self.failures if check.subject == subject]
+        """The failure that matters most, where it is furthest off, and every term that failed."""
+        first = min(self.failures, key=lambda c: (not c.required, c.subject.origin != "weighted"))
+        failed = [check for check in self.failures if check.subject == first.subject]
         worst = next((check for check in failed if check.place.axis == "all"), failed[0])
-        text = f"{len(self.failures)} of the checks failed. Worst is the {worst}."
+        text = f"The {worst}."
         local = [check for check in failed if check.ratio != worst.ratio and check.ratio_error < 1]
         if local:
             far = max(local, key=lambda check: abs(check.ratio - 1) - 2 * check.ratio_error)
             text += f" It is {far.ratio:.3f} ± {far.ratio_error:.3f} {far.place}."
-        return text
+        subjects = (check.subject for check in self.failures)
+        terms = dict.fromkeys(each.term for each in subjects if each.term in TERMS)
+        text += f" {len(self.failures)} of the checks failed"
+        return f"{text}, in the terms: {', '.join(map(str, terms))}." if terms else f"{text}."
 
     def _why_inconclusive(self) -> str:
         if any(check.p_value is None for check in self._weak):

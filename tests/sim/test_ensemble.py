@@ -1,0 +1,70 @@
+"""The ensemble engine: order, resuming, and schedulers that do not answer."""
+
+import socket
+import time
+
+import numpy as np
+import pytest
+
+from chirpfield.formats import CheckpointFile
+from chirpfield.model import InputError, Scenario
+from chirpfield.sim import cluster, ensemble
+from chirpfield.sim.ensemble import open_runner
+
+DEMO = Scenario.load("demo")
+
+
+def squares(calls):
+    def task(index):
+        calls.append(index)
+        time.sleep(0.01 * (index % 2 == 0))  # so that results finish out of order
+        return np.array([index, index**2])
+
+    return task
+
+
+def test_results_come_in_order_on_several_threads(monkeypatch):
+    monkeypatch.setattr(ensemble, "thread_count", lambda: 3)
+    seen = []
+    with open_runner("job", DEMO, progress=lambda *report: seen.append(report)) as runner:
+        rows = runner.collect("stage", squares([]), 9)
+    assert rows.tolist() == [[n, n**2] for n in range(9)]
+    assert seen == [("stage", done, 9) for done in range(10)]
+
+
+def test_a_checkpoint_extends_and_repeats_no_work(tmp_path):
+    calls, seeds = [], set()
+    for count in (3, 7, 5):
+        with open_runner("job", DEMO, checkpoint=CheckpointFile(tmp_path / "c.h5")) as runner:
+            assert runner.collect("a/b", squares(calls), count)[:, 0].tolist() == [*range(count)]
+            seeds.add(runner.seed)
+    assert sorted(calls) == [*range(7)]
+    assert len(seeds) == 1
+
+
+def test_a_tasks_error_reaches_the_caller():
+    def task(index):
+        raise InputError("no good")
+
+    with open_runner("job", DEMO) as runner, pytest.raises(InputError, match="no good"):
+        runner.collect("stage", task, 100)
+
+
+@pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])
+def test_an_unreachable_scheduler_is_an_error(listening, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "CONNECT_TIMEOUT", 0.3)
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        if listening:
+            held.listen()
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        with pytest.raises(InputError, match="No Dask scheduler answers"), cluster.connect(address):
+            pass
+
+
+@pytest.mark.parametrize("scheduler", ["", 8786])
+def test_a_scheduler_must_be_an_address_or_a_client(scheduler):
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="neither an address"), cluster.connect(scheduler):
+        pass

@@ -1,0 +1,82 @@
+"""The stacks and their prediction, each against the plain sum over pairs of pixels."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from chirpfield.analytic import moments
+from chirpfield.model import Scenario
+from chirpfield.validation import UserTheory
+from chirpfield.validation.prediction import Nodes, predict_covariance
+from chirpfield.validation.stacks import Stacks, harmonic_rows
+
+SMALL = Path(__file__).parents[2] / "examples" / "small.toml"
+
+
+@pytest.fixture(scope="module")
+def stacks():
+    grid = Scenario.load(SMALL, {"grid.f_min": "0.1 mHz", "grid.f_max": "0.26 mHz"}).grid
+    scale = np.linspace(2.0, 1.0, grid.n_f)
+    return Stacks(
+        grid, scale, np.array([0, 30, grid.n_f]), np.array([0, 1, 2, 4, 8, 16]), ((3, 2),)
+    )
+
+
+def pair_by_pair(stacks, product):
+    n_f, n_tau = stacks.grid.shape
+    cells = np.zeros(stacks.shape)
+    for l, k, m1, m2 in np.ndindex(n_f, stacks.lags[-1], n_tau, n_tau):
+        band, lag_bin = int(l >= 30), k.bit_length()
+        if l + stacks.lags[lag_bin + 1] - 1 < n_f:
+            cells[band, lag_bin, m2 - m1 + n_tau - 1] += product(l, m1, l + k, m2)
+    rows = zip(*harmonic_rows(stacks.grid, (3, 2)), strict=True)
+    return np.append(cells, sum(product(l, m, far, m) for l, far in rows for m in range(n_tau)))
+
+
+def test_products_are_the_sums_over_pairs(stacks):
+    a, b = np.random.default_rng(0).normal(size=(2, *stacks.grid.shape, 2)) @ [1, 1j]
+    slow = pair_by_pair(stacks, lambda l1, m1, l2, m2: (a[l1, m1].conjugate() * b[l2, m2]).real)
+    np.testing.assert_allclose(stacks.products(a, b), slow, rtol=0, atol=1e-11)
+
+
+def test_harmonic_rows_are_the_nearest(stacks):
+    f, (lower, upper) = stacks.grid.frequencies, harmonic_rows(stacks.grid, (3, 2))
+    assert len(lower) > 10
+    assert abs(f[upper] - 1.5 * f[lower]).max() <= 0.5 * stacks.grid.df
+
+
+@pytest.mark.parametrize("form", ["matrix", "band", "function"])
+def test_each_form_of_a_theory_predicts_the_sums_over_pairs(stacks, form):
+    grid = stacks.grid
+
+    def function(f1, tau1, f2, tau2):
+        return np.cos(3e4 * f1 + tau2 / 7e5) * (f2 / grid.f_min + tau1 / 1e6) * 1e-90
+
+    f, tau = np.repeat(grid.frequencies, grid.n_tau), np.tile(grid.times, grid.n_f)
+    matrix = function(f[:, None], tau[:, None], f, tau)
+    blocks = np.pad(matrix.reshape(*grid.shape, *grid.shape), [(0, 0), (0, 0), (0, 30), (0, 0)])
+    band = np.array([blocks[l, :, l : l + 30].swapaxes(0, 1) for l in range(grid.n_f)])
+    theory = UserTheory(None, {"matrix": matrix, "band": band, "function": function}[form])
+    slow = pair_by_pair(
+        stacks, lambda l1, m1, l2, m2: blocks[l1, m1, l2, m2] / stacks.scale[l1] / stacks.scale[l2]
+    )
+    fast = predict_covariance(stacks, theory.covariance_on(grid), Nodes())
+    np.testing.assert_allclose(fast, slow, rtol=0, atol=1e-12 * abs(slow).max())
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"populations.emri.mass_std": "0 Msun", "populations.emri.mass_mean": "3000 Msun"},
+        {"populations.emri.nu_min": "1.5 mHz"},
+    ],
+    ids=["the sharpest tracks", "an edge inside the band"],
+)
+def test_a_sample_of_rows_and_lags_gives_the_whole_sum(settings):
+    scenario = Scenario.load(SMALL, settings)
+    stacks, covariance = Stacks.of(scenario), moments(scenario).covariance
+    sampled = predict_covariance(stacks, covariance, Nodes.for_scenarios(scenario))
+    whole = predict_covariance(stacks, covariance, Nodes())
+    tracks = abs(whole.reshape(stacks.shape)[..., -1]).max()
+    np.testing.assert_allclose(sampled, whole, rtol=1e-3, atol=1e-3 * tracks)
