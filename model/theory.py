@@ -33,7 +33,7 @@ class Theory(Section):
     drift: bool = True
     edge: bool = True
     solver: SolverName = "auto"
-    accuracy: Annotated[Number, Field(ge=1e-9, le=1e-3)] = 1e-5
+    accuracy: Annotated[Number, Field(ge=1e-9, le=1e-2)] = 1e-5
     scale: dict[str, Number] = Field(default_factory=dict)
 
     @field_validator("scale")
