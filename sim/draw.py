@@ -12,7 +12,6 @@ from ..model.seeds import Seed, stream
 from ..model.types import Array
 from ..model.waveform import amplitude, chirp_rate, inclination_power
 from .band import emitted_band
-from .births import SLOPE as SLOPE
 from .births import Births
 from .compiled import loop
 from .elementary import exp
