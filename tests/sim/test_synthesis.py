@@ -98,7 +98,9 @@ def test_the_ends_of_the_band_are_not_faded(start, end):
     assert error(chirps(start, end, 0.0, 0.5, 5000), 0.0, 0.5, 5000) < TOLERANCE
 
 
-@pytest.mark.parametrize(("start", "end"), [(0.5, 1.5), (1.2, 0.3), (0.88, 1.001), (-2, 3), (-300, 200)])
+@pytest.mark.parametrize(
+    ("start", "end"), [(0.5, 1.5), (1.2, 0.3), (0.88, 1.001), (-2, 3), (-300, 200)]
+)
 def test_a_chirp_through_nyquist_fades_and_is_silent_beyond(start, end):
     size = 30_000
     source = chirps(start, end, 0.0, 1.0, size)
