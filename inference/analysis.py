@@ -20,7 +20,7 @@ from .diagnostics import chain_warnings, emulator_warnings, prior_warnings
 from .posterior import Posterior
 from .power import PowerModel
 from .simulations import Simulator
-from .walkers import anneal
+from .walkers import scout
 
 MIN_STEPS = 10
 
@@ -114,8 +114,8 @@ class Analysis:
         if self.trained is not None:
             log_likelihood = self.trained.given(spectrum.power)
             rng = np.random.default_rng(stream(seed, "walkers"))
-            walkers = anneal(self.coordinates, log_likelihood, schedule.walkers, rng)
-            chain = run_chain(self.coordinates, log_likelihood, walkers, seed, schedule)
+            rough = scout(self.coordinates, log_likelihood, rng)
+            chain = run_chain(self.coordinates, log_likelihood, rough, seed, schedule)
             draws = self.coordinates.to_parameters(np.concatenate(chain.points))
             doubts = self.outside_warnings(spectrum, draws) + self.trained.warnings
             return self._posterior(chain, seed, doubts)

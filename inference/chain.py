@@ -10,6 +10,7 @@ from ..model.checkpoint import Checkpoint, State
 from ..model.seeds import Seed, stream
 from ..model.types import Array
 from .coordinates import Coordinates
+from .mixture import Mixture
 from .walkers import LogDensity, advance, log_posterior
 
 MAX_STEPS = 10_000
@@ -51,16 +52,19 @@ class Schedule:
 def run_chain(
     coordinates: Coordinates,
     log_likelihood: LogDensity,
-    walkers: Array,
+    draws: Array,
     seed: Seed,
     schedule: Schedule,
 ) -> Chain:
-    """Sample the posterior, starting from `walkers`, until it converges or runs out of steps.
+    """Sample the posterior, until it converges or runs out of steps.
+
+    The rough `draws` of `scout` give the walkers their start, and the proposal its shape.
 
     Each block draws from its own random stream, and the checks fall at fixed steps. So a chain
     that resumes from its checkpoint is the same as one that was never stopped.
     """
     density, checkpoint = log_posterior(coordinates, log_likelihood), schedule.checkpoint
+    walkers, leap = draws[-schedule.walkers :], emcee.moves.MHMove(Mixture.fit(draws).propose)
     state = (checkpoint.load(schedule.stage, schedule.key) if checkpoint else None) or {
         "points": np.empty((0, *walkers.shape)),
         "log_density": np.empty((0, len(walkers))),
@@ -68,7 +72,7 @@ def run_chain(
     steps = min(2 * LENGTH, schedule.max_steps)
     while True:
         while len(state["points"]) < steps:
-            state = _extend(state, density, walkers, seed, schedule.block)
+            state = _extend(state, density, leap, walkers, seed, schedule.block)
             if checkpoint is not None:
                 checkpoint.save(schedule.stage, state, schedule.key)
             if schedule.progress is not None:
@@ -79,11 +83,13 @@ def run_chain(
         steps = min(steps + LENGTH * max(1, int(_GROWTH * steps / LENGTH)), schedule.max_steps)
 
 
-def _extend(state: State, density: LogDensity, start: Array, seed: Seed, steps: int) -> State:
+def _extend(
+    state: State, density: LogDensity, leap: emcee.moves.Move, start: Array, seed: Seed, steps: int
+) -> State:
     done = len(state["points"])
     rng = np.random.default_rng(stream(seed, "chain", done))
     walkers, values = (state["points"][-1], state["log_density"][-1]) if done else (start, None)
-    sampler = advance(density, walkers, steps, rng, values)
+    sampler = advance(density, walkers, steps, rng, values, leap)
     return {
         "points": np.concatenate([state["points"], sampler.get_chain()]),
         "log_density": np.concatenate([state["log_density"], sampler.get_log_prob()]),

@@ -14,10 +14,10 @@ from .emulator import FRESH_DRAWS, emulate, refine
 from .likelihood import Likelihood
 from .posterior import EMULATOR_TOLERANCE
 from .sandwich import Scatter, adjustment
-from .walkers import anneal
+from .walkers import scout
 
 _ATTEMPTS = 3  # at an emulator that passes its check on the final chain
-_EXACT_WALKERS = 8  # for each parameter: few, because every step of each is an exact evaluation
+_EXACT_WALKERS = 4  # for each parameter: few, because every step of each is an exact evaluation
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,22 +59,22 @@ def sample_gaussian(
 ) -> GaussianRun:
     """Sample the Gaussian likelihood, adjusted by `scatter_at(anchor)` unless that is None.
 
-    The emulator is trained even if the chain is `exact`, to start the walkers in the right place.
+    The emulator is trained even if the chain is `exact`, to start and guide the walkers.
     """
     rng = np.random.default_rng(stream(seed, "emulator"))
     likelihood = _Exact(coordinates, spectrum, schedule.progress)
     emulator = emulate(coordinates, likelihood, coordinates.power.fit(spectrum.power), rng)
     adjust = adjustment(coordinates, emulator, scatter_at, rng)
     if exact:
-        walkers = anneal(coordinates, adjust.of(emulator), schedule.walkers, rng)
-        walkers = walkers[: _EXACT_WALKERS * max(len(coordinates.priors), 2)]
-        stepwise = replace(schedule, block=1)
-        chain = run_chain(coordinates, adjust.of(likelihood), walkers, seed, stepwise)
+        rough = scout(coordinates, adjust.of(emulator), rng)
+        walkers = _EXACT_WALKERS * max(len(coordinates.priors), 2)
+        stepwise = replace(schedule, walkers=walkers, block=1)
+        chain = run_chain(coordinates, adjust.of(likelihood), rough, seed, stepwise)
         return GaussianRun(chain, likelihood.count, None, adjust.scatter)
     for attempt in range(1, _ATTEMPTS + 1):
-        walkers = anneal(coordinates, adjust.of(emulator), schedule.walkers, rng)
+        rough = scout(coordinates, adjust.of(emulator), rng)
         named = replace(schedule, stage=f"chain {attempt}")
-        chain = run_chain(coordinates, adjust.of(emulator), walkers, seed, named)
+        chain = run_chain(coordinates, adjust.of(emulator), rough, seed, named)
         fresh = adjust(rng.choice(np.concatenate(chain.points), FRESH_DRAWS, replace=False))
         values = likelihood(fresh)
         error = emulator.error(fresh, values)

@@ -16,6 +16,7 @@ LogDensity = Callable[[Array], Array]
 _TAIL = 5  # degrees of freedom of the jump's Student law: heavier tails than any posterior of ours
 _PRIOR_DRAWS = 8192
 _STEPS_PER_STAGE = 6
+_SCOUTS, _SCOUT_STEPS = 256, 16
 
 
 class JumpMove(emcee.moves.RedBlueMove):
@@ -62,9 +63,13 @@ def advance(
     steps: int,
     rng: np.random.Generator,
     values: Array | None = None,
+    leap: emcee.moves.Move | None = None,
 ) -> emcee.EnsembleSampler:
-    """Take `steps` steps from `walkers`, whose densities are `values` if these are known."""
-    moves = [(JumpMove(), 0.7), (emcee.moves.DEMove(), 0.3)]
+    """Take `steps` steps from `walkers`, whose densities are `values` if these are known.
+
+    Most steps are the `leap`, by default a JumpMove. The others explore nearby.
+    """
+    moves = [(leap or JumpMove(), 0.85), (emcee.moves.DEMove(), 0.15)]
     sampler = emcee.EnsembleSampler(*walkers.shape, density, moves=moves, vectorize=True)
     # Left alone, emcee would start from NumPy's global random state.
     random = np.random.RandomState(np.random.MT19937(rng.integers(2**63)))
@@ -98,6 +103,13 @@ def anneal(
         density = log_posterior(coordinates, log_likelihood, weight)
         points = advance(density, points, _STEPS_PER_STAGE, rng).get_last_sample().coords
     return points
+
+
+def scout(coordinates: Coordinates, log_likelihood: LogDensity, rng: np.random.Generator) -> Array:
+    """Some thousands of rough posterior draws. The last hundred are from different walkers."""
+    walkers = anneal(coordinates, log_likelihood, _SCOUTS, rng)
+    sampler = advance(log_posterior(coordinates, log_likelihood), walkers, _SCOUT_STEPS, rng)
+    return sampler.get_chain(thin=2, flat=True)
 
 
 def _next_step(values: Array, most: float, survivors: float) -> float:

@@ -9,7 +9,7 @@ from ..inference import fisher
 from ..inference.analysis import Analysis
 from ..inference.chain import Schedule, run_chain
 from ..inference.sandwich import adjustment
-from ..inference.walkers import LogDensity, anneal
+from ..inference.walkers import LogDensity, scout
 from ..model import InputError, Progress, Scenario
 from ..model.checkpoint import Checkpoint
 from ..model.limits import require_memory
@@ -119,10 +119,10 @@ class _Emulated:
     given: Callable[[int], LogDensity]
 
     def __call__(self, index: int) -> Records:
-        coordinates, schedule = self.analysis.coordinates, Schedule()
+        coordinates = self.analysis.coordinates
         rng, gaussian = self.injected.generator(index, "chain"), self.given(index)
         adjusted = adjustment(coordinates, gaussian, self.analysis.scatter_at, rng).of(gaussian)
-        walkers = anneal(coordinates, adjusted, schedule.walkers, rng)
-        chain = run_chain(coordinates, adjusted, walkers, int(rng.integers(2**63)), schedule)
+        rough = scout(coordinates, adjusted, rng)
+        chain = run_chain(coordinates, adjusted, rough, int(rng.integers(2**63)), Schedule())
         draws = coordinates.to_parameters(np.concatenate(chain.points))
         return self.injected.record(index, draws, chain.converged)

@@ -7,7 +7,7 @@ from chirpfield.inference.coordinates import Coordinates
 from chirpfield.inference.diagnostics import chain_warnings, prior_warnings
 from chirpfield.inference.emulator import emulate
 from chirpfield.inference.power import PowerModel
-from chirpfield.inference.walkers import anneal
+from chirpfield.inference.walkers import scout
 from chirpfield.model import InputError, Scenario
 
 CENTRE = np.array([0.5, 0.1, -0.1, 0.2])
@@ -24,8 +24,8 @@ def normal(points):
 
 
 def chain_of(coordinates, log_likelihood, seed=1, **schedule):
-    walkers = anneal(coordinates, log_likelihood, 64, np.random.default_rng(seed))
-    return run_chain(coordinates, log_likelihood, walkers, seed, Schedule(**schedule))
+    rough = scout(coordinates, log_likelihood, np.random.default_rng(seed))
+    return run_chain(coordinates, log_likelihood, rough, seed, Schedule(**schedule))
 
 
 def test_a_chain_stops_once_converged_with_the_right_law(coordinates):
