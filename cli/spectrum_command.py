@@ -1,13 +1,16 @@
 """`chirpfield spectrum`: the Morlet spectrum of a strain file."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .data import Channel, Layout, Start, Step, scenario_for, transform
 from .options import Force, Json, Output, ScenarioOption, Settings
 from .terminal import Terminal
+
+if TYPE_CHECKING:
+    from ..model import Scenario
 
 
 def spectrum(
@@ -28,15 +31,13 @@ def spectrum(
     Missing samples (NaN) are tapered as gaps, and the power is corrected for them.
     """
     from ..formats.atomic import check_outputs
-    from ..formats.hdf5 import header_of
     from ..formats.spectrum_file import write_spectrum
 
     terminal = Terminal(as_json)
     scenario = scenario_for(strain, source, settings)
     check_outputs([output], force, inputs=[strain, source])
     result = transform(strain, scenario.grid, Layout(dt, t0, channel), terminal)
-    header = header_of(strain)
-    seed = header.seed if header else None
+    seed = _seed_of(strain, scenario)
     write_spectrum(output, result, scenario=scenario, seed=seed, force=force)
     if result.tdi_channel is not None:
         terminal.warn(
@@ -55,3 +56,13 @@ def spectrum(
             "seed": seed,
         }
     )
+
+
+def _seed_of(strain: Path, scenario: "Scenario") -> int | None:
+    """The strain's seed. With another scenario it would not give these data, and is left out."""
+    from ..formats.hdf5 import header_of
+
+    header = header_of(strain)
+    if header is None or (recorded := header.scenario) is None:
+        return None
+    return header.seed if recorded.fingerprint == scenario.fingerprint else None

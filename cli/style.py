@@ -36,6 +36,8 @@ _SETTINGS = {
     "axes.spines.top": False,
     "axes.titlelocation": "left",
     "axes.titlesize": 11,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 10,
     "legend.frameon": False,
     "lines.linewidth": 1.5,
@@ -54,7 +56,7 @@ def figure(height: float = 3.6, width: float = WIDTH, by_hand: bool = False) -> 
     Its axes are spaced automatically, unless they are to be placed `by_hand`.
     """
     with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
-        yield Figure(figsize=(width, height), layout="none" if by_hand else "constrained")
+        yield Figure(figsize=(width, height), layout=None if by_hand else "constrained")
 
 
 def colour(index: int) -> str:

@@ -64,3 +64,9 @@ def test_a_catalogue_in_the_wrong_unit_is_noticed(chirpfield, tmp_path):
     outcome = chirpfield(*command, "--unit", "frequency=mHz")
     assert "Warning" not in outcome.err
     assert (outcome.json["catalogue"]["sources"], outcome.json["catalogue"]["in_band"]) == (2, 1)
+
+
+def test_a_spectrum_drops_a_seed_that_would_not_repeat_it(chirpfield):
+    chirpfield("simulate", "-o", "a.h5", "--seed", 1, *SET_NARROW)
+    chirpfield("spectrum", "a.h5", "-o", "b.h5", "--set", "populations.emri.count=5")
+    assert header_of("b.h5").seed is None
