@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from ..analytic import removed
 from ..formats.atomic import write_text
 from ..inference import Forecast, Posterior
 from ..inference.sandwich import SandwichForecast
@@ -28,6 +29,7 @@ def write_run_report(path: Path, name: str, run: Run, force: bool) -> None:
         band=f"{FREQUENCY.show(grid.f_min)} to {FREQUENCY.show(grid.f_max)}",
         window=TIME.show(grid.window),
         tables=tables,
+        removed=tables.removed_table(removed(scenario)),
         cards=_cards(run),
         spectrum=spectrum_figure(run.spectrum, power_budget(scenario)),
         validation=validation_view.view(run.validation),

@@ -10,7 +10,12 @@ from chirpfield import formats, validation
 from chirpfield.model import Scenario, preset_text
 
 AWKWARD = r"<b>$\x_$</b>"
-SMALL = {"grid.f_min": "0.78 mHz", "grid.t_max": "1.7 yr", "inference.free": [f"{AWKWARD}.count"]}
+SMALL = {
+    "grid.f_min": "0.78 mHz",
+    "grid.t_max": "1.7 yr",
+    "populations.gwdb.snr_max": 1e3,
+    "inference.free": [f"{AWKWARD}.count"],
+}
 QUICK = ("--simulations", 64, "--realisations", 4)
 
 
@@ -36,6 +41,7 @@ def test_run_writes_a_whole_folder_and_resumes_into_a_new_one(chirpfield):
 
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert page.index('class="verdict inconclusive"') < page.index("<img")
+    assert "Resolved sources removed" in page
     assert AWKWARD not in page and r"&lt;b&gt;$\x_$&lt;/b&gt;" in page
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
 
