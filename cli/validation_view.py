@@ -94,7 +94,7 @@ def _tables(
     pooled = [
         check
         for check in result.checks
-        if check.place.axis in ("all", "harmonics") and check.subject.quantity != "off the tracks"
+        if check.place.axis in ("all", "harmonics") and check.subject.quantity != "off-track sum"
     ]
     failures = result.failures[:MOST_FAILURES]
     tables = [

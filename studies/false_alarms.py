@@ -19,7 +19,7 @@ from chirpfield.model import Scenario
 from chirpfield.validation import validate
 
 SCENARIO = Path(__file__).parents[1] / "examples" / "small.toml"
-TOLERANCE = 0.2  # twice the default, for a quarter of the work
+TOLERANCE = 0.25  # looser than the default, to save time; the ensembles still have to grow
 RATES = (0.001, 0.01, 0.05, 0.2)
 SIGNIFICANCE = 0.001  # of each of this study's own tests
 

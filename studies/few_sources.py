@@ -3,7 +3,7 @@
 `validate` measures them by their definitions. Here they must show in the plain covariance of
 noise-free universes of two sources, in a band so narrow that it holds most of the population.
 
-    python studies/few_sources.py [--universes 60000] [--seed 1]
+    python studies/few_sources.py [--universes 160000] [--seed 1]
 """
 
 import argparse
@@ -40,7 +40,7 @@ DROPPED = (None, "confusion", "confusion_self", "four_point", "mean_self")
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--universes", type=int, default=60_000)
+    parser.add_argument("--universes", type=int, default=160_000)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     scenario = Scenario.from_toml(SCENARIO)

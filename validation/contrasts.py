@@ -79,10 +79,10 @@ def off_tracks(stacks: Stacks, level: Array, template: Array) -> Iterator[Contra
     off = (height < OFF_TRACK * height.max(axis=(1, 2), keepdims=True)) * stacks.apart
     cells = off * np.sqrt(_inverse(stacks.pairs)) * _inverse(level)[:, None, None]
     if cells.any():
-        yield Contrast("off the tracks", Place(), stacks.vector(cells))
+        yield Contrast("off-track sum", Place(), stacks.vector(cells))
     for band in _where(cells.sum(axis=(1, 2))):
         yield Contrast(
-            "off the tracks", band_place(stacks, band), stacks.vector(_only(cells, 0, band))
+            "off-track sum", band_place(stacks, band), stacks.vector(_only(cells, 0, band))
         )
 
 
