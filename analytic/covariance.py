@@ -65,7 +65,7 @@ class Covariance:
                 blocks += self._looked_up(sums[chunk], lags[chunk])
             else:
                 blocks += self._integrated(sums[chunk], lags[chunk])
-            values[chunk] = blocks[np.arange(len(chunk)), times[chunk, 0], times[chunk, 1]]
+            values[chunk] += blocks[np.arange(len(chunk)), times[chunk, 0], times[chunk, 1]]
         for weight, vector in self.rank_one:
             values += weight * vector[pixels].prod(axis=1)
         shape = np.broadcast_shapes(np.shape(i), np.shape(j))

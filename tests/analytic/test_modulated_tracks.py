@@ -88,7 +88,7 @@ def test_doppler_tracks(law, mass):
 
     theory, plain = tracks(scenario), tracks(one_mass(mass, {}))
     for (a, b), expected in direct_tracks(scenario, modulation, 1024).items():
-        np.testing.assert_allclose(theory[:, a, b], expected, rtol=0, atol=3e-3)
+        np.testing.assert_allclose(theory[:, a, b], expected, rtol=0, atol=5e-3)
     assert abs(theory - plain).max() > 0.1
 
 

@@ -1,0 +1,64 @@
+"""The study of the physics that the paper leaves out."""
+
+import numpy as np
+import pytest
+
+from chirpfield.analytic import moments
+from chirpfield.inference import fisher
+from chirpfield.model import InputError, Scenario
+from chirpfield.validation import effects
+from chirpfield.validation.bias import pooled_bias
+from chirpfield.validation.effects import with_effect
+from chirpfield.validation.track_change import track_change
+
+SETTINGS = {
+    "grid.f_min": "0.7 mHz",
+    "grid.f_max": "0.72 mHz",
+    "grid.t_max": "1.6 yr",
+    "inference.free": "emri.count,gwdb.count",
+}
+SMALL = Scenario.load("demo", SETTINGS)
+
+INCLINATION_GAIN = (1 + 12 / 3 + 38 / 5 + 12 / 7 + 1 / 9) / (1 + 6 / 3 + 1 / 5) ** 2
+
+
+def test_the_pooled_fit_finds_a_known_shift_with_honest_errors():
+    shift = np.array([0.5, -0.3])
+    theory = moments(SMALL.at(SMALL.fiducial * np.exp(shift)))
+    scale = theory.mean.ravel()
+    root = np.linalg.cholesky(theory.covariance.dense() / np.outer(scale, scale))
+    draws = np.random.default_rng(0).standard_normal((400, len(scale))) @ root.T
+    forecast = fisher(SMALL)
+    bias = pooled_bias(SMALL, forecast, (scale * (1 + draws)).reshape(-1, *SMALL.grid.shape))
+    expected = shift / forecast.fractional_errors
+    assert bias.converged
+    assert np.all(np.abs(bias.sigmas - expected) < 4 * bias.errors)
+    assert expected[0] > 8 * bias.errors[0]  # so a fit that stayed put would fail
+
+
+def test_only_eccentricity_correlates_harmonics():
+    wide = Scenario.load("demo", {"grid.f_max": "0.62 mHz", "grid.t_max": "0.8 yr"})
+    eccentric = wide.override({f"populations.emri.eccentricity_{k}": 0.2 for k in ("min", "max")})
+    assert track_change(wide, eccentric, "emri").dropped > 1e-4
+    assert track_change(wide, with_effect(wide, "newtonian"), "emri").dropped == 0
+
+
+def test_the_command_reports_tracks_forecast_and_bias(chirpfield, tmp_path):
+    settings = [part for key, value in SETTINGS.items() for part in ("--set", f"{key}={value}")]
+    options = ["--effect", "inclination", "--realisations", 8, "--seed", 1, "--figure", "t.png"]
+    outcome = chirpfield("effects", *settings, *options, "--json")
+    assert outcome.status == 0
+    found = outcome.json["effects"]["inclination"]
+    assert found["tracks"]["emri"]["amplitude"] == pytest.approx(INCLINATION_GAIN, rel=1e-4)
+    assert found["fractional_errors"]["emri.count"] < fisher(SMALL).fractional_errors[0]
+    assert min(found["ignored"]["errors"]) > 0
+    assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_bad_requests():
+    with pytest.raises(InputError, match="Did you mean 'doppler'"):
+        effects(SMALL, ["dopler"])
+    with pytest.raises(InputError, match="already has an effect on"):
+        effects(with_effect(SMALL, "doppler"))
+    with pytest.raises(InputError, match="realisations"):
+        effects(SMALL, realisations=1)
