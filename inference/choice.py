@@ -33,9 +33,10 @@ def choose(scenario: Scenario, asked: str, can_simulate: bool, exact: bool) -> t
             "chirpfield.validation.sample, which brings its own."
         )
     name, sources = _fewest_sources(scenario)
+    few = f"about {sources:.0f} sources" if sources >= 2 else "sources that few universes hold"
     tails = (
-        f" In effect only {sources:.2g} sources make up the tracks of {name}, so a typical "
-        "universe is unlike the ensemble, and a likelihood built on its covariance is biased."
+        f" The ensemble's tracks of {name} rest on {few}, so a typical universe is unlike it, and "
+        "a likelihood built on its covariance is biased."
         if sources < _HEAVY
         else ""
     )

@@ -71,6 +71,7 @@ def advance(
     """
     moves = [(leap or JumpMove(), 0.85), (emcee.moves.DEMove(), 0.15)]
     sampler = emcee.EnsembleSampler(*walkers.shape, density, moves=moves, vectorize=True)
+    sampler.log_prob_fn = density  # emcee's wrapper prints every exception, Ctrl-C included
     # Left alone, emcee would start from NumPy's global random state.
     random = np.random.RandomState(np.random.MT19937(rng.integers(2**63)))
     state = emcee.State(walkers, log_prob=values, random_state=random.get_state())

@@ -7,7 +7,7 @@ from chirpfield.inference.coordinates import Coordinates
 from chirpfield.inference.diagnostics import chain_warnings, prior_warnings
 from chirpfield.inference.emulator import emulate
 from chirpfield.inference.power import PowerModel
-from chirpfield.inference.walkers import scout
+from chirpfield.inference.walkers import advance, scout
 from chirpfield.model import InputError, Scenario
 
 CENTRE = np.array([0.5, 0.1, -0.1, 0.2])
@@ -58,6 +58,16 @@ def test_the_seed_alone_decides_the_chain(coordinates):
 def test_no_finite_likelihood_is_a_clear_error(coordinates, value):
     with pytest.raises(InputError, match="no finite likelihood"):
         chain_of(coordinates, lambda points: np.full(len(points), value))
+
+
+def test_an_interrupt_passes_through_emcee_in_silence(capsys):
+    def interrupted(points):
+        raise KeyboardInterrupt
+
+    rng = np.random.default_rng(1)
+    with pytest.raises(KeyboardInterrupt):
+        advance(interrupted, rng.normal(size=(16, 4)), 1, rng)
+    assert capsys.readouterr() == ("", "")
 
 
 def test_warnings_tell_a_pressed_prior_from_a_returned_one(coordinates):
