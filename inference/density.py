@@ -4,11 +4,12 @@ Each summary, in turn, is
 
     t_j = mean_j(x) + sum over k < j of slope_jk(x) e_k + scale_j(x, earlier e) e_j,
 
-where x are standardised coordinates and the e_j are independent. The mean is a quartic polynomial
-of x, the slopes are linear and ln(scale) is quadratic, each shrunk toward something simpler. The
-law of e_j is Johnson's S_U, which is normal, skewed or heavy-tailed as the simulations demand.
+where x are standardised coordinates and the e_j are independent. The mean is a polynomial of x, at
+most quartic, the slopes are linear and ln(scale) is quadratic. Each is shrunk toward something
+simpler. The law of e_j is Johnson's S_U: normal, skewed or heavy-tailed, as the simulations demand.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Self
@@ -17,8 +18,10 @@ import numpy as np
 from scipy import optimize
 
 from ..model.types import Array, Indices
+from .relevance import term_sizes
 
-_DEGREE = 4
+_DEGREES = (2, 3, 4)
+_PER_TERM = 5  # simulations, or a lower degree is taken
 _DECAY = 0.25  # the size expected of a term, over that of a term one degree lower
 _SLOPE_SIZE = 0.3  # the same for the slopes, against the linear terms
 _SCALE_PENALTY = 20.0  # the prior precision of ln(variance)'s coefficients, before the decay
@@ -64,58 +67,66 @@ class _Summary:
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """p(summaries | inputs). The inputs are whitened by (inputs - `centre`) @ `whitening`."""
+    """p(summaries | inputs). The standardised coordinates are (inputs - `centre`) / `spread`."""
 
     centre: Array
-    whitening: Array
+    spread: Array
     powers: Indices
     summaries: tuple[_Summary, ...]
 
     @classmethod
-    def fit(cls, inputs: Array, targets: Array) -> Self:
-        """Learn from (simulations, inputs) and (simulations, summaries)."""
-        centre = inputs.mean(axis=0)
-        values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(inputs, rowvar=False)))
-        whitening = vectors / np.sqrt(values) @ vectors.T
-        powers = _powers(inputs.shape[1])
-        terms = _terms((inputs - centre) @ whitening, powers)
+    def fit(cls, inputs: Array, targets: Array, degree: int) -> Self:
+        """Learn from (simulations, inputs) and (simulations, summaries). `degree` is the mean's."""
+        centre, spread = inputs.mean(axis=0), inputs.std(axis=0)
+        powers = _powers(inputs.shape[1], degree)
+        terms = _terms((inputs - centre) / spread, powers)
         degrees = powers.sum(axis=1)
         summaries, scores = [], np.empty((len(inputs), 0))
         for target in targets.T:
             summary, score = _fit_summary(
-                _design(terms, degrees, scores), _scale_design(terms, degrees, scores), target
+                _design(terms, degrees, scores),
+                _design_powers(powers, scores.shape[1]),
+                _scale_design(terms, degrees, scores),
+                target,
             )
             summaries.append(summary)
             scores = np.column_stack([scores, score])
-        return cls(centre, whitening, powers, tuple(summaries))
+        return cls(centre, spread, powers, tuple(summaries))
 
     def evaluate(self, inputs: Array, targets: Array) -> tuple[Array, Array]:
-        """The normal scores (n, summaries) of each row of `targets` at its input, and ln p (n,)."""
-        terms = _terms((inputs - self.centre) @ self.whitening, self.powers)
+        """The normal scores of `targets` at each input, and ln p of each given those before it.
+
+        Both are (inputs, summaries). `targets` has a row for each input, or one for them all.
+        """
+        terms = _terms((inputs - self.centre) / self.spread, self.powers)
         degrees = self.powers.sum(axis=1)
-        scores = np.empty((len(inputs), len(self.summaries)))
-        total = np.zeros(len(inputs))
+        scores, log_densities = np.empty((2, len(inputs), len(self.summaries)))
         for index, summary in enumerate(self.summaries):
             mean = _design(terms, degrees, scores[:, :index]) @ summary.mean
             log_scale = _scale_design(terms, degrees, scores[:, :index]) @ summary.log_scale
             reduced = (targets[..., index] - mean) * np.exp(-log_scale)
             scores[:, index], log_density = summary.law.normalise(reduced)
-            total += log_density - log_scale
-        return scores, total
+            log_densities[:, index] = log_density - log_scale
+        return scores, log_densities
 
 
-def _powers(size: int) -> Indices:
-    """The exponents of every product of `size` variables up to _DEGREE, lowest degrees first."""
-    products = (
-        p for n in range(_DEGREE + 1) for p in combinations_with_replacement(range(size), n)
-    )
+def affordable_degree(simulations: int, size: int) -> int:
+    """The highest degree in `size` inputs whose terms this many simulations can fit."""
+    fitting = (n for n in _DEGREES if _PER_TERM * math.comb(size + n, n) <= simulations)
+    return max(fitting, default=_DEGREES[0])
+
+
+def _powers(size: int, degree: int) -> Indices:
+    """The exponents of every product of `size` variables up to `degree`, lowest degrees first."""
+    products = (p for n in range(degree + 1) for p in combinations_with_replacement(range(size), n))
     return np.array([[product.count(variable) for variable in range(size)] for product in products])
 
 
 def _terms(x: Array, powers: Indices) -> Array:
     """Products of Hermite polynomials, each times its expected size."""
-    hermite = np.polynomial.hermite_e.hermevander(x, _DEGREE)
-    hermite *= _DECAY ** np.arange(_DEGREE + 1) / np.sqrt(np.cumprod([1, *range(1, _DEGREE + 1)]))
+    degree = powers.max()
+    hermite = np.polynomial.hermite_e.hermevander(x, degree)
+    hermite *= _DECAY ** np.arange(degree + 1) / np.sqrt(np.cumprod([1, *range(1, degree + 1)]))
     return hermite[:, np.arange(x.shape[1]), powers].prod(axis=2)
 
 
@@ -125,13 +136,24 @@ def _design(terms: Array, degrees: Indices, earlier: Array) -> Array:
     return np.concatenate([terms, slopes.reshape(len(terms), -1)], axis=1)
 
 
+def _design_powers(powers: Indices, earlier: int) -> Array:
+    """The exponents of the coordinates, then of the `earlier` scores, in `_design`'s columns."""
+    linear = powers[powers.sum(axis=1) <= 1]
+    of_scores = np.vstack(
+        [np.zeros((len(powers), earlier)), np.eye(earlier).repeat(len(linear), 0)]
+    )
+    return np.column_stack([np.vstack([powers, *[linear] * earlier]), of_scores])
+
+
 def _scale_design(terms: Array, degrees: Indices, earlier: Array) -> Array:
     """The terms up to quadratic, then the earlier scores: one loud source moves many summaries."""
     held = earlier.clip(-_OUTLIER, _OUTLIER)
     return np.concatenate([terms[:, degrees <= 2], _SHARED * held, _SHARED * held**2 / 2], axis=1)
 
 
-def _fit_summary(design: Array, scale_design: Array, target: Array) -> tuple[_Summary, Array]:
+def _fit_summary(
+    design: Array, powers: Array, scale_design: Array, target: Array
+) -> tuple[_Summary, Array]:
     """Alternate between a weighted ridge fit of the mean and a gamma fit of the variance."""
     from sklearn.linear_model import BayesianRidge, GammaRegressor  # slow to import
 
@@ -139,19 +161,22 @@ def _fit_summary(design: Array, scale_design: Array, target: Array) -> tuple[_Su
     scale, reduced = np.ones(count), np.zeros(count)
     for _ in range(_PASSES):
         weights = np.minimum(1, _OUTLIER / np.maximum(np.abs(reduced), 1)) / scale**2
-        ridge = BayesianRidge().fit(design[:, 1:], target / unit, sample_weight=weights)
-        centred = design[:, 1:] - ridge.X_offset_
+        weights /= weights.mean()  # scikit-learn takes their sum for the count
+        sizes = term_sizes(design[:, 1:], target / unit, weights, powers[1:])
+        sized = design[:, 1:] * sizes
+        ridge = BayesianRidge().fit(sized, target / unit, sample_weight=weights)
+        centred = sized - ridge.X_offset_
         leverage = weights * (
-            ridge.alpha_ * np.sum(centred @ ridge.sigma_ * centred, axis=1) + 1 / weights.sum()
+            ridge.alpha_ * np.sum(centred @ ridge.sigma_ * centred, axis=1) + 1 / count
         )
         # Left-out residuals hold the fit's own error too, so few simulations widen the law.
-        residual = (target / unit - ridge.predict(design[:, 1:])) / (1 - leverage.clip(max=0.9))
+        residual = (target / unit - ridge.predict(sized)) / (1 - leverage.clip(max=0.9))
         scale = scale * np.sqrt(np.mean((residual / scale) ** 2))
         squares = np.minimum(residual**2, (_OUTLIER * scale) ** 2) + 1e-4 * scale**2
         gamma = GammaRegressor(alpha=_SCALE_PENALTY / count, solver="newton-cholesky")
         scale = np.sqrt(gamma.fit(scale_design[:, 1:], squares).predict(scale_design[:, 1:]))
         reduced = residual / scale
     law = Johnson.fit(reduced)
-    mean = unit * np.append(ridge.intercept_, ridge.coef_)
+    mean = unit * np.append(ridge.intercept_, ridge.coef_ * sizes)
     log_scale = np.append(gamma.intercept_ / 2 + np.log(unit), gamma.coef_ / 2)
     return _Summary(mean, log_scale, law), law.normalise(reduced)[0]

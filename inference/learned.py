@@ -15,13 +15,14 @@ from ..model import Scenario
 from ..model.types import Array
 from .band import first_row, from_row
 from .coordinates import Coordinates
-from .density import Density
+from .density import Density, affordable_degree
 from .power import PowerModel
 from .simulations import Simulator, require_simulations
 from .summaries import CHECKS, Summaries
+from .tempering import held_out_weight, tempered
 from .walkers import LogDensity
 
-_PER_PARAMETER = 256  # simulations. The fit's own errors then narrow a posterior by a few per cent
+_PER_PARAMETER = 256  # simulations. The fit's own errors then cost a few per cent in width
 _LEAST_PER_PARAMETER = 16
 _FALSE_ALARM = 1e-3  # of each test for data unlike the simulations
 _MARGIN = 0.25  # beyond the simulations' range, as a part of it: 1.5 sigma more for a normal law
@@ -30,19 +31,23 @@ _FIT_DRAWS = 256
 
 @dataclass(frozen=True, eq=False)
 class LearnedLikelihood:
-    """The `density` of the `summaries` of rows `row` upward, and their `extremes` in training."""
+    """The `density` of the `summaries` of rows `row` upward, and their `extremes` in training.
+
+    The density is tempered by its `weight`.
+    """
 
     coordinates: Coordinates
     row: int
     summaries: Summaries
     density: Density
+    weight: float
     extremes: Array
     warnings: tuple[str, ...]
 
     def given(self, power: Array) -> LogDensity:
         """ln L at points, for the spectrum `power`."""
         observed = self.summaries(power[self.row :])
-        return lambda points: self._evaluate(points, observed)[1]
+        return lambda points: tempered(self._evaluate(points, observed)[1], self.weight)
 
     def outside_warnings(self, power: Array, parameters: Array) -> tuple[str, ...]:
         """Say so if the data are unlike the simulations, even at their posterior's `parameters`."""
@@ -85,15 +90,17 @@ def train(coordinates: Coordinates, simulator: Simulator, count: int) -> Learned
     parameters = coordinates.quantiles(cube)
     rows = simulator("Training simulations", [narrowed.at(p) for p in parameters], summaries)
     targets = _targets(rows, summaries.power, parameters)
-    density = Density.fit(coordinates.to_points(parameters), targets)
+    points, degree = coordinates.to_points(parameters), affordable_degree(count, size)
+    density = Density.fit(points, targets, degree)
+    weight = held_out_weight(points, targets, summaries.power.level(parameters), degree)
     extremes = np.array([rows.min(axis=0), rows.max(axis=0)])
     advised = default_simulations(scenario)
     few = (
         f"The likelihood was learned from {count} simulations, and {advised} are advised. "
-        "It may be overconfident: test it with `calibrate`.",
+        "It is less precise, and less surely calibrated: test it with `calibrate`.",
     )
     return LearnedLikelihood(
-        coordinates, row, summaries, density, extremes, few if count < advised else ()
+        coordinates, row, summaries, density, weight, extremes, few if count < advised else ()
     )
 
 

@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
-from scipy import stats
 
 from chirpfield.inference.band import first_row, from_row
-from chirpfield.inference.density import Density
 from chirpfield.inference.stacks import Stacks
 from chirpfield.model import Scenario
 from chirpfield.model.constants import SOLAR_MASS
@@ -53,22 +51,3 @@ def test_only_a_crowded_band_is_narrowed_and_its_pixels_stay():
     assert scenario.grid.frequencies[row] == pytest.approx(0.4e-3, rel=0.02)
     kept = from_row(scenario, row).grid.frequencies
     np.testing.assert_allclose(kept, scenario.grid.frequencies[row:], rtol=1e-12)
-
-
-def test_the_density_learns_a_curved_skewed_and_correlated_law():
-    def draw(rng, size):
-        x = rng.uniform(-1, 1, (size, 2))
-        e = rng.normal(size=(size, 2))
-        first = x[:, 0] ** 3 + x[:, 1] + 0.1 * np.exp(x[:, 0]) * e[:, 0]
-        second = x[:, 0] * x[:, 1] + 0.1 * e[:, 0] + 0.1 * np.exp(0.5 * e[:, 1])
-        return x, np.column_stack([first, second]), e
-
-    rng = np.random.default_rng(3)
-    density = Density.fit(*draw(rng, 4000)[:2])
-    x, targets, hidden = draw(rng, 500)
-    scores, log_density = density.evaluate(x, targets)
-    assert np.sqrt(np.mean((scores - hidden) ** 2)) < 0.25
-    assert stats.kstest(scores.ravel(), "norm").pvalue > 1e-4
-    exact = -0.5 * (hidden**2).sum(axis=1) - np.log(0.1 * 0.05) - x[:, 0] - 0.5 * hidden[:, 1]
-    assert abs(np.mean(log_density - exact)) < 0.1
-    assert stats.kstest(density.evaluate(x + 0.05, targets)[0].ravel(), "norm").pvalue < 1e-4

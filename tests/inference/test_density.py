@@ -1,0 +1,73 @@
+"""Learning a density, on toy laws that are known exactly."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from chirpfield.inference.density import Density, affordable_degree
+from chirpfield.inference.relevance import term_sizes
+from chirpfield.inference.tempering import held_out_weight, tempered
+
+
+def test_the_density_learns_a_curved_skewed_and_correlated_law():
+    def draw(rng, size):
+        x = rng.uniform(-1, 1, (size, 2))
+        e = rng.normal(size=(size, 2))
+        first = x[:, 0] ** 3 + x[:, 1] + 0.1 * np.exp(x[:, 0]) * e[:, 0]
+        second = x[:, 0] * x[:, 1] + 0.1 * e[:, 0] + 0.1 * np.exp(0.5 * e[:, 1])
+        return x, np.column_stack([first, second]), e
+
+    rng = np.random.default_rng(3)
+    density = Density.fit(*draw(rng, 4000)[:2], degree=4)
+    x, targets, hidden = draw(rng, 500)
+    scores, log_density = density.evaluate(x, targets)
+    assert np.sqrt(np.mean((scores - hidden) ** 2)) < 0.25
+    assert stats.kstest(scores.ravel(), "norm").pvalue > 1e-4
+    exact = -0.5 * (hidden**2).sum(axis=1) - np.log(0.1 * 0.05) - x[:, 0] - 0.5 * hidden[:, 1]
+    assert abs(np.mean(log_density.sum(axis=1) - exact)) < 0.1
+    assert stats.kstest(density.evaluate(x + 0.05, targets)[0].ravel(), "norm").pvalue < 1e-4
+
+
+def test_term_sizes_maximise_the_evidence_of_a_dense_model():
+    rng = np.random.default_rng(4)
+    x, powers = rng.normal(size=(60, 2)), np.array([[1, 0], [0, 1], [2, 0], [1, 1], [0, 2]])
+    design, weights = (x[:, None] ** powers).prod(axis=2), np.linspace(0.5, 1.5, 60)
+    target = 3 + x[:, 0] + 0.5 * x[:, 0] ** 2 + 0.3 * rng.normal(size=60) / np.sqrt(weights)
+
+    def loss(logs):
+        sized = design * np.exp(powers @ logs[:2] + logs[2])
+        covariance = sized @ sized.T + np.diag(1 / weights) + 1e6  # the last is the constant term
+        misfit = target @ np.linalg.solve(covariance, target)
+        prior = np.sum((logs / [1, 1, 10]) ** 2)
+        return 60 * np.log(misfit) + np.linalg.slogdet(covariance)[1] + prior
+
+    best = optimize.minimize(loss, np.zeros(3), method="Nelder-Mead").x
+    sizes = term_sizes(design, target, weights, powers)
+    np.testing.assert_allclose(sizes, np.exp(powers @ best[:2]), rtol=0.05)
+    assert sizes[1] < 0.2 * sizes[0]
+
+
+def test_fewer_simulations_afford_a_lower_degree():
+    assert [affordable_degree(count, 4) for count in (64, 256, 1024)] == [2, 3, 4]
+
+
+@pytest.mark.parametrize(("copies", "expected"), [(1, 1.0), (2, 0.5)])
+def test_the_weight_undoes_overconfidence_and_only_that(copies, expected, monkeypatch):
+    """A density that counts its evidence twice must get half of the weight."""
+    rng, count, noise = np.random.default_rng(5), 1024, 0.3
+    points = rng.uniform(-1, 1, (count, 2))
+    targets = [0, 1] * points + noise * rng.normal(size=(count, 2))
+    evaluate = Density.evaluate
+
+    def repeated(*arguments):
+        scores, terms = evaluate(*arguments)
+        return scores, terms * [1, copies]
+
+    monkeypatch.setattr(Density, "evaluate", repeated)
+    weight = held_out_weight(points, targets, points[:, 0], degree=2)
+    # The weight is a ratio of variances, which `count` normal draws fix to sqrt(2 / count).
+    assert weight == pytest.approx(expected, rel=4 * np.sqrt(2 / count))
+
+
+def test_tempering_spares_the_level():
+    assert tempered(np.array([1.0, 10.0, 100.0]), 0.5) == 56
