@@ -38,7 +38,7 @@ _STENCIL = 6
 
 _LONGEST_DELAY = 7.0
 """In units of T / sqrt(q). Fading out longer delays smooths the cusps that a track has where the
-orbit turns its frequency round, by up to 4e-3 of its peak at a single mass."""
+orbit turns its frequency round, by up to 5e-3 of its peak at a single mass."""
 
 
 def require_supported(grid: Grid) -> None:

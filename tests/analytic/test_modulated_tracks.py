@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm, qmc
 
-from chirpfield.analytic import moments
+from chirpfield.analytic import doppler, moments
 from chirpfield.model import Scenario, sky
 from chirpfield.model.gaps import gate
 from chirpfield.model.waveform import chirp_rate
@@ -90,6 +90,38 @@ def test_doppler_tracks(law, mass):
     for (a, b), expected in direct_tracks(scenario, modulation, 1024).items():
         np.testing.assert_allclose(theory[:, a, b], expected, rtol=0, atol=5e-3)
     assert abs(theory - plain).max() > 0.1
+
+
+def test_the_fade_of_long_delays_is_what_limits_doppler_tracks(monkeypatch):
+    """Against a sum over birth frequencies, each with its own chirp rate and the whole delay."""
+    scenario = one_mass(80, {"orbit.doppler": True})
+    grid, mass = scenario.grid, scenario.populations["emri"].mass_mean
+    samples, fine = 256, 8
+    offsets = (np.arange(samples) - samples // 2) * fine / (grid.df * samples)
+    cosine, longitude, weight = doppler.directions("isotropic")
+
+    def pixels(birth, tau, cosine):
+        t = tau + offsets
+        delay = sky.ORBIT_DELAY * cosine[:, None] * np.cos(sky.ORBIT_RATE * t - longitude[:, None])
+        turns = (
+            birth * (t + delay) + chirp_rate(birth, mass) * (t + delay) ** 2 / 2 - grid.f_min * t
+        )
+        windowed = np.exp(2j * math.pi * turns - (offsets / grid.window) ** 2 / 2)
+        return abs(np.fft.fft(windowed)[:, fine * LAGS[:12]]) ** 2
+
+    total = unit = 0
+    for birth in grid.f_min + grid.df * np.arange(-7, 5, 0.2):  # N A^4 goes as 1 / birth
+        h = np.array([pixels(birth, tau, cosine) for tau in grid.times[:2]])
+        total += np.einsum("s,as,bsl->lab", weight, h[..., 0], h) / birth
+        unit += pixels(birth, 0, np.zeros(1))[0, 0] ** 2 / birth
+
+    def error():
+        return abs(tracks(scenario)[:12, :2, :2] - total / unit).max()
+
+    faded = error()
+    monkeypatch.setattr(doppler, "_LONGEST_DELAY", 11.0)
+    monkeypatch.setattr(doppler, "_correction", doppler._correction.__wrapped__)
+    assert faded < 5e-3 and error() < faded / 10
 
 
 def test_gapped_tracks_have_their_side_lobes():
