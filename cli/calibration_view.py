@@ -17,7 +17,8 @@ COLUMNS = (
     "Quantity",
     "In 50 %",
     "In 90 %",
-    "Bias / sigma",
+    "Mean bias",
+    "Median bias",
     "Width",
     "Over prior",
     "Over Fisher",
@@ -35,6 +36,7 @@ def rows(result: Calibration) -> list[list[str]]:
         [f"{100 * share:.0f} %" for share in result.coverage(0.5)],
         [f"{100 * share:.0f} %" for share in result.coverage(0.9)],
         [f"{bias:+.2f}" for bias in result.bias],
+        [f"{bias:+.2f}" for bias in result.median_bias],
         [f"{100 * width:.3g} %" for width in result.widths],
         [f"{ratio:.2g}" for ratio in result.widths / result.prior_widths],
         [f"{ratio:.3g}" for ratio in result.widths / result.fisher_errors],
@@ -58,7 +60,7 @@ def remarks(result: Calibration) -> list[str]:
     if result.emulator_error is not None and result.emulator_error > EMULATOR_TOLERANCE:
         found.append(
             f"The emulator that the injections share is off by {result.emulator_error:.2g} rms in "
-            f"ln L at fresh posterior draws, and `sample` allows {EMULATOR_TOLERANCE}."
+            f"ln L at fresh posterior draws, and should be within {EMULATOR_TOLERANCE}."
         )
     return found
 

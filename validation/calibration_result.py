@@ -62,6 +62,12 @@ class Calibration:
         return ((self.draws.mean(axis=1) - self.truths) / self.draws.std(axis=1)).mean(axis=0)
 
     @property
+    def median_bias(self) -> Array:
+        """The median of (posterior median - truth) / width, which no few wild posteriors move."""
+        offsets = np.median(self.draws, axis=1) - self.truths
+        return np.median(offsets / self.draws.std(axis=1), axis=0)
+
+    @property
     def widths(self) -> Array:
         """The median over injections of the posterior's standard deviation."""
         return np.median(self.draws.std(axis=1), axis=0)
@@ -99,6 +105,7 @@ class Calibration:
             "coverage_50": self.coverage(0.5),
             "coverage_90": self.coverage(0.9),
             "bias": self.bias,
+            "median_bias": self.median_bias,
             "width": self.widths,
             "width_over_prior": self.widths / self.prior_widths,
             "width_over_fisher": self.widths / self.fisher_errors,

@@ -48,6 +48,13 @@ def test_distorted_posteriors_fail_and_the_fault_is_named(distortion, fault):
     assert fault in result.reason
 
 
+def test_one_wild_posterior_moves_the_mean_bias_but_not_the_median():
+    result = calibration(np.random.default_rng(5)).distorted(shift=1)
+    result.truths[0] += 1000
+    assert (result.bias < -5).all()
+    assert np.abs(result.median_bias - 1).max() < 4 * np.sqrt(np.pi / 2 / 200)
+
+
 def test_too_few_injections_or_too_many_bad_chains_are_inconclusive():
     rng = np.random.default_rng(4)
     assert calibration(rng, 10).verdict == "inconclusive"
