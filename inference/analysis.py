@@ -97,7 +97,10 @@ class Analysis:
             return cls(coordinates, name, reason, exact, count, scatter_at=scatter_at)
         count = learned.default_simulations(scenario) if simulations is None else simulations
         trained = learned.train(coordinates, simulator, count)
-        reason += f" Held-out simulations set its weight to {trained.weight:.2f}."
+        reason += (
+            f" Held-out simulations give the evidence beyond total power a weight of "
+            f"{trained.weight:.2f}."
+        )
         return cls(coordinates, name, reason, exact, count, trained)
 
     def shared(self) -> Self:

@@ -22,11 +22,13 @@ class Bank:
     """`filters` holds, for each population, a row of weights on the `stacks` for each mass law.
 
     Each gives a signal-to-noise ratio: its variance is one if there are no tracks, and the other
-    populations' tracks are projected out. The first row is for the scenario's own values.
+    populations' tracks are projected out. The first row is for the scenario's own values, at which
+    `shapes` holds each population's share of A^4 on each rung.
     """
 
     stacks: Stacks
     filters: dict[str, Array]
+    shapes: Array
 
     @classmethod
     def build(cls, coordinates: Coordinates) -> Self:
@@ -46,12 +48,17 @@ class Bank:
         for name in laws:
             others = np.array([shape[0] for other, shape in shapes.items() if other != name])
             filters[name] = _filters(shapes[name], others.reshape(-1, len(ladder)), stacks.gram)
-        return cls(stacks, filters)
+        return cls(stacks, filters, np.array([shape[0] for shape in shapes.values()]))
 
     def ratios(self, residual: Array) -> dict[str, Array]:
         """The signal-to-noise ratio of every filter."""
         stacks = self.stacks(residual)
         return {name: filters @ stacks for name, filters in self.filters.items()}
+
+    def amounts(self, residual: Array) -> Array:
+        """How much of each of the `shapes` best explains the correlations of a residual."""
+        overlaps = self.shapes @ self.stacks(residual) / (residual.var() or 1.0)
+        return np.linalg.pinv(self.shapes @ self.stacks.gram @ self.shapes.T) @ overlaps
 
 
 def _track_law(laws: Array) -> tuple[Array, Array]:

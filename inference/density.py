@@ -26,6 +26,7 @@ _DECAY = 0.25  # the size expected of a term, over that of a term one degree low
 _SLOPE_SIZE = 0.3  # the same for the slopes, against the linear terms
 _SCALE_PENALTY = 20.0  # the prior precision of ln(variance)'s coefficients, before the decay
 _SHARED = 0.25  # the same for the earlier scores' effect on ln(variance)
+_LEAST_SCALE = 1e-6  # of a summary's own spread, so that a constant one has a density too
 _PASSES = 3  # between the mean and the scale, each of which needs the other
 _OUTLIER = 3.0  # residuals beyond this many scales are down-weighted, and left to the tails
 
@@ -157,7 +158,7 @@ def _fit_summary(
     """Alternate between a weighted ridge fit of the mean and a gamma fit of the variance."""
     from sklearn.linear_model import BayesianRidge, GammaRegressor  # slow to import
 
-    count, unit = len(target), target.std()
+    count, unit = len(target), target.std() or 1.0
     scale, reduced = np.ones(count), np.zeros(count)
     for _ in range(_PASSES):
         weights = np.minimum(1, _OUTLIER / np.maximum(np.abs(reduced), 1)) / scale**2
@@ -171,7 +172,7 @@ def _fit_summary(
         )
         # Left-out residuals hold the fit's own error too, so few simulations widen the law.
         residual = (target / unit - ridge.predict(sized)) / (1 - leverage.clip(max=0.9))
-        scale = scale * np.sqrt(np.mean((residual / scale) ** 2))
+        scale = np.maximum(scale * np.sqrt(np.mean((residual / scale) ** 2)), _LEAST_SCALE)
         squares = np.minimum(residual**2, (_OUTLIER * scale) ** 2) + 1e-4 * scale**2
         gamma = GammaRegressor(alpha=_SCALE_PENALTY / count, solver="newton-cholesky")
         scale = np.sqrt(gamma.fit(scale_design[:, 1:], squares).predict(scale_design[:, 1:]))

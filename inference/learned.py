@@ -7,6 +7,7 @@ ones. One training serves any number of data sets.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -24,6 +25,7 @@ from .walkers import LogDensity
 
 _PER_PARAMETER = 256  # simulations. The fit's own errors then cost a few per cent in width
 _LEAST_PER_PARAMETER = 16
+_PILOT = 16  # simulations that show how strong the tracks typically are
 _FALSE_ALARM = 1e-3  # of each test for data unlike the simulations
 _MARGIN = 0.25  # beyond the simulations' range, as a part of it: 1.5 sigma more for a normal law
 _FIT_DRAWS = 256
@@ -85,10 +87,12 @@ def train(coordinates: Coordinates, simulator: Simulator, count: int) -> Learned
     require_simulations(count, _LEAST_PER_PARAMETER * max(size, 4), "learn a likelihood")
     row = first_row(scenario)
     narrowed = from_row(scenario, row)
-    summaries = Summaries.build(PowerModel.of(narrowed) if row else coordinates.power)
     cube = stats.qmc.Sobol(size, seed=0).random_base2(math.ceil(math.log2(count)))[:count]
     parameters = coordinates.quantiles(cube)
-    rows = simulator("Training simulations", [narrowed.at(p) for p in parameters], summaries)
+    universes = [narrowed.at(values) for values in parameters]
+    pilot = partial(simulator, "Pilot simulations", universes[:_PILOT])
+    summaries = Summaries.build(PowerModel.of(narrowed) if row else coordinates.power, pilot)
+    rows = simulator("Training simulations", universes, summaries)
     targets = _targets(rows, summaries.power, parameters)
     points, degree = coordinates.to_points(parameters), affordable_degree(count, size)
     density = Density.fit(points, targets, degree)

@@ -81,16 +81,28 @@ class PowerModel:
         return float(1 / np.linalg.norm(np.exp(level) * self.signal / self.mean(level)))
 
     def fit(self, power: Array) -> float:
-        """The level of a spectrum: the exponential likelihood's estimate, with pixels clipped."""
+        """The level of data, which are refused if they have none."""
+        level = self.nearest_level(power)
+        if abs(level) == _SEARCH:
+            raise InputError(
+                "No amount of the scenario's sources explains the data's power, so no likelihood "
+                "is finite. Check that the data are strain, and that the noise curve is theirs."
+            )
+        return level
+
+    def nearest_level(self, power: Array) -> float:
+        """The exponential likelihood's estimate of the level, with pixels clipped.
+
+        A spectrum that no level fits, such as that of an empty universe, gets the search's end.
+        """
 
         def excess(level: float) -> float:
             mean = self.mean(level)
             residual = np.minimum(power / mean, CLIP) - _CLIPPED_MEAN
             return float(np.average(residual, weights=self.signal / mean))
 
-        if not excess(-_SEARCH) > 0 > excess(_SEARCH):
-            raise InputError(
-                "No amount of the scenario's sources explains the data's power, so no likelihood "
-                "is finite. Check that the data are strain, and that the noise curve is theirs."
-            )
+        if not excess(-_SEARCH) > 0:
+            return -_SEARCH
+        if not excess(_SEARCH) < 0:
+            return _SEARCH
         return brentq(excess, -_SEARCH, _SEARCH, xtol=1e-7)

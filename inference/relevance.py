@@ -11,15 +11,15 @@ from scipy import optimize
 from ..model.types import Array
 
 _OVERALL_SPREAD = 10.0  # of ln(the size common to all terms). Each ln(factor) has a spread of one
-_LEAST_MISFIT = 1e-6  # of the target's variance: keeps a perfect fit from infinite evidence
+_LEAST_MISFIT = 1e-6  # a variance, which keeps a perfect fit from infinite evidence
 _REACH = 5.0  # in those logarithms
 
 
 def term_sizes(design: Array, target: Array, weights: Array, powers: Array) -> Array:
     """The best relative prior size of each column of `design`, for a weighted fit of `target`.
 
-    `powers` is (columns, variables), and the `weights` average one. A constant term and the noise's
-    variance are integrated out.
+    `powers` is (columns, variables). The `weights` average one, and the `target` varies by about
+    one. A constant term and the noise's variance are integrated out.
     """
     root = np.sqrt(weights)
     x = (design - np.average(design, axis=0, weights=weights)) * root[:, None]
@@ -33,7 +33,7 @@ def term_sizes(design: Array, target: Array, weights: Array, powers: Array) -> A
         precision = gram * np.outer(sizes, sizes) + np.eye(len(sizes))
         covariance = np.linalg.inv(precision)
         mean = covariance @ (sizes * overlap)
-        misfit = (1 + _LEAST_MISFIT) * (y @ y) - mean @ (sizes * overlap)
+        misfit = y @ y - mean @ (sizes * overlap) + _LEAST_MISFIT * count
         value = count * np.log(misfit) + np.linalg.slogdet(precision)[1] + precisions @ logs**2
         by_term = 1 - covariance.diagonal() - count * mean**2 / misfit
         return value / 2, exponents.T @ by_term + precisions * logs

@@ -76,7 +76,11 @@ class Stacks:
         return cls(tuple(blocks), joined, (joined.multiply(pairs).tocsr() @ joined.T).toarray())
 
     def __call__(self, residual: Array) -> Array:
-        return self.kernels @ _products(self.blocks, residual)
+        return self.kernels @ self.products(residual)
+
+    def products(self, residual: Array) -> Array:
+        """The sums over pairs, for each block, step in time and lag in frequency."""
+        return _products(self.blocks, residual)
 
 
 def _products(blocks: tuple[_Block, ...], residual: Array) -> Array:

@@ -2,9 +2,10 @@
 
 The spectrum is divided by its own fitted power and clipped, so one set of filters serves the whole
 prior. The summaries are then the power's level, the leading combinations of each population's
-filters, and the pixels' variance and tilt.
+filters, whitened for a typical universe, and the pixels' variance and tilt.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,6 +15,9 @@ from ..model.types import Array
 from .bank import Bank
 from .coordinates import Coordinates
 from .power import PowerModel
+from .simulations import Compress
+from .stacks import Stacks
+from .whitening import whitened
 
 CHECKS = ("curvature in frequency", "trend in time", "faintest pixels")
 """Further numbers, which say nothing of the parameters but show data that the scenario misfits."""
@@ -27,35 +31,51 @@ _COMPRESSION = 6.0  # signal-to-noise ratios above this, which scatter more, go 
 class Summaries:
     """Call it on a spectrum's power to get the summaries, the level first, and then the CHECKS.
 
-    `components` holds, for each population, orthonormal rows of weights on the bank's stacks.
+    `filters` holds, for each population, a few rows of weights on the products of the `stacks`.
     """
 
     power: PowerModel
-    bank: Bank
-    components: dict[str, Array]
+    stacks: Stacks
+    filters: dict[str, Array]
 
     @classmethod
-    def build(cls, power: PowerModel) -> Self:
+    def build(cls, power: PowerModel, pilot: Callable[[Compress], Array]) -> Self:
+        """`pilot(compress)` compresses a few universes, whose median counts as typical."""
         bank = Bank.build(Coordinates(power))
-        components = {name: _leading(w, bank.stacks.gram) for name, w in bank.filters.items()}
-        return cls(power, bank, components)
+        typical = np.median(pilot(_Amounts(power, bank)), axis=0).clip(min=0) @ bank.shapes
+        filters = {
+            name: whitened(bank.stacks, _leading(rows, bank.stacks.gram), typical)
+            for name, rows in bank.filters.items()
+        }
+        return cls(power, bank.stacks, filters)
 
     @property
     def names(self) -> tuple[str, ...]:
-        tracks = [f"{name} tracks" for name, rows in self.components.items() for _ in rows]
+        tracks = [f"{name} tracks" for name, rows in self.filters.items() for _ in rows]
         return ("total power", *tracks, "variance of pixels", "tilt in frequency", *CHECKS)
 
     def __call__(self, power: Array) -> Array:
-        level = self.power.fit(power)
+        level = self.power.nearest_level(power)
         residual = self.power.residual(power, level)
         variance = residual.var()
-        stacks = self.bank.stacks(residual) / (variance or 1.0)
-        tracks = [_compress(rows @ stacks) for rows in self.components.values()]
+        products = self.stacks.products(residual) / (variance or 1.0)
+        tracks = [_compress(rows @ products) for rows in self.filters.values()]
         across, along = (np.linspace(-1, 1, size) for size in residual.shape)
         by_row, by_time = residual.mean(axis=1), residual.mean(axis=0)
         shape = [variance, by_row @ across / len(across), by_row @ across**2 / len(across)]
         faint = np.mean(power < 0.1 * self.power.mean(level))
         return np.concatenate([[level], *tracks, shape, [by_time @ along, faint]])
+
+
+@dataclass(frozen=True, eq=False)
+class _Amounts:
+    """The strength of each population's tracks in a spectrum."""
+
+    power: PowerModel
+    bank: Bank
+
+    def __call__(self, power: Array) -> Array:
+        return self.bank.amounts(self.power.residual(power, self.power.nearest_level(power)))
 
 
 def _leading(filters: Array, gram: Array) -> Array:

@@ -3,6 +3,7 @@ import pytest
 
 from chirpfield.inference.band import first_row, from_row
 from chirpfield.inference.stacks import Stacks
+from chirpfield.inference.whitening import whitened
 from chirpfield.model import Scenario
 from chirpfield.model.constants import SOLAR_MASS
 from chirpfield.model.waveform import chirp_rate
@@ -42,6 +43,36 @@ def test_blocks_lose_no_pairs_between_them():
     total = sum(block.products(residual)[2, block.lags.index(1)] for block in blocks)
     assert len(blocks) > 10
     assert total == pytest.approx(np.sum(residual[:-1, :-2] * residual[1:, 2:]))
+
+
+def test_whitened_filters_win_back_what_strong_tracks_cost():
+    """Signal-to-noise ratios for a change of mass law, from dense matrices."""
+    grid = Scenario.load("demo", {"grid.f_min": "0.7 mHz", "grid.f_max": "0.718 mHz"}).grid
+    stacks = Stacks.build(grid, np.ones(grid.shape), np.array([150, 200, 260]) * SOLAR_MASS)
+    (block,) = stacks.blocks
+    row, time = (axis.ravel() for axis in np.indices(grid.shape))
+    lag, step = row - row[:, None], time - time[:, None]
+    held = (step >= 0) & (lag >= block.lags.start) & (lag < block.lags.stop)
+
+    def dense(weights):
+        half = np.zeros(lag.shape)
+        half[held] = weights.reshape(grid.n_tau, -1)[step[held], lag[held] - block.lags.start]
+        return half + half.T
+
+    strengths, change = np.full(3, 0.2), np.array([[1.0, -2.0, 1.0]])
+    tracks = strengths @ stacks.kernels
+    covariance = (1 + tracks.max()) * np.eye(grid.size) + dense(tracks)
+    signal = dense(change[0] @ stacks.kernels)
+
+    def ratio(matrix):
+        return np.vdot(matrix, signal) / np.sqrt(np.vdot(matrix @ covariance, covariance @ matrix))
+
+    inverse = np.linalg.inv(covariance)
+    plain, best = ratio(signal), ratio(inverse @ signal @ inverse)
+    found = ratio(dense(whitened(stacks, change, strengths)[0]))
+    assert plain + 0.5 * (best - plain) < found <= best
+    unchanged = whitened(stacks, change, 0 * strengths)
+    np.testing.assert_allclose(unchanged, change @ stacks.kernels, rtol=1e-9, atol=1e-12)
 
 
 def test_only_a_crowded_band_is_narrowed_and_its_pixels_stay():
