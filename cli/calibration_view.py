@@ -39,7 +39,7 @@ def rows(result: Calibration) -> list[list[str]]:
         [f"{bias:+.2f}" for bias in result.median_bias],
         [f"{100 * width:.3g} %" for width in result.widths],
         [f"{ratio:.2g}" for ratio in result.widths / result.prior_widths],
-        [f"{ratio:.3g}" for ratio in result.widths / result.fisher_errors],
+        [f"{ratio:.3g}" if ratio > 0 else "-" for ratio in result.widths / result.fisher_errors],
         [f"{least:.2g}" for least in p_values(result.ranks).min(axis=1)],
     ]
     return [list(row) for row in zip(*columns, strict=True)]

@@ -28,6 +28,7 @@ THRESHOLD = 0.01
 
 _LEAST_NULLS = 9
 _FAINTEST = 1e-6  # of the null's counts, when the noise explains all of the power
+_LOUDEST = 100.0  # of the same: the time that a null universe takes grows in proportion
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +117,7 @@ class Detector:
 
     def __call__(self, power: Array) -> Array:
         """The statistic of a spectrum on the detector's own rows."""
-        residual = self.null.residual(power, self.null.fit(power))
+        residual = self.null.residual(power, self.null.nearest_level(power))
         return self.bank.ratios(residual / residual.std())[self.population].max()
 
     def test(self, spectrum: Spectrum, simulator: Simulator, nulls: int, seed: int) -> Detection:
@@ -124,6 +125,12 @@ class Detector:
         require_simulations(nulls, _LEAST_NULLS, "test for a population")
         power = spectrum.power[self.row :]
         factor = max(np.exp(self.null.fit(power)) - self.null.floor, _FAINTEST)
+        if factor > _LOUDEST:
+            raise InputError(
+                f"Without {self.population}, the data's power takes {factor:.3g} times the other "
+                f"populations' counts, and the limit is {_LOUDEST:.0f}. Check their distances and "
+                "the data's units, or raise their counts."
+            )
         fitted = self.null.scenario.at(factor * self.null.scenario.fiducial)
         simulated = simulator("Simulating the null model", [fitted] * nulls, self)
         return Detection(self.population, float(self(power)), simulated, seed)

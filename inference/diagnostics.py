@@ -23,7 +23,8 @@ def chain_warnings(chain: Chain) -> tuple[str, ...]:
     found = f"{steps / longest:.0f}" if math.isfinite(longest) else "an unknown number of"
     return (
         f"The chain has not converged: the {steps} steps kept are at most {found} autocorrelation "
-        f"times, and {LENGTH} are needed. Allow more steps.",
+        f"times, and {LENGTH} are needed. Allow more steps, and fix any parameter whose "
+        "prior is very narrow.",
     )
 
 

@@ -124,14 +124,25 @@ def marginal_errors(matrix: Array) -> Array:
     return np.sqrt(_inverse(matrix).diagonal())
 
 
-def _inverse(matrix: Array) -> Array:
+def whitening(matrix: Array) -> Array:
+    """Columns w, one for each direction that is not degenerate, with w^T `matrix` w = 1."""
+    scale, values, vectors = _scaled_eigen(matrix)
+    known = values > DEGENERATE
+    return scale[:, None] * vectors[:, known] / np.sqrt(values[known])
+
+
+def _scaled_eigen(matrix: Array) -> tuple[Array, Array, Array]:
+    """A scale that gives a unit diagonal, and the eigensystem of the matrix so scaled."""
     informed = matrix.diagonal() > UNCONSTRAINED
     scale = informed / np.sqrt(np.maximum(matrix.diagonal(), UNCONSTRAINED))
-    values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
-    known = values > DEGENERATE
-    inverse = (vectors[:, known] / values[known]) @ vectors[:, known].T * np.outer(scale, scale)
+    return scale, *np.linalg.eigh(matrix * np.outer(scale, scale))
+
+
+def _inverse(matrix: Array) -> Array:
+    root, (_, values, vectors) = whitening(matrix), _scaled_eigen(matrix)
+    inverse = root @ root.T
     # Its share of the null space would add more than its whole conditional variance.
-    degenerate = (vectors[:, ~known] ** 2).sum(axis=1) > DEGENERATE
+    degenerate = (vectors[:, values <= DEGENERATE] ** 2).sum(axis=1) > DEGENERATE
     inverse[degenerate] = inverse[:, degenerate] = np.inf
     return inverse
 

@@ -16,7 +16,7 @@ from scipy import linalg, optimize, stats
 from ..model import Scenario
 from ..model.types import Array
 from .coordinates import Coordinates
-from .fisher import Forecast, fisher
+from .fisher import Forecast, fisher, whitening
 from .score import Score
 from .simulations import Simulator, require_simulations
 from .walkers import LogDensity, anneal, log_posterior
@@ -48,12 +48,10 @@ class Scatter:
     def warnings(self) -> tuple[str, ...]:
         """Signs that the score has heavy tails, which no covariance describes."""
         count, size = self.scores.shape
-        values, vectors = np.linalg.eigh(self.variance)
-        kept = values > 1e-12 * values.max()
-        whitened = self.scores @ vectors[:, kept] / np.sqrt(values[kept])
+        whitened = self.scores @ whitening(self.variance)
         hotelling = count * np.sum(whitened.mean(axis=0) ** 2) * (count - size) / (count - 1) / size
         off_centre = stats.f.sf(hotelling, size, count - size) < _FALSE_ALARM
-        if not off_centre and stats.kurtosis(whitened, fisher=False).max() < _HEAVY_KURTOSIS:
+        if not off_centre and np.all(stats.kurtosis(whitened, fisher=False) < _HEAVY_KURTOSIS):
             return ()
         return (
             f"The score is off centre or has heavy tails over {count} simulations, so sandwich "
@@ -107,14 +105,12 @@ def measure_scatter(
 
 def sandwich_errors(forecast: Forecast, scatter: Scatter, seed: int) -> SandwichForecast:
     """The forecast with H^-1 J H^-1 in place of H^-1."""
-    values, vectors = np.linalg.eigh(scatter.curvature)
-    kept = values > 1e-12 * values.max()
-    root = vectors[:, kept] / np.sqrt(values[kept])
+    root = whitening(scatter.curvature)
     excess = root.T @ scatter.variance @ root
     covariance = np.where(
         np.isfinite(forecast.covariance), root @ excess @ root.T, forecast.covariance
     )
-    largest = float(np.sqrt(np.linalg.eigvalsh(excess).max()))
+    largest = float(np.sqrt(np.linalg.eigvalsh(excess).max(initial=0)))
     count = len(scatter.scores)
     return SandwichForecast(forecast.names, covariance, largest, count, seed, scatter.warnings)
 

@@ -69,5 +69,13 @@ def test_the_weight_undoes_overconfidence_and_only_that(copies, expected, monkey
     assert weight == pytest.approx(expected, rel=4 * np.sqrt(2 / count))
 
 
+def test_a_constant_summary_says_nothing():
+    rng = np.random.default_rng(6)
+    points = rng.normal(size=(64, 2))
+    targets = np.column_stack([rng.normal(size=64), np.ones(64)])
+    terms = Density.fit(points, targets, degree=2).evaluate(points, targets[0])[1]
+    assert np.ptp(terms[:, 1]) < 1e-3 < np.ptp(terms[:, 0])
+
+
 def test_tempering_spares_the_level():
     assert tempered(np.array([1.0, 10.0, 100.0]), 0.5) == 56

@@ -5,14 +5,14 @@ import pytest
 from scipy import stats
 
 from chirpfield.analytic import moments
-from chirpfield.inference import Likelihood, fisher, sample
+from chirpfield.inference import Forecast, Likelihood, fisher, sample
 from chirpfield.inference.analysis import Analysis
 from chirpfield.inference.chain import Schedule
 from chirpfield.inference.choice import choose, effective_sources
 from chirpfield.inference.coordinates import Coordinates
 from chirpfield.inference.joint_emulator import DataSets, JointEmulator, first_nodes
 from chirpfield.inference.power import PowerModel
-from chirpfield.inference.sandwich import Scatter, stretch
+from chirpfield.inference.sandwich import Scatter, sandwich_errors, stretch
 from chirpfield.model import InputError, Scenario, Spectrum
 from chirpfield.model.seeds import stream
 
@@ -105,6 +105,16 @@ def test_the_stretch_gives_the_sandwich_covariance():
     matrix, curvature = stretch(scatter, np.full(3, 1e9)), scatter.curvature
     expected = curvature @ np.linalg.solve(scatter.variance, curvature)
     np.testing.assert_allclose(matrix.T @ curvature @ matrix, expected, rtol=1e-8)
+
+
+def test_the_sandwich_keeps_the_huge_error_of_a_barely_measured_parameter():
+    scale = np.array([1e-5, 1e3])
+    curvature = np.array([[1, 0.5], [0.5, 1]]) * np.outer(scale, scale)
+    scores = np.random.default_rng(9).normal(size=(50, 2)) * scale
+    forecast = Forecast(("a", "b"), curvature, 0 * curvature, np.ones(1), curvature[None], 0.0)
+    inverse = np.linalg.inv(curvature)
+    found = sandwich_errors(forecast, Scatter(curvature, scores), 1).covariance
+    np.testing.assert_allclose(found, inverse @ np.cov(scores.T) @ inverse, rtol=1e-8)
 
 
 def test_an_off_centre_or_heavy_tailed_score_is_a_warning():

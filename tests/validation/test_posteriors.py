@@ -91,6 +91,18 @@ def test_tracks_are_detected_but_equal_power_in_white_dwarfs_is_not(data):
     assert few.p_value == 0.1 and not few.detected and "undecided" in few.statement
 
 
+def test_detection_refuses_data_far_louder_than_the_null_model(data):
+    with pytest.raises(InputError, match="the limit is 100"):
+        detect(SMALL, Spectrum(1e3 * data.power, data.grid))
+
+
+def test_a_prior_may_reach_empty_universes(data):
+    wide = SMALL.override({f"inference.priors.{name}.min": 1 for name in SMALL.free})
+    posterior = sample(wide, data, simulations=128, max_steps=100, seed=8)
+    low, high = posterior.interval(0.999)
+    assert (low < SMALL.fiducial).all() and (SMALL.fiducial < high).all()
+
+
 def test_detection_needs_a_known_population_and_another_beside_it(data):
     with pytest.raises(InputError, match="Did you mean 'emri'"):
         detect(SMALL, data, population="emris")
