@@ -1,11 +1,8 @@
 """How the simulator's loops are compiled and spread over threads."""
 
-import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,9 +15,6 @@ Result = TypeVar("Result")
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
-_HELPERS = ("compiled", "elementary", "group", "record", "tiling", "track", "variates")
-"""The modules whose code or constants are compiled into loops in other files."""
-
 step = register_jitable(**_OPTIONS)
 """Decorator for a part of a compiled loop."""
 
@@ -29,19 +23,8 @@ inline = register_jitable(forceinline=True, **_OPTIONS)
 
 
 def loop(function: Callable[..., Any], **options: Any) -> Any:
-    """Decorator for a compiled loop that Python calls. `options` are numba's.
-
-    numba renews a cached loop only when the loop's own file changes. It files each under its
-    qualified name, so a checksum there renews it when a helper changes too.
-    """
-    function.__qualname__ += f"_{_helpers_checksum():08x}"
+    """Decorator for a compiled loop that Python calls. `options` are numba's."""
     return kernel(function, **_OPTIONS | options)
-
-
-@cache
-def _helpers_checksum() -> int:
-    folder = Path(__file__).parent
-    return zlib.crc32(b"".join((folder / f"{name}.py").read_bytes() for name in _HELPERS))
 
 
 def resolve_threads(threads: int | None) -> int:
