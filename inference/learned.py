@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
+from ..analytic.threads import serial_blas
 from ..model import Scenario
 from ..model.types import Array
 from .band import first_row, from_row
@@ -95,8 +96,9 @@ def train(coordinates: Coordinates, simulator: Simulator, count: int) -> Learned
     rows = simulator("Training simulations", universes, summaries)
     targets = _targets(rows, summaries.power, parameters)
     points, degree = coordinates.to_points(parameters), affordable_degree(count, size)
-    density = Density.fit(points, targets, degree)
-    weight = held_out_weight(points, targets, summaries.power.level(parameters), degree)
+    with serial_blas:  # on matrices this small, BLAS's threads make the fits eight times slower
+        density = Density.fit(points, targets, degree)
+        weight = held_out_weight(points, targets, summaries.power.level(parameters), degree)
     extremes = np.array([rows.min(axis=0), rows.max(axis=0)])
     advised = default_simulations(scenario)
     few = (
