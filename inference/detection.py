@@ -118,7 +118,7 @@ class Detector:
     def __call__(self, power: Array) -> Array:
         """The statistic of a spectrum on the detector's own rows."""
         residual = self.null.residual(power, self.null.nearest_level(power))
-        return self.bank.ratios(residual / residual.std())[self.population].max()
+        return self.bank.ratios(residual / (residual.std() or 1.0))[self.population].max()
 
     def test(self, spectrum: Spectrum, simulator: Simulator, nulls: int, seed: int) -> Detection:
         """Rank the data's statistic among `nulls` universes simulated at the data's own power."""

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from chirpfield.formats import CheckpointFile
+from chirpfield.inference.detection import Detector
 from chirpfield.model import InputError, Scenario, Spectrum
 from chirpfield.sim import morlet_spectrum, simulate
 from chirpfield.validation import calibrate, detect, sample, sandwich_forecast
@@ -94,6 +95,10 @@ def test_tracks_are_detected_but_equal_power_in_white_dwarfs_is_not(data):
 def test_detection_refuses_data_far_louder_than_the_null_model(data):
     with pytest.raises(InputError, match="the limit is 100"):
         detect(SMALL, Spectrum(1e3 * data.power, data.grid))
+
+
+def test_an_empty_null_universe_shows_no_tracks():
+    assert Detector.build(SMALL)(np.zeros(SMALL.grid.shape)) == 0
 
 
 def test_a_prior_may_reach_empty_universes(data):
