@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..analytic import Moments, derivatives, moments
 from ..analytic.moments import DERIVATIVE_STEP
@@ -124,25 +125,24 @@ def marginal_errors(matrix: Array) -> Array:
     return np.sqrt(_inverse(matrix).diagonal())
 
 
-def whitening(matrix: Array) -> Array:
-    """Columns w, one for each direction that is not degenerate, with w^T `matrix` w = 1."""
-    scale, values, vectors = _scaled_eigen(matrix)
-    known = values > DEGENERATE
-    return scale[:, None] * vectors[:, known] / np.sqrt(values[known])
+def inverse_root(matrix: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """Columns R with R^T `matrix` R = 1, and which parameters are degenerate.
 
-
-def _scaled_eigen(matrix: Array) -> tuple[Array, Array, Array]:
-    """A scale that gives a unit diagonal, and the eigensystem of the matrix so scaled."""
+    The matrix is first scaled to a unit diagonal, so a weak parameter is not lost beside a strong
+    one. R has no column for a direction that is null even then.
+    """
     informed = matrix.diagonal() > UNCONSTRAINED
     scale = informed / np.sqrt(np.maximum(matrix.diagonal(), UNCONSTRAINED))
-    return scale, *np.linalg.eigh(matrix * np.outer(scale, scale))
+    values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
+    known = values > DEGENERATE
+    # Its share of the null space would add more than its whole conditional variance.
+    degenerate = (vectors[:, ~known] ** 2).sum(axis=1) > DEGENERATE
+    return scale[:, None] * vectors[:, known] / np.sqrt(values[known]), degenerate
 
 
 def _inverse(matrix: Array) -> Array:
-    root, (_, values, vectors) = whitening(matrix), _scaled_eigen(matrix)
+    root, degenerate = inverse_root(matrix)
     inverse = root @ root.T
-    # Its share of the null space would add more than its whole conditional variance.
-    degenerate = (vectors[:, values <= DEGENERATE] ** 2).sum(axis=1) > DEGENERATE
     inverse[degenerate] = inverse[:, degenerate] = np.inf
     return inverse
 

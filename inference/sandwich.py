@@ -16,7 +16,7 @@ from scipy import linalg, optimize, stats
 from ..model import Scenario
 from ..model.types import Array
 from .coordinates import Coordinates
-from .fisher import Forecast, fisher, whitening
+from .fisher import Forecast, fisher, inverse_root
 from .score import Score
 from .simulations import Simulator, require_simulations
 from .walkers import LogDensity, anneal, log_posterior
@@ -48,7 +48,7 @@ class Scatter:
     def warnings(self) -> tuple[str, ...]:
         """Signs that the score has heavy tails, which no covariance describes."""
         count, size = self.scores.shape
-        whitened = self.scores @ whitening(self.variance)
+        whitened = self.scores @ inverse_root(self.variance)[0]
         hotelling = count * np.sum(whitened.mean(axis=0) ** 2) * (count - size) / (count - 1) / size
         off_centre = stats.f.sf(hotelling, size, count - size) < _FALSE_ALARM
         if not off_centre and np.all(stats.kurtosis(whitened, fisher=False) < _HEAVY_KURTOSIS):
@@ -105,7 +105,7 @@ def measure_scatter(
 
 def sandwich_errors(forecast: Forecast, scatter: Scatter, seed: int) -> SandwichForecast:
     """The forecast with H^-1 J H^-1 in place of H^-1."""
-    root = whitening(scatter.curvature)
+    root, _ = inverse_root(scatter.curvature)
     excess = root.T @ scatter.variance @ root
     covariance = np.where(
         np.isfinite(forecast.covariance), root @ excess @ root.T, forecast.covariance
