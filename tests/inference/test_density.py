@@ -47,6 +47,15 @@ def test_term_sizes_maximise_the_evidence_of_a_dense_model():
     assert sizes[1] < 0.2 * sizes[0]
 
 
+def test_a_linear_summary_spends_few_of_its_terms_on_noise():
+    """Fitting k terms to n simulations leaves the mean off by sqrt(k / n) scales. It has 70."""
+    rng, count = np.random.default_rng(7), 400
+    points, fresh = rng.uniform(-1, 1, (2, count, 4))
+    density = Density.fit(points, points[:, :1] + 0.1 * rng.normal(size=(count, 1)), degree=4)
+    scores, _ = density.evaluate(fresh, fresh[:, :1])
+    assert count * np.mean(scores**2) < 70 / 4
+
+
 def test_fewer_simulations_afford_a_lower_degree():
     assert [affordable_degree(count, 4) for count in (64, 256, 1024)] == [2, 3, 4]
 

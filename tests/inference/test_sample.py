@@ -1,5 +1,7 @@
 """Whole posteriors on toy universes: independent exponential pixels about the theory's mean."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,6 +9,7 @@ from scipy import stats
 from chirpfield.analytic import moments
 from chirpfield.inference import Forecast, Likelihood, fisher, sample
 from chirpfield.inference.analysis import Analysis
+from chirpfield.inference.bank import Bank
 from chirpfield.inference.chain import Schedule
 from chirpfield.inference.choice import choose, effective_sources
 from chirpfield.inference.coordinates import Coordinates
@@ -131,6 +134,25 @@ def test_the_learned_posterior_is_as_narrow_as_exponential_pixels_allow(learned,
     assert posterior.likelihood == "learned" and posterior.warnings == ()
     assert posterior.fractional_errors[0] == pytest.approx(PIXELS**-0.5, rel=4 / np.sqrt(2 * 512))
     assert abs(np.log(posterior.median[0] / estimate)) < 0.5 * PIXELS**-0.5
+
+
+def test_the_learned_likelihood_applies_its_weight(learned, data):
+    points = np.linspace(-1, 1, 5)[:, None]
+    none, half, whole = (
+        replace(learned.trained, weight=weight).given(data.power)(points) for weight in (0, 0.5, 1)
+    )
+    np.testing.assert_allclose(half - none, (whole - none) / 2, rtol=1e-6)
+    assert np.abs(whole - none).min() > 1
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.5])
+def test_the_bank_measures_a_known_correlation_along_rows(correlation):
+    bank, rng = Bank.build(Coordinates(PowerModel.of(CROWD))), np.random.default_rng(10)
+    shared, own = rng.normal(size=(len(MEAN), 1)), rng.normal(size=MEAN.shape)
+    residual = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
+    fitted = bank.amounts(residual) @ bank.shapes @ bank.stacks.kernels
+    # Each row is one draw of the shared part, whose variance they fix to sqrt(2 / rows).
+    assert np.abs(fitted).max() == pytest.approx(correlation, abs=4 * 0.5 * np.sqrt(2 / len(MEAN)))
 
 
 def test_data_unlike_the_training_are_a_warning(learned, data):
