@@ -32,7 +32,7 @@ def connect(scheduler: Scheduler) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "Running on a scheduler needs Dask. Install it: pip install 'chirpfield[cluster]'."
+            "Running on a scheduler needs Dask. In the clone, run: pip install '.[cluster]'."
         ) from None
     if isinstance(scheduler, Client):
         yield scheduler
