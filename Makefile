@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: --editable
-FOLDERS := model sim analytic inference validation formats cli
+FOLDERS := common model storage sim analytic inference validation formats plot cli
 
 .PHONY: run test lint interop bench
 
@@ -15,12 +15,13 @@ run: $(VENV)/has-package
 test: $(VENV)/has-extra-dev
 	$(BIN)/pytest $(ARGS)
 
-# mypy finds the folders under their installed names through the link.
+# mypy finds the folders under their installed names through the links.
 lint: $(VENV)/has-extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p build/types && ln -sfn ../.. build/types/chirpfield
-	$(BIN)/mypy $(addprefix -p chirpfield.,$(FOLDERS))
+	rm -rf build/types && mkdir -p build/types/chirpfield
+	ln -s $(addprefix ../../../,$(wildcard api/*.py) $(FOLDERS)) build/types/chirpfield
+	$(BIN)/mypy -p chirpfield
 
 bench: $(VENV)/has-extra-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)

@@ -1,8 +1,8 @@
 """The mean of the spectrum, its structured covariance, and the solvers for it."""
 
+from .assemble import Moments, derivatives, moments
 from .covariance import Covariance
-from .moments import Moments, derivatives, moments
-from .resolved import removed
-from .solver import Solver
+from .population.resolved_sources import removed
+from .solvers.interface import Solver
 
 __all__ = ["Covariance", "Moments", "Solver", "derivatives", "moments", "removed"]

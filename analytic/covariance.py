@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..model import Grid, InputError, Scenario
-from ..model.errors import suggestion
-from ..model.limits import require_memory
-from ..model.types import Array, Indices
-from . import four_point
-from .blocking import fade, last_row
-from .compression import Compressed, compress
-from .fast_solver import FastSolver, multiply
-from .four_point import FourPoint, Strip
-from .harmonic_tracks import between_harmonics
-from .panels import ORDER, Panel, geometric
-from .side_lobes import strip_with_side_lobes
-from .solver import BandedSolver, DenseSolver, Solver, as_columns, not_positive_definite
-from .table import Table, look_up, tabulate
-from .two_point import TwoPoint
+from ..common.errors import InputError, suggestion
+from ..common.memory import require_memory
+from ..common.types import Array, Indices
+from ..model import Grid, Scenario
+from .effects.eccentric_harmonics import between_harmonics
+from .effects.gap_side_lobes import strip_with_side_lobes
+from .interpolation.chebyshev_panels import ORDER, Panel, geometric
+from .interpolation.four_point_table import Table, look_up, tabulate
+from .solvers.block_cholesky import FastSolver, multiply
+from .solvers.blocks import fade, last_row
+from .solvers.interface import BandedSolver, DenseSolver, Solver, as_columns, not_positive_definite
+from .solvers.quasiseparable import Compressed, compress
+from .terms import four_point
+from .terms.four_point import FourPoint, Strip
+from .terms.two_point import TwoPoint
 
 SOLVERS: dict[str, Any] = {"fast": FastSolver, "banded": BandedSolver, "dense": DenseSolver}
 

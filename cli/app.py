@@ -13,20 +13,20 @@ from typing import Annotated
 import typer
 
 from . import status
-from .calibrate_command import calibrate
-from .challenge_command import challenge
-from .detect_command import detect
-from .effects_command import effects
-from .figures_command import figures
-from .fisher_command import fisher
-from .init_command import init
-from .run_command import run
-from .sample_command import sample
+from .commands.calibrate_command import calibrate
+from .commands.challenge_command import challenge
+from .commands.detect_command import detect
+from .commands.effects_command import effects
+from .commands.figures_command import figures
+from .commands.fisher_command import fisher
+from .commands.init_command import init
+from .commands.run_command import run
+from .commands.sample_command import sample
+from .commands.simulate_command import simulate
+from .commands.spectrum_command import spectrum
+from .commands.validate_command import validate
 from .signals import Stopped, stop_on_signals
-from .simulate_command import simulate
-from .spectrum_command import spectrum
 from .terminal import Terminal, print_json
-from .validate_command import validate
 
 app = typer.Typer(
     add_completion=False,
@@ -94,7 +94,7 @@ def _usage_message(error: typer.TyperException) -> str:
 
 def _explain(error: Exception) -> tuple[str, int]:
     """The message and the exit status. Only a fault of our own shows a traceback."""
-    from ..model import InputError
+    from ..common.errors import InputError
 
     if isinstance(error, InputError):
         return str(error), status.BAD_INPUT

@@ -6,10 +6,10 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from scipy.stats import norm
 
-from ..model.units import FREQUENCY, TIME
+from ..model.config.quantities import FREQUENCY, TIME
 from ..validation import ApproximationMap, Gaussianity
-from ..validation.approximations import NEGLIGIBLE_ERROR
-from ..validation.gaussian import EDGES
+from ..validation.systematics.gaussianity_test import EDGES
+from ..validation.systematics.paper_approximations import NEGLIGIBLE_ERROR
 from . import style
 
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..common.types import Array
 from ..inference import Forecast, Posterior
-from ..model.types import Array
 from . import style
 from .forecast_figures import LEVEL, ellipse
 from .parameters import heading

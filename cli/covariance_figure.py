@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 
+from ..analytic.views import CovarianceMap
 from ..model import Population, Scenario
-from ..model.units import FREQUENCY, MASS, TIME
-from ..validation.overview import CovarianceMap
+from ..model.config.quantities import FREQUENCY, MASS, TIME
 from . import style
 
 # |chi|^2 = exp(-(x^2 + y^2) / 2) on the map's axes, so it falls to 1e-3 on a circle.

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
+from ..analytic.views import PowerBudget
+from ..common.errors import InputError
+from ..common.types import Array
 from ..inference import Forecast
-from ..inference.fisher import marginal_errors
-from ..model import InputError
-from ..model.types import Array
-from ..validation.overview import PowerBudget
+from ..inference.forecast.fisher_matrix import marginal_errors
 from . import style
 from .parameters import percent
 from .spectrum_figures import draw_strains, frequency_unit

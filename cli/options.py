@@ -8,7 +8,7 @@ import typer
 
 if TYPE_CHECKING:
     from ..model import Scenario
-    from ..model.checkpoint import Checkpoint
+    from ..storage.checkpoint import Checkpoint
 
 DEFAULT_SCENARIO = "demo"
 
@@ -74,7 +74,7 @@ Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML
 
 def open_checkpoint(path: Path | None) -> "Checkpoint | None":
     """What --checkpoint names, ready to pass to the library."""
-    from ..formats.checkpoint import CheckpointFile
+    from ..storage.checkpoint_file import CheckpointFile
 
     return None if path is None else CheckpointFile(path)
 
@@ -109,7 +109,7 @@ def parse_settings(settings: Sequence[str] | None) -> dict[str, object]:
 
 def split_pairs(pairs: Sequence[str] | None, option: str, example: str) -> dict[str, str]:
     """The names and values of a repeated NAME=VALUE option."""
-    from ..model import InputError
+    from ..common.errors import InputError
 
     values = {}
     for pair in pairs or ():
@@ -124,7 +124,7 @@ def split_pairs(pairs: Sequence[str] | None, option: str, example: str) -> dict[
 
 def require_with(needed: str, given: object, **options: object) -> None:
     """Refuse any of `options` that is set while the option that it needs is not `given`."""
-    from ..model import InputError
+    from ..common.errors import InputError
 
     for name, value in options.items():
         if not given and value is not None and value is not False:

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..analytic.views import PowerBudget, characteristic_strain
+from ..common.types import Array
 from ..model import Spectrum
-from ..model.types import Array
-from ..model.units import FREQUENCY, TIME
-from ..validation.overview import PowerBudget, characteristic_strain
+from ..model.config.quantities import FREQUENCY, TIME
 from . import style
 
 _BANDS = 40  # into which the data are averaged

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from ..formats.atomic import atomic_path
+from ..storage.atomic import atomic_path
 from .terminal import plain
 
 # Okabe and Ito's colours, which stay distinct under the common colour blindnesses.

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..model.units import FREQUENCY, TIME
+from ..model.config.quantities import FREQUENCY, TIME
 from ..validation import Check, Validation
-from ..validation.verdict import Profile
+from ..validation.moment_test.verdict import Profile
 from . import style
 
 VAGUEST = 0.5

@@ -4,17 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .catalogue import Catalogue, read_catalogue
-    from .chain_export import export_arviz, export_csv
-    from .challenge_folder import Challenge, create_challenge
-    from .checkpoint import CheckpointFile
-    from .moment_files import open_theory, read_ensemble
-    from .result_files import read_forecast, read_posterior, write_forecast, write_posterior
-    from .sources_file import write_sources
-    from .spectrum_file import read_spectrum, write_spectrum
-    from .strain_file import write_strain
-    from .strain_reader import read_strain
-    from .submissions import score_challenge
+    from ..storage.checkpoint_file import CheckpointFile
+    from .challenge.folder import Challenge, create_challenge
+    from .challenge.submissions import score_challenge
+    from .external.catalogue import Catalogue, read_catalogue
+    from .external.chain_export import export_arviz, export_csv
+    from .external.moment_files import open_theory, read_ensemble
+    from .external.strain_reader import read_strain
+    from .native.result_files import read_forecast, read_posterior, write_forecast, write_posterior
+    from .native.sources_file import write_sources
+    from .native.spectrum_file import read_spectrum, write_spectrum
+    from .native.strain_file import write_strain
 
 __all__ = [
     "Catalogue",
@@ -39,17 +39,17 @@ __all__ = [
 ]
 
 _NAMES_BY_MODULE = {
-    "catalogue": ("Catalogue", "read_catalogue"),
-    "chain_export": ("export_arviz", "export_csv"),
-    "challenge_folder": ("Challenge", "create_challenge"),
-    "checkpoint": ("CheckpointFile",),
-    "moment_files": ("open_theory", "read_ensemble"),
-    "result_files": ("read_forecast", "read_posterior", "write_forecast", "write_posterior"),
-    "sources_file": ("write_sources",),
-    "spectrum_file": ("read_spectrum", "write_spectrum"),
-    "strain_file": ("write_strain",),
-    "strain_reader": ("read_strain",),
-    "submissions": ("score_challenge",),
+    "external.catalogue": ("Catalogue", "read_catalogue"),
+    "external.chain_export": ("export_arviz", "export_csv"),
+    "challenge.folder": ("Challenge", "create_challenge"),
+    ".storage.checkpoint_file": ("CheckpointFile",),
+    "external.moment_files": ("open_theory", "read_ensemble"),
+    "native.result_files": ("read_forecast", "read_posterior", "write_forecast", "write_posterior"),
+    "native.sources_file": ("write_sources",),
+    "native.spectrum_file": ("read_spectrum", "write_spectrum"),
+    "native.strain_file": ("write_strain",),
+    "external.strain_reader": ("read_strain",),
+    "challenge.submissions": ("score_challenge",),
 }
 
 

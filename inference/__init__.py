@@ -1,12 +1,12 @@
 """Likelihoods, Fisher forecasts, and posteriors sampled with emcee."""
 
 from .analysis import sample
-from .choice import LIKELIHOODS
 from .detection import Detection
-from .fisher import Forecast, fisher
-from .likelihood import Likelihood
+from .forecast.fisher_matrix import Forecast, fisher
+from .likelihoods.gaussian import Likelihood
+from .likelihoods.sandwich import SandwichForecast
+from .likelihoods.selection import LIKELIHOODS
 from .posterior import Posterior
-from .sandwich import SandwichForecast
 
 __all__ = [
     "LIKELIHOODS",

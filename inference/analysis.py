@@ -8,19 +8,20 @@ from typing import Self
 
 import numpy as np
 
-from ..model import InputError, Progress, Scenario, Spectrum
-from ..model.checkpoint import Checkpoint
+from ..common.errors import InputError
+from ..common.types import Array, Progress
+from ..model import Scenario, Spectrum
 from ..model.seeds import resolve_seed, stream
-from ..model.types import Array
-from . import learned, sandwich
-from .chain import MAX_STEPS, Chain, Schedule, run_chain
-from .choice import choose
-from .coordinates import Coordinates
-from .diagnostics import chain_warnings, emulator_warnings, prior_warnings
+from ..storage.checkpoint import Checkpoint
+from .likelihoods import sandwich, synthetic
+from .likelihoods.selection import choose
+from .mcmc.chain import MAX_STEPS, Chain, Schedule, run_chain
+from .mcmc.diagnostics import chain_warnings, emulator_warnings, prior_warnings
+from .mcmc.walkers import scout
+from .parametrisation.coordinates import Coordinates
+from .parametrisation.total_power import PowerModel
 from .posterior import Posterior
-from .power import PowerModel
 from .simulations import Simulator
-from .walkers import scout
 
 MIN_STEPS = 10
 
@@ -64,7 +65,7 @@ class Analysis:
     reason: str
     exact: bool = False
     simulations: int = 0
-    trained: learned.LearnedLikelihood | None = None
+    trained: synthetic.LearnedLikelihood | None = None
     scatter_at: Callable[[int], sandwich.Scatter] | None = None
 
     @classmethod
@@ -95,8 +96,8 @@ class Analysis:
             sandwich.check_count(scenario, count)
             scatter_at = partial(sandwich.scatter_at, coordinates, simulator, count)
             return cls(coordinates, name, reason, exact, count, scatter_at=scatter_at)
-        count = learned.default_simulations(scenario) if simulations is None else simulations
-        trained = learned.train(coordinates, simulator, count)
+        count = synthetic.default_simulations(scenario) if simulations is None else simulations
+        trained = synthetic.train(coordinates, simulator, count)
         reason += (
             f" Held-out simulations give the evidence beyond total power a weight of "
             f"{trained.weight:.2f}."
@@ -123,7 +124,7 @@ class Analysis:
             draws = self.coordinates.to_parameters(np.concatenate(chain.points))
             doubts = self.outside_warnings(spectrum, draws) + self.trained.warnings
             return self._posterior(chain, seed, doubts)
-        from .gaussian import sample_gaussian  # its Gaussian process is slow to import
+        from .emulation.emulated_chain import sample_gaussian
 
         run = sample_gaussian(
             self.coordinates, spectrum, self.scatter_at, self.exact, seed, schedule

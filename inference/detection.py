@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from ..model import InputError, Scenario, Spectrum
-from ..model.errors import suggestion
+from ..common.errors import InputError, suggestion
+from ..common.types import Array
+from ..model import Scenario, Spectrum
 from ..model.priors import Inference
-from ..model.types import Array
-from .band import first_row, from_row
-from .bank import Bank
-from .coordinates import Coordinates
-from .power import PowerModel
+from .parametrisation.amplitude_moments import present
+from .parametrisation.coordinates import Coordinates
+from .parametrisation.total_power import PowerModel
 from .simulations import Simulator, require_simulations
-from .strength import present
+from .statistics.low_frequency_cut import first_row, from_row
+from .statistics.template_bank import Bank
 
 NULLS = 199
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.types import Array
+from ..common.types import Array
 
 EMULATOR_TOLERANCE = 0.1
 """The largest rms error of an emulated ln L that we accept. It moves means by under 0.1 sigma."""

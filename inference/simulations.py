@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from ..model import InputError, Scenario
-from ..model.types import Array
+from ..common.errors import InputError
+from ..common.types import Array
+from ..model import Scenario
 
 Compress = Callable[[Array], Array]
 """Turns a spectrum's power, (n_f, n_tau), into a few numbers. It can be pickled."""

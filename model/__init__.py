@@ -1,15 +1,15 @@
 """What is assumed: waveforms, populations, noise, the grid, and the scenario that holds them."""
 
+from ..common.errors import InputError
+from ..common.types import Progress
+from .config.toml_file import PRESETS, preset_text
 from .data import Spectrum, Strain
-from .errors import InputError
 from .grid import Grid
 from .noise import Noise
 from .population import Population
 from .priors import Prior
 from .scenario import Scenario
-from .scenario_file import PRESETS, preset_text
-from .theory import TERMS
-from .types import Progress
+from .theory_options import TERMS
 
 __all__ = [
     "PRESETS",

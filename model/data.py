@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .errors import InputError
+from ..common.errors import InputError
+from ..common.types import Array
 from .grid import Grid
-from .types import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from .errors import InputError
+from ..common.errors import InputError
+from ..common.types import Array
+from .config.quantities import TIME
+from .config.section import Section, Time
 from .grid import MARGIN, Grid
-from .section import Section, Time
-from .types import Array
-from .units import TIME
 
 MAX_GAPS = 20_000
 

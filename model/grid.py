@@ -6,10 +6,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from .errors import InputError
-from .section import Frequency, Number, Section, Time
-from .types import Array
-from .units import FREQUENCY, TIME
+from ..common.errors import InputError
+from ..common.types import Array
+from .config.quantities import FREQUENCY, TIME
+from .config.section import Frequency, Number, Section, Time
 
 MARGIN = 6.0
 """Strain needed on each side of a window's centre, in T. The window is 1.5e-8 of its peak there."""

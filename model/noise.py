@@ -8,11 +8,11 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
+from ..common.errors import InputError
+from ..common.types import Array
+from .config.quantities import FREQUENCY
+from .config.section import Section
 from .constants import C
-from .errors import InputError
-from .section import Section
-from .types import Array
-from .units import FREQUENCY
 
 
 def _sensitivity(f: Array, arm: float, metrology: Any, acceleration: Any) -> Array:

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ..common.errors import InputError
+from .config.quantities import DISTANCE, MASS, Dimension
+from .config.section import Distance, Frequency, Mass, Number, Section
 from .eccentricity import MAX_ECCENTRICITY
-from .errors import InputError
-from .section import Distance, Frequency, Mass, Number, Section
-from .units import DISTANCE, MASS, Dimension
 from .waveform import Waveform
 
 PARAMETERS: dict[str, Dimension | None] = {

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from .errors import InputError
+from ..common.errors import InputError
+from .config.quantities import parse_number
+from .config.section import Section
 from .population import PARAMETERS
-from .section import Section
-from .units import parse_number
 
 Law = Literal["log-uniform", "uniform"]
 

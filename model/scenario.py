@@ -10,19 +10,19 @@ import numpy as np
 import tomli_w
 from pydantic import Field, ValidationError, model_validator
 
-from . import scenario_file
+from ..common.errors import InputError, suggestion
+from ..common.types import Array
+from .config import toml_file
+from .config.quantities import FREQUENCY, TIME
+from .config.section import FROM_TEXT, Section, explain
 from .data import Spectrum
-from .errors import InputError, suggestion
 from .gaps import Gaps
 from .grid import Grid
 from .noise import Noise
 from .population import PARAMETERS, Population
 from .priors import Inference, Prior, PriorSetting
-from .section import FROM_TEXT, Section, explain
 from .sky import Orbit
-from .theory import Theory
-from .types import Array
-from .units import FREQUENCY, TIME
+from .theory_options import Theory
 
 
 class Scenario(Section):
@@ -39,23 +39,23 @@ class Scenario(Section):
     @classmethod
     def load(cls, source: str | Path = "demo", overrides: Mapping[str, Any] | None = None) -> Self:
         """A preset or a TOML file, with `overrides` such as {"grid.f_max": "1 mHz"}."""
-        text, folder = scenario_file.read_source(source)
+        text, folder = toml_file.read_source(source)
         overrides = overrides or {}
         if "noise.curve" in overrides:  # typed by the caller, so not relative to the file
             folder = Path()
         try:
-            return cls._build(scenario_file.parse(text), overrides, folder)
+            return cls._build(toml_file.parse(text), overrides, folder)
         except InputError as error:
             raise InputError(f"Scenario {source}: {error}") from None
 
     @classmethod
     def from_toml(cls, text: str) -> Self:
         """The inverse of `to_toml`."""
-        return cls._build(scenario_file.parse(text), {}, Path())
+        return cls._build(toml_file.parse(text), {}, Path())
 
     def to_toml(self) -> str:
         """A scenario file that needs no other file, and reads back as exactly this scenario."""
-        return tomli_w.dumps({"format_version": scenario_file.FORMAT_VERSION} | self._tables())
+        return tomli_w.dumps({"format_version": toml_file.FORMAT_VERSION} | self._tables())
 
     def override(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with dotted keys changed, as in `load`. The value None removes a key."""
@@ -150,8 +150,8 @@ class Scenario(Section):
 
     @classmethod
     def _build(cls, tables: dict[str, Any], overrides: Mapping[str, Any], folder: Path) -> Self:
-        scenario_file.apply_overrides(tables, overrides)
-        scenario_file.embed_noise_file(tables, folder)
+        toml_file.apply_overrides(tables, overrides)
+        toml_file.embed_noise_file(tables, folder)
         try:
             return cls.model_validate(tables, context=FROM_TEXT)
         except ValidationError as error:

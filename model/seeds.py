@@ -5,7 +5,7 @@ import secrets
 
 import numpy as np
 
-from .errors import InputError
+from ..common.errors import InputError
 
 Seed = int | np.random.SeedSequence
 

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
+from .config.section import Section
 from .constants import AU, YEAR, C
-from .section import Section
 
 ORBIT_DELAY = AU / C
 ORBIT_RATE = 2 * math.pi / YEAR

@@ -1,11 +1,11 @@
 """Draw sources, synthesize their strain and the noise, and take its Morlet spectrum."""
 
-from .band import sampling
-from .morlet import morlet_spectrum, morlet_transform
 from .reference import direct_sum, direct_transform
 from .simulation import draw_sources, simulate
 from .sources import Sources
-from .synthesis import synthesize
+from .synthesis.summation import synthesize
+from .time_sampling import sampling
+from .transform.morlet import morlet_spectrum, morlet_transform
 
 __all__ = [
     "Sources",

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..common.types import Array
 from ..model import Grid, Strain
 from ..model.constants import YEAR
 from ..model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
 from ..model.sky import ORBIT_DELAY
-from ..model.types import Array
 from ..model.waveform import Waveform
-from .record import FADE_START, Record
 from .sources import Sources, in_chunks
-from .windowing import usable_samples
+from .synthesis.record import FADE_START, Record
+from .transform.gap_taper import usable_samples
 
 Extended = NDArray[np.longdouble]
 

@@ -5,21 +5,22 @@ from functools import partial
 
 import numpy as np
 
-from ..model import InputError, Population, Progress, Scenario, Strain
+from ..common.errors import InputError
+from ..common.types import Array, Progress
+from ..model import Population, Scenario, Strain
 from ..model.seeds import Seed, resolve_seed, stream
-from ..model.types import Array
 from ..model.waveform import Waveform
-from .band import emitted_band, sampling
-from .births import Run, count_shells, draw_births, in_batches
-from .compiled import resolve_threads, run_in_order
-from .draw import birth_range, emitted_sources
-from .filterbank import Band
-from .harmonics import highest_harmonic
-from .noise import coloured_noise
-from .record import Record
+from .instrument_noise import coloured_noise
+from .kernels.decorators import resolve_threads, run_in_order
+from .population.harmonics import highest_harmonic
+from .population.intrinsic import Run, count_shells, draw_births, in_batches
+from .population.observables import birth_range, emitted_sources
 from .sources import Sources, in_chunks
-from .synthesis import CHUNK, emit, empty_sum, synthesize
-from .windowing import blank_gaps
+from .synthesis.filterbank import Band
+from .synthesis.record import Record
+from .synthesis.summation import CHUNK, emit, empty_sum, synthesize
+from .time_sampling import emitted_band, sampling
+from .transform.gap_taper import blank_gaps
 
 BATCH = 2**16
 """Sources that one task draws and emits. It is fixed, so that sums ignore the thread count."""

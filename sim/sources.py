@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..model import InputError
+from ..common.errors import InputError
+from ..common.types import Array
 from ..model.eccentricity import MAX_ECCENTRICITY
-from ..model.types import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,12 @@ import numpy as np
 
 from chirpfield.inference import fisher
 from chirpfield.inference.analysis import Analysis
-from chirpfield.inference.chain import Schedule
+from chirpfield.inference.mcmc.chain import Schedule
 from chirpfield.model import Scenario
 from chirpfield.model.seeds import stream
-from chirpfield.sim.ensemble import open_runner
+from chirpfield.sim.ensemble.runner import open_runner
 from chirpfield.validation import sandwich_forecast
-from chirpfield.validation.quantities import Quantities
+from chirpfield.validation.calibration.derived_parameters import Quantities
 from chirpfield.validation.simulator import observe, simulator
 
 SANDWICH_SIMULATIONS = 400

@@ -3,33 +3,43 @@
 import ast
 import subprocess
 import sys
+import tomllib
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parent.parent
+LAYERS = [
+    {"common"},
+    {"model"},
+    {"storage"},
+    {"sim", "analytic"},
+    {"inference"},
+    {"validation"},
+    {"formats"},
+    {"plot"},
+    {"cli"},
+]
 MAY_IMPORT = {
-    "model": set(),
-    "sim": {"model"},
-    "analytic": {"model"},
-    "inference": {"model", "analytic"},
-    "validation": {"model", "sim", "analytic", "inference"},
-    "formats": {"model", "sim", "analytic", "inference", "validation"},
-    "cli": {"model", "sim", "analytic", "inference", "validation", "formats"},
+    folder: set().union(*LAYERS[:depth]) for depth, layer in enumerate(LAYERS) for folder in layer
 }
 
 
-def folders_imported(source):
-    """The folders that a module imports, at any depth and in any spelling."""
+def folders_imported(source, package):
+    """The folders that a module of `package` imports, at any depth and in any spelling."""
     names = []
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.level != 1:
-            parent = ["chirpfield"] if node.level else []
-            parent += [node.module] if node.module else []
-            names += [".".join([*parent, alias.name]) for alias in node.names]
-    return {name.removeprefix("chirpfield.").split(".")[0] for name in names} & set(MAY_IMPORT)
+        elif isinstance(node, ast.ImportFrom):
+            parent = resolve_name("." * node.level + (node.module or ""), package)
+            names += [f"{parent}.{alias.name}" for alias in node.names]
+    return {name.split(".")[1] for name in names if name.startswith("chirpfield.")}
+
+
+def package_of(module):
+    return ".".join(["chirpfield", *module.parent.relative_to(ROOT).parts])
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
@@ -37,8 +47,14 @@ def test_a_folder_imports_only_what_it_may(folder):
     modules = sorted((ROOT / folder).rglob("*.py"))
     assert modules
     for module in modules:
-        imported = folders_imported(module.read_text(encoding="utf-8"))
+        imported = folders_imported(module.read_text(encoding="utf-8"), package_of(module))
         assert imported <= MAY_IMPORT[folder] | {folder}, module
+
+
+def test_a_wheel_holds_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = {package_of(module) for top in MAY_IMPORT for module in (ROOT / top).rglob("*.py")}
+    assert set(listed) == found | {"chirpfield"}
 
 
 @pytest.mark.parametrize(
@@ -53,7 +69,7 @@ def test_a_folder_imports_only_what_it_may(folder):
     ],
 )
 def test_every_spelling_of_an_import_is_seen(source):
-    assert folders_imported(source) == {"sim"}
+    assert folders_imported(source, "chirpfield.analytic") == {"sim"}
 
 
 def test_help_loads_no_numerical_library():

@@ -1,16 +1,16 @@
 """Simulation against theory: moments, calibration, challenges, and the whole pipeline."""
 
-from .approximations import ApproximationMap, approximation_map
-from .calibration import calibrate
-from .calibration_result import Calibration
-from .checks import Check
-from .effects import Effects, effects
-from .gaussian import Gaussianity, gaussianity
+from .calibration.coverage_verdict import Calibration
+from .calibration.injection_campaign import calibrate
+from .moment_test.significance import Check
+from .moment_test.user_theory import UserTheory
+from .moment_test.validator import validate
+from .moment_test.verdict import Validation
 from .pipeline import Run, run
 from .posterior import detect, sample, sandwich_forecast
-from .user_theory import UserTheory
-from .validator import validate
-from .verdict import Validation
+from .systematics.gaussianity_test import Gaussianity, gaussianity
+from .systematics.omitted_physics import Effects, effects
+from .systematics.paper_approximations import ApproximationMap, approximation_map
 
 __all__ = [
     "ApproximationMap",

@@ -6,15 +6,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from ..common.types import Progress
 from ..inference import Forecast, Posterior, fisher
-from ..model import Progress, Scenario, Spectrum, Strain
-from ..model.checkpoint import Checkpoint, State
+from ..model import Scenario, Spectrum, Strain
 from ..model.seeds import resolve_seed
 from ..sim import morlet_spectrum, simulate
-from ..sim.cluster import Scheduler, connect
+from ..sim.ensemble.dask_backend import Scheduler, connect
+from ..storage.checkpoint import Checkpoint, State
+from .moment_test.validator import validate
+from .moment_test.verdict import Validation
 from .posterior import sample
-from .validator import validate
-from .verdict import Validation
 
 _WORST_FIRST = ("fail", "inconclusive", "pass")
 

@@ -1,12 +1,13 @@
 """Inference with the real simulator filled in: posteriors, sandwich errors and detection."""
 
 from .. import inference
-from ..inference import sandwich
+from ..common.types import Progress
 from ..inference.detection import NULLS, Detection, Detector
-from ..model import Progress, Scenario, Spectrum
-from ..model.checkpoint import Checkpoint
-from ..sim.cluster import Scheduler
-from ..sim.ensemble import open_runner
+from ..inference.likelihoods import sandwich
+from ..model import Scenario, Spectrum
+from ..sim.ensemble.dask_backend import Scheduler
+from ..sim.ensemble.runner import open_runner
+from ..storage.checkpoint import Checkpoint
 from .simulator import simulator
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..common.types import Array
 from ..inference.simulations import Compress, Simulator
 from ..model import Scenario, Spectrum
 from ..model.seeds import stream
-from ..model.types import Array
 from ..sim import morlet_spectrum, simulate
-from ..sim.ensemble import Runner
+from ..sim.ensemble.runner import Runner
 
 
 def simulator(runner: Runner) -> Simulator:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm, qmc
 
-from chirpfield.analytic import doppler, moments
+from chirpfield.analytic import moments
+from chirpfield.analytic.effects import doppler
 from chirpfield.model import Scenario, sky
 from chirpfield.model.gaps import gate
 from chirpfield.model.waveform import chirp_rate

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from chirpfield.analytic import moments
-from chirpfield.analytic.panels import ORDER, Panel, expand, octaves, refine
+from chirpfield.analytic.interpolation.chebyshev_panels import ORDER, Panel, expand, octaves, refine
 from chirpfield.model import InputError, Scenario
 
 

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import pytest
 
-from chirpfield.cli import leaderboard_view
+from chirpfield.cli.reports import leaderboard_view
 from chirpfield.formats import (
     create_challenge,
     export_csv,
@@ -20,11 +20,11 @@ from chirpfield.formats import (
     write_posterior,
     write_strain,
 )
-from chirpfield.formats.challenge_folder import read_answers
+from chirpfield.formats.challenge.folder import read_answers
 from chirpfield.inference import Posterior
 from chirpfield.model import Scenario, preset_text
 from chirpfield.model.constants import SOLAR_MASS
-from chirpfield.validation.challenge import simulate_dataset
+from chirpfield.validation.challenge.answers import simulate_dataset
 
 SMALL = {"grid.f_max": "0.41 mHz", "grid.t_max": "1 yr"}
 SETTINGS = [part for key, value in SMALL.items() for part in ("--set", f"{key}={value}")]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from chirpfield import formats
-from chirpfield.formats.hdf5 import header_of
 from chirpfield.model import Scenario
 from chirpfield.sim import morlet_spectrum, simulate
+from chirpfield.storage.hdf5 import header_of
 
 NARROW = {"grid.f_max": "0.42 mHz"}
 SET_NARROW = ("--set", "grid.f_max=0.42 mHz")

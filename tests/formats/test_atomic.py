@@ -2,8 +2,8 @@ import errno
 
 import pytest
 
-from chirpfield.formats.atomic import atomic_directory, atomic_path, check_writable, write_text
 from chirpfield.model import InputError
+from chirpfield.storage.atomic import atomic_directory, atomic_path, check_writable, write_text
 
 
 def names(folder):

@@ -7,7 +7,8 @@ from astropy import constants, units
 from astropy.coordinates import BarycentricMeanEcliptic, SkyCoord
 from scipy import stats
 
-from chirpfield.formats import read_catalogue, stored_table, write_sources
+from chirpfield.formats import read_catalogue, write_sources
+from chirpfield.formats.external import containers
 from chirpfield.model import InputError, Scenario
 from chirpfield.sim import draw_sources, simulate
 from chirpfield.sim.sources import concatenate
@@ -157,7 +158,7 @@ def test_drawn_phases_are_uniform_and_depend_on_the_seed_alone(tmp_path, monkeyp
         path, np.ones(2000, [(name, "f8") for name in ("frequency", "chirp_rate", "amplitude")])
     )
     phases = _all(read_catalogue(path, seed=1))["phase"]
-    monkeypatch.setattr(stored_table, "_BLOCK_BYTES", 5000)
+    monkeypatch.setattr(containers, "_BLOCK_BYTES", 5000)
     assert len(list(read_catalogue(path))) == 10
     np.testing.assert_array_equal(_all(read_catalogue(path, seed=1))["phase"], phases)
     assert not np.any(_all(read_catalogue(path, seed=2))["phase"] == phases)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from chirpfield import formats
-from chirpfield.formats.hdf5 import header_of
 from chirpfield.inference import Posterior, fisher
 from chirpfield.model import InputError, Scenario, Spectrum, Strain
+from chirpfield.storage.hdf5 import header_of
 
 SCENARIO = Scenario.load("demo", {"grid.f_min": "0.79 mHz"})
 

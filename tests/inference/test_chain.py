@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from chirpfield.inference.chain import LENGTH, Schedule, run_chain
-from chirpfield.inference.coordinates import Coordinates
-from chirpfield.inference.diagnostics import chain_warnings, prior_warnings
-from chirpfield.inference.emulator import emulate
-from chirpfield.inference.power import PowerModel
-from chirpfield.inference.walkers import advance, scout
+from chirpfield.inference.emulation.one_data_set import emulate
+from chirpfield.inference.mcmc.chain import LENGTH, Schedule, run_chain
+from chirpfield.inference.mcmc.diagnostics import chain_warnings, prior_warnings
+from chirpfield.inference.mcmc.walkers import advance, scout
+from chirpfield.inference.parametrisation.coordinates import Coordinates
+from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.model import InputError, Scenario
 
 CENTRE = np.array([0.5, 0.1, -0.1, 0.2])

@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 from chirpfield.analytic import moments
-from chirpfield.inference.coordinates import Coordinates
-from chirpfield.inference.power import PowerModel
-from chirpfield.inference.strength import log_strength
-from chirpfield.inference.walkers import advance, log_posterior
+from chirpfield.inference.mcmc.walkers import advance, log_posterior
+from chirpfield.inference.parametrisation.amplitude_moments import log_strength
+from chirpfield.inference.parametrisation.coordinates import Coordinates
+from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.model import InputError, Scenario
 
 NARROW = {"grid.f_min": "0.7 mHz", "grid.f_max": "0.72 mHz"}

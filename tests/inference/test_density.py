@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from chirpfield.inference.density import Density, affordable_degree
-from chirpfield.inference.relevance import term_sizes
-from chirpfield.inference.tempering import held_out_weight, tempered
+from chirpfield.inference.likelihoods.regression import Density, affordable_degree
+from chirpfield.inference.likelihoods.relevance_prior import term_sizes
+from chirpfield.inference.likelihoods.tempering import held_out_weight, tempered
 
 
 def test_the_density_learns_a_curved_skewed_and_correlated_law():

@@ -6,7 +6,7 @@ from scipy.stats import multivariate_normal
 
 from chirpfield.analytic import derivatives, moments
 from chirpfield.inference import Likelihood, fisher
-from chirpfield.inference.score import Score
+from chirpfield.inference.forecast.score import Score
 from chirpfield.model import InputError, Scenario, Spectrum
 
 

@@ -9,13 +9,13 @@ from scipy import stats
 from chirpfield.analytic import moments
 from chirpfield.inference import Forecast, Likelihood, fisher, sample
 from chirpfield.inference.analysis import Analysis
-from chirpfield.inference.bank import Bank
-from chirpfield.inference.chain import Schedule
-from chirpfield.inference.choice import choose, effective_sources
-from chirpfield.inference.coordinates import Coordinates
-from chirpfield.inference.joint_emulator import DataSets, JointEmulator, first_nodes
-from chirpfield.inference.power import PowerModel
-from chirpfield.inference.sandwich import Scatter, sandwich_errors, stretch
+from chirpfield.inference.emulation.many_data_sets import DataSets, JointEmulator, first_nodes
+from chirpfield.inference.likelihoods.sandwich import Scatter, sandwich_errors, stretch
+from chirpfield.inference.likelihoods.selection import choose, effective_sources
+from chirpfield.inference.mcmc.chain import Schedule
+from chirpfield.inference.parametrisation.coordinates import Coordinates
+from chirpfield.inference.parametrisation.total_power import PowerModel
+from chirpfield.inference.statistics.template_bank import Bank
 from chirpfield.model import InputError, Scenario, Spectrum
 from chirpfield.model.seeds import stream
 

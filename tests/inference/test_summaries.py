@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from chirpfield.inference.band import first_row, from_row
-from chirpfield.inference.stacks import Stacks
-from chirpfield.inference.whitening import whitened
+from chirpfield.inference.statistics.filter_whitening import whitened
+from chirpfield.inference.statistics.low_frequency_cut import first_row, from_row
+from chirpfield.inference.statistics.track_correlator import Stacks
 from chirpfield.model import Scenario
 from chirpfield.model.constants import SOLAR_MASS
 from chirpfield.model.waveform import chirp_rate

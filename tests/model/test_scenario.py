@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from chirpfield.model import PRESETS, InputError, Scenario, Spectrum, preset_text, sky
+from chirpfield.model.config.quantities import DISTANCE, FREQUENCY, MASS, TIME
 from chirpfield.model.constants import DAY, SOLAR_MASS, YEAR
 from chirpfield.model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
 from chirpfield.model.gaps import gate, retained
 from chirpfield.model.population import PARAMETERS
-from chirpfield.model.units import DISTANCE, FREQUENCY, MASS, TIME
 
 DEMO = Scenario.load()
 

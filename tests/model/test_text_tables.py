@@ -8,10 +8,11 @@ import pytest
 from astropy import units
 from astropy.table import QTable
 
-from chirpfield.model import InputError, table
-from chirpfield.model.columns import Column
-from chirpfield.model.table import Table
-from chirpfield.model.text import read_text
+from chirpfield.common.text import reader
+from chirpfield.common.text.column_units import Column
+from chirpfield.common.text.encoding import read_text
+from chirpfield.common.text.reader import Table
+from chirpfield.model import InputError
 
 
 @pytest.fixture
@@ -131,7 +132,7 @@ def test_what_is_ambiguous_or_too_large_is_refused(read, text, message):
 
 
 def test_blocks_join_up_and_know_their_lines(tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "_BLOCK_LENGTH", 100)
+    monkeypatch.setattr(reader, "_BLOCK_LENGTH", 100)
     lines = ["" if line % 37 == 0 else f"{line} 0.5" for line in range(1, 300)]
     (tmp_path / "t").write_text("\n".join(lines))
     block = Table.open(tmp_path / "t").read([0], 1000)

@@ -9,11 +9,11 @@ from chirpfield.model.constants import PARSEC, SOLAR_MASS
 from chirpfield.model.sky import DISC_LATITUDE_STD, DISC_LONGITUDE_STD, GALACTIC_TO_ECLIPTIC
 from chirpfield.model.waveform import amplitude, chirp_rate, inclination_power
 from chirpfield.sim import draw_sources
-from chirpfield.sim.band import emitted_band
-from chirpfield.sim.births import count_shells, draw_births, in_batches
-from chirpfield.sim.draw import emitted_sources, population_sources
+from chirpfield.sim.kernels.splitmix import Slot, tag_of, uniforms
+from chirpfield.sim.population.intrinsic import count_shells, draw_births, in_batches
+from chirpfield.sim.population.observables import emitted_sources, population_sources
 from chirpfield.sim.sources import concatenate
-from chirpfield.sim.variates import Slot, tag_of, uniforms
+from chirpfield.sim.time_sampling import emitted_band
 
 ALPHA = 1e-5
 COUNT = 200_000

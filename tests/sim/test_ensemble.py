@@ -8,8 +8,8 @@ import pytest
 
 from chirpfield.formats import CheckpointFile
 from chirpfield.model import InputError, Scenario
-from chirpfield.sim import cluster, ensemble
-from chirpfield.sim.ensemble import open_runner
+from chirpfield.sim.ensemble import dask_backend, runner
+from chirpfield.sim.ensemble.runner import open_runner
 
 DEMO = Scenario.load("demo")
 
@@ -24,10 +24,10 @@ def squares(calls):
 
 
 def test_results_come_in_order_on_several_threads(monkeypatch):
-    monkeypatch.setattr(ensemble, "thread_count", lambda: 3)
+    monkeypatch.setattr(runner, "thread_count", lambda: 3)
     seen = []
-    with open_runner("job", DEMO, progress=lambda *report: seen.append(report)) as runner:
-        rows = runner.collect("stage", squares([]), 9)
+    with open_runner("job", DEMO, progress=lambda *report: seen.append(report)) as running:
+        rows = running.collect("stage", squares([]), 9)
     assert rows.tolist() == [[n, n**2] for n in range(9)]
     assert seen == [("stage", done, 9) for done in range(10)]
 
@@ -35,9 +35,9 @@ def test_results_come_in_order_on_several_threads(monkeypatch):
 def test_a_checkpoint_extends_and_repeats_no_work(tmp_path):
     calls, seeds = [], set()
     for count in (3, 7, 5):
-        with open_runner("job", DEMO, checkpoint=CheckpointFile(tmp_path / "c.h5")) as runner:
-            assert runner.collect("a/b", squares(calls), count)[:, 0].tolist() == [*range(count)]
-            seeds.add(runner.seed)
+        with open_runner("job", DEMO, checkpoint=CheckpointFile(tmp_path / "c.h5")) as running:
+            assert running.collect("a/b", squares(calls), count)[:, 0].tolist() == [*range(count)]
+            seeds.add(running.seed)
     assert sorted(calls) == [*range(7)]
     assert len(seeds) == 1
 
@@ -46,25 +46,28 @@ def test_a_tasks_error_reaches_the_caller():
     def task(index):
         raise InputError("no good")
 
-    with open_runner("job", DEMO) as runner, pytest.raises(InputError, match="no good"):
-        runner.collect("stage", task, 100)
+    with open_runner("job", DEMO) as running, pytest.raises(InputError, match="no good"):
+        running.collect("stage", task, 100)
 
 
 @pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])
 def test_an_unreachable_scheduler_is_an_error(listening, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(cluster, "CONNECT_TIMEOUT", 0.3)
+    monkeypatch.setattr(dask_backend, "CONNECT_TIMEOUT", 0.3)
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         if listening:
             held.listen()
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
-        with pytest.raises(InputError, match="No Dask scheduler answers"), cluster.connect(address):
+        with (
+            pytest.raises(InputError, match="No Dask scheduler answers"),
+            dask_backend.connect(address),
+        ):
             pass
 
 
 @pytest.mark.parametrize("scheduler", ["", 8786])
 def test_a_scheduler_must_be_an_address_or_a_client(scheduler):
     pytest.importorskip("distributed")
-    with pytest.raises(InputError, match="neither an address"), cluster.connect(scheduler):
+    with pytest.raises(InputError, match="neither an address"), dask_backend.connect(scheduler):
         pass

@@ -8,9 +8,12 @@ import numba
 import numpy as np
 import pytest
 
-from chirpfield.sim import births, draw, elementary, group, noise
-from chirpfield.sim.compiled import run_in_order
-from chirpfield.sim.record import Record
+from chirpfield.sim import instrument_noise
+from chirpfield.sim.kernels import simd_math
+from chirpfield.sim.kernels.decorators import run_in_order
+from chirpfield.sim.population import intrinsic, observables
+from chirpfield.sim.synthesis import inner_loops
+from chirpfield.sim.synthesis.record import Record
 
 ROW, TABLE = np.zeros(1), np.zeros((1, 1))
 ROWS, TAGS = np.zeros(1, np.uint32), np.zeros(1, np.uint64)
@@ -31,14 +34,14 @@ def is_vectorised(function, *arguments, operation="rint"):
 @pytest.mark.parametrize(
     ("function", "arguments", "operation"),
     [
-        (group.add_linear, (ROW, ROWS, TABLE, TABLE), "rint"),
-        (group.add_curved, (ROW, ROWS, TABLE, TABLE), "rint"),
-        (group.add_exact, (ROW, ROW, ROWS, TABLE, 0.0, True, RECORD, TABLE), "sqrt"),
-        (group.centre, (ROW, 1, 0.0, 1.0, False, RECORD, ROW), "sqrt"),
-        (births._draw_frequencies, (TAGS[0], 0, 0.0, TAGS, ROW), "fdiv"),
-        (births._draw_masses, (TAGS, 0.0, 1.0), "sqrt"),
-        (noise._draw_bins, (TAGS[0], ROW, ROW), "sqrt"),
-        (draw._observables, (ROW, ROW, ROW, 0.0, 0.0), "rint"),
+        (inner_loops.add_linear, (ROW, ROWS, TABLE, TABLE), "rint"),
+        (inner_loops.add_curved, (ROW, ROWS, TABLE, TABLE), "rint"),
+        (inner_loops.add_exact, (ROW, ROW, ROWS, TABLE, 0.0, True, RECORD, TABLE), "sqrt"),
+        (inner_loops.centre, (ROW, 1, 0.0, 1.0, False, RECORD, ROW), "sqrt"),
+        (intrinsic._draw_frequencies, (TAGS[0], 0, 0.0, TAGS, ROW), "fdiv"),
+        (intrinsic._draw_masses, (TAGS, 0.0, 1.0), "sqrt"),
+        (instrument_noise._draw_bins, (TAGS[0], ROW, ROW), "sqrt"),
+        (observables._observables, (ROW, ROW, ROW, 0.0, 0.0), "rint"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
@@ -55,7 +58,7 @@ def test_a_loop_that_cannot_vectorise_is_noticed():
 
 
 @pytest.mark.parametrize(
-    ("function", "limit"), [(elementary.sincos, 3e-8), (elementary.fine_sincos, 1e-13)]
+    ("function", "limit"), [(simd_math.sincos, 3e-8), (simd_math.fine_sincos, 1e-13)]
 )
 def test_sine_and_cosine_are_as_accurate_as_stated(function, limit):
     turns = np.linspace(-3, 3, 10_001)
@@ -64,7 +67,7 @@ def test_sine_and_cosine_are_as_accurate_as_stated(function, limit):
 
 
 def test_exp_and_log_are_good_to_rounding():
-    both = numba.njit(lambda x: (elementary.exp(x), elementary.log(math.exp(x))))
+    both = numba.njit(lambda x: (simd_math.exp(x), simd_math.log(math.exp(x))))
     x = np.linspace(-200, 200, 4001) + 0.0123
     exp, log = np.array([both(value) for value in x]).T
     np.testing.assert_allclose(exp, np.exp(x), rtol=5e-14)

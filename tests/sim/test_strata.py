@@ -5,7 +5,7 @@ import pytest
 
 from chirpfield.model import Scenario
 from chirpfield.sim import draw_sources
-from chirpfield.sim.strata import folded_sources
+from chirpfield.sim.population.importance_sampling import folded_sources
 
 SIGMAS = 4.5  # two-sided 7e-6 for each of a dozen comparisons
 DENSITY = 1e8  # sources per hertz: 4e4 in the band

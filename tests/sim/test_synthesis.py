@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from chirpfield.model import InputError
 from chirpfield.sim import Sources, direct_sum, synthesize
-from chirpfield.sim.choice import choose_tilings
-from chirpfield.sim.record import Record
-from chirpfield.sim.synthesis import CHUNK
-from chirpfield.sim.tiling import CELLS, SWEEP_MARGIN, WINDOW_BINS, levels
-from chirpfield.sim.track import track_table
+from chirpfield.sim.synthesis.phase_evolution import track_table
+from chirpfield.sim.synthesis.record import Record
+from chirpfield.sim.synthesis.summation import CHUNK
+from chirpfield.sim.synthesis.tiling import CELLS, SWEEP_MARGIN, WINDOW_BINS, levels
+from chirpfield.sim.synthesis.tiling_selection import choose_tilings
 
 TOLERANCE = 1e-5  # of the rms, at every sample
 

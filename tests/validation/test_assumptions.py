@@ -10,7 +10,7 @@ from chirpfield.analytic import moments
 from chirpfield.model import Scenario
 from chirpfield.model.waveform import chirp_rate
 from chirpfield.validation import approximation_map, gaussianity
-from chirpfield.validation.gaussian import from_rows, residuals
+from chirpfield.validation.systematics.gaussianity_test import from_rows, residuals
 
 SMALL = Scenario.load(Path(__file__).parents[2] / "examples" / "small.toml")
 CROWDED = SMALL.override({"grid.f_max": "1.3 mHz", "populations.emri.count": 2e4})

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from chirpfield.validation.batches import BATCHES, Estimate, accumulate, add, estimate
-from chirpfield.validation.checks import POWER, Place, Reading, Subject, judge
+from chirpfield.validation.ensembles.batch_means import BATCHES, Estimate, accumulate, add, estimate
+from chirpfield.validation.moment_test.significance import POWER, Place, Reading, Subject, judge
 
 TRIALS = 600
 SIGNIFICANCE = 1e-4  # of each binomial test here

@@ -7,9 +7,9 @@ from chirpfield.analytic import moments
 from chirpfield.inference import fisher
 from chirpfield.model import InputError, Scenario
 from chirpfield.validation import effects
-from chirpfield.validation.bias import pooled_bias
-from chirpfield.validation.effects import with_effect
-from chirpfield.validation.track_change import track_change
+from chirpfield.validation.systematics.omitted_physics import with_effect
+from chirpfield.validation.systematics.parameter_bias import pooled_bias
+from chirpfield.validation.systematics.track_distortion import track_change
 
 SETTINGS = {
     "grid.f_min": "0.7 mHz",

@@ -20,10 +20,10 @@ VICTIM = f"""
 import os, pathlib, signal, sys
 from chirpfield.formats import CheckpointFile
 from chirpfield.model import Scenario
-from chirpfield.sim import ensemble
+from chirpfield.sim.ensemble import runner
 from chirpfield.validation import validate
 
-ensemble.SAVE_INTERVAL = ensemble._WORK_PER_SAVE = 0
+runner.SAVE_INTERVAL = runner._WORK_PER_SAVE = 0
 saves, write = 0, pathlib.Path.write_bytes
 
 def write_or_die(path, data):

@@ -5,8 +5,13 @@ import pytest
 from scipy import stats
 
 from chirpfield.model import InputError, Prior, Scenario
-from chirpfield.validation.challenge import Answers, draw_answers, draw_truth, public_scenario
-from chirpfield.validation.leaderboard import crps, dawid_sebastiani, score_entry
+from chirpfield.validation.challenge.answers import (
+    Answers,
+    draw_answers,
+    draw_truth,
+    public_scenario,
+)
+from chirpfield.validation.challenge.scoring import crps, dawid_sebastiani, score_entry
 
 SETS, DRAWS = 300, 500
 ROOT = np.linalg.cholesky(0.05**2 * np.array([[1, -0.95], [-0.95, 1]]))  # a thin posterior

@@ -3,8 +3,8 @@ import math
 import numpy as np
 
 from chirpfield.analytic import moments
+from chirpfield.analytic.views import characteristic_strain, covariance_map, power_budget
 from chirpfield.model import Scenario
-from chirpfield.validation.overview import characteristic_strain, covariance_map, power_budget
 
 SCENARIO = Scenario.load("demo", {"grid.f_min": "0.49 mHz", "grid.f_max": "0.51 mHz"})
 

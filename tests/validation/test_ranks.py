@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from chirpfield.validation.calibration_result import FALSE_ALARM, Calibration
+from chirpfield.validation.calibration.coverage_verdict import FALSE_ALARM, Calibration
 
 
 def calibration(rng, injections=200, unconverged=0, error=None):

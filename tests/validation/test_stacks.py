@@ -8,8 +8,8 @@ import pytest
 from chirpfield.analytic import moments
 from chirpfield.model import Scenario
 from chirpfield.validation import UserTheory
-from chirpfield.validation.prediction import Nodes, predict_covariance
-from chirpfield.validation.stacks import Stacks, harmonic_rows
+from chirpfield.validation.moment_test.binning import Stacks, harmonic_rows
+from chirpfield.validation.moment_test.prediction import Nodes, predict_covariance
 
 SMALL = Path(__file__).parents[2] / "examples" / "small.toml"
 

@@ -1,0 +1,116 @@
+"""The mean and the covariance of the spectrum (Ji & Dai 2025), and their derivatives.
+
+With p_j the power of one source of population j, N_j its count, H = sum N_j p_j and n the noise
+power, the mean is H + n and the eight terms of the covariance are
+
+    |chi|^2 (H^2 - sum N_j p_j^2 + 2 n H + n^2)  +  sum N_j <H11 H22>_j  -  sum N_j p_j(1) p_j(2).
+
+The two noise-only terms each hold n(1) n(2) as well, with opposite signs.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.errors import InputError, suggestion
+from ..common.memory import require_memory
+from ..common.types import Array
+from ..model import TERMS, Population, Scenario
+from ..model.priors import Inference
+from ..model.theory_options import term
+from .covariance import Covariance
+from .supported import require_in_scope
+from .terms.four_point import FourPoint
+from .terms.mean_spectrum import noise_power, source_power
+from .terms.two_point import TwoPoint
+
+DERIVATIVE_STEP = 1e-4
+"""In ln(parameter). Central differences are then good to about 1e-6."""
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """`mean` is (n_f, n_tau). `covariance` is over the flat index n_tau l + m."""
+
+    mean: Array
+    covariance: Covariance
+
+
+def moments(
+    scenario: Scenario,
+    *,
+    terms: Iterable[str] | None = None,
+    without: Iterable[str] = (),
+    populations: Iterable[str] | None = None,
+) -> Moments:
+    """The ensemble mean and covariance of the scenario's spectrum.
+
+    `terms` keeps only the named terms of the covariance, and `without` leaves some out: see
+    `chirpfield.model.TERMS`. `populations` keeps only the named populations.
+    """
+    chosen = _chosen_populations(scenario, populations)
+    require_in_scope(scenario, chosen)
+    size = 32 * scenario.grid.size * (4 + len(chosen))
+    require_memory(size, "the theory", "Narrow the band, or raise grid.f_step or grid.t_step.")
+    weight = _term_weights(scenario, terms, without)
+    setting = scenario.model_copy(update={"populations": {}, "inference": Inference()})
+
+    noise = noise_power(setting)
+    sources, product = np.zeros(noise.shape), np.zeros(noise.shape)
+    four_point: dict[FourPoint, float] = {}
+    rank_one = [(weight["noise_fourth"] - weight["noise_mean"], noise[::2, ::2].ravel())]
+    for population in chosen.values():
+        one = population.model_copy(update={"count": 1.0})
+        power = source_power(setting, one)
+        sources += population.count * power
+        product -= weight["confusion_self"] * population.count * power**2
+        rank_one.append((-weight["mean_self"] * population.count, power[::2, ::2].ravel()))
+        if weight["four_point"]:
+            key = FourPoint(setting, one)
+            four_point[key] = four_point.get(key, 0.0) + weight["four_point"] * population.count
+    crossed = weight["noise_source"] + weight["source_noise"]
+    product += sources * (weight["confusion"] * sources + crossed * noise)
+    product += weight["noise_fourth"] * noise**2
+
+    mean = (sources + noise)[::2, ::2].copy()
+    rank_one = [(factor, vector) for factor, vector in rank_one if factor]
+    two_point = TwoPoint(setting, product)
+    return Moments(
+        mean, Covariance(setting, mean.min(axis=1), two_point, four_point, tuple(rank_one))
+    )
+
+
+def derivatives(scenario: Scenario, step: float = DERIVATIVE_STEP) -> list[Moments]:
+    """d / d ln(parameter) of the moments, for each free parameter, by central differences."""
+    found = []
+    for direction in np.eye(len(scenario.free)):
+        above = moments(scenario.at(scenario.fiducial * np.exp(step * direction)))
+        below = moments(scenario.at(scenario.fiducial * np.exp(-step * direction)))
+        rate = 1 / (2 * math.sinh(step))
+        covariance = rate * (above.covariance - below.covariance)
+        found.append(Moments(rate * (above.mean - below.mean), covariance))
+    return found
+
+
+def _names(names: Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _term_weights(
+    scenario: Scenario, terms: Iterable[str] | None, without: Iterable[str]
+) -> dict[str, float]:
+    kept = set(map(term, _names(TERMS if terms is None else terms))) - set(
+        map(term, _names(without))
+    )
+    return {name: scenario.theory.scale.get(name, 1.0) * (name in kept) for name in TERMS}
+
+
+def _chosen_populations(scenario: Scenario, names: Iterable[str] | None) -> dict[str, Population]:
+    names = list(scenario.populations) if names is None else _names(names)
+    for name in names:
+        if name not in scenario.populations:
+            hint = suggestion(name, scenario.populations)
+            raise InputError(f"The scenario has no population {name!r}. {hint}")
+    return {name: scenario.populations[name] for name in names if scenario.populations[name].count}

@@ -1,0 +1,1 @@
+"""What Doppler shifts, gaps and eccentricity do to the moments."""

@@ -1,0 +1,155 @@
+"""What gaps do to the moments: the window W(t - tau) becomes W(t - tau) g(t), with side lobes.
+
+The mean is the spectrum convolved with the gapped window's power spectrum, and a track is the
+plain track convolved with those of both its pixels. That is exact for slow sources. For fast
+ones it drops the fine pattern that each gap leaves along a track, which the spread of chirp
+rates averages away.
+
+Regular gaps make the side lobes a comb, which no low-rank solver can hold. So the solvers see
+its envelope, the pedestal, and the comb itself is kept for validation.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import ndtri
+
+from ...common.errors import InputError
+from ...common.types import Array, Indices
+from ...model import Grid, Scenario
+from ...model.config.quantities import FREQUENCY
+from ...model.gaps import Gaps, gate, leakage, retained
+from ...model.grid import MARGIN
+from ..terms import track_profile
+
+_SAMPLES_A_TAPER = 16
+_MAIN_LOBE = 4.0  # half-width, in 1 / (2 pi T)
+
+
+@dataclass(frozen=True)
+class Pedestal:
+    """Window m keeps the share `core[m]` in its main lobe; the rest is a Gaussian of `width`."""
+
+    core: Array
+    width: float
+
+    def track_sum(self, grid: Grid, rates: Array, weights: Array) -> Callable[[Array], Array]:
+        """Like `track.sum_tracks`, as a function of the offsets."""
+        sharp = np.outer(self.core, self.core)
+
+        def at(offsets: Array) -> Array:
+            core = track_profile.sum_tracks(grid, rates, weights, offsets)
+            rest = track_profile.sum_tracks(grid, rates, weights, offsets, blur=self.width)
+            return sharp * core + (1 - sharp) * rest
+
+        return at
+
+
+def margin(setting: Scenario) -> int:
+    """How many half steps beyond the band leak into it."""
+    grid = setting.grid
+    if len(setting.gap_intervals) == 0:
+        return 0
+    if leakage(grid) + grid.df >= grid.f_min:
+        raise InputError(
+            f"Gaps leak power over {FREQUENCY.show(leakage(grid))}, which reaches from the band "
+            "to zero frequency. Raise grid.taper_width or grid.f_min."
+        )
+    return math.ceil(2 * leakage(grid) / grid.df)
+
+
+def spread(setting: Scenario, power: Array) -> Array:
+    """`power`, on half steps with a `margin` each side, as the gapped windows see it."""
+    steps = margin(setting)
+    if steps == 0:
+        return power
+    kernels = _side_lobe_kernels(setting.grid, setting.gaps, steps)
+    columns = [np.convolve(power[:, s], kernels[s], "valid") for s in range(power.shape[1])]
+    return np.stack(columns, axis=1)
+
+
+def overlap(grid: Grid, gaps: Gaps, lags: Indices) -> Array:
+    """|chi^(12)|^2 at row `lags`, without its Gaussian in tau1 - tau2: (*lags, n_tau, n_tau)."""
+    squared = _overlap(grid, gaps)
+    return squared[np.minimum(lags, len(squared) - 1)]
+
+
+@lru_cache(maxsize=4)
+def pedestal(grid: Grid, gaps: Gaps) -> Pedestal:
+    frequencies, spectra = _window_spectra(grid, gaps)
+    side = spectra[::2] * (frequencies > _MAIN_LOBE * grid.resolution)
+    cumulative = np.cumsum(side.sum(axis=0))
+    median = frequencies[np.searchsorted(cumulative, cumulative[-1] / 2)]
+    return Pedestal(1 - side.sum(axis=1), float(median / ndtri(0.75)))
+
+
+def comb(grid: Grid, gaps: Gaps, tracks: Array, subdivision: int) -> Array:
+    """Plain `tracks` (lag, n_tau, n_tau), at lags of 1 / `subdivision` rows, as gaps leave them.
+
+    The result is at whole lags, and reaches further by the leakage.
+    """
+    rows = next_fast_len(2 * (len(tracks) // subdivision + math.ceil(leakage(grid) / grid.df)))
+    both_sides = np.zeros((rows * subdivision, *tracks.shape[1:]))
+    both_sides[: len(tracks)] = tracks
+    both_sides[: -len(tracks) : -1] = tracks[1:].swapaxes(1, 2)
+    delays = np.fft.rfftfreq(len(both_sides), grid.df / subdivision)
+    kept = np.stack([np.interp(delays, *pair) for pair in _kept_by_delay(grid, gaps)], axis=1)
+    transform = rfft(both_sides, axis=0) * kept[:, :, None] * kept[:, None, :]
+    return irfft(transform, len(both_sides), axis=0)[: rows // 2 * subdivision : subdivision]
+
+
+@lru_cache(maxsize=4)
+def _windows(grid: Grid, gaps: Gaps) -> tuple[Array, Array]:
+    """Offsets in time, and W g around every window centre and every point half-way between."""
+    step = grid.taper / _SAMPLES_A_TAPER
+    offsets = np.arange(-MARGIN * grid.window, MARGIN * grid.window, step)
+    intervals = gaps.within(*grid.record)
+    gates = np.array([gate(intervals, grid.taper, t + offsets) for t in grid.half_times])
+    return offsets, gates * np.exp(-((offsets / grid.window) ** 2) / 2)
+
+
+def _window_spectra(grid: Grid, gaps: Gaps) -> tuple[Array, Array]:
+    """Frequencies from zero, and the share of each window's power at plus or minus each."""
+    offsets, windows = _windows(grid, gaps)
+    size = next_fast_len(4 * len(offsets))
+    spectra = np.abs(rfft(windows, size)) ** 2
+    spectra[:, 1:] *= 2
+    shares = spectra / np.maximum(spectra.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    return np.fft.rfftfreq(size, offsets[1] - offsets[0]), shares
+
+
+@lru_cache(maxsize=4)
+def _side_lobe_kernels(grid: Grid, gaps: Gaps, steps: int) -> Array:
+    """The window spectra on half steps. The main lobe is at zero: the power already holds it."""
+    frequencies, spectra = _window_spectra(grid, gaps)
+    outside = frequencies > _MAIN_LOBE * grid.resolution
+    bins = np.rint(outside * frequencies / (grid.df / 2)).astype(int)
+    halves = np.array([np.bincount(bins, shares, steps + 1)[: steps + 1] for shares in spectra])
+    return np.hstack([halves[:, :0:-1] / 2, halves[:, :1], halves[:, 1:] / 2])
+
+
+@lru_cache(maxsize=4)
+def _overlap(grid: Grid, gaps: Gaps) -> Array:
+    offsets, windows = _windows(grid, gaps)
+    lags = np.arange(math.ceil(leakage(grid) / grid.df))
+    whole = np.exp(-((offsets / grid.window) ** 2)).sum()
+    sums = np.array([windows**2 @ np.exp(2j * math.pi * lag * grid.df * offsets) for lag in lags])
+    m1, m2 = np.indices((grid.n_tau, grid.n_tau))
+    shares = retained(gaps.within(*grid.record), grid)
+    squared = np.abs(sums[:, m1 + m2] / whole) ** 2 / np.outer(shares, shares)
+    return np.concatenate([squared, np.zeros_like(squared[:1])])
+
+
+@lru_cache(maxsize=4)
+def _kept_by_delay(grid: Grid, gaps: Gaps) -> list[tuple[Array, Array]]:
+    """For each window, delays u and the mean of g(t - u/2) g(t + u/2) over that of g^2."""
+    offsets, windows = _windows(grid, gaps)
+    size = next_fast_len(2 * len(offsets))
+    delays = (offsets - offsets[0])[: len(offsets) // 2]
+    correlations = irfft(np.abs(rfft(windows[::2], size)) ** 2, size)[:, : len(delays)]
+    plain = np.exp(-((delays / grid.window) ** 2) / 4)
+    return [(delays, correlation / correlation[0] / plain) for correlation in correlations]

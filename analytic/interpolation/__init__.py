@@ -1,0 +1,1 @@
+"""Polynomial tables that stand in for the integrals across the band."""

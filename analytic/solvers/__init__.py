@@ -1,0 +1,1 @@
+"""Factoring the covariance: the fast quasi-separable solver, and two reference solvers."""

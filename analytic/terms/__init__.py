@@ -1,0 +1,1 @@
+"""The mean spectrum, and the two-point and four-point terms of the covariance."""

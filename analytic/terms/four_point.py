@@ -1,0 +1,102 @@
+"""The four-point term <H11 H22> of one source: the tracks (Ji & Dai 2025).
+
+    <H11 H22> = 1 / (32 sqrt(2 pi) T) int d ln r  G(mean f, mean tau, r) chi(r)
+
+Pairs of rows are named by their sum l1 + l2 and their lag l2 - l1, since the term is smooth in
+the first everywhere and in the second wherever it is wide.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...common.types import Array, Indices
+from ...model import Population, Scenario
+from ..effects import doppler, gap_leakage
+from ..population.chirp_rate_density import rate_density
+from ..population.weighted_distribution import SourceLaw
+from . import gauss_hermite, track_profile
+
+
+@dataclass(frozen=True)
+class Strip:
+    """The term at some row sums. `at(lags)` is (sums, lags, n_tau, n_tau), and zero past `reach`.
+
+    Below the lag `rough` it may have peaks so narrow that sampling would miss them.
+    """
+
+    at: Callable[[Any], Array]
+    reach: float
+    rough: int = 0
+
+
+@dataclass(frozen=True)
+class FourPoint:
+    """`setting` is the scenario without its populations, and `population` has a count of one.
+
+    So equal terms compare equal, and cancel in a derivative.
+    """
+
+    setting: Scenario
+    population: Population
+
+    def strip(self, sums: Indices) -> Strip:
+        grid, law = self.setting.grid, SourceLaw(self.population, 4)
+        norm = 1 / (32 * math.sqrt(2 * math.pi) * grid.window)
+        centres = grid.f_min + grid.df / 2 * sums
+        time, lag, pair = self._pairs()
+        frequency = np.repeat(centres[:, None], len(time), axis=1)
+
+        if self.setting.theory.quadrature == "gauss-hermite":
+            rates, nodes = gauss_hermite.mass_nodes(self.setting, law, frequency, time)
+            return Strip(
+                lambda lags: norm * gauss_hermite.sum_tracks(grid, rates, nodes, lags * grid.df),
+                track_profile.extent(grid, rates) / grid.df,
+            )
+
+        density = rate_density(self.setting, law, frequency, time, lag, np.zeros_like(frequency))
+        rates, weights = density.rates, norm * density.weights[:, pair]
+        extent = track_profile.extent(grid, rates)
+        shape: Callable[[Array], Array]
+        if self.setting.orbit.doppler:
+            shape = doppler.track_sum(grid, self.population.sky, centres, rates, weights)
+            extent += 2 * doppler.SPEED * centres.max()
+        elif len(self.setting.gap_intervals):
+            pedestal = gap_leakage.pedestal(grid, self.setting.gaps)
+            shape = pedestal.track_sum(grid, rates, weights)
+            extent += track_profile.REACH * pedestal.width
+        else:
+
+            def shape(offsets: Array) -> Array:
+                return track_profile.sum_tracks(grid, rates, weights, offsets)
+
+        return Strip(lambda lags: shape(lags * grid.df), extent / grid.df)
+
+    def _pairs(self) -> tuple[Array, Array, Indices]:
+        """The mean times and time lags at which G differs, and which belongs to each (m1, m2).
+
+        A linear chirp's G depends on the mean time alone, so the longest lag stands for all.
+        """
+        grid = self.setting.grid
+        m1, m2 = np.indices((grid.n_tau, grid.n_tau))
+        steps = abs(m2 - m1) if self.population.waveform == "newtonian" else grid.n_tau - 1 + 0 * m1
+        codes, pair = np.unique((m1 + m2) * grid.n_tau + steps, return_inverse=True)
+        sums, steps = np.divmod(codes, grid.n_tau)
+        return grid.half_times[sums], grid.dtau * steps.astype(float), pair.reshape(m1.shape)
+
+
+def combine(terms: dict[FourPoint, float], sums: Indices, n_tau: int) -> Strip:
+    """The weighted sum of `terms` at these row sums."""
+    strips = [(weight, term.strip(sums)) for term, weight in terms.items()]
+
+    def at(lags: Array) -> Array:
+        total = np.zeros((len(sums), len(lags), n_tau, n_tau))
+        for weight, strip in strips:
+            if lags.min() <= strip.reach:
+                total += weight * strip.at(lags.astype(float))
+        return total
+
+    return Strip(at, max((strip.reach for _, strip in strips), default=0.0))

@@ -1,0 +1,1 @@
+"""Simulate, validate and sample the time-frequency covariance of a confusion foreground."""

@@ -1,0 +1,91 @@
+"""`chirpfield calibrate`: do the posteriors hold the truth as often as they claim?"""
+
+import math
+from typing import Annotated
+
+import typer
+
+from ..options import (
+    DEFAULT_SCENARIO,
+    CheckpointOption,
+    Force,
+    Json,
+    Likelihood,
+    Paper,
+    Report,
+    ScenarioArgument,
+    Scheduler,
+    Seed,
+    Settings,
+    Simulations,
+    load_scenario,
+    open_checkpoint,
+)
+from ..progress import progress_bar
+from ..terminal import Terminal
+
+
+def calibrate(
+    source: ScenarioArgument = DEFAULT_SCENARIO,
+    injections: Annotated[
+        int, typer.Option(metavar="N", help="How many truths to draw from the prior.")
+    ] = 200,
+    likelihood: Likelihood = "auto",
+    simulations: Simulations = None,
+    shift: Annotated[
+        float, typer.Option(metavar="SIGMA", help="A control: move every posterior by this much.")
+    ] = 0.0,
+    widen: Annotated[
+        float, typer.Option(metavar="FACTOR", help="A control: widen every posterior this much.")
+    ] = 1.0,
+    report: Report = None,
+    settings: Settings = None,
+    paper: Paper = False,
+    seed: Seed = None,
+    scheduler: Scheduler = None,
+    checkpoint: CheckpointOption = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Test whether posteriors hold the truth as often as they claim.
+
+    Draws truths from the prior, simulates strain for each, samples as `sample` would, and tests
+    that the truths rank uniformly: in each parameter, and in the best-measured combinations.
+    """
+    from ... import validation
+    from ...common.errors import InputError
+    from ...storage.atomic import check_outputs, write_text
+    from ..reports import calibration_view
+
+    if not (math.isfinite(shift) and 0 < widen < math.inf):
+        raise InputError("Give --shift a finite number, and --widen a finite one above zero.")
+    scenario = load_scenario(source, settings, paper)
+    check_outputs([report], force, [source, checkpoint])
+    with progress_bar() as progress:
+        result = validation.calibrate(
+            scenario,
+            injections,
+            likelihood=likelihood,
+            simulations=simulations,
+            seed=seed,
+            scheduler=scheduler,
+            checkpoint=open_checkpoint(checkpoint),
+            progress=progress,
+        )
+    terminal = Terminal(as_json)
+    remarks = calibration_view.remarks(result)
+    if (shift, widen) != (0, 1):
+        result = result.distorted(shift, widen)
+        remarks.append(
+            f"A control: posteriors moved by {shift:g} sigma, and {widen:g} times as wide."
+        )
+    terminal.say(f"Likelihood: {result.likelihood}. {result.choice}")
+    title = f"{injections} injections, seed {result.seed}"
+    terminal.table(title, calibration_view.COLUMNS, calibration_view.rows(result))
+    for remark in remarks:
+        terminal.warn(remark)
+    terminal.verdict(result.verdict, result.reason)
+    if report is not None:
+        write_text(report, calibration_view.page(result, source, remarks), force)
+    terminal.wrote(report)
+    terminal.finish(result.summary() | {"shift": shift, "widen": widen})

@@ -1,0 +1,66 @@
+"""`chirpfield detect`: is a population there at all?"""
+
+from typing import Annotated
+
+import typer
+
+from ..input_data import Channel, DataArgument, Layout, Start, Step, load_spectrum, scenario_for
+from ..options import (
+    CheckpointOption,
+    Json,
+    ScenarioOption,
+    Scheduler,
+    Seed,
+    Settings,
+    open_checkpoint,
+)
+from ..progress import progress_bar
+from ..terminal import Terminal
+
+
+def detect(
+    data: DataArgument,
+    source: ScenarioOption = None,
+    settings: Settings = None,
+    population: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The population to look for. By default, the heaviest."),
+    ] = None,
+    nulls: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="Universes to simulate without it. p is at least 1/(N + 1)."
+        ),
+    ] = None,
+    seed: Seed = None,
+    checkpoint: CheckpointOption = None,
+    scheduler: Scheduler = None,
+    dt: Step = None,
+    t0: Start = None,
+    channel: Channel = None,
+    as_json: Json = False,
+) -> None:
+    """Test whether the data hold a population's tracks.
+
+    The significance comes from simulations of the other populations alone. Finding nothing is a
+    result too, so the exit status is 0 either way.
+    """
+    from ... import validation
+    from ...inference.detection import NULLS
+
+    terminal, scenario = Terminal(as_json), scenario_for(data, source, settings)
+    spectrum = load_spectrum(data, scenario.grid, Layout(dt, t0, channel), terminal)
+    with progress_bar() as progress:
+        detection = validation.detect(
+            scenario,
+            spectrum,
+            population=population,
+            nulls=NULLS if nulls is None else nulls,
+            seed=seed,
+            scheduler=scheduler,
+            checkpoint=open_checkpoint(checkpoint),
+            progress=progress,
+        )
+    terminal.say(detection.statement, "bold")
+    terminal.say(f"Seed: {detection.seed}")
+    terminal.finish(detection.summary())

@@ -1,0 +1,83 @@
+"""`chirpfield effects`: what the physics that the paper leaves out would cost."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import (
+    DEFAULT_SCENARIO,
+    CheckpointOption,
+    Force,
+    Json,
+    ScenarioArgument,
+    Scheduler,
+    Seed,
+    Settings,
+    load_scenario,
+    open_checkpoint,
+)
+from ..progress import progress_bar
+from ..terminal import Terminal
+
+
+def effects(
+    source: ScenarioArgument = DEFAULT_SCENARIO,
+    which: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--effect",
+            metavar="NAME",
+            help="none, newtonian, doppler, doppler-disc, eccentricity or inclination. May be "
+            "repeated. By default, all.",
+        ),
+    ] = None,
+    realisations: Annotated[
+        int, typer.Option(metavar="N", help="Universes to simulate for each effect.")
+    ] = 100,
+    figure: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the tracks, as a .png, .pdf or .svg.")
+    ] = None,
+    settings: Settings = None,
+    seed: Seed = None,
+    scheduler: Scheduler = None,
+    checkpoint: CheckpointOption = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Measure what the physics that the paper leaves out would cost.
+
+    For the true inspiral, Doppler shifts, eccentricity and inclination in turn: how the tracks
+    change, how the forecast changes, and the bias from analysing such data with the paper's model.
+    """
+    from ... import validation
+    from ...common.errors import InputError
+    from ...storage.atomic import check_outputs
+    from ...validation.systematics.omitted_physics import EFFECTS
+    from .. import style
+    from ..reports import effects_view
+
+    scenario = load_scenario(source, settings)
+    if figure is not None and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{figure} is not the name of an image. End it in .png, .pdf or .svg.")
+    check_outputs([figure], force, [source, checkpoint])
+    with progress_bar() as progress:
+        result = validation.effects(
+            scenario,
+            which or EFFECTS,
+            realisations=realisations,
+            seed=seed,
+            scheduler=scheduler,
+            checkpoint=open_checkpoint(checkpoint),
+            progress=progress,
+        )
+    terminal = Terminal(as_json)
+    for table in effects_view.tables(result):
+        terminal.table(*table)
+    terminal.say(f"{realisations} universes for each effect, seed {result.seed}.")
+    for warning in result.warnings:
+        terminal.warn(warning)
+    if figure is not None:
+        style.save(effects_view.tracks_figure(result), figure, force)
+    terminal.wrote(figure)
+    terminal.finish(result.summary())

@@ -1,0 +1,68 @@
+"""`chirpfield spectrum`: the Morlet spectrum of a strain file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..input_data import Channel, Layout, Start, Step, scenario_for, transform
+from ..options import Force, Json, Output, ScenarioOption, Settings
+from ..terminal import Terminal
+
+if TYPE_CHECKING:
+    from ...model import Scenario
+
+
+def spectrum(
+    strain: Annotated[
+        Path, typer.Argument(metavar="STRAIN", help="HDF5 (ours, gwpy, GWOSC, LDC), text or .npy.")
+    ],
+    output: Output,
+    source: ScenarioOption = None,
+    settings: Settings = None,
+    dt: Step = None,
+    t0: Start = None,
+    channel: Channel = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Turn strain into a Morlet spectrum on the scenario's grid.
+
+    Missing samples (NaN) are tapered as gaps, and the power is corrected for them.
+    """
+    from ...formats.native.spectrum_file import write_spectrum
+    from ...storage.atomic import check_outputs
+
+    terminal = Terminal(as_json)
+    scenario = scenario_for(strain, source, settings)
+    check_outputs([output], force, inputs=[strain, source])
+    result = transform(strain, scenario.grid, Layout(dt, t0, channel), terminal)
+    seed = _seed_of(strain, scenario)
+    write_spectrum(output, result, scenario=scenario, seed=seed, force=force)
+    if result.tdi_channel is not None:
+        terminal.warn(
+            f"{result.tdi_channel} is a TDI channel, not strain. The theory does not model the "
+            "detector's response, so `sample` and `detect` will refuse this spectrum."
+        )
+    n_f, n_tau = result.grid.shape
+    terminal.say(f"Wrote {output}: {n_f:,} frequencies by {n_tau:,} times.")
+    terminal.finish(
+        {
+            "output": output,
+            "frequencies": n_f,
+            "times": n_tau,
+            "gaps": len(result.gaps),
+            "tdi_channel": result.tdi_channel,
+            "seed": seed,
+        }
+    )
+
+
+def _seed_of(strain: Path, scenario: "Scenario") -> int | None:
+    """The strain's seed. With another scenario it would not give these data, and is left out."""
+    from ...storage.hdf5 import header_of
+
+    header = header_of(strain)
+    if header is None or (recorded := header.scenario) is None:
+        return None
+    return header.seed if recorded.fingerprint == scenario.fingerprint else None

@@ -1,0 +1,161 @@
+"""The tables of results, shared by the terminal and the HTML reports."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...analytic.population.resolved_sources import Removed
+from ...common.types import Array
+from ...inference import Forecast, Posterior
+from ...inference.forecast.fisher_matrix import marginal_errors
+from ...inference.likelihoods.sandwich import SandwichForecast
+from ...model import Scenario
+from ...model.config.quantities import DISTANCE, FREQUENCY, MASS
+from ..parameters import heading, percent
+
+_BUILD_UP_ROWS = 6
+
+
+class Table(NamedTuple):
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def errors_table(
+    forecasts: Mapping[str, Forecast], sandwiches: Mapping[str, SandwichForecast]
+) -> Table:
+    """One column a parameter, and one row a scenario, followed by its sandwich errors if any."""
+    names = list(dict.fromkeys(name for each in forecasts.values() for name in each.names))
+
+    def row(label: str, forecast: Forecast | SandwichForecast) -> list[str]:
+        errors = dict(zip(forecast.names, map(percent, forecast.fractional_errors), strict=True))
+        return [label, *(errors.get(name, "fixed") for name in names)]
+
+    rows = []
+    for label, forecast in forecasts.items():
+        rows.append(row(label, forecast))
+        if label in sandwiches:
+            rows.append(row(f"{label} (sandwich)", sandwiches[label]))
+    return Table("Forecast errors (1 sigma, marginal)", ["scenario", *names], rows)
+
+
+def information_table(label: str, forecast: Forecast) -> Table:
+    """The errors from each term of the Fisher matrix, and the mean's share of its diagonal.
+
+    The mean fixes little but total power, so it can hold most of a diagonal and yet, alone, leave
+    every parameter unconstrained.
+    """
+    parts = {
+        "error from the mean": forecast.mean_matrix,
+        "error from the covariance (tracks)": forecast.track_matrix,
+        "error from both": forecast.matrix,
+    }
+    rows = [[part, *map(percent, marginal_errors(matrix))] for part, matrix in parts.items()]
+    with np.errstate(invalid="ignore"):  # a parameter may have no information at all
+        shares = np.nan_to_num(forecast.mean_matrix.diagonal() / forecast.matrix.diagonal())
+    rows.append(["the mean's share, others known", *map(percent, shares)])
+    return Table(f"{label}: where the information is", ["", *forecast.names], rows)
+
+
+def build_up_table(label: str, forecast: Forecast) -> Table:
+    """The errors from the band up to each of a few frequencies."""
+    count = len(forecast.frequencies)
+    picks = np.unique(np.ceil(np.linspace(0, count, _BUILD_UP_ROWS + 1)[1:]).astype(int) - 1)
+    rows = [
+        [
+            FREQUENCY.show(float(forecast.frequencies[pick])),
+            *map(percent, marginal_errors(forecast.cumulative[pick])),
+        ]
+        for pick in picks
+    ]
+    return Table(f"{label}: build-up with frequency", ["errors up to", *forecast.names], rows)
+
+
+def posterior_table(
+    posterior: Posterior, scenario: Scenario | None = None, forecast: Forecast | None = None
+) -> Table:
+    """Each parameter's estimate, beside its true value in `scenario` and its forecast error."""
+    headings, sizes = zip(*map(heading, posterior.names, posterior.median), strict=True)
+
+    def cells(values: Array) -> list[str]:
+        return [f"{value:.4g}" for value in values / sizes]
+
+    ends = zip(*map(cells, posterior.interval(0.9)), strict=True)
+    columns = {
+        "parameter": headings,
+        "truth": scenario and cells(scenario.fiducial),
+        "median": cells(posterior.median),
+        "90% interval": [f"{low} to {high}" for low, high in ends],
+        "error": list(map(percent, posterior.fractional_errors)),
+        "Fisher": forecast and list(map(percent, forecast.fractional_errors)),
+    }
+    kept = {title: column for title, column in columns.items() if column}
+    return Table("Posterior", list(kept), list(zip(*kept.values(), strict=True)))
+
+
+def populations_table(scenario: Scenario) -> Table:
+    """The populations, one a row."""
+    rows = [
+        [
+            name,
+            f"{population.count:,.0f}",
+            FREQUENCY.show(population.nu_min),
+            f"{MASS.show(population.mass_mean)} ± {MASS.show(population.mass_std)}",
+            " to ".join(dict.fromkeys(map(DISTANCE.show, (population.d_min, population.d_max)))),
+        ]
+        for name, population in scenario.populations.items()
+    ]
+    return Table("Populations", ["population", "sources", "above", "chirp mass", "distance"], rows)
+
+
+def removed_table(cuts: Mapping[str, Removed]) -> Table:
+    """What the resolved-source cut takes from each population, on average."""
+    rows = [
+        [name, f"{cut.count:,.1f}", percent(cut.power_share), percent(cut.track_share)]
+        for name, cut in cuts.items()
+    ]
+    columns = ["population", "sources", "of its power", "of its tracks"]
+    return Table("Resolved sources removed from the band, on average", columns, rows)
+
+
+def chain_sentence(posterior: Posterior) -> str:
+    """How the chain ended, and how well its likelihood was emulated."""
+    steps, walkers, _ = posterior.chain.shape
+    ended = "converged" if posterior.converged else "has NOT converged"
+    sentence = (
+        f"The chain {ended}: {walkers} walkers, {steps:,} steps kept, autocorrelation time "
+        f"{posterior.autocorrelation_time.max():.0f}, {posterior.effective_size.min():,.0f} "
+        "effective draws."
+    )
+    if posterior.emulator_error is not None:
+        sentence += (
+            f" The emulator's error in ln L at fresh draws is {posterior.emulator_error:.2g} rms,"
+            f" after {posterior.evaluations:,} exact evaluations."
+        )
+    return sentence
+
+
+def likelihood_sentence(posterior: Posterior) -> str:
+    """Which likelihood was sampled, and why."""
+    return f"Likelihood: {posterior.likelihood}. {posterior.reason}"
+
+
+def sandwich_sentence(label: str, sandwich: SandwichForecast) -> str:
+    """How far the plain forecast is from the truth, at worst."""
+    return (
+        f"{label}: the true scatter is up to {sandwich.largest_scatter:.2f} times the Fisher error "
+        f"along the worst direction ({sandwich.simulations} simulations, seed {sandwich.seed})."
+    )
+
+
+def forecast_warnings(
+    forecasts: Mapping[str, Forecast], sandwiches: Mapping[str, SandwichForecast]
+) -> list[str]:
+    """Why not to take the forecasts at face value."""
+    results: list[tuple[str, Forecast | SandwichForecast]] = [
+        *forecasts.items(),
+        *sandwiches.items(),
+    ]
+    return [f"{label}: {warning}" for label, result in results for warning in result.warnings]

@@ -1,0 +1,1 @@
+"""Reading a text table of numbers, however it was saved or typed."""

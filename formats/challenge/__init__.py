@@ -1,0 +1,1 @@
+"""A challenge's folder, and the entries submitted to it."""

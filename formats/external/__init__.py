@@ -1,0 +1,1 @@
+"""Other programs' files: LDC catalogues and strain, tables, samples and exports."""

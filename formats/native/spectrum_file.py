@@ -1,0 +1,42 @@
+"""Morlet spectra in HDF5.
+
+power         (frequencies, times), with the grid's settings in SI units as attributes
+frequencies   Hz
+times         s
+gaps          (gaps, 2): the begin and end of each tapered gap, s
+"""
+
+from ...model import Grid, Scenario, Spectrum
+from ...storage.atomic import PathLike
+from ...storage.hdf5 import create_hdf5, open_hdf5, read_array
+
+
+def write_spectrum(
+    path: PathLike,
+    spectrum: Spectrum,
+    *,
+    scenario: Scenario | None = None,
+    seed: int | None = None,
+    force: bool = False,
+) -> None:
+    """Write a spectrum with its grid. Leave out `scenario` and `seed` to keep the data blind."""
+    with create_hdf5(path, "spectrum", scenario=scenario, seed=seed, force=force) as file:
+        power = file.create_dataset("power", data=spectrum.power, fletcher32=True)
+        power.attrs.update(dict(spectrum.grid))
+        if spectrum.tdi_channel is not None:
+            power.attrs["tdi_channel"] = spectrum.tdi_channel
+        file.create_dataset("frequencies", data=spectrum.frequencies).attrs["unit"] = "Hz"
+        file.create_dataset("times", data=spectrum.times).attrs["unit"] = "s"
+        file.create_dataset("gaps", data=spectrum.gaps).attrs["unit"] = "s"
+
+
+def read_spectrum(path: PathLike) -> Spectrum:
+    """The inverse of `write_spectrum`."""
+    with open_hdf5(path, "spectrum") as file:
+        settings = file["power"].attrs
+        return Spectrum(
+            read_array(file, "power"),
+            Grid(**{name: float(settings[name]) for name in Grid.model_fields}),
+            read_array(file, "gaps"),
+            settings.get("tdi_channel"),
+        )

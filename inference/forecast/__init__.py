@@ -1,0 +1,1 @@
+"""Forecast errors: the Fisher matrix, and its sandwich correction."""

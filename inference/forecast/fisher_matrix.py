@@ -1,0 +1,168 @@
+"""The Fisher matrix of the Gaussian likelihood, in the logarithms of the free parameters.
+
+F_ab = mu_a^T C^-1 mu_b + (1/2) Tr(C^-1 C_a C^-1 C_b)
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...analytic import Moments, derivatives, moments
+from ...analytic.assemble import DERIVATIVE_STEP
+from ...analytic.solvers.traces import second_traces
+from ...common.errors import InputError
+from ...common.types import Array, Progress
+from ...model import Scenario
+
+DEGENERATE = 1e-7
+"""An eigenvalue of the unit-diagonal matrix below this cannot be told from numerical error."""
+
+UNCONSTRAINED = 1e-10
+"""A diagonal entry below this says nothing: it stands for an error of a factor exp(1e5)."""
+
+CONVERGED = 1e-2
+"""A forecast warns if changing the steps of its derivatives moves them by more than this."""
+
+_SUB_BANDS = 64
+
+_RIPPLED = 1000
+"""The paper's quadrature leaves ripples of rank 300. On a wide band, a forecast takes them this
+much less exactly than ln L does. Its errors rise by 0.4 %, and it is several times quicker."""
+
+_WIDE_BAND = 2000  # rows
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The Fisher `matrix` is `mean_matrix + track_matrix`, its two terms.
+
+    `track_matrix` is all that the covariance tells: the tracks, and each pixel's own variance.
+    `cumulative[k]` is the matrix for the band up to `frequencies[k]`. `derivative_error` is the
+    largest relative change in a derivative when its step is changed.
+    """
+
+    names: tuple[str, ...]
+    mean_matrix: Array
+    track_matrix: Array
+    frequencies: Array
+    cumulative: Array
+    derivative_error: float
+
+    @property
+    def matrix(self) -> Array:
+        return self.mean_matrix + self.track_matrix
+
+    @property
+    def covariance(self) -> Array:
+        """The inverse matrix. The row and column of a degenerate parameter are infinite."""
+        return _inverse(self.matrix)
+
+    @property
+    def fractional_errors(self) -> Array:
+        """Marginal one-sigma errors on ln(parameter); infinite for a degenerate one."""
+        return marginal_errors(self.matrix)
+
+    @property
+    def degenerate(self) -> tuple[str, ...]:
+        errors = zip(self.names, self.fractional_errors, strict=True)
+        return tuple(name for name, error in errors if np.isinf(error))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        found = []
+        if self.degenerate:
+            found.append(
+                f"Degenerate: the spectrum cannot determine {', '.join(self.degenerate)} while "
+                "all are free. Take one out of inference.free."
+            )
+        if self.derivative_error > CONVERGED:
+            found.append(
+                f"The derivatives have not converged: they move by {self.derivative_error:.1%} "
+                "with their step. Lower theory.accuracy."
+            )
+        return tuple(found)
+
+    def summary(self) -> dict[str, Any]:
+        errors = [None if np.isinf(error) else error for error in self.fractional_errors.tolist()]
+        return {
+            "names": list(self.names),
+            "fractional_errors": dict(zip(self.names, errors, strict=True)),
+            "degenerate": list(self.degenerate),
+            "matrix": self.matrix.tolist(),
+            "mean_matrix": self.mean_matrix.tolist(),
+            "track_matrix": self.track_matrix.tolist(),
+            "derivative_error": self.derivative_error,
+            "warnings": list(self.warnings),
+        }
+
+
+def fisher(scenario: Scenario, progress: Progress | None = None) -> Forecast:
+    """The full Fisher forecast for the scenario's free parameters."""
+    if not scenario.free:
+        raise InputError("The scenario has no free parameter. List some in inference.free.")
+    grid, settings = scenario.grid, scenario.theory
+    if settings.quadrature == "gauss-hermite" and grid.n_f > _WIDE_BAND:
+        scenario = scenario.override({"theory.accuracy": min(_RIPPLED * settings.accuracy, 1e-2)})
+    theory, slopes = moments(scenario), derivatives(scenario)
+    mean_slopes = np.stack([slope.mean.ravel() for slope in slopes], axis=1)
+    whitened = theory.covariance.factor().whiten(mean_slopes).reshape(*grid.shape, -1)
+    from_mean = (whitened.swapaxes(1, 2) @ whitened).cumsum(axis=0)
+    traces = second_traces(theory.covariance, [slope.covariance for slope in slopes], progress)
+    rows = np.unique(np.linspace(0, grid.n_f - 1, _SUB_BANDS + 1)[1:].round().astype(int))
+    return Forecast(
+        names=scenario.free,
+        mean_matrix=from_mean[-1],
+        track_matrix=traces.cumulative[-1] / 2,
+        frequencies=grid.frequencies[rows],
+        cumulative=from_mean[rows] + traces.cumulative[rows] / 2,
+        derivative_error=max(traces.error, _step_error(scenario, theory, slopes)),
+    )
+
+
+def marginal_errors(matrix: Array) -> Array:
+    """The square roots of the inverse's diagonal; infinite for a degenerate parameter."""
+    return np.sqrt(_inverse(matrix).diagonal())
+
+
+def inverse_root(matrix: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """Columns R with R^T `matrix` R = 1, and which parameters are degenerate.
+
+    The matrix is first scaled to a unit diagonal, so a weak parameter is not lost beside a strong
+    one. R has no column for a direction that is null even then.
+    """
+    informed = matrix.diagonal() > UNCONSTRAINED
+    scale = informed / np.sqrt(np.maximum(matrix.diagonal(), UNCONSTRAINED))
+    values, vectors = np.linalg.eigh(matrix * np.outer(scale, scale))
+    known = values > DEGENERATE
+    # Its share of the null space would add more than its whole conditional variance.
+    degenerate = (vectors[:, ~known] ** 2).sum(axis=1) > DEGENERATE
+    return scale[:, None] * vectors[:, known] / np.sqrt(values[known]), degenerate
+
+
+def _inverse(matrix: Array) -> Array:
+    root, degenerate = inverse_root(matrix)
+    inverse = root @ root.T
+    inverse[degenerate] = inverse[:, degenerate] = np.inf
+    return inverse
+
+
+def _step_error(scenario: Scenario, theory: Moments, slopes: list[Moments]) -> float:
+    """How far the mean's and the tracks' derivatives move when their step is tripled."""
+    grid = scenario.grid
+    lags = np.unique(np.geomspace(1, grid.n_f, 24).astype(int)) - 1
+    top = grid.n_tau * (grid.n_f - 1)
+    pixels = top - grid.n_tau * lags, top + grid.n_tau - 1  # the longest tracks, at their fastest
+    variance = theory.covariance.entry(top, top)
+
+    def probes(slope: Moments) -> tuple[Array, Array]:
+        relative = slope.mean / theory.mean
+        return relative, slope.covariance.entry(*pixels) / variance
+
+    changes = [
+        np.abs(a - b).max() / max(np.abs(a).max(), 1e-6)
+        for fine, coarse in zip(slopes, derivatives(scenario, 3 * DERIVATIVE_STEP), strict=True)
+        for a, b in zip(probes(fine), probes(coarse), strict=True)
+    ]
+    return float(max(changes))

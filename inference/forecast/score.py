@@ -1,0 +1,38 @@
+"""The gradient of the Gaussian ln L: the spectrum compressed to one number a parameter."""
+
+import numpy as np
+
+from ...analytic import derivatives, moments
+from ...analytic.solvers.traces import first_traces
+from ...common.types import Array
+from ...model import Scenario
+
+
+class Score:
+    """d ln L / d ln(parameter) at the scenario's values. With w = C^-1 (d - mu), it is
+
+    mu_a^T w  +  (1/2) [w^T C_a w - Tr(C^-1 C_a)].
+
+    Its mean is zero whatever the pixels' distribution. Its covariance is the Fisher matrix only
+    if they are Gaussian.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        theory, slopes = moments(scenario), derivatives(scenario)
+        self._mean = theory.mean.reshape(-1, 1)
+        self._solver = theory.covariance.factor()
+        self._mean_slopes = np.array([slope.mean.ravel() for slope in slopes])
+        self._slopes = [slope.covariance for slope in slopes]
+        self._traces = first_traces(theory.covariance, self._slopes)
+
+    def __call__(self, power: Array) -> Array:
+        """The score of `power` (n_f, n_tau), or of each of k spectra (k, n_f, n_tau)."""
+        linear, quadratic = self.parts(power)
+        return linear + quadratic
+
+    def parts(self, power: Array) -> tuple[Array, Array]:
+        """The term from the mean, and the term from the covariance."""
+        w = self._solver.solve(np.reshape(power, (-1, len(self._mean))).T - self._mean)
+        forms = np.array([(w * slope.dot(w)).sum(axis=0) for slope in self._slopes])
+        shape = (*np.shape(power)[:-2], len(self._slopes))
+        return (self._mean_slopes @ w).T.reshape(shape), (forms.T - self._traces).reshape(shape) / 2

@@ -1,0 +1,1 @@
+"""The Gaussian, sandwich and synthetic likelihoods, and the choice among them."""

@@ -1,0 +1,47 @@
+"""How far a learned density can be trusted, judged on simulations that it has not seen.
+
+A fit to a thousand simulations follows some of their noise, and takes that for information. So the
+density of every summary but the first is raised to a power, the *weight*, of at most one. The
+weight is the one at which held-out simulations best pick out their own parameters from those of
+others. That is a proper score: an exact density gets the weight one.
+
+The first summary, the level, is left alone. Its prediction is a closed form, with little to fit.
+"""
+
+import numpy as np
+from scipy import optimize, special
+
+from ...common.types import Array
+from .regression import Density
+
+_FOLDS = 4
+_RIVALS = 64
+
+
+def held_out_weight(points: Array, targets: Array, levels: Array, degree: int) -> float:
+    """The weight for `Density.fit(points, targets, degree)`, by cross-validation.
+
+    A simulation's rivals are those of about its own predicted level, since a posterior holds no
+    others. The folds are runs of simulations, each of which covers the prior as a Sobol run does.
+    """
+    count = len(points)
+    folds = np.arange(count) * _FOLDS // count
+    others = (folds != fold for fold in range(_FOLDS))
+    densities = [Density.fit(points[kept], targets[kept], degree) for kept in others]
+    contests = []
+    for rivals in np.array_split(np.argsort(levels), max(count // _RIVALS, 1)):
+        terms = np.empty((len(rivals), len(rivals), targets.shape[1]))  # data, parameters, summary
+        for place, index in enumerate(rivals):
+            terms[place] = densities[folds[index]].evaluate(points[rivals], targets[index])[1]
+        contests.append(terms)
+
+    def loss(weight: float) -> float:
+        chances = (special.log_softmax(tempered(terms, weight), axis=1) for terms in contests)
+        return -sum(chance.trace() for chance in chances)
+
+    return float(optimize.minimize_scalar(loss, bounds=(0, 1)).x)
+
+
+def tempered(terms: Array, weight: float) -> Array:
+    """ln L, from the log densities of the summaries along the last axis of `terms`."""
+    return terms[..., 0] + weight * terms[..., 1:].sum(axis=-1)

@@ -1,0 +1,1 @@
+"""Running emcee, and judging its chains."""

@@ -1,0 +1,106 @@
+"""Run emcee until its autocorrelation time says that the chain is long enough."""
+
+from dataclasses import dataclass
+
+import emcee
+import numpy as np
+
+from ...common.types import Array, Progress
+from ...model.seeds import Seed, stream
+from ...storage.checkpoint import Checkpoint, State
+from ..parametrisation.coordinates import Coordinates
+from .mixture_proposal import Mixture
+from .walkers import LogDensity, advance, log_posterior
+
+MAX_STEPS = 10_000
+
+LENGTH = 50
+"""A converged chain is this many autocorrelation times long, as emcee's authors advise."""
+
+_BURN_IN = 0.2  # the part dropped: over ten autocorrelation times, once converged
+_GROWTH = 0.15  # between checks, which keeps their cost in proportion
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """`points` (steps, walkers, parameters) after the burn-in, and their `log_density`."""
+
+    points: Array
+    log_density: Array
+    autocorrelation_time: Array
+    acceptance: float
+
+    @property
+    def converged(self) -> bool:
+        return bool(np.all(len(self.points) >= LENGTH * self.autocorrelation_time))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How a chain is run. After each `block` of steps it is reported, and saved as `stage`."""
+
+    max_steps: int = MAX_STEPS
+    walkers: int = 64
+    block: int = 50
+    checkpoint: Checkpoint | None = None
+    stage: str = "chain"
+    key: str = ""
+    progress: Progress | None = None
+
+
+def run_chain(
+    coordinates: Coordinates,
+    log_likelihood: LogDensity,
+    draws: Array,
+    seed: Seed,
+    schedule: Schedule,
+) -> Chain:
+    """Sample the posterior, until it converges or runs out of steps.
+
+    The rough `draws` of `scout` give the walkers their start, and the proposal its shape.
+
+    Each block draws from its own random stream, and the checks fall at fixed steps. So a chain
+    that resumes from its checkpoint is the same as one that was never stopped.
+    """
+    density, checkpoint = log_posterior(coordinates, log_likelihood), schedule.checkpoint
+    walkers, leap = draws[-schedule.walkers :], emcee.moves.MHMove(Mixture.fit(draws).propose)
+    state = (checkpoint.load(schedule.stage, schedule.key) if checkpoint else None) or {
+        "points": np.empty((0, *walkers.shape)),
+        "log_density": np.empty((0, len(walkers))),
+    }
+    steps = min(2 * LENGTH, schedule.max_steps)
+    while True:
+        while len(state["points"]) < steps:
+            state = _extend(state, density, leap, walkers, seed, schedule.block)
+            if checkpoint is not None:
+                checkpoint.save(schedule.stage, state, schedule.key)
+            if schedule.progress is not None:
+                schedule.progress("Sampling", len(state["points"]), 0)
+        chain = _assess(state["points"][:steps], state["log_density"][:steps], coordinates)
+        if chain.converged or steps == schedule.max_steps:
+            return chain
+        steps = min(steps + LENGTH * max(1, int(_GROWTH * steps / LENGTH)), schedule.max_steps)
+
+
+def _extend(
+    state: State, density: LogDensity, leap: emcee.moves.Move, start: Array, seed: Seed, steps: int
+) -> State:
+    done = len(state["points"])
+    rng = np.random.default_rng(stream(seed, "chain", done))
+    walkers, values = (state["points"][-1], state["log_density"][-1]) if done else (start, None)
+    sampler = advance(density, walkers, steps, rng, values, leap)
+    return {
+        "points": np.concatenate([state["points"], sampler.get_chain()]),
+        "log_density": np.concatenate([state["log_density"], sampler.get_log_prob()]),
+    }
+
+
+def _assess(points: Array, log_density: Array, coordinates: Coordinates) -> Chain:
+    burn_in = int(_BURN_IN * len(points))
+    kept = points[burn_in:]
+    with np.errstate(invalid="ignore"):  # a walker that never moved has no autocorrelation
+        times = emcee.autocorr.integrated_time(np.log(coordinates.to_parameters(kept)), tol=0)
+    # On a chain of a few steps the estimate collapses; no chain of ours beats independent draws.
+    times = np.maximum(np.nan_to_num(times, nan=np.inf), 1.0)
+    moved = (np.diff(points, axis=0) != 0).any(axis=2)
+    return Chain(kept, log_density[burn_in:], times, float(moved.mean()))

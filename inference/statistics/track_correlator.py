@@ -1,0 +1,115 @@
+"""Products of pixels, summed along the tracks of a ladder of chirp masses.
+
+Sources of chirp mass M and rate r correlate two pixels that are (Df, Dtau) apart by
+
+    k_M = M^(20/3) f^(-1) q^(-1/2) exp(-2 pi^2 T^2 (Df - r Dtau)^2 / q) / mean^2,
+
+up to a constant, with q = 1 + (2 pi r T^2)^2. The stack sum(k_M z z') over pairs of residuals is
+the matched filter for them. It is a summary whose law is learned from simulations, so the drift
+and other effects that k_M leaves out cost it some precision, but no accuracy.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from scipy import fft, sparse
+
+from ...common.types import Array
+from ...model import Grid
+from ...model.waveform import chirp_rate
+
+_BLOCK_WIDTH = 0.03  # in ln f: the chirp rate changes by a ninth across a block
+_REACH = 3.5  # of the kernel, in its standard deviations
+_OVERLAP = 0.01  # pairs whose windows alone correlate them more than this say nothing of tracks
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Rows `start` to `stop`, each paired with the rows `lags` above it."""
+
+    start: int
+    stop: int
+    lags: range
+
+    def products(self, residual: Array) -> Array:
+        """Sums of z[l, m] z[l + lag, m + step] over l and m, as (steps, lags), by FFT."""
+        n_tau = residual.shape[1]
+        first = max(self.start + self.lags.start, 0)
+        size = fft.next_fast_len(self.stop - self.start + len(self.lags), real=True)
+        here = fft.rfft(residual[self.start : self.stop].T, size).conj()
+        there = fft.rfft(residual[first : self.stop + self.lags.stop - 1].T, size)
+        cross = [(here[: n_tau - step] * there[step:]).sum(axis=0) for step in range(n_tau)]
+        shifts = np.arange(self.lags.start, self.lags.stop) + self.start - first
+        return fft.irfft(np.array(cross), size)[:, shifts]
+
+
+@dataclass(frozen=True, eq=False)
+class Stacks:
+    """Call it on residuals (n_f, n_tau) to get one stack for each mass of the ladder.
+
+    The factor M^(20/3) is left out of the `kernels`. `gram` is the stacks' covariance for
+    independent residuals of unit variance, and so also each one's response to the others' sources.
+    """
+
+    blocks: tuple[_Block, ...]
+    kernels: sparse.csr_array
+    gram: Array
+
+    @classmethod
+    def build(cls, grid: Grid, mean: Array, masses: Array) -> Self:
+        """Stacks for the chirp `masses`, weighted for the `mean` spectrum."""
+        frequencies = grid.frequencies
+        labels = np.log(frequencies / grid.f_min) // _BLOCK_WIDTH
+        edges = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), grid.n_f]
+        weight = (mean.min() / mean.mean(axis=1)) ** 2 * grid.f_min / frequencies
+        blocks, kernels = [], []
+        for start, stop in pairwise(edges):
+            rates = chirp_rate(frequencies[start:stop].mean(), masses)
+            block = _Block(start, stop, _lags(grid, rates.max(), start))
+            blocks.append(block)
+            kernels.append(_kernel(grid, rates, block.lags) * weight[start:stop].mean())
+        joined = sparse.hstack(kernels, format="csr")
+        pairs = _products(tuple(blocks), np.ones(grid.shape)).round()
+        return cls(tuple(blocks), joined, (joined.multiply(pairs).tocsr() @ joined.T).toarray())
+
+    def __call__(self, residual: Array) -> Array:
+        return self.kernels @ self.products(residual)
+
+    def products(self, residual: Array) -> Array:
+        """The sums over pairs, for each block, step in time and lag in frequency."""
+        return _products(self.blocks, residual)
+
+
+def _products(blocks: tuple[_Block, ...], residual: Array) -> Array:
+    return np.concatenate([block.products(residual).ravel() for block in blocks])
+
+
+def _width(grid: Grid, rates: Array) -> Array:
+    """The kernel's standard deviation in frequency, sqrt(q) / (2 pi T)."""
+    return np.hypot(grid.resolution, rates * grid.window)
+
+
+def _lags(grid: Grid, fastest: Array, start: int) -> range:
+    """The lags, in rows, that the tracks reach within the band."""
+    margin = _REACH * _width(grid, fastest)
+    below = math.ceil(min(margin, (_REACH + 1) * grid.resolution + margin / 2) / grid.df)
+    above = math.ceil((fastest * grid.dtau * (grid.n_tau - 1) + margin) / grid.df)
+    return range(-min(below, grid.n_f - 1), min(above, grid.n_f - 1 - start) + 1)
+
+
+def _kernel(grid: Grid, rates: Array, lags: range) -> sparse.csr_array:
+    """q^(-1/2) exp(-(Df - r Dtau)^2 / (2 width^2)), as (rates, steps x lags)."""
+    offsets = grid.df * np.arange(lags.start, lags.stop)
+    width = _width(grid, rates)[:, None]
+    parts = []
+    for step in range(grid.n_tau):
+        delay = step * grid.dtau
+        overlap = np.exp(-((delay / grid.window) ** 2 + (offsets / grid.resolution) ** 2) / 2)
+        distance = (offsets - rates[:, None] * delay) / width
+        used = (np.abs(distance) < _REACH) & (overlap < _OVERLAP) & ((step > 0) | (offsets > 0))
+        values = np.exp(-(distance**2) / 2, where=used, out=np.zeros_like(distance))
+        parts.append(sparse.csr_array(values * grid.resolution / width))
+    return sparse.hstack(parts, format="csr")

@@ -1,0 +1,115 @@
+"""Quantities as people type them ("0.2 yr"), to SI floats and back."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+from ...common.errors import InputError
+from ..constants import DAY, PARSEC, SOLAR_MASS, YEAR
+
+_QUANTITY = re.compile(r"([-+]?(?:\d[\d_.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?)\s*\*?\s*(.*)")
+_THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_LONGEST_QUANTITY = 100
+_SPELLINGS = {
+    **dict.fromkeys(["year", "years", "yrs", "y"], "yr"),
+    **dict.fromkeys(["day", "days"], "d"),
+    **dict.fromkeys(["hour", "hours", "hr"], "h"),
+    **dict.fromkeys(["second", "seconds", "sec"], "s"),
+    **dict.fromkeys(["m_sun", "msol", "solmass", "m☉", "m⊙"], "msun"),
+    "μhz": "uhz",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Dimension:
+    """A physical dimension. `units` are the everyday ones, smallest first; astropy has the rest."""
+
+    name: str
+    si_unit: str
+    example: str
+    units: dict[str, float]
+
+    def parse(self, value: Any) -> float:
+        """The SI value of text such as the example, or of an astropy Quantity."""
+        text = str(value)
+        number, unit = _split(text)
+        if not unit:
+            raise InputError(
+                f"{text} has no unit. Write a {self.name} with its unit, such as {self.example!r}."
+            )
+        return _finite(number * self._size(unit), text)
+
+    def format(self, value: float) -> str:
+        """The shortest text that `parse` turns back into exactly `value`."""
+        texts = [f"{value / size:.12g} {unit}" for unit, size in reversed(self.units.items())]
+        exact = [text for text in texts if self.parse(text) == value]
+        return min(exact, key=len, default=f"{value!r} {self.si_unit}")
+
+    def show(self, value: float) -> str:
+        """`value` to four figures in a fitting unit, for messages and labels."""
+        unit = self.fitting_unit(value)
+        return f"{value / self.units[unit]:.4g} {unit}"
+
+    def fitting_unit(self, value: float) -> str:
+        """The largest everyday unit in which `value` is at least a tenth."""
+        fitting = [unit for unit, size in self.units.items() if abs(value) >= 0.0999 * size]
+        return fitting[-1] if fitting else next(iter(self.units))
+
+    def _size(self, unit: str) -> float:
+        if unit in ("mhz", "MHZ", "Mhz"):
+            raise InputError(f"{unit!r} could be milli- or megahertz. Write 'mHz' or 'MHz'.")
+        spelling = _SPELLINGS.get(unit.lower(), unit.lower())
+        for name, size in self.units.items():
+            if spelling == name.lower() and unit != "MHz":
+                return size
+        from astropy.units import Unit  # slow to import, and seldom needed
+
+        try:
+            return float(Unit(unit).to(self.si_unit))
+        except (ValueError, TypeError, ArithmeticError):
+            raise InputError(
+                f"{unit!r} is not a unit of {self.name}. Use one such as {', '.join(self.units)}."
+            ) from None
+
+
+TIME = Dimension("time", "s", "0.2 yr", {"s": 1.0, "h": 3600.0, "d": DAY, "yr": YEAR})
+FREQUENCY = Dimension("frequency", "Hz", "2 mHz", {"uHz": 1e-6, "mHz": 1e-3, "Hz": 1.0, "kHz": 1e3})
+MASS = Dimension("mass", "kg", "250 Msun", {"Msun": SOLAR_MASS})
+DISTANCE = Dimension(
+    "distance", "m", "100 Mpc", {"pc": PARSEC, "kpc": 1e3 * PARSEC, "Mpc": 1e6 * PARSEC}
+)
+
+
+def parse_number(value: Any) -> float:
+    """A finite number without a unit, from a number or from text."""
+    number, unit = _split(str(value))
+    if unit:
+        raise InputError(f"{value!r} is not a plain number. This setting takes no unit.")
+    return _finite(number, str(value))
+
+
+def _split(text: str) -> tuple[float, str]:
+    plain = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip()
+    match = _QUANTITY.fullmatch(plain) if len(plain) <= _LONGEST_QUANTITY else None
+    if match is None:
+        raise InputError(f"{text[:_LONGEST_QUANTITY]!r} is not a finite number. Give one.")
+    digits, unit = match.groups()
+    if _THOUSANDS_OR_DECIMAL.fullmatch(digits) or unit[:1].isdigit():
+        raise InputError(
+            f"{text!r} is ambiguous. Write the number with a decimal point and without "
+            "thousands separators."
+        )
+    try:
+        return float(digits.lower().replace("d", "e").replace(",", ".")), unit
+    except ValueError:
+        raise InputError(
+            f"{text!r} is not a number. Write it with one decimal point and no separators."
+        ) from None
+
+
+def _finite(number: float, text: str) -> float:
+    if not math.isfinite(number):
+        raise InputError(f"{text!r} is too large. Give a finite number.")
+    return number

@@ -1,0 +1,157 @@
+"""From a preset, a TOML file and overrides to the plain tables that a Scenario is checked from."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from ...common.errors import InputError, suggestion
+from ...common.text.encoding import read_text
+from ..noise import CURVES
+from .noise_curve_file import read_noise_curve
+
+FORMAT_VERSION = 1
+
+MAX_BYTES = 20_000_000
+"""Room for a noise table and a list of gaps. A scenario that people write is about 2 kB."""
+
+Tables = dict[str, Any]
+
+_SECTIONS = ("grid", "noise", "populations", "orbit", "gaps", "theory", "inference")
+
+_MODEL_1 = {
+    "title": "Model I of Ji & Dai (2025)",
+    "f_min": "0.1 mHz",
+    "f_max": "2 mHz",
+    "emri_count": "3e7",
+    "emri_mass_std": "50 Msun",
+    "emri_d_min": "1 Mpc",
+    "emri_d_max": "1000 Mpc",
+    "gwdb_count": "3e7",
+}
+PRESETS = {
+    "demo": _MODEL_1
+    | {
+        "title": "a narrow band, with EMRIs that one universe samples well",
+        "f_min": "0.4 mHz",
+        "f_max": "0.8 mHz",
+        "emri_count": "1e6",
+        "emri_d_min": "50 Mpc",
+        "emri_d_max": "100 Mpc",
+        "gwdb_count": "3e6",
+    },
+    "model-1": _MODEL_1,
+    "model-2": _MODEL_1 | {"title": "Model II of Ji & Dai (2025)", "emri_count": "1e7"},
+    "model-3": _MODEL_1 | {"title": "Model III of Ji & Dai (2025)", "emri_mass_std": "80 Msun"},
+}
+
+
+def preset_text(name: str) -> str:
+    """The preset `name` as a commented scenario file."""
+    if name not in PRESETS:
+        raise InputError(f"There is no preset {name!r}. {suggestion(name, PRESETS)}")
+    template = files(__package__).joinpath("presets", "template.toml").read_text(encoding="utf-8")
+    return Template(template).substitute(PRESETS[name])
+
+
+def read_source(source: str | Path) -> tuple[str, Path]:
+    """The text of a preset or a file, and the folder that its relative paths start from."""
+    if isinstance(source, str) and source in PRESETS:
+        return preset_text(source), Path()
+    path = Path(source).expanduser()
+    if not path.suffix and not path.exists():
+        raise InputError(
+            f"{str(source)!r} is neither a preset nor a file. {suggestion(str(source), PRESETS)}"
+        )
+    return read_text(path, MAX_BYTES), path.parent
+
+
+def parse(text: str) -> Tables:
+    """The tables in a scenario's TOML text, once its format version has been checked."""
+    try:
+        tables = tomllib.loads(text)
+    except RecursionError:
+        raise InputError("it is nested too deeply. A scenario needs four levels at most.") from None
+    except ValueError as error:
+        raise InputError(
+            f"this is not valid TOML: {error}. Put quantities in straight quotes, as in "
+            'f_max = "2 mHz", and start comments with #.'
+        ) from None
+    version = tables.pop(_spelling(tables, "format_version"), FORMAT_VERSION)
+    if str(version).strip() not in (f"{FORMAT_VERSION}", f"{FORMAT_VERSION}.0"):
+        raise InputError(
+            f"it has format_version {version!r}, and this release reads {FORMAT_VERSION}. "
+            "Upgrade chirpfield."
+        )
+    return tables
+
+
+def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> None:
+    """Set each dotted key in `tables`. The value None removes the key."""
+    noise = tables.get(_spelling(tables, "noise"))
+    if isinstance(noise, dict) and any(key.lower() == "noise.curve" for key in overrides):
+        for stale in ("kind", "table"):  # they describe the curve that is being replaced
+            noise.pop(_spelling(noise, stale), None)
+    _require_known_populations(tables, overrides)
+    for key, value in overrides.items():
+        table, rest = tables, key.strip().replace('"', "")
+        while "." in rest:
+            # Names of populations and of priors may hold dots themselves.
+            name = next((n for n in table if rest.startswith(f"{n}.")), rest.partition(".")[0])
+            table, rest = table.setdefault(_spelling(table, name), {}), rest[len(name) + 1 :]
+            if not isinstance(table, dict):
+                raise InputError(f"{key} cannot be set: {name} is a value, not a table.")
+        if value is None:
+            table.pop(_spelling(table, rest), None)
+        else:
+            table[_spelling(table, rest)] = value
+
+
+def _require_known_populations(tables: Tables, overrides: Mapping[str, Any]) -> None:
+    """Catch `emri.count` for `populations.emri.count`, and a population's name mistyped."""
+    populations = tables.get(_spelling(tables, "populations"))
+    names = list(populations) if isinstance(populations, dict) else []
+    for key in overrides:
+        path = key.strip().replace('"', "").rpartition(".")[0]
+        section, _, name = path.partition(".")
+        if path in names and path.lower() not in _SECTIONS:
+            raise InputError(f"unknown key {key!r}. Did you mean 'populations.{key}'?")
+        known = name.lower() in map(str.lower, names)
+        alone = sum(other.startswith(f"{path}.") for other in overrides) == 1
+        if section.lower() == "populations" and name and not known and alone:
+            raise InputError(f"{key}: there is no population {name!r}. {suggestion(name, names)}")
+
+
+def embed_noise_file(tables: Tables, folder: Path) -> None:
+    """If the noise curve names a file that has not been read yet, copy it into the tables."""
+    noise = tables.get(_spelling(tables, "noise"))
+    if not isinstance(noise, dict) or _spelling(noise, "table") in noise:
+        return
+    curve_key, kind_key = _spelling(noise, "curve"), _spelling(noise, "kind")
+    curve = noise.get(curve_key)
+    if not isinstance(curve, str | Path) or str(curve).strip().lower() in CURVES:
+        return
+    path = folder / Path(curve).expanduser()
+    if not path.exists():
+        raise InputError(
+            f"noise.curve: {str(curve)!r} is neither a detector nor a file. "
+            f"{suggestion(str(curve), CURVES)}"
+        )
+    kind = str(noise.get(kind_key)).strip().lower().replace(" ", "_").replace("-", "_")
+    if kind not in ("psd", "asd", "characteristic_strain"):
+        raise InputError(
+            f'noise.kind must say what {path.name} holds. Set it to "psd" (one-sided), "asd" or '
+            '"characteristic_strain".'
+        )
+    frequencies, psd = read_noise_curve(path, kind)
+    table = list(zip(frequencies.tolist(), psd.tolist(), strict=True))
+    noise |= {curve_key: path.name, kind_key: kind, "table": table}
+
+
+def _spelling(table: Tables, name: str) -> str:
+    """The key of `table` that is `name` in some letter case, or else `name`."""
+    if name in table:
+        return name
+    return next((key for key in table if key.lower() == name.lower()), name)

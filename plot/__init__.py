@@ -1,0 +1,1 @@
+"""Figures of spectra, validations, forecasts and posteriors."""

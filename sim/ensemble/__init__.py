@@ -1,0 +1,1 @@
+"""Many independent realisations, on threads or on a cluster."""

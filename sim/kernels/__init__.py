@@ -1,0 +1,1 @@
+"""What the compiled loops are built from: arithmetic, random numbers and FFTW plans."""

@@ -1,0 +1,83 @@
+"""Elementary functions as inline polynomials, which LLVM vectorises where it cannot with libm."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
+from ...common.types import Array
+from .decorators import inline
+
+TURN = 2 * math.pi
+
+
+def _even_series(function: Callable[[Array], Array], terms: int) -> tuple[float, ...]:
+    """Near-minimax coefficients of an even function on [-1/2, 1/2], in x^2, highest power first."""
+    fit = Chebyshev.interpolate(lambda square: function(np.sqrt(square)), terms - 1, (0.0, 0.25))
+    return tuple(float(c) for c in fit.convert(kind=Polynomial).coef[::-1])
+
+
+def _sine_over_x(x: Array) -> Array:
+    return np.sin(TURN * x) / x
+
+
+def _cosine(x: Array) -> Array:
+    return np.cos(TURN * x)
+
+
+_SINE, _COSINE = _even_series(_sine_over_x, 7), _even_series(_cosine, 7)
+_FINE_SINE, _FINE_COSINE = _even_series(_sine_over_x, 10), _even_series(_cosine, 11)
+_EXP = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_ARTANH = tuple(1 / k for k in range(19, 0, -2))
+
+_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_LN2 = math.log(2)
+
+
+@inline
+def _horner(coefficients: tuple[float, ...], x: float) -> float:
+    total = coefficients[0]
+    for coefficient in coefficients[1:]:
+        total = total * x + coefficient
+    return total
+
+
+@inline
+def fraction(turns: float) -> float:
+    """An angle in turns, reduced to [-1/2, 1/2]."""
+    return turns - np.rint(turns)
+
+
+@inline
+def sincos(turns: float) -> tuple[float, float]:
+    """sin and cos of 2 pi `turns`, to 3e-8: for the strain itself."""
+    x = fraction(turns)
+    return x * _horner(_SINE, x * x), _horner(_COSINE, x * x)
+
+
+@inline
+def fine_sincos(turns: float) -> tuple[float, float]:
+    """sin and cos of 2 pi `turns`, to 1e-13: for factors of a large phase."""
+    x = fraction(turns)
+    return x * _horner(_FINE_SINE, x * x), _horner(_FINE_COSINE, x * x)
+
+
+@inline
+def exp(x: float) -> float:
+    """e^x = 2^k e^(x - k ln 2), to a few roundings of x. It saturates at e^-700 and e^700."""
+    x = min(max(x, -700.0), 700.0)
+    k = np.rint(x * (1 / _LN2))
+    power_of_two = np.int64((np.int32(k) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
+    return power_of_two * _horner(_EXP, x - k * _LN2)
+
+
+@inline
+def log(x: float) -> float:
+    """ln(2^k m) = k ln 2 + 2 artanh((m - 1) / (m + 1)), for positive x, with m near 1."""
+    bits = np.float64(x).view(np.int64)
+    k = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
+    m = np.int64(bits - (k << _MANTISSA_BITS)).view(np.float64)
+    s = (m - 1) / (m + 1)
+    return np.int32(k) * _LN2 + 2 * s * _horner(_ARTANH, s * s)

@@ -1,0 +1,1 @@
+"""Drawing the sources of a population."""

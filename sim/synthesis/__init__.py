@@ -1,0 +1,1 @@
+"""Summing millions of chirps into one strain series."""

@@ -1,0 +1,171 @@
+"""From cells to strain: a small FFT for each cell, then a large one for each segment."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.types import Array, Indices
+from ..kernels.decorators import loop
+from ..kernels.fftw_plans import borrow_plan
+from .cells import Cells, fill_cells, sum_directly
+from .record import Record
+from .tiling import BLOCK, Level, Tiling, window
+from .tiling_selection import Share, choose_tilings
+
+Complex = NDArray[np.complex128]
+
+BATCH_POINTS = 2**14
+"""Points in one call to FFTW, when rows are short: few enough to stay in the cache."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """Half the Fourier coefficients, from `first_bin` up, of each segment's windowed signal.
+
+    The signal is complex, and the strain is its real part.
+    """
+
+    level: Level
+    first_bin: int
+    coefficients: Complex
+
+
+def spread(table: Array, record: Record) -> list[Band | Array]:
+    """What a table of tracks adds to the strain: bands, and samples that were summed directly."""
+    shares, band = choose_tilings(table, record)
+    parts: list[Band | Array] = []
+    for level, group in groupby(shares, lambda share: share.tiling and share.tiling.level):
+        if level:
+            parts.append(_fill_band(table, record, level, list(group), band))
+        else:
+            parts += [sum_directly(table, s.members, s.faded, record) for s in group]
+    return parts
+
+
+class StrainSum:
+    """A running sum of what `spread` returns, kept as one spectrum for each segment in use."""
+
+    def __init__(self, size: int) -> None:
+        self._samples = np.zeros(size)
+        self._spectra: dict[Level, Complex] = {}
+
+    def add(self, parts: list[Band | Array]) -> None:
+        for part in parts:
+            if not isinstance(part, Band):
+                self._samples += part
+                continue
+            level = part.level
+            if level not in self._spectra:
+                self._spectra[level] = np.zeros((level.segments, level.period // 2 + 1), complex)
+            _fold(part, self._spectra[level])
+
+    def finish(self) -> Array:
+        """The samples, once every segment has been transformed and its window divided out."""
+        while self._spectra:
+            (_, kept, period), spectra = self._spectra.popitem()
+            spectra[:, [0, -1]] *= 2  # these two bins are their own mirror images
+            rows = max(1, BATCH_POINTS // period)
+            with borrow_plan("to_real", rows, period) as plan:
+                for first in range(0, len(spectra), rows):
+                    batch = spectra[first : first + rows]
+                    plan.input_array[: len(batch)] = batch
+                    plan.input_array[len(batch) :] = 0
+                    plan.execute()
+                    periods = plan.output_array[: len(batch)]
+                    _add_kept(periods, _inverse_window(kept, period), self._samples[first * kept :])
+        return self._samples
+
+
+def _fill_band(
+    table: Array, record: Record, level: Level, shares: list[Share], hertz: tuple[float, float]
+) -> Band:
+    duration = level.period * record.dt
+    low, high = math.floor(hertz[0] * duration), math.ceil(hertz[1] * duration)
+    tilings = [share.tiling for share in shares if share.tiling]
+    # The last segment's middle can lie past the record, so carriers get half a cell's points of
+    # room. Their own points take another half, and rounding to a whole cell less than a third.
+    room = 2 * max(tiling.points for tiling in tilings)
+    band = Band(level, low - room, np.zeros((level.segments, high - low + 2 * room), complex))
+    for share, tiling in zip(shares, tilings, strict=True):
+        lowest = (low - tiling.points // 2) // tiling.width
+        highest = (high + tiling.points // 2) // tiling.width + 1
+        cells = fill_cells(table, share.members, share.faded, record, tiling, lowest, highest)
+        _add_transforms(cells, tiling, band)
+    return band
+
+
+def _add_transforms(cells: Cells, tiling: Tiling, band: Band) -> None:
+    points, blocks = tiling.points, tiling.points // BLOCK
+    starts = cells.carrier - points // 2 - band.first_bin
+    starts += cells.segment * band.coefficients.shape[1]
+    rows = BATCH_POINTS // points
+    with borrow_plan("complex", rows, points) as plan:
+        signals, spectra = plan.input_array, plan.output_array.view(float)
+        targets = band.coefficients.reshape(-1).view(float)
+        for first in range(0, len(starts), rows):
+            values = cells.rows[first * blocks : (first + rows) * blocks]
+            _apply_window(values, _cell_window(points), signals.view(float).reshape(-1, 2 * BLOCK))
+            signals[len(values) // blocks :] = 0
+            plan.execute()
+            _add_rows(spectra, starts[first : first + rows], targets)
+
+
+def _fold(band: Band, spectra: Complex) -> None:
+    """Add a band to the half-spectra of real signals. Bins wrap round as sampling wraps them."""
+    period, done, total = band.level.period, 0, band.coefficients.shape[1]
+    while done < total:
+        k = (band.first_bin + done) % period
+        stop = period // 2 if k < period // 2 else period
+        run = band.coefficients[:, done : done + stop - k]
+        count = run.shape[1]
+        if k < period // 2:
+            spectra[:, k : k + count] += run
+        else:
+            spectra[:, period - k : period - k - count : -1] += run.conj()
+        done += count
+
+
+@lru_cache
+def _cell_window(points: int) -> Array:
+    """The window in blocks, normalised, and with signs that move the carrier to mid-output."""
+    j = np.arange(points)
+    return (window(j / points - 0.5) * (-1) ** j / (2 * points)).reshape(-1, BLOCK)
+
+
+@lru_cache(maxsize=16)
+def _inverse_window(kept: int, period: int) -> Array:
+    return 1 / window((np.arange(kept) - kept // 2) / period)
+
+
+@loop
+def _apply_window(rows: Array, weights: Array, interleaved: Array) -> None:
+    for first in range(0, len(rows), len(weights)):
+        for block in range(len(weights)):
+            row = first + block
+            for j in range(BLOCK):
+                weight = weights[block, j]
+                real, imag = weight * rows[row, j], weight * rows[row, BLOCK + j]
+                interleaved[row, 2 * j], interleaved[row, 2 * j + 1] = real, imag
+
+
+@loop
+def _add_rows(rows: Array, starts: Indices, targets: Array) -> None:
+    """Add each row of complex numbers, seen as pairs of floats, from its start in `targets`."""
+    for row in range(len(starts)):
+        start = 2 * starts[row]
+        for k in range(rows.shape[1]):
+            targets[np.uint64(start + k)] += rows[row, k]
+
+
+@loop
+def _add_kept(periods: Array, inverse_window: Array, samples: Array) -> None:
+    kept = len(inverse_window)
+    skipped = periods.shape[1] // 2 - kept // 2
+    for segment in range(len(periods)):
+        target, middle = samples[segment * kept : (segment + 1) * kept], periods[segment, skipped:]
+        for k in range(len(target)):
+            target[k] += middle[k] * inverse_window[k]

@@ -1,0 +1,57 @@
+"""The samples to be filled, and the waveform that fills them."""
+
+import math
+from numbers import Integral, Real
+from typing import NamedTuple, Self, get_args
+
+import numpy as np
+
+from ...common.errors import InputError
+from ...model.waveform import Waveform
+from ..sources import Sources
+
+FADE_START = 0.9
+"""A source that reaches the Nyquist frequency fades out between this fraction of it and all."""
+
+
+class Record(NamedTuple):
+    """`size` samples at t0 + k dt. A named tuple, so that compiled loops can take it."""
+
+    t0: float
+    dt: float
+    size: int
+    newtonian: bool
+    doppler: bool
+
+    @classmethod
+    def checked(cls, t0: float, dt: float, size: int, waveform: Waveform, doppler: bool) -> Self:
+        """The record that a user's arguments describe."""
+        real = isinstance(t0, Real) and isinstance(dt, Real)
+        if not (real and math.isfinite(t0) and 0 < dt < math.inf):
+            raise InputError(
+                f"Got t0 = {t0} and dt = {dt}. Give a finite start and a positive step, as plain "
+                "numbers of seconds."
+            )
+        if not isinstance(size, Integral) or size < 1:
+            raise InputError(f"size is {size!r}. Give a whole number of samples, 1 or more.")
+        if waveform not in get_args(Waveform):
+            raise InputError(f'There is no waveform {waveform!r}. Use "linear" or "newtonian".')
+        return cls(float(t0), float(dt), int(size), waveform == "newtonian", bool(doppler))
+
+    def require_fit(self, sources: Sources) -> None:
+        """Refuse sources that this record's waveform cannot describe."""
+        if self.doppler and sources.latitude is None:
+            raise InputError(
+                "Doppler shifts need each source's place on the sky. Give the sources an ecliptic "
+                "latitude and longitude, or turn doppler off."
+            )
+        if self.newtonian and sources.eccentricity is not None and sources.eccentricity.any():
+            raise InputError(
+                'Eccentric sources with waveform = "newtonian" are not supported, because the '
+                "eccentricity would have to evolve too. Use the linear waveform."
+            )
+        if self.newtonian and np.any(sources.frequency <= 0):
+            raise InputError(
+                "A Newtonian inspiral needs a positive frequency. Remove the sources without one, "
+                "or use the linear waveform."
+            )

@@ -1,0 +1,69 @@
+"""The strain of many sources, without visiting every sample for each.
+
+`tiling` explains the method, `cells` holds its inner loops and `filterbank` its transforms.
+"""
+
+from collections.abc import Iterable
+from functools import partial
+
+from ...common.memory import require_memory
+from ...common.types import Array
+from ...model import Strain
+from ...model.waveform import Waveform
+from ..kernels.decorators import keep_freed_memory, resolve_threads, run_in_order
+from ..population.harmonics import harmonics
+from ..sources import Sources, in_chunks
+from .filterbank import Band, StrainSum, spread
+from .phase_evolution import track_table
+from .record import Record
+
+CHUNK = 2**17
+"""Sources in one thread's task. It is fixed, so that sums do not depend on the thread count."""
+
+BYTES_PER_SAMPLE = 200
+"""Working memory: a spectrum and a window for each level in use, and the cells being filled."""
+
+
+def synthesize(
+    sources: Sources | Iterable[Sources],
+    t0: float,
+    dt: float,
+    size: int,
+    waveform: Waveform = "linear",
+    doppler: bool = False,
+    threads: int | None = None,
+) -> Strain:
+    """The noise-free strain of `sources`, whose parameters hold at t = 0, at t0 + k dt, k < size.
+
+    `waveform` is "linear" or "newtonian"; `doppler` adds the detector's yearly orbit. A source
+    that stays below the Nyquist frequency is emitted whole. One that crosses it during the record
+    fades out over the last tenth of the band, so that nothing aliases.
+    """
+    record = Record.checked(t0, dt, size, waveform, doppler)
+    total = empty_sum(record.size)
+    tasks = (partial(emit, chunk, record) for chunk in in_chunks(sources, CHUNK))
+    for parts in run_in_order(tasks, resolve_threads(threads)):
+        total.add(parts)
+    return Strain(total.finish(), record.t0, record.dt)
+
+
+def empty_sum(size: int) -> StrainSum:
+    """A sum to add `emit`'s results to, if there is memory for one."""
+    require_memory(
+        BYTES_PER_SAMPLE * size,
+        f"a record of {size:,} samples",
+        "Shorten it, or lower its highest frequency.",
+    )
+    keep_freed_memory()
+    return StrainSum(size)
+
+
+def emit(sources: Sources, record: Record) -> list[Band | Array]:
+    """What one chunk of sources adds to the record."""
+    record.require_fit(sources)
+    if sources.eccentricity is not None:
+        total = StrainSum(record.size)
+        for harmonic in harmonics(sources):
+            total.add(emit(harmonic, record))
+        return [total.finish()]
+    return spread(*track_table(sources, record)) if len(sources) else []

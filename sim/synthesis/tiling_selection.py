@@ -1,0 +1,187 @@
+"""Choosing for each source the cheapest tiling that is wide enough for it.
+
+Costs are counted in evaluations of one source at one time.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.types import Array, Indices
+from ...model.constants import YEAR
+from ..kernels.decorators import inline, loop, step
+from ..kernels.simd_math import TURN
+from .phase_evolution import Track, advance, end_frequencies
+from .record import FADE_START, Record
+from .tiling import (
+    BLOCK,
+    CELLS,
+    GROUP,
+    SWEEP_MARGIN,
+    WINDOW_BINS,
+    Level,
+    Tiling,
+    levels,
+    segment_middle,
+)
+
+SEGMENT_COST = 16
+"""Setting a source up in one segment."""
+
+LEVEL_COST = 24
+"""Transforming a level back, for each sample of the record."""
+
+FEW = 2**15
+"""So few sources are probably most of the job, and must pay for the levels that they use."""
+
+FADE_CYCLES = 16
+"""The fade has no content above this many cycles over its length, to 1e-7."""
+
+# A source's label is twice its choice, plus one if it fades. The choices after these two are the
+# tilings: level by level, and within a level in the order of CELLS.
+_SILENT, _DIRECT, _TILED = range(3)
+
+_STEPS = 2**30  # the band is found in whole steps of Nyquist / _STEPS: integer minima vectorise
+
+Labels = NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class Share:
+    """The sources that use one tiling, or, if it is None, are evaluated at every sample."""
+
+    tiling: Tiling | None
+    faded: bool
+    members: Indices
+
+
+def choose_tilings(table: Array, record: Record) -> tuple[list[Share], tuple[float, float]]:
+    """The shares of a table of tracks, by level, and the band that they cover, in Hz.
+
+    Sources that are never below the Nyquist frequency are left out.
+    """
+    allowed = list(levels(record.size))
+    shares, cost, band = _sort(table, record, allowed)
+    if table.shape[1] < FEW:
+        allowed = list(dict.fromkeys(s.tiling.level for s in shares if s.tiling is not None))
+        for level in sorted(allowed, key=lambda level: _users(shares, level))[:-1]:
+            others = [other for other in allowed if other != level]
+            without, dearer, _ = _sort(table, record, others)
+            if dearer - cost < LEVEL_COST * record.size:
+                allowed, shares, cost = others, without, dearer
+    return shares, band
+
+
+def _users(shares: list[Share], level: Level) -> int:
+    return sum(len(s.members) for s in shares if s.tiling is not None and s.tiling.level == level)
+
+
+def _sort(
+    table: Array, record: Record, allowed: Sequence[Level]
+) -> tuple[list[Share], int, tuple[float, float]]:
+    labels = np.empty(table.shape[1], np.uint8)
+    low, high = _label(table, record, np.array(allowed, np.int64).reshape(-1, 3), labels)
+    shares, cost = [], 0
+    for label in range(max(int(labels.min()), 2 * _DIRECT), int(labels.max()) + 1):
+        if len(members := np.flatnonzero(labels == label)):
+            choice, faded = divmod(label, 2)
+            level, kind = divmod(choice - _TILED, len(CELLS))
+            tiling = None if choice == _DIRECT else Tiling(*allowed[level], *CELLS[kind])
+            each = tiling.segments * (tiling.points + SEGMENT_COST) if tiling else record.size
+            shares.append(Share(tiling, bool(faded), members))
+            cost += each * len(members)
+    unit = 0.5 / record.dt / _STEPS
+    return shares, cost, ((low - 1) * unit, (high + 1) * unit)
+
+
+@loop
+def _label(table: Array, record: Record, allowed: Indices, labels: Labels) -> tuple[int, int]:
+    """Label every source, and return the band. Inner loops run across a group of sources."""
+    label, least, ceiling = np.empty(GROUP, np.int64), np.empty(GROUP), np.empty(GROUP)
+    low, high = _STEPS, -_STEPS
+    for first in range(0, len(labels), GROUP):
+        nu, rate = table[0, first : first + GROUP], table[1, first : first + GROUP]
+        delay = table[4 if record.doppler else 0, first : first + GROUP]
+        lowest, highest = _start_labels(nu, rate, record, label, least, ceiling)
+        low, high = min(low, lowest), max(high, highest)
+        for level in range(len(allowed)):
+            segments, kept, period = allowed[level, 0], allowed[level, 1], allowed[level, 2]
+            duration = period * record.dt
+            begin = segment_middle(record, kept, 0) - duration / 2
+            end = segment_middle(record, kept, segments - 1) + duration / 2
+            unsettled = 0
+            for i in range(len(nu)):
+                track, faded = Track(nu[i], rate[i], 0.0, 0.0, delay[i], 0.0), label[i] & 1
+                early = advance(track, begin, record.newtonian)
+                late = advance(track, end, record.newtonian)
+                width = _bandwidth(early, late, duration, record, faded, ceiling[i])
+                kind, points = _smallest_cell(WINDOW_BINS + width * duration)
+                cost = segments * (points + SEGMENT_COST)
+                better = 2 * (_TILED + level * len(CELLS) + kind) + faded
+                label[i] = better if cost < least[i] else label[i]
+                least[i] = min(cost, least[i])
+                unsettled += least[i] > 4 * segments * (BLOCK + SEGMENT_COST)
+            if not unsettled:  # no later level can be cheaper
+                break
+        results = labels[first : first + GROUP]
+        for i in range(len(results)):
+            results[i] = label[i]
+    return low, high
+
+
+@step
+def _start_labels(
+    nu: Array, rate: Array, record: Record, label: Indices, least: Array, ceiling: Array
+) -> tuple[int, int]:
+    """Label each source silent or direct, with that cost, and the fastest chirp it can emit."""
+    last = record.t0 + (record.size - 1) * record.dt
+    lowest, highest = _STEPS, -_STEPS
+    for i in range(len(nu)):
+        track = Track(nu[i], rate[i], 0.0, 0.0, 0.0, 0.0)
+        low, high = end_frequencies(track, record.t0, last, record)
+        heard, faded = (low <= 1) & (high >= -1), (high > 1) | (low < -1)
+        label[i] = 2 * _DIRECT + faded if heard else 2 * _SILENT
+        least[i], ceiling[i] = record.size if heard else 0, math.inf
+        lowest = min(lowest, int(_STEPS * (max(low, -1.0) if heard else 1.0)))
+        highest = max(highest, int(_STEPS * (min(high, 1.0) if heard else -1.0)))
+    if record.newtonian:
+        for i in range(len(nu)):
+            if label[i] & 1:
+                ceiling[i] = abs(rate[i]) * (2 * record.dt * nu[i]) ** (-11 / 3)
+    return lowest, highest
+
+
+@inline
+def _bandwidth(
+    early: Track, late: Track, duration: float, record: Record, faded: int, ceiling: float
+) -> float:
+    """A bound, in Hz, on the band that a source fills in any `duration` between two states."""
+    nyquist = 0.5 / record.dt
+    rate = min(max(abs(early.rate), abs(late.rate)), ceiling)
+    width = SWEEP_MARGIN * rate * duration
+    width += faded * rate * (2 * FADE_CYCLES / ((1 - FADE_START) * nyquist))
+    if record.doppler:
+        top = max(abs(early.frequency), abs(late.frequency))
+        depth = TURN * early.delay * (min(top, nyquist) if faded else top)
+        width += 2 * (sidebands(depth) * (1 / YEAR) + rate * early.delay)
+    return width
+
+
+@inline
+def _smallest_cell(bins: float) -> tuple[int, float]:
+    """The index in CELLS of the first cell to hold `bins`, and its points: infinite if none."""
+    kind, points = 0, math.inf
+    for k in range(len(CELLS) - 1, -1, -1):
+        if bins <= CELLS[k][0] - CELLS[k][1]:
+            kind, points = k, CELLS[k][0]
+    return kind, points
+
+
+@inline
+def sidebands(depth: float) -> float:
+    """How many Bessel sidebands J_m(depth) of a phase modulation exceed 5e-7: a close fit."""
+    root = math.sqrt(depth)
+    return np.floor(1.1 + depth + 1.3 * root + 4 * math.sqrt(root))

@@ -1,0 +1,36 @@
+"""The band that a simulation fills, and the samples that carry it."""
+
+import math
+
+from ..model import Scenario
+from ..model.constants import YEAR
+from ..model.gaps import leakage
+from ..model.sky import ORBIT_DELAY
+from .synthesis.tiling_selection import sidebands
+
+GUARD = 8.0
+"""The band's margin, in 1 / (2 pi T). A tone so far outside gives a pixel 1e-28 of its power."""
+
+HEADROOM = 1.2
+"""The least Nyquist frequency over the band's top. Fading starts well above the band."""
+
+
+def emitted_band(scenario: Scenario) -> tuple[float, float]:
+    """The frequencies from which power can reach the grid. No source outside is emitted."""
+    grid = scenario.grid
+    margin = GUARD * grid.resolution
+    if len(scenario.gap_intervals):
+        margin += leakage(grid)
+    if scenario.orbit.doppler:
+        margin += (1 + sidebands(2 * math.pi * grid.f_max * ORBIT_DELAY)) / YEAR
+    return max(grid.f_min - margin, 0.0), grid.f_max + margin
+
+
+def sampling(scenario: Scenario) -> tuple[float, float, int]:
+    """The (t0, dt, size) of the strain that `simulate` makes. dt has two significant digits."""
+    longest = 0.5 / (HEADROOM * emitted_band(scenario)[1])
+    exponent = math.floor(math.log10(longest)) - 1
+    dt = float(f"{math.floor(longest / 10.0**exponent)}e{exponent}")
+    begin, end = scenario.grid.record
+    t0 = dt * math.floor(begin / dt)
+    return t0, dt, math.ceil((end - t0) / dt) + 1

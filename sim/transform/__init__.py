@@ -1,0 +1,1 @@
+"""The Morlet transform of a strain series, with its gaps tapered."""

@@ -1,0 +1,125 @@
+"""The Morlet transform (Ji & Dai 2025, "Notation"), at exactly the grid's frequencies.
+
+    x(f, tau) = int x(t) W(t - tau) exp(-2 pi i f t) dt,
+    W(t) = exp(-t^2 / 2 T^2) / sqrt(2 pi T^2).
+
+The window is as narrow in frequency as it is wide in time. So one FFT X_k of a stretch of length L,
+which starts at time s, serves every window inside it, and each pixel is a short sum over bins:
+
+    x(f, tau) = exp(-2 pi i f s) sum_k (X_k / L) exp(2 pi i d (tau - s) - 2 pi^2 T^2 d^2),
+
+with d = k / L - f.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.errors import InputError
+from ...common.memory import require_memory
+from ...common.types import Array
+from ...model import Grid, Spectrum, Strain
+from ...model.grid import MARGIN
+from ..kernels.decorators import loop
+from ..kernels.fftw_plans import borrow_plan, fast_length
+from ..kernels.simd_math import exp, fine_sincos
+from .gap_taper import Samples, usable_samples
+
+Complex = NDArray[np.complex128]
+
+STRETCH = 36
+"""The longest span of window centres, in T, that shares one FFT. Longer ones need longer sums."""
+
+REACH = 6.5
+"""Bins are summed to this many 1 / (2 pi T) from a pixel, where their weight is 7e-10."""
+
+
+def morlet_transform(strain: Strain, grid: Grid) -> Complex:
+    """x(f_l, tau_m), with shape (n_f, n_tau).
+
+    NaN marks gaps. They are tapered, and each column is scaled up for the power that it lost.
+    """
+    return _transform(usable_samples(strain, grid), strain.dt, grid)
+
+
+def morlet_spectrum(strain: Strain, grid: Grid) -> Spectrum:
+    """|x(f_l, tau_m)|^2, with the gaps that were found in the strain."""
+    samples = usable_samples(strain, grid)
+    pixels = _transform(samples, strain.dt, grid)
+    with np.errstate(over="ignore"):
+        power = pixels.real**2 + pixels.imag**2
+    if not np.isfinite(power).all():
+        raise InputError(
+            f"The strain reaches {np.abs(samples.values).max():.1e}, too large to square. Check "
+            "its units, or the sources' masses and distances."
+        )
+    return Spectrum(power, grid, samples.gaps, strain.tdi_channel)
+
+
+def _transform(samples: Samples, dt: float, grid: Grid) -> Complex:
+    require_memory(64 * grid.size, f"a spectrum of {grid.size:,} pixels", "Use a coarser grid.")
+    pixels = np.empty(grid.shape, complex)
+    frequencies, times = grid.frequencies, grid.times
+    together = min(grid.n_tau, 1 + int(STRETCH / grid.t_step))
+    margin = MARGIN * grid.window
+    length = fast_length(((together - 1) * grid.dtau + 2 * margin) / dt + 3)
+    with borrow_plan("from_real", 1, length) as plan:
+        for m in range(0, grid.n_tau, together):
+            first = max(0, math.floor((times[m] - margin - samples.t0) / dt))
+            stretch = samples.values[first : first + length]
+            plan.input_array[0, : len(stretch)] = stretch
+            plan.input_array[0, len(stretch) :] = 0
+            plan.execute()
+            columns = slice(m, m + together)
+            start = samples.t0 + np.longdouble(first) * dt
+            places = ((times[columns] - start) / (length * dt)).astype(float)
+            width = grid.resolution * length * dt
+            sums = _sum_bins(plan.output_array[0], frequencies * (length * dt), width, places)
+            turns = frequencies * start  # in extended precision, for GPS times
+            sums *= np.exp(-2j * math.pi * (turns - np.rint(turns)).astype(float))[:, None]
+            pixels[:, columns] = sums * (1 / (length * np.sqrt(samples.retained[columns])))
+    return pixels
+
+
+def _sum_bins(spectrum: Complex, centres: Array, width: float, places: Array) -> Complex:
+    """sum_k X_k exp(-(k - c)^2 / 2 w^2) exp(2 pi i (k - c) p), for each centre c and place p."""
+    half = 8 * math.ceil((REACH * width + 1) / 8)  # whole vectors
+    offsets = np.arange(-half, half)
+    taps = np.exp(-0.5 * (offsets / width) ** 2 + 2j * math.pi * np.outer(places, offsets))
+    sums = np.empty((len(centres), len(places)), complex)
+    _convolve(spectrum, centres, width, places, taps.real.copy(), taps.imag.copy(), sums)
+    return sums
+
+
+@partial(loop, fastmath={"contract", "reassoc"})  # so that sums vectorise
+def _convolve(
+    spectrum: Complex,
+    centres: Array,
+    width: float,
+    places: Array,
+    cos: Array,
+    sin: Array,
+    sums: Complex,
+) -> None:
+    """`cos` and `sin` are the taps for a centre that falls on a bin."""
+    taps = cos.shape[1]
+    real, imag = np.empty(taps), np.empty(taps)
+    for l in range(len(centres)):
+        nearest = np.rint(centres[l])
+        miss, first = centres[l] - nearest, int(nearest) - taps // 2
+        for j in range(taps):
+            value = spectrum[min(max(first + j, 0), len(spectrum) - 1)]
+            real[j], imag[j] = value.real, value.imag
+        for j in range(taps):  # this moves the Gaussian by `miss`
+            weight = exp(miss * (j - taps // 2 - miss / 2) * (1 / (width * width)))
+            real[j] *= weight
+            imag[j] *= weight
+        for m in range(len(places)):
+            x = y = 0.0
+            for j in range(taps):
+                x += real[j] * cos[m, j] - imag[j] * sin[m, j]
+                y += real[j] * sin[m, j] + imag[j] * cos[m, j]
+            back_sin, back_cos = fine_sincos(-miss * places[m])
+            sums[l, m] = complex(x, y) * complex(back_cos, back_sin)

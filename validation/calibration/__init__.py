@@ -1,0 +1,1 @@
+"""`calibrate`: whether posteriors hold the truth as often as they claim."""

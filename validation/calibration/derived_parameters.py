@@ -1,0 +1,57 @@
+"""The quantities whose posteriors are tested: marginals alone can hide a wrong width."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...common.types import Array
+from ...inference.parametrisation.amplitude_moments import log_strength
+from ...inference.parametrisation.total_power import PowerModel
+
+_STEP = 1e-5  # of the finite differences that carry Fisher errors over to the combinations
+
+
+@dataclass(frozen=True)
+class Quantities:
+    """The free parameters, and the combinations that the data measure best.
+
+    Those are the total power, and the power and track strength of each population that has more
+    than one free parameter. `combinations` holds (population, order), as `log_strength` takes them.
+    """
+
+    power: PowerModel
+    combinations: tuple[tuple[str, int], ...]
+    total: bool
+
+    @classmethod
+    def of(cls, power: PowerModel) -> Self:
+        owners = [name.rpartition(".")[0] for name in power.scenario.free]
+        several = [name for name in power.shares if owners.count(name) > 1]
+        combinations = tuple((name, order) for name in several for order in (1, 2))
+        return cls(power, combinations, total=len(set(owners)) > 1)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        kinds = {1: "power", 2: "tracks"}
+        combined = [f"{name} {kinds[order]}" for name, order in self.combinations]
+        return (*self.power.scenario.free, *combined, *(["total power"] if self.total else []))
+
+    def __call__(self, parameters: Array) -> Array:
+        """Their logarithms, relative to the scenario's values, for (n, parameters)."""
+        scenario = self.power.scenario
+        columns = [np.log(parameters / scenario.fiducial)]
+        columns += [log_strength(scenario, n, parameters, order) for n, order in self.combinations]
+        if self.total:
+            columns.append(self.power.log_power(parameters))
+        return np.column_stack(columns)
+
+    def errors(self, covariance: Array) -> Array:
+        """Their errors, given a `covariance` of ln(parameters) at the scenario's values."""
+        fiducial = self.power.scenario.fiducial
+        steps = np.exp(_STEP * np.eye(len(fiducial)))
+        gradients = (self(fiducial * steps) - self(fiducial / steps)).T / (2 * _STEP)
+        with np.errstate(invalid="ignore"):  # a degenerate parameter's error is infinite
+            terms = gradients[:, :, None] * covariance * gradients[:, None, :]
+            used = gradients[:, :, None] * gradients[:, None, :] != 0
+            return np.sqrt(np.where(used, terms, 0).sum(axis=(1, 2)))

@@ -1,0 +1,52 @@
+"""Injections: universes drawn from the prior, and a record of each one's posterior."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.types import Array
+from ...inference.parametrisation.coordinates import Coordinates
+from ...model import Spectrum
+from ...model.seeds import stream
+from ..simulator import observe
+from .derived_parameters import Quantities
+
+Records = NDArray[Any]
+"""Structured arrays, with the fields truth, draws, converged and outside."""
+
+_DRAWS = 499  # kept of each chain, whose effective size is several thousand
+
+
+@dataclass(frozen=True)
+class Injections:
+    """The injections of one `seed`. They are the same whichever likelihood is tested on them."""
+
+    coordinates: Coordinates
+    quantities: Quantities
+    seed: int
+
+    def truth(self, index: int) -> Array:
+        return self.coordinates.draw(self.generator(index, "truth"), 1)[0]
+
+    def spectrum(self, index: int) -> Spectrum:
+        scenario = self.coordinates.power.scenario.at(self.truth(index))
+        return observe(scenario, stream(self.seed, "injection", index, "strain"))
+
+    def power(self, index: int) -> Array:
+        return self.spectrum(index).power
+
+    def generator(self, index: int, purpose: str) -> np.random.Generator:
+        return np.random.default_rng(stream(self.seed, "injection", index, purpose))
+
+    def record(self, index: int, draws: Array, converged: bool, outside: bool = False) -> Records:
+        """What is kept of an injection whose posterior has these `draws` of the parameters."""
+        size = len(self.quantities.names)
+        layout = [("truth", float, (size,)), ("draws", float, (_DRAWS, size))]
+        record = np.zeros((), [*layout, ("converged", bool), ("outside", bool)])
+        kept = self.generator(index, "thinning").choice(draws, _DRAWS, replace=False)
+        record["truth"] = self.quantities(self.truth(index)[None])[0]
+        record["draws"] = self.quantities(kept)
+        record["converged"], record["outside"] = converged, outside
+        return record

@@ -1,0 +1,1 @@
+"""Blind challenges: their secret answers, and the scoring of entries."""

@@ -1,0 +1,1 @@
+"""The simulations behind `validate`, and their streamed estimates."""

@@ -1,0 +1,1 @@
+"""`validate`: the simulated mean and covariance against a theory's."""

@@ -1,0 +1,157 @@
+"""The few thousand sums to which a spectrum's mean and covariance are reduced.
+
+Pixels are first divided by a rough, smooth mean. Products of two pixels (l, m1) and (l + k, m2) are
+then summed in cells: by the band of l, by the bin of the frequency lag k >= 0, and by the time lag
+j = m2 - m1. The cells depend on the simulated scenario alone, never on the theory under test.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from ...common.errors import InputError
+from ...common.types import Array, Indices
+from ...model import Grid, Population, Scenario
+from ...model.waveform import amplitude
+from ...sim.population.intrinsic import SLOPE
+
+MAX_BANDS = 8
+ROWS_PER_BAND = 800  # on average; bands are equally wide in ln f
+FEWEST_ROWS = 100
+
+OVERLAP = 6.0
+"""Windows this many T apart share no strain: their two-point term is 1.5e-8 of the variance."""
+
+NEAR_BINS = 3
+"""The bins of frequency lag in which terms that fall off like the window are measured."""
+
+HARMONIC_RATIOS = ((2, 1), (3, 2), (4, 3))
+"""The n' and n of the pairs of harmonics that are stacked when orbits are eccentric."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stacks:
+    """Band b holds the rows from `bands[b]` up to `bands[b + 1]`, and `lags` bins k likewise.
+
+    `scale` is the rough mean of each row. `ratios` lists the harmonics that have stacks of their
+    own, at equal times and at the frequency ratio n' / n. They follow the cells in every vector.
+    """
+
+    grid: Grid
+    scale: Array
+    bands: Indices
+    lags: Indices
+    ratios: tuple[tuple[int, int], ...]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        grid = scenario.grid
+        eccentric = [p for p in scenario.populations.values() if p.eccentric]
+        # Harmonics lie nu / 2 apart. Cells stop short of that, so that they hold tracks alone.
+        longest = min([grid.n_f / 2, *(0.4 * p.nu_min / grid.df for p in eccentric)])
+        lags = np.array([0, *(2**n for n in range(int(math.log2(max(longest, 1))) + 1))])
+        ratios = [r for r in HARMONIC_RATIOS if len(harmonic_rows(grid, r)[0]) >= FEWEST_ROWS]
+        scale = _rough_mean(scenario)
+        return cls(grid, scale, _band_edges(grid), lags, tuple(ratios) if eccentric else ())
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of bands, of bins of frequency lag, and of time lags."""
+        return len(self.bands) - 1, len(self.lags) - 1, 2 * self.grid.n_tau - 1
+
+    @property
+    def time_lags(self) -> Indices:
+        return np.arange(1 - self.grid.n_tau, self.grid.n_tau)
+
+    @property
+    def apart(self) -> Array:
+        """1 for each time lag at which the two windows do not overlap, and otherwise 0."""
+        return (abs(self.time_lags) * self.grid.t_step >= OVERLAP).astype(float)
+
+    @property
+    def pairs(self) -> Array:
+        """The number of pairs of pixels in each cell. Mirror images at k = 0 count as none."""
+        rows = [[len(self.rows(b, k)) for k in range(self.shape[1])] for b in range(self.shape[0])]
+        times = self.grid.n_tau - abs(self.time_lags)
+        pairs = 1.0 * (np.array(rows) * np.diff(self.lags))[:, :, None] * times
+        pairs[:, 0, self.time_lags < 0] = 0
+        return pairs
+
+    def rows(self, band: int, lag_bin: int) -> range:
+        """The rows of a band whose partners at every lag of this bin lie inside the grid."""
+        last = self.grid.n_f - self.lags[lag_bin + 1] + 1
+        return range(self.bands[band], min(self.bands[band + 1], last))
+
+    def vector(self, cells: Array, harmonics: Array | None = None) -> Array:
+        """One flat vector of the cells and the stacks of harmonics."""
+        tail = np.zeros(len(self.ratios)) if harmonics is None else harmonics
+        return np.concatenate([cells.ravel(), tail])
+
+    def means(self, power: Array) -> Array:
+        """The sums of `power`, already scaled, by band and time."""
+        return np.add.reduceat(power, self.bands[:-1]).ravel()
+
+    def products(self, first: Array, second: Array, bins: int | None = None) -> Array:
+        """The sums of Re conj(first[l, m1]) second[l + k, m2], in the first `bins` bins or all."""
+        if np.iscomplexobj(first):
+            real = self.products(first.real, second.real, bins)
+            return real + self.products(first.imag, second.imag, bins)
+        first, n_tau = np.ascontiguousarray(first), self.grid.n_tau
+        running = np.concatenate([np.zeros((1, n_tau)), np.cumsum(second, axis=0)])
+        blocks = np.zeros((*self.shape[:2], n_tau, n_tau))
+        for k, (low, high) in enumerate(pairwise(self.lags[: None if bins is None else bins + 1])):
+            partners = running[high:] - running[low : low - high]
+            for band in range(self.shape[0]):
+                rows = self.rows(band, k)
+                here = slice(rows.start, rows.stop)
+                blocks[band, k] = first[here].T @ partners[here]
+        far = [harmonic_rows(self.grid, ratio) for ratio in self.ratios]
+        harmonics = np.array([np.vdot(first[low], second[high]) for low, high in far])
+        return self.vector(self.by_time_lag(blocks), harmonics)
+
+    def by_time_lag(self, blocks: Array) -> Array:
+        """Sum the last two axes (m1, m2) along their diagonals m2 - m1 = j."""
+        return np.stack([np.trace(blocks, j, -2, -1) for j in self.time_lags], axis=-1)
+
+
+def harmonic_rows(grid: Grid, ratio: tuple[int, int]) -> tuple[Indices, Indices]:
+    """Rows, and the row nearest n' / n times the frequency of each. The misses repeat every n."""
+    upper, lower = ratio
+    cycle, place = np.divmod(np.arange(grid.n_f), lower)
+    offset = (upper / lower - 1) * grid.f_min / grid.df
+    partners = upper * cycle + np.rint(offset + upper / lower * place).astype(int)
+    inside = np.flatnonzero(partners < grid.n_f)
+    return inside, partners[inside]
+
+
+def _band_edges(grid: Grid) -> Indices:
+    count = min(max(grid.n_f // ROWS_PER_BAND, 1), MAX_BANDS)
+    frequencies = np.geomspace(grid.f_min, grid.f_min + grid.n_f * grid.df, count + 1)
+    edges = np.rint((frequencies - grid.f_min) / grid.df).astype(int)
+    return np.maximum(edges, FEWEST_ROWS * np.arange(count + 1)).clip(max=grid.n_f)
+
+
+def _rough_mean(scenario: Scenario) -> Array:
+    """The mean spectrum without drift, edge or cut. It only weights pixels, so it may be rough."""
+    f, window = scenario.grid.frequencies, scenario.grid.window
+    density = scenario.noise.two_sided(f) + sum(
+        _power_density(population, f) for population in scenario.populations.values()
+    )
+    if not np.all(density > 0):
+        raise InputError(
+            "The scenario has neither noise nor sources, so there is nothing to validate. "
+            "Add a population or choose a noise.curve."
+        )
+    return density / (2 * math.sqrt(math.pi) * window)
+
+
+def _power_density(population: Population, f: Array) -> Array:
+    """N P(f) <A^2> / 4, the two-sided spectrum, continued below nu_min so that it is smooth."""
+    near, far = population.d_min, population.d_max
+    distance = math.sqrt((near**2 + near * far + far**2) / 3)
+    mass = math.exp(population.log_mass_mean + 5 / 3 * population.log_mass_std**2)
+    number = population.count * SLOPE / f * (f / population.nu_min) ** -SLOPE
+    return number * amplitude(f, mass, distance) ** 2 / 4

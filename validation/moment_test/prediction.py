@@ -1,0 +1,145 @@
+"""What a theory predicts for the stacks: the same sums, taken over its covariance.
+
+A cell may hold 1e8 pairs of pixels, but the covariance is smooth across it. So it is evaluated at
+some rows and lags, and a cubic spline through those is summed over all of them. A track is never
+narrower than T / (tau_2 - tau_1) of its lag, which sets how close the nodes must be.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Protocol, Self
+
+import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
+
+from ...common.types import Array, Indices
+from ...model import Scenario
+from ...model.gaps import leakage
+from .binning import Stacks, harmonic_rows
+
+NODE_SPACING = 0.8  # in widths of the narrowest track, whose sums are then good to 1e-3
+FEWEST_NODES = 8
+BLOCK = 2**21  # entries asked of a theory at once
+
+_AROUND_EDGE = np.unique(np.rint(1.4 ** np.arange(-3, 24)).astype(int))  # 0, 1, 2, 3, 4, 5, 8, ...
+
+
+class CovarianceLike(Protocol):
+    """The two ways of reading a covariance that `analytic.Covariance` offers."""
+
+    def lags(self, rows: Indices, lags: Indices) -> Array:
+        """C[(l, m1), (l + lag, m2)], with shape (rows, lags, n_tau, n_tau)."""
+
+    def entry(self, i: Any, j: Any) -> Any:
+        """C at the flat indices i and j."""
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Where a covariance is read: in relative steps of frequency and lag, and around each edge.
+
+    Every lag below `dense_lags` is read. Steps of 0 read every row and lag.
+    """
+
+    row_step: float = 0.0
+    lag_step: float = 0.0
+    dense_lags: float = 0.0
+    edges: tuple[float, ...] = ()
+
+    @classmethod
+    def for_scenarios(cls, *scenarios: Scenario) -> Self:
+        """Nodes that resolve the theories of these scenarios, which share one grid."""
+        grid = scenarios[0].grid
+        width = NODE_SPACING / max((grid.n_tau - 1) * grid.t_step, 8)
+        gaps = any(len(scenario.gap_intervals) for scenario in scenarios)
+        edges = {
+            n / 2 * population.nu_min
+            for scenario in scenarios
+            for population in scenario.populations.values()
+            for n in (range(1, 9) if population.eccentric else [2])
+        }
+        comb = leakage(grid) / grid.df if gaps else 0.0  # regular gaps make sharp sidebands
+        return cls(3 / 11 * width, width, comb, tuple(edges))  # the chirp rate goes as f^(11/3)
+
+    def rows(self, stacks: Stacks, rows: Indices) -> tuple[Indices, Array]:
+        """Positions in `rows`, and the weights that sum a smooth function over all of `rows`."""
+        grid = stacks.grid
+        near = [
+            np.searchsorted(rows, (edge - grid.f_min) / grid.df) + sign * _AROUND_EDGE
+            for edge in self.edges
+            for sign in (-1, 1)
+            if -FEWEST_NODES < (edge - grid.f_min) / grid.df - rows[0] < np.ptp(rows) + FEWEST_NODES
+        ]
+        return _rule(grid.f_min + grid.df * rows, self.row_step, near)
+
+    def lags(self, low: int, high: int) -> tuple[Indices, Array]:
+        """Lags from `low` up to `high`, and the weights that sum over all of them."""
+        step = self.lag_step if low > max(self.dense_lags, 0) else 0.0
+        positions, weights = _rule(np.arange(low, high, dtype=float), step, [])
+        return low + positions, weights
+
+
+def predict_mean(stacks: Stacks, mean: Array) -> Array:
+    """The counterpart of `Stacks.means`."""
+    return stacks.means(mean / stacks.scale[:, None])
+
+
+def predict_covariance(
+    stacks: Stacks, covariance: CovarianceLike, nodes: Nodes, bins: int | None = None
+) -> Array:
+    """The counterpart of `Stacks.products`, in the first `bins` bins of lag or all."""
+    n_tau, scale = stacks.grid.n_tau, stacks.scale
+    blocks = np.zeros((*stacks.shape[:2], n_tau, n_tau))
+    for k, (low, high) in enumerate(pairwise(stacks.lags[: None if bins is None else bins + 1])):
+        lags, lag_weights = nodes.lags(low, high)
+        rows, bands, row_weights = _row_nodes(stacks, nodes, k)
+        size = max(1, BLOCK // (len(lags) * n_tau**2))
+        for part in (slice(first, first + size) for first in range(0, len(rows), size)):
+            here = rows[part, None]
+            weights = row_weights[part, None] * lag_weights / scale[here] / scale[here + lags]
+            sums = np.einsum("rk,rkab->rab", weights, covariance.lags(rows[part], lags))
+            np.add.at(blocks[:, k], bands[part], sums)
+    ratios = stacks.ratios if bins is None else ()
+    harmonics = np.array([_harmonic_sum(stacks, covariance, nodes, ratio) for ratio in ratios])
+    return stacks.vector(stacks.by_time_lag(blocks), harmonics if ratios else None)
+
+
+def _row_nodes(stacks: Stacks, nodes: Nodes, lag_bin: int) -> tuple[Indices, Indices, Array]:
+    """The rows to read for one bin of lags, with the band and the weight of each."""
+    parts = []
+    for band in range(stacks.shape[0]):
+        if span := stacks.rows(band, lag_bin):
+            positions, weights = nodes.rows(stacks, np.arange(span.start, span.stop))
+            parts.append((span.start + positions, np.full(len(weights), band), weights))
+    rows, bands, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return rows, bands, weights
+
+
+def _harmonic_sum(
+    stacks: Stacks, covariance: CovarianceLike, nodes: Nodes, ratio: tuple[int, int]
+) -> float:
+    """Rows n apart miss their partner harmonic by the same amount, so each such set is smooth."""
+    n_tau, total = stacks.grid.n_tau, 0.0
+    lower, upper = harmonic_rows(stacks.grid, ratio)
+    for place in range(ratio[1]):
+        rows, partners = lower[place :: ratio[1]], upper[place :: ratio[1]]
+        positions, weights = nodes.rows(stacks, rows)
+        rows, partners = rows[positions], partners[positions]
+        i, j = (n_tau * row[:, None] + np.arange(n_tau) for row in (rows, partners))
+        sums = covariance.entry(i, j).sum(axis=1)
+        total += float(weights @ (sums / stacks.scale[rows] / stacks.scale[partners]))
+    return total
+
+
+def _rule(values: Array, step: float, extra: list[Indices]) -> tuple[Indices, Array]:
+    """Nodes `step` apart in ln `values`, plus `extra`, and their weights in a sum over all."""
+    size = len(values)
+    count = max(math.log(values[-1] / values[0]) / step + 1, FEWEST_NODES) if step else size
+    if count >= size:
+        return np.arange(size), np.ones(size)
+    spaced = np.searchsorted(values, np.geomspace(values[0], values[-1], math.ceil(count)))
+    nodes = np.unique(np.concatenate([spaced, *extra]).clip(0, size - 1))
+    spline = make_interp_spline(nodes, np.eye(len(nodes)))
+    basis = BSpline.design_matrix(np.arange(size, dtype=float), spline.t, spline.k)
+    return nodes, basis.sum(axis=0) @ spline.c

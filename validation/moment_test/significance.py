@@ -1,0 +1,211 @@
+"""One comparison of simulation with theory, and the statistics that judge a family of them.
+
+The false-alarm rate is shared out by Bonferroni's rule: half among the checks that pool the whole
+grid, and half among those split by frequency, time or lag. Each is a Student's t test, widened on
+the side towards which a skewed estimator errs.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from scipy.special import stdtr, stdtrit
+
+from ...model.config.quantities import FREQUENCY, TIME
+from ..ensembles.batch_means import BATCHES, Estimate
+
+POWER = 0.9
+"""The chance with which an error of the size called detectable would fail its check."""
+
+_HOPELESS = 1e6  # a relative error that no number of realisations would mend
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a check looks: from `low` to `high` along `axis`.
+
+    Frequencies, times and time lags are in SI units, and frequency lags in rows. For harmonics
+    they are the two harmonics' numbers.
+    """
+
+    axis: str = "all"
+    low: float = 0.0
+    high: float = 0.0
+
+    def __str__(self) -> str:
+        match self.axis:
+            case "frequency":
+                return f"from {FREQUENCY.show(self.low)} to {FREQUENCY.show(self.high)}"
+            case "time":
+                return f"at the time {TIME.show(self.low)}"
+            case "time lag":
+                return f"at a time lag of {TIME.show(self.low)}"
+            case "frequency lag" if self.low == self.high:
+                return f"at a frequency lag of {self.low:g} row{'s' * (self.low != 1)}"
+            case "frequency lag":
+                return f"at frequency lags of {self.low:g} to {self.high:g} rows"
+            case "harmonics":
+                return f"between harmonics {self.low:g} and {self.high:g}"
+        return "over the whole grid"
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a check is about, and which simulations measured it.
+
+    `term` is one of TERMS, "two_point" for the six that fall off like the window, or None for the
+    whole covariance or mean. `population` is the one simulated, or whose tracks are stacked.
+    `origin` is "universes", "weighted", "recombined" (both together) or "yours".
+    """
+
+    quantity: str
+    origin: str
+    term: str | None = None
+    population: str | None = None
+
+    def __str__(self) -> str:
+        owner = "" if self.population is None else f" of {self.population}"
+        if self.term is None:
+            return f"{self.quantity}{owner}"
+        return f"{self.term} term{owner} ({self.quantity})"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A measurement beside its prediction, not yet judged.
+
+    `limit` names the ensemble that gives most of the error, which holds `realisations`.
+    A `required` reading must be precise for a pass. One that is not `judged` is only shown.
+    """
+
+    subject: Subject
+    place: Place
+    estimate: Estimate
+    predicted: float
+    limit: str
+    realisations: int
+    required: bool
+    judged: bool
+
+
+@dataclass(frozen=True)
+class Check:
+    """Measured against predicted, in arbitrary units. `error` is one standard deviation.
+
+    `p_value` allows for all the other checks, and is None if this one is only shown. `detectable`
+    is the relative error of the theory that would most likely fail the check, and `needed` the
+    number of realisations that would bring it down to the tolerance, if the check is `required`.
+    """
+
+    subject: Subject
+    place: Place
+    measured: float
+    predicted: float
+    error: float
+    p_value: float | None
+    failed: bool
+    required: bool
+    detectable: float
+    needed: float
+
+    @property
+    def ratio(self) -> float:
+        """Measured over predicted. It is infinite where the theory predicts nothing."""
+        return _divide(self.measured, self.predicted)
+
+    @property
+    def ratio_error(self) -> float:
+        return abs(_divide(self.error, self.predicted))
+
+    @property
+    def deviation(self) -> float:
+        """Measured less predicted, in standard deviations."""
+        return _divide(self.measured - self.predicted, self.error)
+
+    @property
+    def significance(self) -> float:
+        """How many standard deviations the measurement is from zero."""
+        return abs(_divide(self.measured, self.error))
+
+    def __str__(self) -> str:
+        if self.ratio_error < 1:
+            size = f"measured / predicted is {self.ratio:.3f} ± {self.ratio_error:.3f}"
+        else:
+            size = "next to nothing is predicted"
+        return f"{self.subject} {self.place}: {size} ({abs(self.deviation):.1f} sigma off)"
+
+    def summary(self) -> dict[str, Any]:
+        values = {
+            "ratio": self.ratio,
+            "ratio_error": self.ratio_error,
+            "deviation": self.deviation,
+            "significance": self.significance,
+            "p_value": self.p_value,
+            "detectable": self.detectable,
+        }
+        finite = {k: v if v is not None and math.isfinite(v) else None for k, v in values.items()}
+        flags = {"failed": self.failed, "required": self.required}
+        return asdict(self.subject) | asdict(self.place) | finite | flags
+
+
+def judge(readings: Sequence[Reading], false_alarm: float, tolerance: float) -> list[Check]:
+    """A check for each reading. A right theory fails any with a chance of `false_alarm`."""
+    family = Counter(reading.place.axis == "all" for reading in readings if reading.judged)
+    checks = []
+    for reading in readings:
+        share = 1 / (max(len(family), 1) * max(family[reading.place.axis == "all"], 1))
+        estimate, level = reading.estimate, share * false_alarm
+        p_value = min(1.0, _p_value(estimate, reading.predicted) / share)
+        relative = abs(_divide(math.sqrt(estimate.variance), reading.predicted))
+        checks.append(
+            Check(
+                reading.subject,
+                reading.place,
+                measured=estimate.value,
+                predicted=reading.predicted,
+                error=math.sqrt(estimate.variance),
+                p_value=p_value if reading.judged else None,
+                failed=reading.judged and p_value < false_alarm,
+                required=reading.required,
+                detectable=relative * _margin(estimate.freedom, level),
+                needed=_needed(reading, relative, level, tolerance),
+            )
+        )
+    return checks
+
+
+def _p_value(estimate: Estimate, predicted: float) -> float:
+    """Two-sided. A skewness g moves the quantile t to t + g (2 t^2 + 1) / 6 on one side."""
+    if estimate.variance == 0:
+        return float(estimate.value == predicted)
+    t = (estimate.value - predicted) / math.sqrt(estimate.variance)
+    skewness = estimate.third / estimate.variance**1.5
+    size = abs(t)
+    if skewness * t < 0:
+        shifted = max(size - abs(skewness) / 6, 0)
+        size = 2 * shifted / (1 + math.sqrt(1 + 4 / 3 * abs(skewness) * shifted))
+    return float(2 * stdtr(estimate.freedom, -size))
+
+
+def _margin(freedom: float, level: float) -> float:
+    """How many standard deviations an error must be to fail a test at `level` with POWER."""
+    return float(stdtrit(freedom, POWER) - stdtrit(freedom, level / 2))
+
+
+def _needed(reading: Reading, relative: float, level: float, tolerance: float) -> float:
+    """The fewest realisations at which an error of `tolerance` is detectable."""
+    if not (reading.required and relative < _HOPELESS):
+        return math.inf
+    for pairs in range(2, BATCHES + 1):  # the margin shrinks until every batch is in use
+        least = reading.realisations * (relative * _margin(pairs - 1, level) / tolerance) ** 2
+        if 2 * pairs >= least:
+            return 2 * pairs
+    return 2 * math.ceil(least / 2)
+
+
+def _divide(top: float, bottom: float) -> float:
+    if bottom == 0:
+        return math.copysign(math.inf, top) if top else math.nan
+    return top / bottom

@@ -1,0 +1,149 @@
+"""`validate`: simulated moments against a theory's, with one verdict."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ...common.errors import InputError
+from ...common.types import Array, Progress
+from ...model import Scenario, Spectrum
+from ...sim.ensemble.dask_backend import Scheduler
+from ...sim.ensemble.runner import open_runner
+from ...storage.checkpoint import Checkpoint, State
+from ..ensembles.batch_means import accumulate
+from ..ensembles.estimators import plain_moments
+from ..ensembles.population_weights import take_census
+from ..ensembles.stopping_rule import FINEST_PRECISION, MOST_REALISATIONS, Goal, run_ensembles
+from .binning import Stacks
+from .comparisons import UNIVERSES, Evidence, read_simulations, read_spectra
+from .conclusion import conclude
+from .expectations import expect
+from .user_theory import require_double
+from .verdict import Validation
+
+FEWEST_REALISATIONS = 4
+"""Estimates come from pairs of realisations, and an error bar needs two pairs."""
+
+
+def validate(
+    scenario: Scenario,
+    against: Any = None,
+    *,
+    ensemble: Iterable[Spectrum | Array] | None = None,
+    realisations: int | None = None,
+    precision: float | None = None,
+    tolerance: float = 0.1,
+    false_alarm: float = 1e-3,
+    seed: int | None = None,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint | None = None,
+    progress: Progress | None = None,
+) -> Validation:
+    """Test a theory of the spectrum's mean and covariance on simulations of `scenario`.
+
+    `against` is the theory: by default the scenario's own, or else another Scenario, the result of
+    `analytic.moments`, or a `UserTheory`. A Scenario is also tested term by term.
+
+    The simulations go on until an error of `tolerance` would show, within a budget. Or they stop at
+    `realisations` in each ensemble, or go on until the mean, the variance and the tracks have a
+    relative error of `precision`. They can run on a Dask `scheduler`, and use a `checkpoint`.
+
+    `ensemble` takes their place with independent spectra of your own, read one at a time.
+    """
+    _require_settings(scenario, realisations, precision, tolerance, false_alarm)
+    goal = Goal(realisations, precision, tolerance, false_alarm)
+    if ensemble is not None:
+        unused = {"realisations": realisations, "precision": precision, "seed": seed}
+        _refuse(unused | {"scheduler": scheduler, "checkpoint": checkpoint})
+        return _validate_spectra(scenario, against, iter(ensemble), goal, progress)
+    with open_runner(
+        "validate", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
+    ) as runner:
+        evidence = run_ensembles(runner, _prepare(scenario, against, True, progress), goal)
+    return conclude(evidence, read_simulations(evidence), goal, runner.seed)
+
+
+def _prepare(scenario: Scenario, against: Any, terms: bool, progress: Progress | None) -> Evidence:
+    """The theory is read first, so that a bad one is refused before any long work."""
+    if progress is not None:
+        progress("Stacking the theory", 0, 0)
+    stacks = Stacks.of(scenario)
+    census = take_census(scenario, stacks)
+    theory = scenario if against is None else against
+    expected = expect(scenario, stacks, theory, census if terms else None)
+    return Evidence(scenario, stacks, census, expected, {})
+
+
+def _validate_spectra(
+    scenario: Scenario, against: Any, spectra: Iterator[Any], goal: Goal, progress: Progress | None
+) -> Validation:
+    first = next(spectra, None)
+    if isinstance(first, Spectrum):
+        scenario = scenario.matching(first)
+    evidence = _prepare(scenario, against, False, progress)
+    scale, pairs = evidence.stacks.scale[:, None], 0
+    state: State = {}
+    scaled = (
+        _power(scenario, each) / scale for each in chain([first], spectra) if each is not None
+    )
+    for pairs, (a, b) in enumerate(zip(scaled, scaled, strict=False), start=1):
+        if a.any() and np.array_equal(a, b):
+            raise InputError(
+                f"Spectra {2 * pairs - 1} and {2 * pairs} of the ensemble are the same. "
+                "Give independent realisations."
+            )
+        state = accumulate(state, pairs - 1, plain_moments(evidence.stacks, a, b))
+        if progress is not None:
+            progress("Reading spectra", 2 * pairs, 0)
+    if 2 * pairs < FEWEST_REALISATIONS:
+        raise InputError(
+            f"The ensemble has fewer than {FEWEST_REALISATIONS} spectra, which give no error bars. "
+            "Give more."
+        )
+    evidence = replace(evidence, states={UNIVERSES: state | {"done": np.array(pairs)}})
+    return conclude(evidence, read_spectra(evidence), goal, None)
+
+
+def _power(scenario: Scenario, spectrum: Any) -> Array:
+    if not isinstance(spectrum, Spectrum):
+        require_double(np.asarray(spectrum), "A spectrum of the ensemble")
+        spectrum = Spectrum(spectrum, scenario.grid, scenario.gap_intervals)
+    if not np.array_equal(scenario.matching(spectrum).gap_intervals, scenario.gap_intervals):
+        raise InputError("The spectra have different gaps. Give an ensemble that shares them.")
+    return spectrum.power
+
+
+def _require_settings(
+    scenario: Any, realisations: Any, precision: Any, tolerance: Any, false_alarm: Any
+) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError("validate needs a Scenario. Make one with Scenario.load(preset or path).")
+    fractions = {"precision": precision, "tolerance": tolerance, "false-alarm rate": false_alarm}
+    for name, value in fractions.items():
+        if value is not None and not (isinstance(value, Real) and 0 < float(value) < 1):
+            raise InputError(f"The {name} is {value}. Give a fraction between 0 and 1, like 0.05.")
+    if precision is not None and precision < FINEST_PRECISION:
+        raise InputError(
+            f"A precision of {precision:g} is finer than the theory's numerical accuracy allows. "
+            f"Ask for {FINEST_PRECISION:g} or more."
+        )
+    if realisations is None:
+        return
+    if precision is not None:
+        raise InputError("Both realisations and precision say when to stop. Give only one.")
+    whole = isinstance(realisations, Integral)
+    if not (whole and FEWEST_REALISATIONS <= int(realisations) <= MOST_REALISATIONS):
+        raise InputError(
+            f"Got {realisations} realisations. Give a whole number from {FEWEST_REALISATIONS} to "
+            f"{MOST_REALISATIONS:,}."
+        )
+
+
+def _refuse(settings: dict[str, Any]) -> None:
+    for name, value in settings.items():
+        if value is not None:
+            raise InputError(f"With your own ensemble nothing is simulated, so drop `{name}`.")

@@ -1,0 +1,167 @@
+"""The outcome of a validation: its checks, where they came from, and one verdict."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ...common.types import Array, Indices
+from ...model import TERMS
+from .significance import Check, Place
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """One set of simulations, and the effective number of sources behind its fourth moments.
+
+    That number is Kish's, added over bands and populations. For `components` it is for the power.
+    """
+
+    name: str
+    realisations: int
+    effective_sources: float
+
+
+@dataclass(frozen=True)
+class Tail:
+    """How one universe's four-point term compares with the ensemble's, for a population in a band.
+
+    `low`, `median` and `high` are the 5, 50 and 95 % points of their ratio. `converged` says if the
+    whole universes held enough loud sources for their plain covariance to be judged.
+    """
+
+    population: str
+    place: Place
+    low: float
+    median: float
+    high: float
+    effective_sources: float
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A cut across a population's tracks, in one band and at one `time_lag`.
+
+    The values are the mean covariance of two pixels over the rough squared mean, in the bins of
+    frequency lag that have these `edges`, in rows.
+    """
+
+    population: str
+    place: Place
+    time_lag: float
+    edges: Indices
+    measured: Array
+    error: Array
+    predicted: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """What `validate` found. `seed` is None if the spectra were the user's own.
+
+    The verdict is "fail" if any check fails, which a right theory does with a chance of at most
+    `false_alarm`. Otherwise it is "pass" if an error of `tolerance` in the mean, the variance or
+    any population's tracks would most likely have failed, and "inconclusive" if not.
+    """
+
+    checks: tuple[Check, ...]
+    ensembles: tuple[Ensemble, ...]
+    tails: tuple[Tail, ...]
+    profiles: tuple[Profile, ...]
+    false_alarm: float
+    tolerance: float
+    seed: int | None
+
+    @property
+    def verdict(self) -> str:
+        if self.failures:
+            return "fail"
+        return "inconclusive" if self._weak else "pass"
+
+    @property
+    def failures(self) -> list[Check]:
+        """The failed checks, worst first."""
+        return sorted((c for c in self.checks if c.failed), key=lambda c: -abs(c.deviation))
+
+    @property
+    def p_value(self) -> float:
+        """The chance that a right theory would do this badly in its worst check."""
+        return min((c.p_value for c in self.checks if c.p_value is not None), default=1.0)
+
+    @property
+    def tracks(self) -> dict[str, Check]:
+        """For each population, the check of its tracks over the whole grid."""
+        found: dict[str, Check] = {}
+        for check in self.checks:
+            name = check.subject.population
+            if check.required and check.subject.quantity == "tracks" and name is not None:
+                found.setdefault(name, check)
+        return found
+
+    @property
+    def needed(self) -> int | None:
+        """About how many realisations would be conclusive, if these were not and some number is."""
+        most = max((check.needed for check in self._weak), default=math.inf)
+        return int(most) if math.isfinite(most) and self.verdict == "inconclusive" else None
+
+    @property
+    def reason(self) -> str:
+        """The verdict's grounds, in a sentence or two."""
+        if self.failures:
+            return self._why_failed()
+        if self._weak:
+            return self._why_inconclusive()
+        judged = sum(check.p_value is not None for check in self.checks)
+        return (
+            f"All {judged} checks agree with the theory at a false-alarm rate of "
+            f"{self.false_alarm:g}, and an error of {100 * self.tolerance:g} % would have shown."
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
+        return {
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "p_value": self.p_value,
+            "false_alarm": self.false_alarm,
+            "tolerance": self.tolerance,
+            "realisations_needed": self.needed,
+            "seed": self.seed,
+            "tracks": {name: check.summary() for name, check in self.tracks.items()},
+            "ensembles": [asdict(ensemble) for ensemble in self.ensembles],
+            "typical_universe": [asdict(tail) for tail in self.tails],
+            "checks": [check.summary() for check in self.checks],
+        }
+
+    @property
+    def _weak(self) -> list[Check]:
+        required = (check for check in self.checks if check.required)
+        return [c for c in required if c.p_value is None or not c.detectable <= self.tolerance]
+
+    def _why_failed(self) -> str:
+        """The failure that matters most, where it is furthest off, and every term that failed."""
+        first = min(self.failures, key=lambda c: (not c.required, c.subject.origin != "weighted"))
+        failed = [check for check in self.failures if check.subject == first.subject]
+        worst = next((check for check in failed if check.place.axis == "all"), failed[0])
+        text = f"The {worst}."
+        local = [check for check in failed if check.ratio != worst.ratio and check.ratio_error < 1]
+        if local:
+            far = max(local, key=lambda check: abs(check.ratio - 1) - 2 * check.ratio_error)
+            text += f" It is {far.ratio:.3f} ± {far.ratio_error:.3f} {far.place}."
+        subjects = (check.subject for check in self.failures)
+        terms = dict.fromkeys(each.term for each in subjects if each.term in TERMS)
+        text += f" {len(self.failures)} of the checks failed"
+        return f"{text}, in the terms: {', '.join(map(str, terms))}." if terms else f"{text}."
+
+    def _why_inconclusive(self) -> str:
+        if any(check.p_value is None for check in self._weak):
+            return (
+                "Nothing disagrees, but the covariance belongs to loud sources that these "
+                "universes are too few to hold. Give more, raise d_min, or let validate simulate."
+            )
+        weakest = max(self._weak, key=lambda check: check.needed)
+        text = (
+            f"Nothing disagrees, but an error of {100 * self.tolerance:g} % in the "
+            f"{weakest.subject} could have been missed."
+        )
+        return text if self.needed is None else f"{text} It takes about {self.needed} realisations."

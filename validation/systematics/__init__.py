@@ -1,0 +1,1 @@
+"""What the paper's approximations, and the physics that it leaves out, cost."""
