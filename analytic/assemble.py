@@ -18,6 +18,7 @@ from ..common.errors import InputError, suggestion
 from ..common.memory import require_memory
 from ..common.types import Array
 from ..model import TERMS, Population, Scenario
+from ..model.arguments import public
 from ..model.priors import Inference
 from ..model.theory_options import term
 from .covariance import Covariance
@@ -38,6 +39,7 @@ class Moments:
     covariance: Covariance
 
 
+@public
 def moments(
     scenario: Scenario,
     *,
@@ -82,6 +84,7 @@ def moments(
     )
 
 
+@public
 def derivatives(scenario: Scenario, step: float = DERIVATIVE_STEP) -> list[Moments]:
     """d / d ln(parameter) of the moments, for each free parameter, by central differences."""
     found = []

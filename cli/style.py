@@ -10,8 +10,8 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from ..common.text.printable import plain
 from ..storage.atomic import atomic_path
-from .terminal import plain
 
 # Okabe and Ito's colours, which stay distinct under the common colour blindnesses.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,14 +12,13 @@ import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
-from rich.text import Text
 
+from ..common.text.printable import plain
 from . import status
 
 JSON_VERSION = 1
 
 _VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
-_CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _LOG_WIDTH = 200  # columns for tables sent to a file or a pipe, where nothing should be folded
 
 
@@ -68,11 +66,6 @@ class Terminal:
         if self.as_json:
             print_json(summary)
         raise typer.Exit(status.OF_VERDICT[summary.get("verdict", "pass")])
-
-
-def plain(text: str, style: str = "") -> Text:
-    """Text that neither rich nor the terminal will act on."""
-    return Text(_CONTROL_CHARACTERS.sub("\ufffd", text), style=style)
 
 
 def to_json(summary: Mapping[str, Any]) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.types import Array, Progress
 from ..model import Scenario, Spectrum
+from ..model.arguments import public
 from ..model.seeds import resolve_seed, stream
 from ..storage.checkpoint import Checkpoint
 from .likelihoods import sandwich, synthetic
@@ -26,6 +27,7 @@ from .simulations import Simulator
 MIN_STEPS = 10
 
 
+@public
 def sample(
     scenario: Scenario,
     spectrum: Spectrum,

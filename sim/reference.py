@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..common.types import Array
 from ..model import Grid, Strain
+from ..model.arguments import public
 from ..model.constants import YEAR
 from ..model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
 from ..model.sky import ORBIT_DELAY
@@ -44,6 +45,7 @@ def direct_sum(
     return Strain(total, record.t0, record.dt)
 
 
+@public
 def direct_transform(strain: Strain, grid: Grid) -> NDArray[np.complex128]:
     """What `morlet_transform` returns: the sum of x(t) W(t - tau) exp(-2 pi i f t) dt."""
     samples = usable_samples(strain, grid)

@@ -8,6 +8,7 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.types import Array, Progress
 from ..model import Population, Scenario, Strain
+from ..model.arguments import public
 from ..model.seeds import Seed, resolve_seed, stream
 from ..model.waveform import Waveform
 from .instrument_noise import coloured_noise
@@ -32,6 +33,7 @@ Outcome = tuple[int, list[Band | Array]]
 """How many sources a task dealt with, and what it adds to the strain."""
 
 
+@public
 def simulate(
     scenario: Scenario,
     seed: Seed | None = None,
@@ -47,7 +49,6 @@ def simulate(
     pieces, takes the place of the populations, or joins them if `keep_populations` is set. Its
     sources are linear chirps. One `seed` gives the same bits on any number of `threads`.
     """
-    _require_scenario(scenario)
     if keep_populations and catalogue is None:
         raise InputError(
             "keep_populations has no effect without a catalogue. Give one, or drop it."
@@ -72,12 +73,12 @@ def simulate(
     return strain
 
 
+@public
 def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]]:
     """The sources that `simulate` emits for this seed, in pieces, with their population's name.
 
     Eccentric sources come as their harmonics, each a circular source.
     """
-    _require_scenario(scenario)
     if seed is None:
         raise InputError("draw_sources needs a seed. Give the one that the strain was made with.")
     for name, population in scenario.populations.items():
@@ -142,11 +143,3 @@ def _batch_size(population: Population) -> int:
     """BATCH, or fewer if the sources' harmonics would number over sixteen times that."""
     harmonics = int(highest_harmonic(population.eccentricity_max)) if population.eccentric else 1
     return min(BATCH, 16 * BATCH // harmonics)
-
-
-def _require_scenario(scenario: Scenario) -> None:
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"Expected a Scenario, but got {type(scenario).__name__}. Make one with "
-            "Scenario.load(preset or path)."
-        )

@@ -3,6 +3,7 @@
 import math
 
 from ..model import Scenario
+from ..model.arguments import public
 from ..model.constants import YEAR
 from ..model.gaps import leakage
 from ..model.sky import ORBIT_DELAY
@@ -26,6 +27,7 @@ def emitted_band(scenario: Scenario) -> tuple[float, float]:
     return max(grid.f_min - margin, 0.0), grid.f_max + margin
 
 
+@public
 def sampling(scenario: Scenario) -> tuple[float, float, int]:
     """The (t0, dt, size) of the strain that `simulate` makes. dt has two significant digits."""
     longest = 0.5 / (HEADROOM * emitted_band(scenario)[1])

@@ -9,6 +9,7 @@ from typing import Any
 from ..common.types import Progress
 from ..inference import Forecast, Posterior, fisher
 from ..model import Scenario, Spectrum, Strain
+from ..model.arguments import public
 from ..model.seeds import resolve_seed
 from ..sim import morlet_spectrum, simulate
 from ..sim.ensemble.dask_backend import Scheduler, connect
@@ -51,6 +52,7 @@ class Run:
         }
 
 
+@public
 def run(
     scenario: Scenario,
     *,

@@ -5,12 +5,14 @@ from ..common.types import Progress
 from ..inference.detection import NULLS, Detection, Detector
 from ..inference.likelihoods import sandwich
 from ..model import Scenario, Spectrum
+from ..model.arguments import public
 from ..sim.ensemble.dask_backend import Scheduler
 from ..sim.ensemble.runner import open_runner
 from ..storage.checkpoint import Checkpoint
 from .simulator import simulator
 
 
+@public
 def sample(
     scenario: Scenario,
     spectrum: Spectrum,
@@ -49,6 +51,7 @@ def sample(
         )
 
 
+@public
 def sandwich_forecast(
     scenario: Scenario,
     forecast: inference.Forecast | None = None,
@@ -70,6 +73,7 @@ def sandwich_forecast(
     return sandwich.sandwich_errors(forecast, scatter, runner.seed)
 
 
+@public
 def detect(
     scenario: Scenario,
     spectrum: Spectrum,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...model import Population, Scenario
+from ...model.arguments import public
 from ...model.waveform import amplitude
 from .chirp_rate_density import TAIL
 from .weighted_distribution import SourceLaw
@@ -25,6 +26,7 @@ class Removed:
         return asdict(self)
 
 
+@public
 def removed(scenario: Scenario) -> dict[str, Removed]:
     """The effect of `snr_max` on each population that has one."""
     return {

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ...common.progress import progress_bar
 from ..options import (
     DEFAULT_SCENARIO,
     CheckpointOption,
@@ -21,7 +22,6 @@ from ..options import (
     load_scenario,
     open_checkpoint,
 )
-from ..progress import progress_bar
 from ..terminal import Terminal
 
 

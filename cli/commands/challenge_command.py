@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
+from ...common.progress import progress_bar
 from ..options import DEFAULT_SCENARIO, Force, Json, ScenarioArgument, Seed, Settings, load_scenario
-from ..progress import progress_bar
 from ..terminal import Terminal
 
 challenge = typer.Typer(help="Set a blind mock-data challenge, and score its entries.")

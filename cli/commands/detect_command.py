@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ...common.progress import progress_bar
 from ..input_data import Channel, DataArgument, Layout, Start, Step, load_spectrum, scenario_for
 from ..options import (
     CheckpointOption,
@@ -14,7 +15,6 @@ from ..options import (
     Settings,
     open_checkpoint,
 )
-from ..progress import progress_bar
 from ..terminal import Terminal
 
 

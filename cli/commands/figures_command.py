@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from ...common.progress import labelled, progress_bar
 from ..options import Force, Json, Paper, Settings, load_scenario
-from ..progress import labelled, progress_bar
 from ..terminal import Terminal
 
 PAPER_MODELS = ("model-1", "model-2", "model-3")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...common.progress import labelled, progress_bar
 from ..options import (
     DEFAULT_SCENARIO,
     Force,
@@ -18,7 +19,6 @@ from ..options import (
     load_scenario,
     require_with,
 )
-from ..progress import labelled, progress_bar
 from ..terminal import Terminal
 
 if TYPE_CHECKING:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...common.progress import progress_bar
 from ..options import (
     DEFAULT_SCENARIO,
     CheckpointOption,
@@ -22,7 +23,6 @@ from ..options import (
     open_checkpoint,
     require_with,
 )
-from ..progress import progress_bar
 from ..terminal import Terminal, to_json
 
 if TYPE_CHECKING:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...common.progress import progress_bar
 from ..input_data import Channel, DataArgument, Layout, Start, Step, load_spectrum, scenario_for
 from ..options import (
     CheckpointOption,
@@ -21,7 +22,6 @@ from ..options import (
     Simulations,
     open_checkpoint,
 )
-from ..progress import progress_bar
 from ..terminal import Terminal
 
 if TYPE_CHECKING:

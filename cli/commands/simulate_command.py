@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ...common.progress import progress_bar
 from ..options import (
     DEFAULT_SCENARIO,
     Force,
@@ -18,7 +19,6 @@ from ..options import (
     require_with,
     split_pairs,
 )
-from ..progress import progress_bar
 from ..terminal import Terminal
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ...common.progress import progress_bar
 from ..options import (
     DEFAULT_SCENARIO,
     CheckpointOption,
@@ -23,7 +24,6 @@ from ..options import (
     parse_settings,
     require_with,
 )
-from ..progress import progress_bar
 from ..terminal import Terminal
 
 if TYPE_CHECKING:

@@ -23,6 +23,7 @@ from ...common.errors import InputError
 from ...common.text.encoding import read_text
 from ...common.types import Progress
 from ...model import Prior, Scenario
+from ...model.arguments import public
 from ...storage.atomic import PathLike, atomic_directory, write_text
 from ...validation.challenge.answers import (
     MAX_DATASETS,
@@ -68,6 +69,7 @@ class Challenge:
         }
 
 
+@public
 def create_challenge(
     scenario: Scenario,
     folder: PathLike,

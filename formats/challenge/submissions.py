@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...common.errors import InputError
 from ...common.types import Array, Progress
+from ...model.arguments import public
 from ...storage.atomic import PathLike
 from ...validation.challenge.answers import Answers
 from ...validation.challenge.scoring import Entry, Leaderboard, score_entry
@@ -15,6 +16,7 @@ from .folder import read_answers
 _SET_NUMBER = re.compile(r"(\d{1,9})(?:_result)?$")  # bilby adds "_result" to a run's label
 
 
+@public
 def score_challenge(
     folder: PathLike,
     submissions: Iterable[PathLike] | Mapping[str, PathLike],

@@ -15,6 +15,7 @@ from ...analytic.solvers.traces import second_traces
 from ...common.errors import InputError
 from ...common.types import Array, Progress
 from ...model import Scenario
+from ...model.arguments import public
 
 DEGENERATE = 1e-7
 """An eigenvalue of the unit-diagonal matrix below this cannot be told from numerical error."""
@@ -98,6 +99,7 @@ class Forecast:
         }
 
 
+@public
 def fisher(scenario: Scenario, progress: Progress | None = None) -> Forecast:
     """The full Fisher forecast for the scenario's free parameters."""
     if not scenario.free:

@@ -21,6 +21,7 @@ from ...common.errors import InputError
 from ...common.memory import require_memory
 from ...common.types import Array
 from ...model import Grid, Spectrum, Strain
+from ...model.arguments import public
 from ...model.grid import MARGIN
 from ..kernels.decorators import loop
 from ..kernels.fftw_plans import borrow_plan, fast_length
@@ -36,6 +37,7 @@ REACH = 6.5
 """Bins are summed to this many 1 / (2 pi T) from a pixel, where their weight is 7e-10."""
 
 
+@public
 def morlet_transform(strain: Strain, grid: Grid) -> Complex:
     """x(f_l, tau_m), with shape (n_f, n_tau).
 
@@ -44,6 +46,7 @@ def morlet_transform(strain: Strain, grid: Grid) -> Complex:
     return _transform(usable_samples(strain, grid), strain.dt, grid)
 
 
+@public
 def morlet_spectrum(strain: Strain, grid: Grid) -> Spectrum:
     """|x(f_l, tau_m)|^2, with the gaps that were found in the strain."""
     samples = usable_samples(strain, grid)

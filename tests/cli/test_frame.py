@@ -8,8 +8,8 @@ import pytest
 
 from chirpfield.cli import style
 from chirpfield.cli.options import parse_settings
-from chirpfield.cli.progress import progress_bar
 from chirpfield.cli.terminal import Terminal, to_json
+from chirpfield.common.progress import progress_bar
 
 
 def test_json_is_strict_and_keeps_long_seeds():
@@ -68,7 +68,7 @@ def test_a_label_is_not_typeset():
 
 
 def test_progress_goes_to_a_log_as_plain_lines(capsys, monkeypatch):
-    monkeypatch.setattr("chirpfield.cli.progress._LOG_INTERVAL", 0)
+    monkeypatch.setattr("chirpfield.common.progress._LOG_INTERVAL", 0)
     with progress_bar() as progress:
         progress("Working", 3, 10)
     printed = capsys.readouterr()

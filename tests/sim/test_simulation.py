@@ -138,7 +138,7 @@ def test_progress_rises_to_its_total():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: simulate("demo"), "Scenario.load"),
+        (lambda: simulate(3), "name of a preset"),
         (lambda: simulate(DEMO, -1), "seed"),
         (lambda: simulate(DEMO, keep_populations=True), "without a catalogue"),
         (

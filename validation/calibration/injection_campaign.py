@@ -14,6 +14,7 @@ from ...inference.likelihoods.sandwich import adjustment
 from ...inference.mcmc.chain import Schedule, run_chain
 from ...inference.mcmc.walkers import LogDensity, scout
 from ...model import Scenario
+from ...model.arguments import public
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import Runner, open_runner
 from ...storage.checkpoint import Checkpoint
@@ -29,6 +30,7 @@ _PRIOR_DRAWS = 20_000
 _COPIES = 5  # of the injections' spectra, while a checkpoint is being written
 
 
+@public
 def calibrate(
     scenario: Scenario,
     injections: int = INJECTIONS,

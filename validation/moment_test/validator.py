@@ -11,6 +11,7 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.types import Array, Progress
 from ...model import Scenario, Spectrum
+from ...model.arguments import public
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
 from ...storage.checkpoint import Checkpoint, State
@@ -29,6 +30,7 @@ FEWEST_REALISATIONS = 4
 """Estimates come from pairs of realisations, and an error bar needs two pairs."""
 
 
+@public
 def validate(
     scenario: Scenario,
     against: Any = None,

@@ -18,6 +18,7 @@ from ...common.types import Array, Progress
 from ...inference import fisher
 from ...inference.forecast.score import Score
 from ...model import Scenario
+from ...model.arguments import public
 from ...model.seeds import stream
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
@@ -139,6 +140,7 @@ def from_rows(scenario: Scenario, rows: Array, seed: int | None) -> Gaussianity:
     return Gaussianity(scenario.grid.size, powers, counts, scores, scenario.free, matrix, seed)
 
 
+@public
 def gaussianity(
     scenario: Scenario,
     universes: int = 200,

@@ -11,6 +11,7 @@ from ...common.memory import require_memory
 from ...common.types import Array, Progress
 from ...inference import Forecast, fisher
 from ...model import Scenario
+from ...model.arguments import public
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
 from ...storage.checkpoint import Checkpoint
@@ -74,6 +75,7 @@ class Effects:
         }
 
 
+@public
 def effects(
     scenario: Scenario,
     which: Iterable[str] = EFFECTS,

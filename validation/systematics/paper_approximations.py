@@ -12,6 +12,7 @@ from ...analytic import moments
 from ...common.errors import InputError
 from ...common.types import Array, Indices, Progress
 from ...model import Scenario
+from ...model.arguments import public
 
 CORRECTED = {"quadrature": "uniform", "drift": True, "edge": True}
 PUBLISHED = {"quadrature": "gauss-hermite", "drift": False, "edge": False}
@@ -47,6 +48,7 @@ class ApproximationMap:
         }
 
 
+@public
 def approximation_map(scenario: Scenario, progress: Progress | None = None) -> ApproximationMap:
     """The error of the paper's mass quadrature, of its neglect of drift, and of the edge."""
     grid = scenario.grid

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from .terminal import plain
+from .text.printable import plain
 
 Callback = Callable[[str, int, int], None]
 
