@@ -2,6 +2,7 @@
 
 Harmonics with frequency factors k1 and k2 correlate pixels near f2 / f1 = k2 / k1, however far
 apart. These entries are for validation: they lie outside the band that the solvers hold.
+Drift is always followed: `supported` refuses eccentric sources without it.
 """
 
 import math
@@ -36,6 +37,7 @@ def between_harmonics(term: FourPoint, f: Array, tau: Array) -> Array:
         f,
         tau,
         (grid.window, grid.resolution, grid.birth_limit),
+        term.setting.theory.edge,
     )
     return step * law.distance_moment() / 16 * total
 
@@ -49,6 +51,7 @@ def _sum_harmonics(
     f: Array,
     tau: Array,
     scales: tuple[float, float, float],
+    edge: bool,
 ) -> Array:
     """Pixel i sees births in a Gaussian about f_i / k_i - r tau_i. Integrate the product."""
     window, resolution, birth_limit = scales
@@ -79,6 +82,6 @@ def _sum_harmonics(
                 * heights
                 * math.sqrt(2 * math.pi * variance)
                 * math.exp(-miss / 2)
-                * birth_density(law, nu, variance, log_rate, highest, True, True)
+                * birth_density(law, nu, variance, log_rate, highest, True, edge)
             )
     return total

@@ -141,6 +141,27 @@ def test_eccentric_harmonics_match_brute_force():
     assert expected > 0.01 * near
 
 
+def test_the_theorys_options_hold_between_harmonics():
+    """Harmonics 2 and 4 of sources within a window's width of nu_min."""
+    scenario = emri_only(eccentricity_min=0.3, eccentricity_max=0.3)
+    grid, source = scenario.grid, scenario.populations["emri"]
+    pixels = flat((10, 0)), flat((round((2 * grid.frequencies[10] - grid.f_min) / grid.df), 0))
+
+    def entry(overrides):
+        covariance = moments(scenario.override(overrides), terms=["four_point"]).covariance
+        return covariance.entry(*pixels)
+
+    nu_min = min(grid.frequencies[10], grid.frequencies[pixels[1] // 7] / 2) - 1e-12
+    count = source.count * (nu_min / source.nu_min) ** (-8 / 3)
+    at_edge = {"populations.emri.nu_min": f"{nu_min:.17g} Hz", "populations.emri.count": count}
+    uncut = entry({})
+    assert 0 < entry(at_edge) < 0.9 * uncut  # so the edge matters here
+    assert entry(at_edge | {"theory.edge": False}) == pytest.approx(uncut, rel=1e-6, abs=0)
+    assert entry({"theory.scale.four_point": 3}) == pytest.approx(3 * uncut, rel=1e-12, abs=0)
+    with pytest.raises(InputError, match=r"eccentricity_max is not supported.*theory\.drift"):
+        entry({"theory.drift": False})
+
+
 def test_a_spread_of_inclinations_raises_only_the_tracks():
     plain, spread = (moments(emri_only(inclination=law)) for law in ("fixed", "isotropic"))
     np.testing.assert_allclose(spread.mean, plain.mean, rtol=1e-10, atol=0)
