@@ -97,7 +97,7 @@ def _explain(error: Exception) -> tuple[str, int]:
     from ..common.errors import InputError
 
     if isinstance(error, InputError):
-        return str(error), status.BAD_INPUT
+        return error.for_shell(), status.BAD_INPUT
     if isinstance(error, MemoryError):
         return "Out of memory. Narrow the band or shorten the record.", status.BAD_INPUT
     if isinstance(error, OSError) and error.filename is not None:

@@ -1,11 +1,32 @@
 """The one error type for bad input."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Something a user gave us is wrong. The message names the cause and the remedy."""
+    """Something a user gave us is wrong. The message names the cause and the remedy.
+
+    The library words its messages for Python, and puts an argument between backticks.
+
+    Attributes:
+        flags: What the command line says in place of each such argument, as in
+            `{"force=True": "--force"}`.
+    """
+
+    def __init__(self, *args: object, flags: Mapping[str, str] | None = None) -> None:
+        super().__init__(*args)
+        self.flags = dict(flags or {})
+
+    def for_shell(self) -> str:
+        """The message with flags for arguments, also those of any error that it quotes."""
+        message = str(self)
+        error: BaseException | None = self
+        while isinstance(error, InputError):
+            for argument, flag in error.flags.items():
+                message = message.replace(f"`{argument}`", flag)
+            error = error.__context__
+        return message
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -16,6 +16,8 @@ from ..common.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_FORCE = {"force=True": "--force"}
+
 
 def check_writable(path: PathLike, force: bool = False, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse a file that could not be written. Call this before long work starts.
@@ -32,7 +34,10 @@ def check_writable(path: PathLike, force: bool = False, inputs: Iterable[PathLik
             if any(Path(source).exists() and path.samefile(source) for source in inputs):
                 raise InputError(f"{path} is also an input. Choose another name for the output.")
             if not force:
-                raise InputError(f"{path} exists. Choose another name, or replace it with --force.")
+                raise InputError(
+                    f"{path} exists. Choose another name, or replace it with `force=True`.",
+                    flags=_FORCE,
+                )
         _probe(path.resolve().parent)
 
 
@@ -56,7 +61,9 @@ def check_directory(path: PathLike, force: bool = False) -> None:
             raise InputError(f"{path} is a file, and a folder is needed. Choose another name.")
         if path.exists() and not force and any(path.iterdir()):
             raise InputError(
-                f"The folder {path} is not empty. Choose another, or write into it with --force."
+                f"The folder {path} is not empty. Choose another, or write into it with "
+                "`force=True`.",
+                flags=_FORCE,
             )
         _probe(path.resolve())
 

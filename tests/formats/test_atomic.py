@@ -13,8 +13,9 @@ def names(folder):
 def test_a_file_is_replaced_only_when_asked(tmp_path):
     path = tmp_path / "new" / "a.txt"
     write_text(path, "first")
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError, match="with `force=True`") as refusal:
         write_text(path, "second")
+    assert refusal.value.for_shell().endswith("replace it with --force.")
     assert path.read_text() == "first"
     write_text(path, "second", force=True)
     assert path.read_text() == "second"
