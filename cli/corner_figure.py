@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 
 from ..common.types import Array
 from ..inference import Forecast, Posterior
+from ..model.parameters import heading
 from . import style
 from .forecast_figures import LEVEL, ellipse
-from .parameters import heading
 
 _TAIL = 0.002  # of the draws, left off each end of an axis
 _MARGIN = 0.15  # of an axis, added at each end

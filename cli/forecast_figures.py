@@ -15,8 +15,8 @@ from ..common.errors import InputError
 from ..common.types import Array
 from ..inference import Forecast
 from ..inference.forecast.fisher_matrix import marginal_errors
+from ..model.parameters import percent
 from . import style
-from .parameters import percent
 from .spectrum_figures import draw_strains, frequency_unit
 
 LEVEL = 0.9

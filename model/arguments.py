@@ -13,6 +13,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from ..common.errors import InputError
+from .config.si_values import InUnit, si_float
 from .scenario import Scenario
 
 Arguments = ParamSpec("Arguments")
@@ -34,10 +35,12 @@ def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     """Let `function` take what people pass in a notebook, and refuse the rest by name.
 
     A `Scenario` may be a preset's name or a path, `progress=True` shows a bar, and a whole number
-    may be written 1e3. Any other argument that is annotated with plain classes must be of one.
+    may be written 1e3. `Seconds`, `Hertz` and any float marked with `InUnit` may be a quantity;
+    a bare `float` is a pure number. Any other argument that is annotated with plain classes must
+    be of one.
     """
     signature = inspect.signature(function)
-    hints = functools.cache(lambda: typing.get_type_hints(function))
+    hints = functools.cache(lambda: typing.get_type_hints(function, include_extras=True))
 
     @functools.wraps(function)
     def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
@@ -65,7 +68,10 @@ def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
 def _converted(name: str, value: Any, hint: Any) -> Any:
     union = typing.get_origin(hint) in (typing.Union, types.UnionType)
-    classes = typing.get_args(hint) if union else (hint,)
+    options = typing.get_args(hint) if union else (hint,)
+    marks = [mark for option in options for mark in getattr(option, "__metadata__", ())]
+    unit = next((mark.unit for mark in marks if isinstance(mark, InUnit)), "")
+    classes = tuple(each.__origin__ if hasattr(each, "__metadata__") else each for each in options)
     if not all(map(_is_plain_class, classes)) or isinstance(value, classes):
         return value
     if Scenario in classes and isinstance(value, str | os.PathLike):
@@ -76,8 +82,8 @@ def _converted(name: str, value: Any, hint: Any) -> Any:
         return int(value)
     if bool in classes and isinstance(value, np.bool_ | Integral) and value in (0, 1):
         return bool(value)
-    if hasattr(value, "unit") and float in classes:
-        return value  # a quantity, which the function converts
+    if float in classes and (unit or isinstance(value, np.ndarray)):
+        return si_float(value, unit, name)
     wanted = classes[0].__name__
     remedy = _REMEDIES.get(wanted, f"Give a {wanted}.")
     raise InputError(f"{name} cannot be of type {type(value).__name__}. {remedy}")

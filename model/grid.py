@@ -1,7 +1,7 @@
 """The pixels of a Morlet spectrum."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,6 +10,7 @@ from ..common.errors import InputError
 from ..common.types import Array
 from .config.quantities import FREQUENCY, TIME
 from .config.section import Frequency, Number, Section, Time
+from .config.si_values import si_array
 
 MARGIN = 6.0
 """Strain needed on each side of a window's centre, in T. The window is 1.5e-8 of its peak there."""
@@ -66,6 +67,17 @@ class Grid(Section):
     def resolution(self) -> float:
         """1 / (2 pi T), the width of the window's Fourier transform."""
         return 1 / (2 * math.pi * self.window)
+
+    def track_width(self, rate: Any) -> Any:
+        """The width in frequency (Hz) of the track of a source that chirps at `rate` (Hz / s).
+
+        The window's own width and the sweep during one window add in quadrature::
+
+            sqrt(1 / (2 pi T)^2 + (rate T)^2)
+
+        This is the standard deviation of the Gaussian |h(f, tau)| in Ji & Dai, Eq. (8).
+        """
+        return np.hypot(self.resolution, si_array(rate, "Hz/s", "rate") * self.window)
 
     @property
     def df(self) -> float:

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...model.config.quantities import FREQUENCY
+from ...model.parameters import percent
 from ...validation.systematics.omitted_physics import Effects
 from ...validation.systematics.parameter_bias import Bias
 from .. import style
-from ..parameters import percent
 from .tables import Table
 
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))

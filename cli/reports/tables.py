@@ -12,7 +12,7 @@ from ...inference.forecast.fisher_matrix import marginal_errors
 from ...inference.likelihoods.sandwich import SandwichForecast
 from ...model import Scenario
 from ...model.config.quantities import DISTANCE, FREQUENCY, MASS
-from ..parameters import heading, percent
+from ...model.parameters import heading, percent
 
 _BUILD_UP_ROWS = 6
 

@@ -1,0 +1,67 @@
+"""Free parameters, named "population.key": as people pass them, and as people read them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..common.errors import InputError
+from ..common.types import Array
+from .config.quantities import Dimension
+from .config.si_values import si_array, si_float
+from .population import PARAMETERS
+
+
+def dimension_of(name: str) -> Dimension | None:
+    """The dimension of the parameter `name`, or None for a pure number."""
+    return PARAMETERS[name.rpartition(".")[2]]
+
+
+def si_parameters(names: Sequence[str], parameters: Any) -> Array:
+    """One SI value for each of `names`.
+
+    Args:
+        names: The free parameters.
+        parameters: Their values in that order, or a mapping from their names. Each is a number
+            in SI units or an astropy quantity.
+    """
+    wanted = f"Give one value for each of: {', '.join(names)}."
+    if isinstance(parameters, Mapping):
+        if set(parameters) != set(names):
+            raise InputError(f"Got the parameters {', '.join(map(str, parameters))}. {wanted}")
+        parameters = [parameters[name] for name in names]
+    if not isinstance(parameters, list | tuple) and np.ndim(parameters) != 1:
+        raise InputError(f"The parameters have shape {np.shape(parameters)}. {wanted}")
+    if len(parameters) != len(names):
+        raise InputError(f"Got {len(parameters)} parameters. {wanted}")
+    if type(parameters) is np.ndarray and parameters.dtype == np.float64:
+        return parameters
+    units = [getattr(dimension_of(name), "si_unit", "") for name in names]
+    if getattr(parameters, "unit", None) is not None:  # the items of a table's column have none
+        each = zip(units, names, strict=True)
+        return np.array([si_array(parameters, *labels)[i] for i, labels in enumerate(each)])
+    return np.array(list(map(si_float, parameters, units, names)))
+
+
+def show(name: str, value: float) -> str:
+    """The SI `value` of the parameter `name`, to four figures in a fitting unit."""
+    dimension = dimension_of(name)
+    return dimension.show(value) if dimension else f"{value:.4g}"
+
+
+def heading(name: str, typical: float) -> tuple[str, float]:
+    """A parameter's name with a fitting unit, and that unit in SI. Counts take a power of ten."""
+    dimension = dimension_of(name)
+    if dimension is None:
+        exponent = 3 * math.floor(math.log10(typical) / 3 + 0.2)
+        return f"{name} [1e{exponent}]" if exponent else name, 10.0**exponent
+    unit = dimension.fitting_unit(typical)
+    return f"{name} [{unit}]", dimension.units[unit]
+
+
+def percent(fraction: float) -> str:
+    """A fractional error to about two figures. An infinite one means that nothing is known."""
+    if not math.isfinite(fraction):
+        return "unconstrained"
+    return f"{100 * fraction:.0f}%" if 0.0995 <= fraction < 1e3 else f"{100 * fraction:#.2g}%"
