@@ -12,6 +12,7 @@ from typing import Annotated
 
 import typer
 
+from ..common.notices import show_notices
 from . import status
 from .commands.calibrate_command import calibrate
 from .commands.challenge_command import challenge
@@ -70,7 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, by default on `sys.argv`, and return the exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        with stop_on_signals():
+        with stop_on_signals(), show_notices():
             command = typer.main.get_command(app)
             return command.main(arguments, "chirpfield", standalone_mode=False) or status.DONE
     except Stopped as stop:

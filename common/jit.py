@@ -1,36 +1,42 @@
 """How numerical kernels are compiled, and on how many threads they run."""
 
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
+
+from .kernel_cache import KernelCache
+
+# Division by zero gives inf, as in NumPy, since a test for it would stop loops from vectorising.
+# Of the fast-math liberties, only fusing a multiplication with an addition is taken.
+_ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
-    """Compile `function` with numba, releasing the GIL. Use as `@kernel` or `@kernel(inline=...)`.
+    """Compile `function` with numba at its first call, or load it from the `KernelCache`.
 
-    The machine code is cached beside the source or, on a read-only install, in the user's cache
-    folder. If neither can be written, it is compiled afresh in each process.
-
-    numba renews a cached kernel only when the kernel's own file changes. It files each under its
-    qualified name, so a checksum there renews it when a helper in the same folder changes too.
+    Use as `@kernel` or `@kernel(inline=...)`; `options` are numba's. It releases the GIL.
     """
     if function is None:
         return lambda function: kernel(function, **options)
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, **options}
-    function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # numba's way of saying that it has nowhere to cache
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**_note(function, {"nogil": True} | options))(function)
+    compiled._cache = KernelCache(function)
+    return compiled
 
 
-@cache
-def _checksum(folder: Path) -> int:
-    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
+def kernel_part(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """A decorator for a function that is compiled into the kernels that call it.
+
+    Called from Python, it stays plain Python. `options` are numba's.
+    """
+    return lambda function: register_jitable(**_note(function, options))(function)
+
+
+def _note(function: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """All of a function's options, left on it too, where the cache's fingerprint finds them."""
+    function.jit_options = _ARITHMETIC | options
+    return dict(function.jit_options)
 
 
 def thread_count() -> int:

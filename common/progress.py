@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
+from .notices import show_notices
 from .text.printable import plain
 
 Callback = Callable[[str, int, int], None]
@@ -19,7 +20,8 @@ _LOG_INTERVAL = 10.0  # seconds between lines, when standard error is not a term
 def progress_bar() -> Iterator[Callback]:
     """Yield a callback (stage, done, total) to pass as `progress=`. A total of 0 is unknown."""
     if not sys.stderr.isatty():
-        yield _log_lines()
+        with show_notices():
+            yield _log_lines()
         return
     display = bars.Progress(
         bars.SpinnerColumn(),
@@ -31,7 +33,7 @@ def progress_bar() -> Iterator[Callback]:
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
     )
-    with display:
+    with display, show_notices():
         yield _one_bar(display)
 
 

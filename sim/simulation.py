@@ -79,8 +79,6 @@ def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]
 
     Eccentric sources come as their harmonics, each a circular source.
     """
-    if seed is None:
-        raise InputError("draw_sources needs a seed. Give the one that the strain was made with.")
     for name, population in scenario.populations.items():
         for batch in in_batches(_shells(scenario, name, seed), _batch_size(population)):
             sources = emitted_sources(scenario, population, draw_births(population, batch))

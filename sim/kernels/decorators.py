@@ -3,28 +3,23 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ...common.errors import InputError
-from ...common.jit import kernel, thread_count
+from ...common.jit import kernel, kernel_part, thread_count
 
 Result = TypeVar("Result")
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
-
-step = register_jitable(**_OPTIONS)
+step = kernel_part()
 """Decorator for a part of a compiled loop."""
 
-inline = register_jitable(forceinline=True, **_OPTIONS)
+inline = kernel_part(forceinline=True)
 """Decorator for a helper of an innermost loop, which vectorises only if its helpers are inlined."""
 
-
-def loop(function: Callable[..., Any], **options: Any) -> Any:
-    """Decorator for a compiled loop that Python calls. `options` are numba's."""
-    return kernel(function, **_OPTIONS | options)
+loop = kernel
+"""Decorator for a compiled loop that Python calls."""
 
 
 def resolve_threads(threads: int | None) -> int:

@@ -12,7 +12,6 @@ with d = k / L - f.
 """
 
 import math
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,7 +95,7 @@ def _sum_bins(spectrum: Complex, centres: Array, width: float, places: Array) ->
     return sums
 
 
-@partial(loop, fastmath={"contract", "reassoc"})  # so that sums vectorise
+@loop(fastmath={"contract", "reassoc"})  # so that sums vectorise
 def _convolve(
     spectrum: Complex,
     centres: Array,

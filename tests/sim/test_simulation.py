@@ -145,7 +145,7 @@ def test_progress_rises_to_its_total():
             lambda: simulate(DEMO.override({"grid.f_min": "1e4 Hz", "grid.f_max": "1e4 Hz"})),
             "memory",
         ),
-        (lambda: next(draw_sources(DEMO, None)), "needs a seed"),
+        (lambda: next(draw_sources(DEMO, None)), "seed cannot be of type NoneType"),
     ],
 )
 def test_bad_calls_are_refused(call, message):
