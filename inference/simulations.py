@@ -1,10 +1,17 @@
-"""How inference asks for simulations, without knowing the simulator."""
+"""The simulations that inference asks for, each compressed to a few numbers as it is made."""
 
+import hashlib
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
 
 from ..common.errors import InputError
 from ..common.types import Array
-from ..model import Scenario
+from ..model import Scenario, Spectrum
+from ..model.seeds import stream
+from ..sim import morlet_spectrum, simulate
+from ..sim.ensemble.runner import Runner
 
 Compress = Callable[[Array], Array]
 """Turns a spectrum's power, (n_f, n_tau), into a few numbers. It can be pickled."""
@@ -12,10 +19,30 @@ Compress = Callable[[Array], Array]
 Simulator = Callable[[str, Sequence[Scenario], Compress], Array]
 """`simulator(stage, scenarios, compress)` returns a row `compress(power)` for each scenario.
 
-Every row is an independent universe, and so are the rows of stages with different names.
+Every row is an independent realisation, and so are the rows of stages with different names.
 """
 
 MAX_SIMULATIONS = 100_000
+
+
+def simulator_on(runner: Runner) -> Simulator:
+    """Simulations on `runner`: seeded by it, resumable, and on its cluster if it has one."""
+
+    def run(stage: str, scenarios: Sequence[Scenario], compress: Compress) -> Array:
+        task = _Compressed(scenarios, compress, stream(runner.seed, stage))
+        return runner.collect(stage, task, len(scenarios), key=scenario_key(scenarios[0]))
+
+    return run
+
+
+def observe(scenario: Scenario, seed: np.random.SeedSequence) -> Spectrum:
+    """The spectrum of one realisation, through real strain, on one thread."""
+    return morlet_spectrum(simulate(scenario, seed, threads=1), scenario.grid)
+
+
+def scenario_key(scenario: Scenario) -> str:
+    """A hash of the whole scenario, its theory and priors included."""
+    return hashlib.sha256(scenario.to_toml().encode()).hexdigest()
 
 
 def require_simulations(count: int, least: int, purpose: str) -> None:
@@ -24,3 +51,13 @@ def require_simulations(count: int, least: int, purpose: str) -> None:
         raise InputError(
             f"Cannot {purpose} with {count} simulations. Ask for {least} to {MAX_SIMULATIONS:,}."
         )
+
+
+@dataclass(frozen=True)
+class _Compressed:
+    scenarios: Sequence[Scenario]
+    compress: Compress
+    seed: np.random.SeedSequence
+
+    def __call__(self, index: int) -> Array:
+        return self.compress(observe(self.scenarios[index], stream(self.seed, index)).power)

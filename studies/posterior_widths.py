@@ -13,12 +13,12 @@ import numpy as np
 from chirpfield.inference import fisher
 from chirpfield.inference.analysis import Analysis
 from chirpfield.inference.mcmc.chain import Schedule
+from chirpfield.inference.simulations import observe, simulator_on
 from chirpfield.model import Scenario
 from chirpfield.model.seeds import stream
 from chirpfield.sim.ensemble.runner import open_runner
 from chirpfield.validation import sandwich_forecast
 from chirpfield.validation.calibration.derived_parameters import Quantities
-from chirpfield.validation.simulator import observe, simulator
 
 SANDWICH_SIMULATIONS = 400
 COLUMNS = ("width %", "scatter %", "Fisher %", "sandwich %", "/ prior", "/ Fisher", "/ sandwich")
@@ -33,7 +33,7 @@ def main() -> None:
     scenario, seed = Scenario.load(options.scenario), options.seed
 
     with open_runner("widths", scenario, seed) as runner:
-        analysis = Analysis.prepare(scenario, "auto", simulator(runner)).shared()
+        analysis = Analysis.prepare(scenario, "auto", simulator_on(runner)).shared()
         quantities = Quantities.of(analysis.coordinates.power)
 
         def mean_and_width(index: int) -> np.ndarray:

@@ -4,12 +4,12 @@ from .. import inference
 from ..common.types import Progress
 from ..inference.detection import NULLS, Detection, Detector
 from ..inference.likelihoods import sandwich
+from ..inference.simulations import simulator_on
 from ..model import Scenario, Spectrum
 from ..model.arguments import public
 from ..sim.ensemble.dask_backend import Scheduler
 from ..sim.ensemble.runner import open_runner
 from ..storage.checkpoint import Checkpoint
-from .simulator import simulator
 
 
 @public
@@ -42,7 +42,7 @@ def sample(
             spectrum,
             likelihood=likelihood,
             exact=exact,
-            simulator=simulator(runner),
+            simulator=simulator_on(runner),
             simulations=simulations,
             max_steps=max_steps,
             seed=runner.seed,
@@ -68,7 +68,7 @@ def sandwich_forecast(
         forecast = forecast or inference.fisher(scenario, progress)
         stage = "Measuring the score's scatter"
         scatter = sandwich.measure_scatter(
-            scenario, forecast.matrix, simulator(runner), count, stage
+            scenario, forecast.matrix, simulator_on(runner), count, stage
         )
     return sandwich.sandwich_errors(forecast, scatter, runner.seed)
 
@@ -94,4 +94,4 @@ def detect(
     with open_runner(
         "detect", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        return detector.test(spectrum, simulator(runner), nulls, runner.seed)
+        return detector.test(spectrum, simulator_on(runner), nulls, runner.seed)

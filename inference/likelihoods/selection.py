@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...common.errors import InputError, suggestion
-from ...model import Population, Scenario
-from ...model.waveform import amplitude
-from ..parametrisation.amplitude_moments import present
+from ...model import Scenario
+from ..parametrisation.amplitude_moments import effective_sources, present
 
 LIKELIHOODS = ("auto", "gaussian", "sandwich", "learned")
 
@@ -58,25 +57,6 @@ def choose(scenario: Scenario, asked: str, can_simulate: bool, exact: bool) -> t
         "Pixels are not Gaussian and their scatter changes across the prior, so the likelihood is "
         f"learned from simulations of the whole prior.{tails}"
     )
-
-
-def effective_sources(scenario: Scenario, population: Population) -> float:
-    """(sum A^4)^2 / sum A^8 over the sources in the band's upper half, where the tracks are.
-
-    Its inverse is the relative variance of the tracks' strength between universes.
-    """
-    grid = scenario.grid
-    edges = np.maximum([(grid.f_min + grid.f_max) / 2, grid.f_max + grid.df], population.nu_min)
-    number = -population.count * np.diff((edges / population.nu_min) ** (-8 / 3)).item()
-    near, far = population.d_min, population.d_max
-    if population.snr_max is not None:  # the cut removes the nearest, and with them the tail
-        loudest = scenario.resolved_amplitude(population, edges[0])
-        near = float(np.clip(amplitude(edges[0], population.mass_mean, 1.0) / loudest, near, far))
-    ratio = near / far
-    # <D^-4>^2 / <D^-8> for sources uniform in volume, and the same for the log-normal M^(20/3).
-    distances = 15 * ratio**3 / np.polyval(np.ones(3), ratio) / np.polyval(np.ones(5), ratio)
-    masses = np.exp(-((20 / 3 * population.log_mass_std) ** 2))
-    return float(number * distances * masses)
 
 
 def _fewest_sources(scenario: Scenario) -> tuple[str, float]:

@@ -12,8 +12,9 @@ likelihood's value.
 import numpy as np
 
 from ...common.types import Array
-from ...model import Scenario
+from ...model import Population, Scenario
 from ...model.population import PARAMETERS
+from ...model.waveform import amplitude
 
 
 def log_strength(scenario: Scenario, name: str, parameters: Array, order: int) -> Array:
@@ -39,6 +40,25 @@ def population_values(scenario: Scenario, name: str, parameters: Array) -> dict[
 def present(scenario: Scenario) -> list[str]:
     """The names of the populations that have any sources."""
     return [name for name, population in scenario.populations.items() if population.count > 0]
+
+
+def effective_sources(scenario: Scenario, population: Population) -> float:
+    """(sum A^4)^2 / sum A^8 over the sources in the band's upper half, where the tracks are.
+
+    Its inverse is the relative variance of the tracks' strength between universes.
+    """
+    grid = scenario.grid
+    edges = np.maximum([(grid.f_min + grid.f_max) / 2, grid.f_max + grid.df], population.nu_min)
+    number = -population.count * np.diff((edges / population.nu_min) ** (-8 / 3)).item()
+    near, far = population.d_min, population.d_max
+    if population.snr_max is not None:  # the cut removes the nearest, and with them the tail
+        loudest = scenario.resolved_amplitude(population, edges[0])
+        near = float(np.clip(amplitude(edges[0], population.mass_mean, 1.0) / loudest, near, far))
+    ratio = near / far
+    # <D^-4>^2 / <D^-8> for sources uniform in volume, and the same for the log-normal M^(20/3).
+    distances = 15 * ratio**3 / np.polyval(np.ones(3), ratio) / np.polyval(np.ones(5), ratio)
+    masses = np.exp(-((20 / 3 * population.log_mass_std) ** 2))
+    return float(number * distances * masses)
 
 
 def _log_sum(

@@ -15,35 +15,16 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import sparse
 
 from ...common.types import Array
 from ...model import Grid
 from ...model.waveform import chirp_rate
+from .pair_products import RowBlock, pair_products
 
 _BLOCK_WIDTH = 0.03  # in ln f: the chirp rate changes by a ninth across a block
 _REACH = 3.5  # of the kernel, in its standard deviations
 _OVERLAP = 0.01  # pairs whose windows alone correlate them more than this say nothing of tracks
-
-
-@dataclass(frozen=True)
-class _Block:
-    """Rows `start` to `stop`, each paired with the rows `lags` above it."""
-
-    start: int
-    stop: int
-    lags: range
-
-    def products(self, residual: Array) -> Array:
-        """Sums of z[l, m] z[l + lag, m + step] over l and m, as (steps, lags), by FFT."""
-        n_tau = residual.shape[1]
-        first = max(self.start + self.lags.start, 0)
-        size = fft.next_fast_len(self.stop - self.start + len(self.lags), real=True)
-        here = fft.rfft(residual[self.start : self.stop].T, size).conj()
-        there = fft.rfft(residual[first : self.stop + self.lags.stop - 1].T, size)
-        cross = [(here[: n_tau - step] * there[step:]).sum(axis=0) for step in range(n_tau)]
-        shifts = np.arange(self.lags.start, self.lags.stop) + self.start - first
-        return fft.irfft(np.array(cross), size)[:, shifts]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +35,7 @@ class Stacks:
     independent residuals of unit variance, and so also each one's response to the others' sources.
     """
 
-    blocks: tuple[_Block, ...]
+    blocks: tuple[RowBlock, ...]
     kernels: sparse.csr_array
     gram: Array
 
@@ -68,11 +49,11 @@ class Stacks:
         blocks, kernels = [], []
         for start, stop in pairwise(edges):
             rates = chirp_rate(frequencies[start:stop].mean(), masses)
-            block = _Block(start, stop, _lags(grid, rates.max(), start))
+            block = RowBlock(start, stop, _lags(grid, rates.max(), start))
             blocks.append(block)
             kernels.append(_kernel(grid, rates, block.lags) * weight[start:stop].mean())
         joined = sparse.hstack(kernels, format="csr")
-        pairs = _products(tuple(blocks), np.ones(grid.shape)).round()
+        pairs = pair_products(tuple(blocks), np.ones(grid.shape)).round()
         return cls(tuple(blocks), joined, (joined.multiply(pairs).tocsr() @ joined.T).toarray())
 
     def __call__(self, residual: Array) -> Array:
@@ -80,11 +61,7 @@ class Stacks:
 
     def products(self, residual: Array) -> Array:
         """The sums over pairs, for each block, step in time and lag in frequency."""
-        return _products(self.blocks, residual)
-
-
-def _products(blocks: tuple[_Block, ...], residual: Array) -> Array:
-    return np.concatenate([block.products(residual).ravel() for block in blocks])
+        return pair_products(self.blocks, residual)
 
 
 def _width(grid: Grid, rates: Array) -> Array:

@@ -11,8 +11,9 @@ from chirpfield.inference import Forecast, Likelihood, fisher, sample
 from chirpfield.inference.analysis import Analysis
 from chirpfield.inference.emulation.many_data_sets import DataSets, JointEmulator, first_nodes
 from chirpfield.inference.likelihoods.sandwich import Scatter, sandwich_errors, stretch
-from chirpfield.inference.likelihoods.selection import choose, effective_sources
+from chirpfield.inference.likelihoods.selection import choose
 from chirpfield.inference.mcmc.chain import Schedule
+from chirpfield.inference.parametrisation.amplitude_moments import effective_sources
 from chirpfield.inference.parametrisation.coordinates import Coordinates
 from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.inference.statistics.template_bank import Bank

@@ -13,12 +13,12 @@ from ...inference.analysis import Analysis
 from ...inference.likelihoods.sandwich import adjustment
 from ...inference.mcmc.chain import Schedule, run_chain
 from ...inference.mcmc.walkers import LogDensity, scout
+from ...inference.simulations import scenario_key, simulator_on
 from ...model import Scenario
 from ...model.arguments import public
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import Runner, open_runner
 from ...storage.checkpoint import Checkpoint
-from ..simulator import scenario_key, simulator
 from .coverage_verdict import Calibration
 from .derived_parameters import Quantities
 from .injections import Injections, Records
@@ -55,7 +55,9 @@ def calibrate(
     with open_runner(
         "calibrate", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        analysis = Analysis.prepare(scenario, likelihood, simulator(runner), simulations).shared()
+        analysis = Analysis.prepare(
+            scenario, likelihood, simulator_on(runner), simulations
+        ).shared()
         quantities = Quantities.of(analysis.coordinates.power)
         key = f"{scenario_key(scenario)} {analysis.likelihood} {analysis.simulations}"
         injected = Injections(analysis.coordinates, quantities, runner.seed)

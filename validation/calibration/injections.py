@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from ...common.types import Array
 from ...inference.parametrisation.coordinates import Coordinates
+from ...inference.simulations import observe
 from ...model import Spectrum
 from ...model.seeds import stream
-from ..simulator import observe
 from .derived_parameters import Quantities
 
 Records = NDArray[Any]

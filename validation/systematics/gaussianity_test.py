@@ -17,13 +17,13 @@ from ...common.errors import InputError
 from ...common.types import Array, Progress
 from ...inference import fisher
 from ...inference.forecast.score import Score
+from ...inference.simulations import observe, scenario_key
 from ...model import Scenario
 from ...model.arguments import public
 from ...model.seeds import stream
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
 from ...storage.checkpoint import Checkpoint
-from ..simulator import observe, scenario_key
 
 EDGES = np.linspace(-5.0, 10.0, 61)
 """The bins of the histogram of whitened residuals."""

@@ -10,12 +10,12 @@ from ...common.errors import InputError, suggestion
 from ...common.memory import require_memory
 from ...common.types import Array, Progress
 from ...inference import Forecast, fisher
+from ...inference.simulations import simulator_on
 from ...model import Scenario
 from ...model.arguments import public
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
 from ...storage.checkpoint import Checkpoint
-from ..simulator import simulator
 from .parameter_bias import Bias, pooled_bias
 from .track_distortion import TrackChange, track_change
 
@@ -101,7 +101,9 @@ def effects(
         if plain.degenerate:
             raise InputError(plain.warnings[0])
         for name, variant in variants.items():
-            spectra = simulator(runner)(f"Universes: {name}", [variant] * realisations, np.asarray)
+            spectra = simulator_on(runner)(
+                f"Universes: {name}", [variant] * realisations, np.asarray
+            )
             if progress:
                 progress(f"Fitting: {name}", 0, 0)
             found.append(_measure(name, scenario, plain, variant, spectra))
