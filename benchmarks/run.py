@@ -12,7 +12,7 @@ import analysis
 import commands
 import simulator
 
-from chirpfield.common.jit import thread_count
+from chirpfield.common.parallel import thread_count
 
 BENCHMARKS = {
     benchmark.__name__: benchmark

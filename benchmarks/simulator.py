@@ -8,7 +8,7 @@ import scipy.fft
 import scipy.signal
 from measure import Figure, fastest, isolated
 
-from chirpfield.common.jit import thread_count
+from chirpfield.common.parallel import thread_count
 from chirpfield.model import Scenario
 from chirpfield.model.grid import MARGIN
 from chirpfield.sim import morlet_spectrum, sampling, simulate

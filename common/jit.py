@@ -1,4 +1,4 @@
-"""How numerical kernels are compiled, and on how many threads they run."""
+"""How numerical kernels are compiled."""
 
 from collections.abc import Callable
 from typing import Any
@@ -37,8 +37,3 @@ def _note(function: Any, options: dict[str, Any]) -> dict[str, Any]:
     """All of a function's options, left on it too, where the cache's fingerprint finds them."""
     function.jit_options = _ARITHMETIC | options
     return dict(function.jit_options)
-
-
-def thread_count() -> int:
-    """The cores this process may use, or NUMBA_NUM_THREADS if that is set."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]

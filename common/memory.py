@@ -1,28 +1,73 @@
-"""Refusing a job that cannot fit in memory, before it starts."""
+"""Refusing a job that cannot fit in memory before it starts, and reusing the memory that it has."""
 
+import ctypes
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
-from pathlib import Path
 
 import psutil
 
+from . import cgroups
 from .errors import InputError
 
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # the names of two settings in glibc's malloc.h
+_LARGEST_KEPT = 31 * 2**20  # bytes; glibc accepts no threshold above 32 MiB
 
-
-def require_memory(size: float, what: str, remedy: str) -> None:
-    """Raise InputError if `what`, which takes `size` bytes, is more than this machine has."""
-    if size > _memory():
-        raise InputError(
-            f"{what[0].upper()}{what[1:]} needs about {size / 1e9:,.1f} GB of memory, and this "
-            f"machine has {_memory() / 1e9:.1f} GB. {remedy}"
-        )
+# How many tasks like this thread's run at once, a limit on their sum, and how to run fewer.
+_sharing: ContextVar[tuple[int, float, str]] = ContextVar("sharing", default=(1, math.inf, ""))
 
 
 @cache
-def _memory() -> int:
-    installed = psutil.virtual_memory().total
+def total_memory() -> float:
+    """The bytes that this process may use: the machine's, or fewer in a container or batch job."""
+    return min(psutil.virtual_memory().total, cgroups.memory_limit())
+
+
+def require_memory(size: float, what: str, remedy: str) -> None:
+    """Raise InputError if `what`, which takes `size` bytes, would not fit.
+
+    Inside `sharing_memory` there must be room for every task that runs at once to do the same.
+    """
+    tasks, limit, fewer = _sharing.get()
+    have = min(total_memory(), limit)
+    if size * tasks <= have:
+        return
+    need = f"{what[0].upper()}{what[1:]} needs about {size / 1e9:,.1f} GB of memory"
+    if size <= have:
+        need += f" in each of {tasks} realisations that run at once"
+        remedy = f"There is room for {int(have // size)}. {fewer}"
+    elif limit < total_memory():
+        remedy = f"{remedy} Or raise the worker's memory limit."
+    raise InputError(f"{need}, and this process may use {have / 1e9:.1f} GB. {remedy}")
+
+
+@contextmanager
+def sharing_memory(tasks: int, fewer: str, limit: float = math.inf) -> Iterator[None]:
+    """Tell `require_memory`, on this thread, that it works for one of several like tasks.
+
+    Args:
+        tasks: How many run at once in this process.
+        fewer: A sentence that tells the user how to run fewer.
+        limit: The bytes that a cluster's worker is allowed for them all.
+    """
+    token = _sharing.set((tasks, limit, fewer))
     try:
-        return min(installed, int(_CONTAINER_LIMIT.read_text()))
-    except (OSError, ValueError):  # not in a container, or in one without a limit
-        return installed
+        yield
+    finally:
+        _sharing.reset(token)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Have glibc keep freed blocks for reuse, instead of returning them to the system.
+
+    Fetching the same pages again for every batch of sources costs about as much as computing on
+    them. These are the thresholds that glibc would move to by itself after freeing so large a
+    block. It does not if MALLOC_TRIM_THRESHOLD_ is set, as Dask's nanny does for its workers.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_KEPT)

@@ -1,20 +1,77 @@
-"""Threads for the analytic model: one task a core, each with a single-threaded BLAS.
+"""Spreading work over threads: one task a core, each with a single-threaded BLAS.
 
-The matrices here are too small for BLAS to share out, and its idle threads spin.
+Threads are enough, since the kernels, FFTW and NumPy all release the GIL. The matrices here are too
+small for BLAS to share out, and its idle threads spin.
 """
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
+from importlib import import_module
+from numbers import Integral
 from threading import Lock
 from typing import Any, TypeVar
 
+import numba
 from threadpoolctl import ThreadpoolController
 
-from .jit import thread_count
+from . import cgroups
+from .errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+@cache
+def thread_count() -> int:
+    """NUMBA_NUM_THREADS if that is set, or else the cores that this process may keep busy."""
+    cores = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    if "NUMBA_NUM_THREADS" in os.environ:
+        return cores
+    return math.ceil(min(cores, cgroups.cpu_limit()))  # numba heeds affinity, but not quotas
+
+
+def ordered_map(
+    task: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int | None = None,
+    ahead: float = 2,
+) -> Generator[Result, None, None]:
+    """Yield `task(item)` for each item in turn, so that a sum has the same bits on any threads.
+
+    Args:
+        task: What to do with one item.
+        items: They are taken only as they are needed.
+        threads: How many tasks run at once; by default `thread_count()`.
+        ahead: How many results for each thread may be under way or held, beyond the one awaited.
+            More keep the threads busy behind a slow task, and take more memory.
+    """
+    threads = thread_count() if threads is None else threads
+    if not isinstance(threads, Integral) or threads < 1:
+        raise InputError(f"threads is {threads!r}. Give a whole number, 1 or more, or None.")
+    with serial_blas:
+        if threads == 1:
+            yield from map(task, items)
+            return
+        pool = ThreadPoolExecutor(threads)
+        pending: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(task, item))
+                if len(pending) > ahead * threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)  # an interrupt is answered at once
+
+
+def parallel_map(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """The whole of `ordered_map`, for results that are all kept anyway."""
+    return list(ordered_map(task, items, ahead=math.inf))
 
 
 class _SerialBlas:
@@ -40,15 +97,7 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
-def parallel_map(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    with serial_blas:
-        pool = ThreadPoolExecutor(thread_count())
-        try:
-            return list(pool.map(task, items))
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
 @cache
 def _controller() -> ThreadpoolController:
+    import_module("scipy.linalg")  # it brings a BLAS of its own, and only loaded ones are found
     return ThreadpoolController()

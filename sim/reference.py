@@ -14,8 +14,8 @@ from ..model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic
 from ..model.sky import ORBIT_DELAY
 from ..model.waveform import Waveform
 from .sources import Sources, in_chunks
-from .synthesis.record import FADE_START, Record
-from .transform.gap_taper import usable_samples
+from .synthesis.record import FADE_START, Recording
+from .transform.gap_taper import taper_gaps
 
 Extended = NDArray[np.longdouble]
 
@@ -29,7 +29,7 @@ def direct_sum(
     doppler: bool = False,
 ) -> Strain:
     """What `synthesize` returns, from every source at every sample, in extended precision."""
-    record = Record.checked(t0, dt, size, waveform, doppler)
+    record = Recording.checked(t0, dt, size, waveform, doppler)
     t = record.t0 + record.dt * np.arange(size, dtype=np.longdouble)
     total = np.zeros(size)
     for source in in_chunks(sources, 1):
@@ -48,7 +48,7 @@ def direct_sum(
 @public
 def direct_transform(strain: Strain, grid: Grid) -> NDArray[np.complex128]:
     """What `morlet_transform` returns: the sum of x(t) W(t - tau) exp(-2 pi i f t) dt."""
-    samples = usable_samples(strain, grid)
+    samples = taper_gaps(strain, grid)
     t = samples.t0 + strain.dt * np.arange(len(samples.values), dtype=np.longdouble)
     lags = (t[:, None] - grid.times).astype(float) / grid.window
     windows = np.exp(-(lags**2) / 2) / (math.sqrt(2 * math.pi) * grid.window)

@@ -2,24 +2,25 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from operator import call
 
 import numpy as np
 
 from ..common.errors import InputError
+from ..common.parallel import ordered_map
 from ..common.types import Array, Progress
 from ..model import Population, Scenario, Strain
 from ..model.arguments import public
 from ..model.seeds import Seed, resolve_seed, stream
 from ..model.waveform import Waveform
 from .instrument_noise import coloured_noise
-from .kernels.decorators import resolve_threads, run_in_order
 from .population.harmonics import highest_harmonic
 from .population.intrinsic import Run, count_shells, draw_births, in_batches
 from .population.observables import birth_range, emitted_sources
 from .sources import Sources, in_chunks
 from .synthesis.filterbank import Band
-from .synthesis.record import Record
-from .synthesis.summation import CHUNK, emit, empty_sum, synthesize
+from .synthesis.record import Recording
+from .synthesis.summation import CHUNK, empty_sum, inject, synthesize
 from .time_sampling import emitted_band, sampling
 from .transform.gap_taper import blank_gaps
 
@@ -63,7 +64,7 @@ def simulate(
     )
     done = 0
     tasks = _tasks(scenario, seed, shells, [] if catalogue is None else catalogue)
-    for count, parts in run_in_order(tasks, resolve_threads(threads)):
+    for count, parts in ordered_map(call, tasks, threads):
         total.add(parts)
         done += count
         if progress is not None:
@@ -106,8 +107,8 @@ def _tasks(
 ) -> Iterator[Callable[[], Outcome]]:
     t0, dt, size = sampling(scenario)
 
-    def record(waveform: Waveform) -> Record:
-        return Record.checked(t0, dt, size, waveform, scenario.orbit.doppler)
+    def record(waveform: Waveform) -> Recording:
+        return Recording.checked(t0, dt, size, waveform, scenario.orbit.doppler)
 
     def noise() -> Outcome:
         low = max(emitted_band(scenario)[0], LOWEST_NOISE * scenario.grid.f_min)
@@ -117,10 +118,10 @@ def _tasks(
     def drawn(population: Population, batch: list[Run]) -> Outcome:
         births = draw_births(population, batch)
         sources = emitted_sources(scenario, population, births)
-        return len(births.tags), emit(sources, record(population.waveform))
+        return len(births.tags), inject(sources, record(population.waveform))
 
     def listed(sources: Sources) -> Outcome:
-        return len(sources), emit(sources, record("linear"))
+        return len(sources), inject(sources, record("linear"))
 
     if not scenario.noise.silent:
         yield noise

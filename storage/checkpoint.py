@@ -1,6 +1,8 @@
 """What long work needs of the place where it keeps its progress."""
 
-from typing import Any, Protocol
+import os
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from numpy.typing import NDArray
 
@@ -10,6 +12,14 @@ State = dict[str, NDArray[Any]]
 """Everything needed to carry on with one stage of a job: numeric arrays, under plain names."""
 
 
+class SavedStage(NamedTuple):
+    """A stage's `state`, and the `key` that it was saved under."""
+
+    key: str
+    state: State
+
+
+@runtime_checkable
 class Checkpoint(Protocol):
     """The saved stages of one job. `chirpfield.formats.CheckpointFile` keeps them in a file."""
 
@@ -28,3 +38,37 @@ class Checkpoint(Protocol):
 
     def save(self, stage: str, state: State, key: str = "") -> None:
         """Keep `state`. If this fails or is interrupted, what was saved before is still there."""
+
+
+CheckpointLike = Checkpoint | str | os.PathLike[str] | None
+"""What a `checkpoint=` argument may be. `open_checkpoint` makes a Checkpoint of it."""
+
+
+def peek(checkpoint: Checkpoint | None, stage: str) -> SavedStage | None:
+    """What was saved for `stage`, with its key unchecked, for a caller that can judge it itself.
+
+    None if nothing was, or if the checkpoint is a user's own, which need not have a `peek` method.
+    """
+    look = getattr(checkpoint, "peek", None)
+    return look(stage) if look else None
+
+
+@dataclass(frozen=True)
+class CheckpointPart:
+    """The share of the job `name` in a checkpoint that a larger job has bound, with its `seed`."""
+
+    whole: Checkpoint
+    name: str
+    seed: int
+
+    def bind(self, job: str, scenario: Scenario, seed: int | None) -> int:
+        return self.seed
+
+    def peek(self, stage: str) -> SavedStage | None:
+        return peek(self.whole, f"{self.name}: {stage}")
+
+    def load(self, stage: str, key: str = "") -> State | None:
+        return self.whole.load(f"{self.name}: {stage}", key)
+
+    def save(self, stage: str, state: State, key: str = "") -> None:
+        self.whole.save(f"{self.name}: {stage}", state, key)

@@ -46,7 +46,7 @@ def sample(
             simulations=simulations,
             max_steps=max_steps,
             seed=runner.seed,
-            checkpoint=checkpoint,
+            checkpoint=runner.checkpoint,
             progress=progress,
         )
 

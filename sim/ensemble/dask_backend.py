@@ -1,7 +1,6 @@
 """Realisations on a dask.distributed cluster, which the `cluster` extra provides."""
 
 import asyncio
-import pickle
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -11,6 +10,7 @@ from typing import Any, TypeVar
 
 from ...common.errors import InputError
 from ...common.types import Progress
+from .dask_worker import guarded_call
 
 T = TypeVar("T")
 
@@ -73,38 +73,28 @@ def cluster_results(
 ) -> Generator[T, None, None]:
     """`task(index)` for each index in turn. The scheduler redoes the work of a worker that dies."""
     import cloudpickle
-    from distributed import KilledWorker
 
     pending: deque[Any] = deque()
-    # Submitted, not scattered: the scheduler can then rebuild the task if its holders all die.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        shipped = client.submit(pickle.loads, cloudpickle.dumps(task), pure=False)
+    realise, pickled = guarded_call(), cloudpickle.dumps(task)
     try:
+        # Submitted, not scattered: the scheduler can then rebuild it if its holders all die.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shipped = client.submit(bytes, pickled, pure=False)
         for index in indices:
-            pending.append(client.submit(_realise, shipped, index, pure=False))
+            pending.append(client.submit(realise, shipped, index, pure=False))
             while len(pending) > _AHEAD * max(1, sum(client.nthreads().values())):
                 yield _await(client, pending.popleft(), progress)
         while pending:
             yield _await(client, pending.popleft(), progress)
-    except KilledWorker as error:
-        raise InputError(
-            "One realisation killed several workers in turn, most likely for lack of memory. "
-            "Give each worker more memory or fewer threads."
-        ) from error
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"A worker cannot import {error.name}. Install the same chirpfield on every worker."
-        ) from error
-    except (CancelledError, OSError) as error:
+    except (CancelledError, OSError) as error:  # `_await` has dealt with a task's own
         raise InputError(
             f"The Dask scheduler was lost ({error}). Start it again and repeat the command: "
             "with a checkpoint, the run resumes."
         ) from error
-
-
-def _realise(task: Callable[[int], T], index: int) -> T:
-    return task(index)
+    finally:
+        for future in pending:  # or a traceback that a notebook keeps would keep them running
+            future.release()
 
 
 def _await(client: Any, future: Any, progress: Progress | None) -> Any:
@@ -112,8 +102,33 @@ def _await(client: Any, future: Any, progress: Progress | None) -> Any:
     while True:
         try:
             return future.result(timeout=_POLL)
-        except TimeoutError:
-            if future.done():
-                return future.result()
-            if not client.nthreads() and progress is not None:
-                progress("Waiting for Dask workers", 0, 0)
+        except Exception as error:
+            if future.status == "error":  # the task failed, and not the connection
+                failure = future.exception()
+                if message := _diagnosis(failure):
+                    raise InputError(message) from failure
+                future.result()  # raises it, with the worker's traceback
+            if not isinstance(error, TimeoutError):
+                raise
+        if not client.nthreads() and progress is not None:
+            progress("Waiting for Dask workers", 0, 0)
+
+
+def _diagnosis(error: BaseException) -> str | None:
+    """What to say of a realisation's error, if its cause lies in the cluster."""
+    from distributed import KilledWorker
+
+    if isinstance(error, KilledWorker):
+        return (
+            "One realisation killed several workers in turn, most likely for lack of memory. "
+            "Give each worker more memory or fewer threads."
+        )
+    if isinstance(error, ImportError):
+        cause = error if error.name == "chirpfield" else f"A worker lacks a module: {error}"
+        return f"{cause}. Install the same code on every worker, and start the workers again."
+    if isinstance(error, OSError):
+        return (
+            f"A realisation failed on a worker: {error}. Check that machine's disk and files, and "
+            "repeat the command: with a checkpoint, the run resumes."
+        )
+    return None

@@ -6,22 +6,25 @@ an interruption as without one.
 """
 
 import time
-from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
 
-from ...common.jit import thread_count
+from ...common.memory import sharing_memory, total_memory
+from ...common.notices import log
+from ...common.parallel import ordered_map, thread_count
 from ...common.types import Progress
 from ...model import Scenario
 from ...model.seeds import resolve_seed
-from ...storage.checkpoint import Checkpoint, State
+from ...storage.checkpoint import Checkpoint, CheckpointLike, State
+from ...storage.checkpoint_file import open_checkpoint
+from ..synthesis.summation import BYTES_PER_SAMPLE
+from ..time_sampling import sampling
 from .dask_backend import Scheduler, cluster_results, connect
 
 T = TypeVar("T")
@@ -38,12 +41,20 @@ class Runner:
 
     Realisations run side by side on threads or workers, so a task should itself use one thread.
     Each ensemble is a `stage`: its name in progress reports and in the checkpoint.
+
+    Attributes:
+        seed: The job's seed, which is the checkpoint's own when a run without a seed resumes.
+        client: The Dask client, or None to run here.
+        checkpoint: The job's checkpoint, already bound to it.
+        progress: Called with (stage, done, total).
+        threads: How many realisations run at once, without a client.
     """
 
     seed: int
     client: Any = None
     checkpoint: Checkpoint | None = None
     progress: Progress | None = None
+    threads: int = 1
 
     def fold(
         self,
@@ -97,8 +108,12 @@ class Runner:
     def results(self, task: Callable[[int], T], indices: range) -> Generator[T, None, None]:
         """`task(index)` for each index in turn, computed a few ahead and never checkpointed."""
         if self.client is None:
-            return _local_results(task, indices)
+            return ordered_map(partial(self._run_here, task), indices, self.threads, ahead=1)
         return cluster_results(self.client, task, indices, self.progress)
+
+    def _run_here(self, task: Callable[[int], T], index: int) -> T:
+        with sharing_memory(self.threads, "Set NUMBA_NUM_THREADS to that number."):
+            return task(index)
 
     def _report(self, stage: str, done: int, total: int) -> None:
         if self.progress is not None:
@@ -112,30 +127,22 @@ def open_runner(
     seed: int | None = None,
     *,
     scheduler: Scheduler = None,
-    checkpoint: Checkpoint | None = None,
+    checkpoint: CheckpointLike = None,
     progress: Progress | None = None,
 ) -> Iterator[Runner]:
     """Yield a Runner for `job`: on local threads, or on a Dask `scheduler` (an address or client).
 
-    Draw from `runner.seed`, which is the checkpoint's own when a run without a seed resumes.
+    Use `runner.seed` and `runner.checkpoint` from then on, and not the arguments.
     """
-    seed = resolve_seed(seed) if checkpoint is None else checkpoint.bind(job, scenario, seed)
+    store = open_checkpoint(checkpoint)
+    seed = resolve_seed(seed) if store is None else store.bind(job, scenario, seed)
     with connect(scheduler) as client:
-        yield Runner(seed, client, checkpoint, progress)
+        yield Runner(seed, client, store, progress, 1 if client else _threads_that_fit(scenario))
 
 
-def _local_results(task: Callable[[int], T], indices: range) -> Generator[T, None, None]:
-    """Threads are enough: the kernels, FFTW and NumPy all release the GIL."""
-    threads = thread_count()
-    pending: deque[Future[T]] = deque()
-    pool = ThreadPoolExecutor(threads)
-    try:
-        with threadpool_limits(1):
-            for index in indices:
-                pending.append(pool.submit(task, index))
-                if len(pending) > threads:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+def _threads_that_fit(scenario: Scenario) -> int:
+    """One for each core, or fewer if so many realisations would not fit in memory together."""
+    room = int(total_memory() // (BYTES_PER_SAMPLE * sampling(scenario)[2]))
+    if 0 < room < thread_count():
+        log.info(f"Memory allows {room} of the {thread_count()} cores to run realisations.")
+    return max(1, min(room, thread_count()))

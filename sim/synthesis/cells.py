@@ -29,8 +29,8 @@ from .inner_loops import (
     gather,
     point_offsets,
 )
-from .phase_evolution import end_frequencies, observe, read_track
-from .record import Record
+from .phase_evolution import end_frequencies, observe, read_state
+from .record import Recording
 from .tiling import BLOCK, GROUP, Tiling, segment_middle
 
 STRIDE = 512
@@ -50,12 +50,12 @@ def fill_cells(
     table: Array,
     members: Indices,
     faded: bool,
-    record: Record,
+    record: Recording,
     tiling: Tiling,
     lowest: int,
     highest: int,
 ) -> Cells:
-    """The cells that the sources `members` of a track table touch, in the order first touched.
+    """The cells that the sources `members` of a state table touch, in the order first touched.
 
     Their carriers must lie between `lowest` and `highest` times the tiling's width.
     """
@@ -84,20 +84,20 @@ def fill_cells(
 
 
 @loop
-def sum_directly(table: Array, members: Indices, faded: bool, record: Record) -> Array:
+def sum_directly(table: Array, members: Indices, faded: bool, record: Recording) -> Array:
     """The strain of sources that no tiling suits, evaluated at every sample."""
     strain = np.zeros(record.size)
     for index in members:
-        track = read_track(table, index)
+        source = read_state(table, index)
         for first in range(0, record.size, STRIDE):
             samples = strain[first : first + STRIDE]
             begin = record.t0 + first * record.dt
-            low, high = end_frequencies(track, begin, begin + len(samples) * record.dt, record)
+            low, high = end_frequencies(source, begin, begin + len(samples) * record.dt, record)
             if faded and (low > 1 or high < -1):
                 continue
             for k in range(len(samples)):
                 t = record.t0 + (first + k) * record.dt
-                amplitude, turns = observe(track, t, record, faded)
+                amplitude, turns = observe(source, t, record, faded)
                 samples[k] += amplitude * sincos(turns)[1]
     return strain
 

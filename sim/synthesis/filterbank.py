@@ -12,7 +12,7 @@ from ...common.types import Array, Indices
 from ..kernels.decorators import loop
 from ..kernels.fftw_plans import borrow_plan
 from .cells import Cells, fill_cells, sum_directly
-from .record import Record
+from .record import Recording
 from .tiling import BLOCK, Level, Tiling, window
 from .tiling_selection import Share, choose_tilings
 
@@ -34,8 +34,8 @@ class Band:
     coefficients: Complex
 
 
-def spread(table: Array, record: Record) -> list[Band | Array]:
-    """What a table of tracks adds to the strain: bands, and samples that were summed directly."""
+def spread(table: Array, record: Recording) -> list[Band | Array]:
+    """What a state table adds to the strain: bands, and samples that were summed directly."""
     shares, band = choose_tilings(table, record)
     parts: list[Band | Array] = []
     for level, group in groupby(shares, lambda share: share.tiling and share.tiling.level):
@@ -81,7 +81,7 @@ class StrainSum:
 
 
 def _fill_band(
-    table: Array, record: Record, level: Level, shares: list[Share], hertz: tuple[float, float]
+    table: Array, record: Recording, level: Level, shares: list[Share], hertz: tuple[float, float]
 ) -> Band:
     duration = level.period * record.dt
     low, high = math.floor(hertz[0] * duration), math.ceil(hertz[1] * duration)

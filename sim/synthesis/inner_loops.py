@@ -11,8 +11,8 @@ from ...common.types import Array, Indices
 from ...model.constants import YEAR
 from ..kernels.decorators import inline, step
 from ..kernels.simd_math import fine_sincos, fraction, sincos
-from .phase_evolution import Track, advance, end_frequencies, observe
-from .record import FADE_START, Record
+from .phase_evolution import SourceState, advance, end_frequencies, observe
+from .record import FADE_START, Recording
 from .tiling import BLOCK, GROUP
 
 Rows = NDArray[np.uint32]
@@ -25,7 +25,7 @@ SERIES_TOLERANCE = 1e-7
 FREQUENCY, RATE, AMPLITUDE, PHASE, BEND = range(0, 5 * GROUP, GROUP)
 DELAY_COS, DELAY_SIN, CARRIER, METHOD = range(5 * GROUP, 9 * GROUP, GROUP)
 WORK_SIZE = 9 * GROUP
-GROUP_SIZE = len(Track._fields) * GROUP  # its tracks lie in another, in the same way
+GROUP_SIZE = len(SourceState._fields) * GROUP  # its sources' states lie in another, in the same way
 
 SKIP, SERIES, EXACT = range(3)  # the values of METHOD
 
@@ -44,7 +44,7 @@ def point_offsets(points: int, duration: float) -> Array:
 
 @step
 def gather(table: Array, members: Indices, group: Array) -> int:
-    """Copy some columns of a track table to `group`, a field after another, and count them."""
+    """Copy some columns of a state table to `group`, a field after another, and count them."""
     for field in range(len(table)):
         for i in range(len(members)):
             group[field * GROUP + i] = table[field, np.uint64(members[i])]
@@ -52,10 +52,10 @@ def gather(table: Array, members: Indices, group: Array) -> int:
 
 
 @inline
-def _member(group: Array, i: int) -> Track:
+def _member(group: Array, i: int) -> SourceState:
     nu, rate, amplitude = group[i], group[GROUP + i], group[2 * GROUP + i]
     phase, delay, longitude = group[3 * GROUP + i], group[4 * GROUP + i], group[5 * GROUP + i]
-    return Track(nu, rate, amplitude, phase, delay, longitude)
+    return SourceState(nu, rate, amplitude, phase, delay, longitude)
 
 
 @step
@@ -65,7 +65,7 @@ def centre(
     middle: float,
     duration: float,
     faded: bool,
-    record: Record,
+    record: Recording,
     work: Array,
 ) -> None:
     """Each source's state in the middle of a segment, and the method that suits it there."""
@@ -79,9 +79,9 @@ def centre(
         work[METHOD + i] = SERIES if _series_holds(now, bend, duration / 2) else EXACT
     if record.newtonian or record.doppler:
         for i in range(count):
-            track = _member(group, i)
-            sin, cos = fine_sincos(middle * (1 / YEAR) - track.longitude)
-            work[DELAY_COS + i], work[DELAY_SIN + i] = track.delay * cos, track.delay * sin
+            source = _member(group, i)
+            sin, cos = fine_sincos(middle * (1 / YEAR) - source.longitude)
+            work[DELAY_COS + i], work[DELAY_SIN + i] = source.delay * cos, source.delay * sin
     if faded:
         begin, end, nyquist = middle - duration / 2, middle + duration / 2, 0.5 / record.dt
         for i in range(count):
@@ -92,7 +92,7 @@ def centre(
 
 
 @inline
-def _series_holds(now: Track, bend: float, u: float) -> bool:
+def _series_holds(now: SourceState, bend: float, u: float) -> bool:
     """Whether the first terms that `add_curved` drops are small, up to `u` from the middle.
 
     They are (bend u)^3 times: 0.12 in amplitude, 0.6 r u^2 radians in phase, and 3 r u delay
@@ -153,16 +153,16 @@ def add_exact(
     offsets: Array,
     middle: float,
     faded: bool,
-    record: Record,
+    record: Recording,
     rows: Array,
 ) -> None:
     """The full formula, for sources that are fading or bend too much for the series."""
     for i in range(len(firsts)):
         if work[METHOD + i] != EXACT:
             continue
-        track, first, carrier = _member(group, i), firsts[i], work[CARRIER + i]
+        source, first, carrier = _member(group, i), firsts[i], work[CARRIER + i]
         for block in range(len(offsets)):
             for j in range(BLOCK):
                 u = offsets[block, j]
-                amplitude, turns = observe(track, middle + u, record, faded)
+                amplitude, turns = observe(source, middle + u, record, faded)
                 _add(rows, first + block, j, amplitude, turns - carrier * u)

@@ -11,7 +11,7 @@ from ...model.sky import ORBIT_DELAY
 from ..kernels.decorators import inline, loop
 from ..kernels.simd_math import TURN, fine_sincos
 from ..sources import Sources
-from .record import FADE_START, Record
+from .record import FADE_START, Recording
 
 FAR = 4
 """The clock is restarted for a record that begins more than this many lengths from t = 0."""
@@ -19,7 +19,7 @@ FAR = 4
 _MERGED = 1e-100  # x stops here, where the frequency is far above any Nyquist frequency
 
 
-class Track(NamedTuple):
+class SourceState(NamedTuple):
     """A source at one instant. Angles are in turns.
 
     The orbit adds `frequency * delay * cos(2 pi (t / yr - longitude))` turns to the phase.
@@ -33,13 +33,13 @@ class Track(NamedTuple):
     longitude: float
 
 
-def track_table(sources: Sources, record: Record) -> tuple[Array, Record]:
-    """A row for each field of `Track` and a column for each source, at the returned record's t = 0.
+def state_table(sources: Sources, record: Recording) -> tuple[Array, Recording]:
+    """Each source's `SourceState`, as a column, at t = 0 on the clock of the returned record.
 
     A GPS time can be 1e11 cycles from t = 0, too many for a double. Such a record gets a clock
     that is zero at its nearer end, and the sources are moved there in extended precision.
     """
-    table = np.empty((len(Track._fields) if record.doppler else 4, len(sources)))
+    table = np.empty((len(SourceState._fields) if record.doppler else 4, len(sources)))
     table[0], table[1], table[2] = sources.frequency, sources.chirp_rate, sources.amplitude
     np.multiply(sources.phase, 1 / TURN, out=table[3])
     if record.doppler and sources.longitude is not None:
@@ -71,26 +71,26 @@ def _project_orbit(latitude: Array, delay: Array) -> None:
 
 
 @inline
-def read_track(table: Array, i: int) -> Track:
+def read_state(table: Array, i: int) -> SourceState:
     """Source `i` of a table. Without the last two rows, it is seen from rest."""
     delay, longitude = (table[4, i], table[5, i]) if len(table) > 4 else (0.0, 0.0)
-    return Track(table[0, i], table[1, i], table[2, i], table[3, i], delay, longitude)
+    return SourceState(table[0, i], table[1, i], table[2, i], table[3, i], delay, longitude)
 
 
 @inline
-def advance(track: Track, t: float, newtonian: bool) -> Track:
+def advance(source: SourceState, t: float, newtonian: bool) -> SourceState:
     """The same source `t` seconds later."""
-    nu, rate, amplitude, phase, delay, longitude = track
+    nu, rate, amplitude, phase, delay, longitude = source
     if not newtonian:
         turns = phase + t * (nu + 0.5 * rate * t)
-        return Track(nu + rate * t, rate, amplitude, turns, delay, longitude)
+        return SourceState(nu + rate * t, rate, amplitude, turns, delay, longitude)
     x = max(1 - 8 / 3 * rate / nu * t, _MERGED)
     y4 = math.sqrt(x)
     y2 = math.sqrt(y4)
     y = math.sqrt(y2)
     turns = phase + nu * t * _mean_rise(y, y2, y4)
     rise = 1 / (y * y2)  # x^(-3/8)
-    return Track(nu * rise, rate * rise / x, amplitude * rise * y, turns, delay, longitude)
+    return SourceState(nu * rise, rate * rise / x, amplitude * rise * y, turns, delay, longitude)
 
 
 @inline
@@ -103,10 +103,12 @@ def _mean_rise(y: float, y2: float, y4: float) -> float:
 
 
 @inline
-def end_frequencies(track: Track, first: float, last: float, record: Record) -> tuple[float, float]:
+def end_frequencies(
+    source: SourceState, first: float, last: float, record: Recording
+) -> tuple[float, float]:
     """The lowest and highest frequency between two times, as fractions of the Nyquist frequency."""
-    a = advance(track, first, record.newtonian).frequency * (2 * record.dt)
-    b = advance(track, last, record.newtonian).frequency * (2 * record.dt)
+    a = advance(source, first, record.newtonian).frequency * (2 * record.dt)
+    b = advance(source, last, record.newtonian).frequency * (2 * record.dt)
     return min(a, b), max(a, b)
 
 
@@ -121,9 +123,9 @@ def fade(frequency: float, dt: float) -> float:
 
 
 @inline
-def observe(track: Track, t: float, record: Record, faded: bool) -> tuple[float, float]:
+def observe(source: SourceState, t: float, record: Recording, faded: bool) -> tuple[float, float]:
     """The amplitude and the phase, in turns, that the detector sees at time `t`."""
-    now = advance(track, t, record.newtonian)
+    now = advance(source, t, record.newtonian)
     turns = now.phase
     if record.doppler:
         turns += now.frequency * now.delay * fine_sincos(t * (1 / YEAR) - now.longitude)[1]

@@ -14,7 +14,7 @@ FADE_START = 0.9
 """A source that reaches the Nyquist frequency fades out between this fraction of it and all."""
 
 
-class Record(NamedTuple):
+class Recording(NamedTuple):
     """`size` samples at t0 + k dt. A named tuple, so that compiled loops can take it."""
 
     t0: float

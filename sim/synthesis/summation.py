@@ -6,16 +6,16 @@
 from collections.abc import Iterable
 from functools import partial
 
-from ...common.memory import require_memory
+from ...common.memory import keep_freed_memory, require_memory
+from ...common.parallel import ordered_map
 from ...common.types import Array
 from ...model import Strain
 from ...model.waveform import Waveform
-from ..kernels.decorators import keep_freed_memory, resolve_threads, run_in_order
 from ..population.harmonics import harmonics
 from ..sources import Sources, in_chunks
 from .filterbank import Band, StrainSum, spread
-from .phase_evolution import track_table
-from .record import Record
+from .phase_evolution import state_table
+from .record import Recording
 
 CHUNK = 2**17
 """Sources in one thread's task. It is fixed, so that sums do not depend on the thread count."""
@@ -39,16 +39,15 @@ def synthesize(
     that stays below the Nyquist frequency is emitted whole. One that crosses it during the record
     fades out over the last tenth of the band, so that nothing aliases.
     """
-    record = Record.checked(t0, dt, size, waveform, doppler)
+    record = Recording.checked(t0, dt, size, waveform, doppler)
     total = empty_sum(record.size)
-    tasks = (partial(emit, chunk, record) for chunk in in_chunks(sources, CHUNK))
-    for parts in run_in_order(tasks, resolve_threads(threads)):
+    for parts in ordered_map(partial(inject, record=record), in_chunks(sources, CHUNK), threads):
         total.add(parts)
     return Strain(total.finish(), record.t0, record.dt)
 
 
 def empty_sum(size: int) -> StrainSum:
-    """A sum to add `emit`'s results to, if there is memory for one."""
+    """A sum to add `inject`'s results to, if there is memory for one."""
     require_memory(
         BYTES_PER_SAMPLE * size,
         f"a record of {size:,} samples",
@@ -58,12 +57,12 @@ def empty_sum(size: int) -> StrainSum:
     return StrainSum(size)
 
 
-def emit(sources: Sources, record: Record) -> list[Band | Array]:
+def inject(sources: Sources, record: Recording) -> list[Band | Array]:
     """What one chunk of sources adds to the record."""
     record.require_fit(sources)
     if sources.eccentricity is not None:
         total = StrainSum(record.size)
         for harmonic in harmonics(sources):
-            total.add(emit(harmonic, record))
+            total.add(inject(harmonic, record))
         return [total.finish()]
-    return spread(*track_table(sources, record)) if len(sources) else []
+    return spread(*state_table(sources, record)) if len(sources) else []

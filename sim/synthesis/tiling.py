@@ -17,7 +17,7 @@ from scipy.special import i0
 from ...common.types import Array
 from ..kernels.decorators import inline
 from ..kernels.fftw_plans import fast_length
-from .record import Record
+from .record import Recording
 
 WINDOW_SHAPE = 21.0
 """The Kaiser-Bessel parameter. The window is 9e-9 at a period's ends and 6e-3 at a segment's."""
@@ -82,6 +82,6 @@ def levels(size: int) -> tuple[Level, ...]:
 
 
 @inline
-def segment_middle(record: Record, kept: int, segment: int) -> float:
+def segment_middle(record: Recording, kept: int, segment: int) -> float:
     """The time on which a segment and its period are centred."""
     return record.t0 + (segment * kept + kept // 2) * record.dt

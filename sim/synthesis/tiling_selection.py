@@ -14,8 +14,8 @@ from ...common.types import Array, Indices
 from ...model.constants import YEAR
 from ..kernels.decorators import inline, loop, step
 from ..kernels.simd_math import TURN
-from .phase_evolution import Track, advance, end_frequencies
-from .record import FADE_START, Record
+from .phase_evolution import SourceState, advance, end_frequencies
+from .record import FADE_START, Recording
 from .tiling import (
     BLOCK,
     CELLS,
@@ -58,8 +58,8 @@ class Share:
     members: Indices
 
 
-def choose_tilings(table: Array, record: Record) -> tuple[list[Share], tuple[float, float]]:
-    """The shares of a table of tracks, by level, and the band that they cover, in Hz.
+def choose_tilings(table: Array, record: Recording) -> tuple[list[Share], tuple[float, float]]:
+    """The shares of a state table, by level, and the band that they cover, in Hz.
 
     Sources that are never below the Nyquist frequency are left out.
     """
@@ -80,7 +80,7 @@ def _users(shares: list[Share], level: Level) -> int:
 
 
 def _sort(
-    table: Array, record: Record, allowed: Sequence[Level]
+    table: Array, record: Recording, allowed: Sequence[Level]
 ) -> tuple[list[Share], int, tuple[float, float]]:
     labels = np.empty(table.shape[1], np.uint8)
     low, high = _label(table, record, np.array(allowed, np.int64).reshape(-1, 3), labels)
@@ -98,7 +98,7 @@ def _sort(
 
 
 @loop
-def _label(table: Array, record: Record, allowed: Indices, labels: Labels) -> tuple[int, int]:
+def _label(table: Array, record: Recording, allowed: Indices, labels: Labels) -> tuple[int, int]:
     """Label every source, and return the band. Inner loops run across a group of sources."""
     label, least, ceiling = np.empty(GROUP, np.int64), np.empty(GROUP), np.empty(GROUP)
     low, high = _STEPS, -_STEPS
@@ -114,9 +114,9 @@ def _label(table: Array, record: Record, allowed: Indices, labels: Labels) -> tu
             end = segment_middle(record, kept, segments - 1) + duration / 2
             unsettled = 0
             for i in range(len(nu)):
-                track, faded = Track(nu[i], rate[i], 0.0, 0.0, delay[i], 0.0), label[i] & 1
-                early = advance(track, begin, record.newtonian)
-                late = advance(track, end, record.newtonian)
+                source, faded = SourceState(nu[i], rate[i], 0.0, 0.0, delay[i], 0.0), label[i] & 1
+                early = advance(source, begin, record.newtonian)
+                late = advance(source, end, record.newtonian)
                 width = _bandwidth(early, late, duration, record, faded, ceiling[i])
                 kind, points = _smallest_cell(WINDOW_BINS + width * duration)
                 cost = segments * (points + SEGMENT_COST)
@@ -134,14 +134,14 @@ def _label(table: Array, record: Record, allowed: Indices, labels: Labels) -> tu
 
 @step
 def _start_labels(
-    nu: Array, rate: Array, record: Record, label: Indices, least: Array, ceiling: Array
+    nu: Array, rate: Array, record: Recording, label: Indices, least: Array, ceiling: Array
 ) -> tuple[int, int]:
     """Label each source silent or direct, with that cost, and the fastest chirp it can emit."""
     last = record.t0 + (record.size - 1) * record.dt
     lowest, highest = _STEPS, -_STEPS
     for i in range(len(nu)):
-        track = Track(nu[i], rate[i], 0.0, 0.0, 0.0, 0.0)
-        low, high = end_frequencies(track, record.t0, last, record)
+        source = SourceState(nu[i], rate[i], 0.0, 0.0, 0.0, 0.0)
+        low, high = end_frequencies(source, record.t0, last, record)
         heard, faded = (low <= 1) & (high >= -1), (high > 1) | (low < -1)
         label[i] = 2 * _DIRECT + faded if heard else 2 * _SILENT
         least[i], ceiling[i] = record.size if heard else 0, math.inf
@@ -156,7 +156,12 @@ def _start_labels(
 
 @inline
 def _bandwidth(
-    early: Track, late: Track, duration: float, record: Record, faded: int, ceiling: float
+    early: SourceState,
+    late: SourceState,
+    duration: float,
+    record: Recording,
+    faded: int,
+    ceiling: float,
 ) -> float:
     """A bound, in Hz, on the band that a source fills in any `duration` between two states."""
     nyquist = 0.5 / record.dt

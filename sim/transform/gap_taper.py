@@ -15,7 +15,7 @@ from ...model.grid import MARGIN
 
 
 @dataclass(frozen=True)
-class Samples:
+class TaperedStrain:
     """Finite `values` from time `t0`, their `gaps`, and the power `retained` by each window."""
 
     values: Array
@@ -24,7 +24,7 @@ class Samples:
     retained: Array
 
 
-def usable_samples(strain: Strain, grid: Grid) -> Samples:
+def taper_gaps(strain: Strain, grid: Grid) -> TaperedStrain:
     """The samples within `grid.record`. Each run of NaN is a gap, and is tapered to zero."""
     _require_cover(strain, grid)
     begin, end = grid.record
@@ -32,7 +32,7 @@ def usable_samples(strain: Strain, grid: Grid) -> Samples:
     values = strain.values[first : math.ceil((end - strain.t0) / strain.dt) + 1]
     t0 = strain.t0 + np.longdouble(first) * strain.dt
     if np.isfinite(values).all():
-        return Samples(values, t0, np.empty((0, 2)), np.ones(grid.n_tau))
+        return TaperedStrain(values, t0, np.empty((0, 2)), np.ones(grid.n_tau))
     if np.isinf(values).any():
         when = float(t0) + strain.dt * np.isinf(values).argmax()
         raise InputError(
@@ -47,7 +47,7 @@ def usable_samples(strain: Strain, grid: Grid) -> Samples:
         )
     gaps = float(t0) + (edges - 0.5) * strain.dt
     taper, shares = _taper(gaps.tobytes(), grid, float(t0), strain.dt, len(values))
-    return Samples(np.where(missing, 0.0, values) * taper, t0, gaps, shares)
+    return TaperedStrain(np.where(missing, 0.0, values) * taper, t0, gaps, shares)
 
 
 def blank_gaps(strain: Strain, intervals: Array) -> None:

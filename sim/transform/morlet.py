@@ -25,7 +25,7 @@ from ...model.grid import MARGIN
 from ..kernels.decorators import loop
 from ..kernels.fftw_plans import borrow_plan, fast_length
 from ..kernels.simd_math import exp, fine_sincos
-from .gap_taper import Samples, usable_samples
+from .gap_taper import TaperedStrain, taper_gaps
 
 Complex = NDArray[np.complex128]
 
@@ -42,13 +42,13 @@ def morlet_transform(strain: Strain, grid: Grid) -> Complex:
 
     NaN marks gaps. They are tapered, and each column is scaled up for the power that it lost.
     """
-    return _transform(usable_samples(strain, grid), strain.dt, grid)
+    return _transform(taper_gaps(strain, grid), strain.dt, grid)
 
 
 @public
 def morlet_spectrum(strain: Strain, grid: Grid) -> Spectrum:
     """|x(f_l, tau_m)|^2, with the gaps that were found in the strain."""
-    samples = usable_samples(strain, grid)
+    samples = taper_gaps(strain, grid)
     pixels = _transform(samples, strain.dt, grid)
     with np.errstate(over="ignore"):
         power = pixels.real**2 + pixels.imag**2
@@ -60,7 +60,7 @@ def morlet_spectrum(strain: Strain, grid: Grid) -> Spectrum:
     return Spectrum(power, grid, samples.gaps, strain.tdi_channel)
 
 
-def _transform(samples: Samples, dt: float, grid: Grid) -> Complex:
+def _transform(samples: TaperedStrain, dt: float, grid: Grid) -> Complex:
     require_memory(64 * grid.size, f"a spectrum of {grid.size:,} pixels", "Use a coarser grid.")
     pixels = np.empty(grid.shape, complex)
     frequencies, times = grid.frequencies, grid.times

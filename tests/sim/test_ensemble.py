@@ -6,10 +6,12 @@ import time
 import numpy as np
 import pytest
 
-from chirpfield.formats import CheckpointFile
+from chirpfield.common import memory
 from chirpfield.model import InputError, Scenario
 from chirpfield.sim.ensemble import dask_backend, runner
 from chirpfield.sim.ensemble.runner import open_runner
+from chirpfield.sim.synthesis.summation import BYTES_PER_SAMPLE
+from chirpfield.sim.time_sampling import sampling
 
 DEMO = Scenario.load("demo")
 
@@ -32,14 +34,32 @@ def test_results_come_in_order_on_several_threads(monkeypatch):
     assert seen == [("stage", done, 9) for done in range(10)]
 
 
-def test_a_checkpoint_extends_and_repeats_no_work(tmp_path):
+def test_a_checkpoint_extends_and_repeats_no_work(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
     calls, seeds = [], set()
-    for count in (3, 7, 5):
-        with open_runner("job", DEMO, checkpoint=CheckpointFile(tmp_path / "c.h5")) as running:
+    for count, path in {3: "~/c.h5", 7: tmp_path / "c.h5", 5: str(tmp_path / "c.h5")}.items():
+        with open_runner("job", DEMO, checkpoint=path) as running:
             assert running.collect("a/b", squares(calls), count)[:, 0].tolist() == [*range(count)]
             seeds.add(running.seed)
     assert sorted(calls) == [*range(7)]
     assert len(seeds) == 1
+
+
+def test_only_as_many_realisations_run_at_once_as_fit_in_memory(monkeypatch):
+    each = BYTES_PER_SAMPLE * sampling(DEMO)[2]
+    monkeypatch.setattr(runner, "thread_count", lambda: 64)
+    for module in (runner, memory):
+        monkeypatch.setattr(module, "total_memory", lambda: 3.5 * each)
+
+    def needing(size):
+        return lambda index: memory.require_memory(size, "this", "Do less.") or index
+
+    with open_runner("job", DEMO) as running:
+        assert running.threads == 3
+        assert running.collect("stage", needing(each), 4).tolist() == [0, 1, 2, 3]
+        with pytest.raises(InputError, match=r"each of 3 realisations.* room for 2\. Set NUMBA"):
+            running.collect("stage", needing(1.5 * each), 4)
+    memory.require_memory(3 * each, "this", "Alone, it fits.")
 
 
 def test_a_tasks_error_reaches_the_caller():

@@ -10,14 +10,13 @@ import pytest
 
 from chirpfield.sim import instrument_noise
 from chirpfield.sim.kernels import simd_math
-from chirpfield.sim.kernels.decorators import run_in_order
 from chirpfield.sim.population import intrinsic, observables
 from chirpfield.sim.synthesis import inner_loops
-from chirpfield.sim.synthesis.record import Record
+from chirpfield.sim.synthesis.record import Recording
 
 ROW, TABLE = np.zeros(1), np.zeros((1, 1))
 ROWS, TAGS = np.zeros(1, np.uint32), np.zeros(1, np.uint64)
-RECORD = Record(0.0, 1.0, 1, True, True)
+RECORD = Recording(0.0, 1.0, 1, True, True)
 
 
 def is_vectorised(function, *arguments, operation="rint"):
@@ -72,16 +71,3 @@ def test_exp_and_log_are_good_to_rounding():
     exp, log = np.array([both(value) for value in x]).T
     np.testing.assert_allclose(exp, np.exp(x), rtol=5e-14)
     np.testing.assert_allclose(log, x, rtol=2e-14)
-
-
-def test_tasks_come_back_in_order_and_only_a_few_run_ahead():
-    started = []
-
-    def tasks():
-        for index in range(100):
-            started.append(index)
-            yield lambda index=index: index
-
-    for expected, result in enumerate(run_in_order(tasks(), 2)):
-        assert result == expected
-        assert len(started) <= expected + 5

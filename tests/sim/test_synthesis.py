@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from chirpfield.model import InputError
 from chirpfield.sim import Sources, direct_sum, synthesize
-from chirpfield.sim.synthesis.phase_evolution import track_table
-from chirpfield.sim.synthesis.record import Record
+from chirpfield.sim.synthesis.phase_evolution import state_table
+from chirpfield.sim.synthesis.record import Recording
 from chirpfield.sim.synthesis.summation import CHUNK
 from chirpfield.sim.synthesis.tiling import CELLS, SWEEP_MARGIN, WINDOW_BINS, levels
 from chirpfield.sim.synthesis.tiling_selection import choose_tilings
@@ -75,7 +75,7 @@ def test_the_worst_case_of_a_cell_is_within_tolerance(points, width):
     rate = 0.999 * (points - width - WINDOW_BINS) / SWEEP_MARGIN / period**2
     for place in np.linspace(0, width, 17):
         source = Sources((1200 + place) / period - rate * size / 2, rate, 1.0, place)
-        (share,), _ = choose_tilings(*track_table(source, Record(0.0, 1.0, size, False, False)))
+        (share,), _ = choose_tilings(*state_table(source, Recording(0.0, 1.0, size, False, False)))
         assert (share.tiling.segments, share.tiling.points) == (1, points)
         assert error(source, 0.0, 1.0, size) < TOLERANCE / 2
 
@@ -87,7 +87,7 @@ def test_a_crowd_uses_many_tilings_and_still_matches():
     start = rng.uniform(0.05, 0.45, count)
     crowd = chirps(start, start + 10 ** rng.uniform(-5, -0.3, count), 0.0, 1.0, size)
     crowd.amplitude[60:] = 0
-    shares, _ = choose_tilings(*track_table(crowd, Record(0.0, 1.0, size, False, False)))
+    shares, _ = choose_tilings(*state_table(crowd, Recording(0.0, 1.0, size, False, False)))
     assert len({share.tiling for share in shares if share.members.min() < 60}) >= 7
     slow = direct_sum(crowd[:60], 0.0, 1.0, size).values
     assert np.abs(synthesize(crowd, 0.0, 1.0, size).values - slow).max() < TOLERANCE * slow.std()
