@@ -29,6 +29,10 @@ class InputError(ValueError):
         return message
 
 
+class NoEffectWarning(UserWarning):
+    """A setting is valid, but changes nothing. The message names it."""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to `word`, or else lists them all."""
     choices = list(choices)

@@ -1,20 +1,29 @@
 """The two kinds of data: a strain series and its Morlet spectrum."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..common.errors import InputError
+from ..common.tables import Record
 from ..common.types import Array
+from .config.quantities import FREQUENCY, TIME
+from .config.si_values import si_array, si_float, si_rows
 from .grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
-class Strain:
-    """Samples `values[k]` at times t0 + k dt, in seconds. NaN marks a gap.
+class Strain(Record):
+    """Evenly sampled strain. Each number may be given as an astropy quantity.
 
-    `tdi_channel` is set if the series is a TDI channel, and so not strain at all.
+    Attributes:
+        values: The dimensionless samples, at times t0 + k dt. NaN marks a gap, and masked samples
+            become NaN.
+        t0: The time of the first sample (s), on the grid's clock.
+        dt: The step between samples (s).
+        tdi_channel: Its name if the series is a TDI channel, and so not strain at all.
     """
 
     values: Array
@@ -23,7 +32,9 @@ class Strain:
     tdi_channel: str | None = None
 
     def __post_init__(self) -> None:
-        values = _real(self.values, "Strain")
+        values = si_array(self.values, "", "Strain", masked_as_nan=True)
+        object.__setattr__(self, "t0", si_float(self.t0, "s", "t0"))
+        object.__setattr__(self, "dt", si_float(self.dt, "s", "dt"))
         if values.ndim != 1 or values.size == 0:
             raise InputError(f"Strain has shape {values.shape}. Give one series of samples.")
         if not (math.isfinite(self.t0) and 0 < self.dt < math.inf):
@@ -31,27 +42,63 @@ class Strain:
                 f"Strain has t0 = {self.t0} and dt = {self.dt}. Give a finite start and a "
                 "positive step, in seconds."
             )
+        if hasattr(own := getattr(self.values, "dt", None), "unit"):  # as in a gwpy TimeSeries
+            step = si_float(own, "s", "The series' dt")
+            if not math.isclose(step, self.dt, rel_tol=1e-6):
+                raise InputError(
+                    f"dt is {self.dt:.9g} s, but the series has its own step of {step:.9g} s. "
+                    "Give series.dt, or series.value if that step is wrong."
+                )
         object.__setattr__(self, "values", values)
+
+    def entries(self) -> dict[str, str]:
+        """The length, the sampling and the share of the samples that is missing."""
+        shown = {
+            "samples": f"{len(self.values):,}",
+            "t0": TIME.show(self.t0),
+            "dt": f"{self.dt:.6g} s",
+            "duration": TIME.show(self.dt * len(self.values)),
+        }
+        if missing := np.isnan(self.values).mean():
+            shown["missing"] = f"{100 * missing:.3g}%"
+        return shown | _channel(self.tdi_channel)
 
     @property
     def times(self) -> Array:
+        """The time of each sample (s)."""
         return self.t0 + self.dt * np.arange(len(self.values), dtype=float)
 
 
-@dataclass(frozen=True, eq=False)
-class Spectrum:
-    """`power[l, m]` = |x(f_l, tau_m)|^2 on `grid`, with the (begin, end) of any tapered `gaps`."""
+class _UnstatedGaps(np.ndarray):
+    """An empty array of gaps that means "not stated", also once copied, pickled or passed on."""
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Spectrum(Record):
+    """The Morlet spectrum S(f, tau) = |x(f, tau)|^2, of the transform in Ji & Dai, Eq. (2).
+
+    Attributes:
+        power: The dimensionless S(f_l, tau_m), of shape `grid.shape`.
+        grid: Its pixels.
+        gaps: The (begin, end) of each gap that was tapered (s). If they are left out, the array
+            is empty and the spectrum is analysed with the scenario's gaps. Give `()` for none.
+        tdi_channel: Its name if the data were a TDI channel, and so not strain at all.
+    """
 
     power: Array
     grid: Grid
-    gaps: Array = field(default_factory=lambda: np.empty((0, 2)))
-    tdi_channel: str | None = None
+    gaps: Array
+    tdi_channel: str | None
 
-    def __post_init__(self) -> None:
-        power = _real(self.power, "The spectrum")
-        if power.shape != self.grid.shape:
+    def __init__(
+        self, power: Any, grid: Grid, gaps: Any = None, tdi_channel: str | None = None
+    ) -> None:
+        if not isinstance(grid, Grid):
+            raise InputError(f"grid cannot be of type {type(grid).__name__}. Give scenario.grid.")
+        power = si_array(power, "", "The spectrum")
+        if power.shape != grid.shape:
             raise InputError(
-                f"The spectrum has shape {power.shape}, but its grid has {self.grid.shape} "
+                f"The spectrum has shape {power.shape}, but its grid has {grid.shape} "
                 "(frequencies, times). Use the grid that it was computed on."
             )
         if not np.isfinite(power).all():
@@ -59,20 +106,45 @@ class Spectrum:
                 "The spectrum holds NaN or infinity. Compute it again from the strain, with "
                 "missing samples as NaN so that they are tapered as gaps."
             )
-        object.__setattr__(self, "power", power)
-        object.__setattr__(self, "gaps", np.asarray(self.gaps, dtype=float).reshape(-1, 2))
+        vars(self).update(power=power, grid=grid, gaps=_intervals(gaps), tdi_channel=tdi_channel)
+
+    def entries(self) -> dict[str, str]:
+        """The extent of the grid, and the gaps."""
+        f, tau = self.frequencies, self.times
+        return {
+            "pixels": self.grid.entries()["pixels"],
+            "frequencies": f"{FREQUENCY.show(f[0])} to {FREQUENCY.show(f[-1])}",
+            "times": f"{TIME.show(tau[0])} to {TIME.show(tau[-1])}",
+            "window": TIME.show(self.grid.window),
+            "gaps": f"{len(self.gaps):,}" if self.gaps_stated else "the scenario's",
+        } | _channel(self.tdi_channel)
+
+    @property
+    def gaps_stated(self) -> bool:
+        """Whether `gaps` was given. If not, `Scenario.matching` keeps the scenario's gaps."""
+        return not isinstance(self.gaps, _UnstatedGaps)
 
     @property
     def frequencies(self) -> Array:
+        """The frequency of each row (Hz)."""
         return self.grid.frequencies
 
     @property
     def times(self) -> Array:
+        """The time of each column (s)."""
         return self.grid.times
 
 
-def _real(values: Array, what: str) -> Array:
-    array = np.asarray(values)
-    if array.dtype.kind not in "fiu":
-        raise InputError(f"{what} holds values of type {array.dtype}. Give real numbers.")
-    return array.astype(float, copy=False)
+def _intervals(gaps: Any) -> Array:
+    if gaps is None or (isinstance(gaps, _UnstatedGaps) and gaps.size == 0):
+        return _UnstatedGaps((0, 2))
+    is_table = hasattr(gaps, "colnames")
+    ends = si_rows(gaps, ("s", "s"), "gaps") if is_table else si_array(gaps, "s", "gaps")
+    paired = ends.size % 2 == 0 and (ends.ndim == 1 or ends.size == 0 or ends.shape[-1] == 2)
+    if not paired or not np.all(np.diff(ends.reshape(-1, 2)) > 0):
+        raise InputError("gaps must be rows of (begin, end), in seconds, with each end later.")
+    return ends.reshape(-1, 2)
+
+
+def _channel(name: str | None) -> dict[str, str]:
+    return {} if name is None else {"tdi_channel": name}

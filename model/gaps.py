@@ -1,30 +1,48 @@
 """Gaps in the data, and the taper that data and theory both apply around them."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..common.errors import InputError
 from ..common.types import Array
 from .config.quantities import TIME
 from .config.section import Section, Time
+from .config.si_values import si_rows
 from .grid import MARGIN, Grid
 
 MAX_GAPS = 20_000
+"""Room for ten gaps a day over five years."""
 
 LEAST_RETAINED = 0.05
 """A window that keeps less of its power than this is refused rather than scaled up."""
 
 
 class Gaps(Section):
-    """A gap of `duration` at `start` and every `period` before and after, plus any `intervals`."""
+    """A gap of `duration` at `start` and every `period` before and after, plus any `intervals`.
+
+    Attributes:
+        period: The time from one regular gap to the next (s).
+        duration: The length of each (s).
+        start: When one of them begins (s); 0 unless set.
+        intervals: The (begin, end) of each further gap (s).
+    """
 
     period: Annotated[Time, Field(gt=0)] | None = None
     duration: Annotated[Time, Field(gt=0)] | None = None
     start: Time | None = None
     intervals: Annotated[tuple[tuple[Time, Time], ...], Field(max_length=MAX_GAPS)] = ()
+
+    @field_validator("intervals", mode="before")
+    @classmethod
+    def _from_table(cls, intervals: Any) -> Any:
+        """The rows of an astropy table do not carry the units of its columns."""
+        if not hasattr(intervals, "colnames"):
+            return intervals
+        rows = si_rows(intervals, ("s", "s"), "it").tolist()
+        return [[TIME.format(time) for time in row] for row in rows]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

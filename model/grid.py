@@ -1,30 +1,48 @@
 """The pixels of a Morlet spectrum."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ..common.errors import InputError
+from ..common.tables import Record
 from ..common.types import Array
 from .config.quantities import FREQUENCY, TIME
-from .config.section import Frequency, Number, Section, Time
-from .config.si_values import si_array
+from .config.section import Frequency, Number, Origin, Section, Time, origin
+from .config.si_values import si_value
 
 MARGIN = 6.0
 """Strain needed on each side of a window's centre, in T. The window is 1.5e-8 of its peak there."""
 
 MAX_PIXELS = 10**8
+"""One array of this many pixels takes 0.8 GB, and the theory holds dozens."""
 
 _ROUNDING = 1e-9  # in steps: keeps a last point that lies on the limit itself
 
 
-class Grid(Section):
-    """Frequencies f_l = f_min + l df and times tau_m = t_min + m dtau, with window width T.
+_SHORTEST_SPAN = 1e-4  # of a window: t_max = 5, meant as years, falls below it if T is over 14 h
+_SAME_TIME = 1e-3  # s: what rounding may leave between one time written in two units
+_PLAIN_UNITS = 'Plain numbers are in s and Hz: for other units write "0.2 yr" or "2 mHz".'
 
-    `f_step` is df in units of 1 / (2 pi T), and `t_step` is dtau in units of T. Pixel (l, m) has
-    the flat index n_tau l + m. `taper_width`, in T, is the roll-off on each side of a gap.
+
+class Grid(Section, Record):
+    """The frequencies f_l = f_min + l df and times tau_m = t_min + m dtau of the pixels.
+
+    Pixel (l, m) has the flat index n_tau l + m. A dimensional setting is a number in SI units, an
+    astropy quantity, or text such as "0.2 yr".
+
+    Attributes:
+        window: T (s), the standard deviation of the Gaussian window in Ji & Dai, Eq. (1).
+        f_min: The first frequency (Hz).
+        f_max: The limit on the last frequency (Hz).
+        t_min: The centre of the first window (s). Sources' parameters hold at t = 0.
+        t_max: The limit on the centre of the last window (s).
+        f_step: df, in units of 1 / (2 pi T).
+        t_step: dtau, in units of T.
+        taper_width: The roll-off on each side of a gap, in units of T.
     """
 
     window: Annotated[Time, Field(gt=0)]
@@ -36,36 +54,62 @@ class Grid(Section):
     t_step: Annotated[Number, Field(gt=0)] = 4.0
     taper_width: Annotated[Number, Field(ge=0.001, le=1)] = 0.01
 
+    @field_validator("t_max")
+    @classmethod
+    def _plausible_span(cls, t_max: float, info: ValidationInfo) -> float:
+        span, window = t_max - info.data.get("t_min", t_max), info.data.get("window", 0.0)
+        if _SAME_TIME < span < _SHORTEST_SPAN * window and not origin(info).stored:
+            raise InputError(
+                f"it is only {span:.4g} s after t_min, with a window of {TIME.show(window)}. "
+                f"{_PLAIN_UNITS} For a single window, set t_max equal to t_min."
+            )
+        return t_max
+
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self, info: ValidationInfo) -> Self:
+        units = "" if origin(info).needs_units else f" {_PLAIN_UNITS}"
         if self.f_min > self.f_max:
             raise InputError(
                 f"f_min ({FREQUENCY.show(self.f_min)}) is above f_max "
-                f"({FREQUENCY.show(self.f_max)}). Lower f_min or raise f_max."
+                f"({FREQUENCY.show(self.f_max)}). Lower f_min or raise f_max.{units}"
             )
         if self.t_min > self.t_max:
             raise InputError(
                 f"t_min ({TIME.show(self.t_min)}) is after t_max ({TIME.show(self.t_max)}). "
-                "Lower t_min or raise t_max."
+                f"Lower t_min or raise t_max.{units}"
             )
         if self.f_min < MARGIN * self.resolution:
             raise InputError(
                 f"a window of {TIME.show(self.window)} cannot tell f_min "
                 f"({FREQUENCY.show(self.f_min)}) from zero. Lengthen the window, or raise f_min "
-                f"to {FREQUENCY.show(1.001 * MARGIN * self.resolution)} or more."
+                f"to {FREQUENCY.show(1.001 * MARGIN * self.resolution)} or more.{units}"
             )
         rows = (self.f_max - self.f_min) / self.resolution / self.f_step + 1
         pixels = rows * ((self.t_max - self.t_min) / self.window / self.t_step + 1)
         if pixels > MAX_PIXELS:
             raise InputError(
                 f"{pixels:.2g} pixels are too many for memory (the limit is {MAX_PIXELS:.0e}). "
-                "Narrow the band or the time span, or raise f_step or t_step."
+                f"Narrow the band or the time span, or raise f_step or t_step.{units}"
             )
         return self
 
+    @classmethod
+    def from_stored(cls, settings: Mapping[str, Any]) -> Self:
+        """The grid whose `settings`, in SI units, a file of results recorded."""
+        return cls._read(
+            {key: float(settings[key]) for key in cls.model_fields}, Origin(stored=True)
+        )
+
+    def entries(self) -> dict[str, str]:
+        """The settings in everyday units, and the number of pixels."""
+        shown = {key: f"{value:.4g}" for key, value in self._changed().items()}
+        shown |= {key: TIME.show(getattr(self, key)) for key in ("window", "t_min", "t_max")}
+        shown |= {key: FREQUENCY.show(getattr(self, key)) for key in ("f_min", "f_max")}
+        return shown | {"pixels": f"{self.n_f:,} x {self.n_tau:,}"}
+
     @property
     def resolution(self) -> float:
-        """1 / (2 pi T), the width of the window's Fourier transform."""
+        """1 / (2 pi T) in Hz, the width of the window's Fourier transform."""
         return 1 / (2 * math.pi * self.window)
 
     def track_width(self, rate: Any) -> Any:
@@ -77,14 +121,16 @@ class Grid(Section):
 
         This is the standard deviation of the Gaussian |h(f, tau)| in Ji & Dai, Eq. (8).
         """
-        return np.hypot(self.resolution, si_array(rate, "Hz/s", "rate") * self.window)
+        return np.hypot(self.resolution, si_value(rate, "Hz/s", "rate") * self.window)
 
     @property
     def df(self) -> float:
+        """The step between frequencies (Hz)."""
         return self.f_step * self.resolution
 
     @property
     def dtau(self) -> float:
+        """The step between times (s)."""
         return self.t_step * self.window
 
     @property
@@ -94,26 +140,32 @@ class Grid(Section):
 
     @property
     def n_f(self) -> int:
+        """The number of frequencies."""
         return int((self.f_max - self.f_min) / self.df + _ROUNDING) + 1
 
     @property
     def n_tau(self) -> int:
+        """The number of times."""
         return int((self.t_max - self.t_min) / self.dtau + _ROUNDING) + 1
 
     @property
     def shape(self) -> tuple[int, int]:
+        """(n_f, n_tau), the shape of a spectrum."""
         return self.n_f, self.n_tau
 
     @property
     def size(self) -> int:
+        """The number of pixels."""
         return self.n_f * self.n_tau
 
     @property
     def frequencies(self) -> Array:
+        """The frequency of each row (Hz)."""
         return self.f_min + self.df * np.arange(self.n_f, dtype=float)
 
     @property
     def times(self) -> Array:
+        """The time of each column (s)."""
         return self.t_min + self.dtau * np.arange(self.n_tau, dtype=float)
 
     @property
@@ -123,15 +175,22 @@ class Grid(Section):
 
     @property
     def record(self) -> tuple[float, float]:
-        """The first and last time at which the windows need strain."""
+        """The first and last time (s) at which the windows need strain."""
         last = self.t_min + (self.n_tau - 1) * self.dtau
         return self.t_min - MARGIN * self.window, last + MARGIN * self.window
 
     @property
-    def birth_limit(self) -> float:
-        """Sources above this frequency at t = 0 count in a population but are not emitted.
+    def max_initial_frequency(self) -> float:
+        """Sources above this frequency (Hz) at t = 0 count in a population but are not injected.
 
-        The frequency law has no upper end, and a linear chirp from far above the band would run
-        backwards into it at t < 0, which no real binary does.
+        This limit is ours. The frequency distribution has no upper end, and a linear chirp from
+        far above the band would run backwards into it at t < 0, which no real binary does. Half
+        of f_max again leaves room for chirps that are slow enough for the theory, and the margin
+        for the window's own width.
         """
         return 1.5 * self.f_max + MARGIN * self.resolution
+
+    @property
+    def birth_limit(self) -> float:
+        """Another name for `max_initial_frequency`."""
+        return self.max_initial_frequency

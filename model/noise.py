@@ -1,17 +1,19 @@
 """Instrumental noise: the built-in detectors, or a user's own curve."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from ..common.errors import InputError
+from ..common.tables import Record
 from ..common.types import Array
 from .config.quantities import FREQUENCY
-from .config.section import Section
+from .config.section import Section, origin
+from .config.si_values import si_array, si_float, si_rows
 from .constants import C
 
 
@@ -23,6 +25,7 @@ def _sensitivity(f: Array, arm: float, metrology: Any, acceleration: Any) -> Arr
 
 
 def _lisa_like(f: Array, arm: float, metrology_asd: float) -> Array:
+    """With LISA's metrology and acceleration noises: Robson, Cornish & Liu, Eqs. 10 and 11."""
     metrology = metrology_asd**2 * (1 + (2e-3 / f) ** 4)
     acceleration = 3e-15**2 * (1 + (0.4e-3 / f) ** 2) * (1 + (f / 8e-3) ** 4)
     return _sensitivity(f, arm, metrology, acceleration)
@@ -36,12 +39,21 @@ CURVES: dict[str, Callable[[Array], Array]] = {
 }
 
 
-class Noise(Section):
-    """Stationary Gaussian noise.
+_AMPLITUDES = (1e-29, 1e-15)
+"""A detector's least PSD is below this range, and its least ASD or characteristic strain in it."""
 
-    `curve` names a detector or a file, and `kind` says what the file holds. Loading a scenario
-    copies the file into `table`, as rows of frequency and one-sided PSD, so that the scenario is
-    whole wherever it goes.
+
+class Noise(Section, Record):
+    """Stationary Gaussian noise: Ji & Dai, Eq. (13).
+
+    Attributes:
+        curve: "lisa", "taiji", "tianqin", "none", or the name of a table. Loading a scenario
+            copies the file of that name into `table`, so that the scenario is whole wherever it
+            goes.
+        kind: What that file held: "psd" (one-sided), "asd" or "characteristic_strain".
+        convention: "physical" takes the paper's N(f) as S_n / 2, and "published" as S_n.
+        table: Rows of frequency (Hz) and one-sided PSD (1 / Hz), whatever `kind` is. They may be
+            given as quantities, an astropy table or a gwpy FrequencySeries.
     """
 
     curve: str = "lisa"
@@ -53,6 +65,30 @@ class Noise(Section):
     @classmethod
     def _fold_case(cls, curve: str) -> str:
         return curve.strip().lower() if curve.strip().lower() in CURVES else curve
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_table(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("table") is not None:
+            named = any(str(key).strip().lower() == "curve" for key in given)
+            return given if named else {"curve": "table", **given}
+        return given
+
+    @field_validator("table", mode="before")
+    @classmethod
+    def _in_si(cls, table: Any, info: ValidationInfo) -> Any:
+        if table is None or origin(info).stored:
+            return table
+        if hasattr(table, "frequencies"):  # a FrequencySeries
+            columns = si_array(table.frequencies, "Hz", "it"), si_array(table, "1/Hz", "it")
+            table = np.column_stack(columns)
+        rows = si_rows(table, ("Hz", "1/Hz"), "it")
+        if len(rows) and _AMPLITUDES[0] < rows[:, 1].min() < _AMPLITUDES[1]:
+            raise InputError(
+                f"its least value, {rows[:, 1].min():.2g}, is an amplitude's. Give the one-sided "
+                "PSD in 1/Hz, whatever kind is: ASD^2, or (characteristic strain)^2 / f."
+            )
+        return rows.tolist()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -71,23 +107,39 @@ class Noise(Section):
                 raise InputError("table needs rows of rising frequency and positive PSD.")
         return self
 
+    def entries(self) -> dict[str, str]:
+        """The curve's name, the extent of its table, and any setting that is not the default."""
+        settings = self._changed("curve")
+        if table := settings.get("table"):
+            low, high = (FREQUENCY.show(table[end][0]) for end in (0, -1))
+            settings["table"] = f"{len(table):,} points from {low} to {high}"
+        return {key: str(value) for key, value in settings.items()}
+
     @property
     def silent(self) -> bool:
+        """Whether there is no noise at all."""
         return self.curve == "none"
 
     def psd(self, frequency: Any) -> Array:
-        """The one-sided S_n(f). A table is interpolated in log-log and held flat past its ends."""
-        f = np.asarray(frequency, dtype=float)
+        """The one-sided S_n, in 1 / Hz, at `frequency` (Hz, or a quantity).
+
+        A table is interpolated in log-log, and held flat past its ends.
+        """
+        f = si_array(frequency, "Hz", "frequency")
         if self.table is None:
             return CURVES[self.curve](f)
         return np.exp(np.interp(np.log(f), *_log_columns(self.table)))
 
     def two_sided(self, frequency: Any) -> Array:
-        """The paper's N(f). It is S_n / 2, but the paper puts S_n itself in its place."""
+        """N(f) of Eq. (13), in 1 / Hz, at `frequency` (Hz, or a quantity).
+
+        It is S_n / 2, but the paper puts S_n itself in its place: see `convention`.
+        """
         return self.psd(frequency) * (0.5 if self.convention == "physical" else 1.0)
 
     def require_band(self, low: float, high: float) -> None:
-        """Refuse a table that would have to be extrapolated into the band."""
+        """Refuse a table that would have to be extrapolated between `low` and `high` (Hz)."""
+        low, high = si_float(low, "Hz", "low"), si_float(high, "Hz", "high")
         if self.table is None:
             return
         first, last = self.table[0][0], self.table[-1][0]

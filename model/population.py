@@ -1,4 +1,4 @@
-"""A population of independent binaries (Ji & Dai 2025, "The Model")."""
+"""A population of independent binaries (Ji & Dai 2025, Eqs. 9 to 11)."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -6,7 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ..common.errors import InputError
-from .config.quantities import DISTANCE, MASS, Dimension
+from ..common.tables import Record
+from .config.quantities import DISTANCE, FREQUENCY, MASS, Dimension
 from .config.section import Distance, Frequency, Mass, Number, Section
 from .eccentricity import MAX_ECCENTRICITY
 from .waveform import Waveform
@@ -23,15 +24,28 @@ PARAMETERS: dict[str, Dimension | None] = {
 Eccentricity = Annotated[Number, Field(ge=0, le=MAX_ECCENTRICITY)]
 
 
-class Population(Section):
-    """`count` sources, each drawn independently with
+class Population(Section, Record):
+    """Binaries that are drawn independently, with uniform phases.
 
-    - frequency nu at t = 0 from P(nu) = (8/3) (nu / nu_min)^(-11/3) / nu_min, above `nu_min`;
-    - chirp mass log-normal, with mean `mass_mean` and standard deviation `mass_std`;
-    - distance uniform in volume between `d_min` and `d_max`;
-    - phase uniform.
+    A dimensional setting is a number in SI units, an astropy quantity, or text such as
+    "250 Msun". Those from `waveform` on add physics that the paper leaves out.
 
-    The other settings add physics that the paper leaves out, and are off by default.
+    Attributes:
+        count: N, the number of sources above `nu_min`.
+        nu_min: The lowest initial frequency (Hz), the frequency at t = 0. Above it, Eq. (9) is::
+
+                P(nu) = (8/3) (nu / nu_min)^(-11/3) / nu_min
+
+        mass_mean: The mean of the chirp mass (kg), which is log-normal: Eq. (10).
+        mass_std: Its standard deviation (kg).
+        d_min: The least distance (m). Sources are uniform in volume: Eq. (11).
+        d_max: The greatest distance (m), which may equal `d_min`.
+        waveform: "linear" for the chirp of Eq. (4), or "newtonian" for the true inspiral.
+        sky: "isotropic", or "disc" for the Galactic disc. It needs `orbit.doppler`.
+        inclination: "fixed", or "isotropic" for a spread at the same mean power.
+        eccentricity_min: The least eccentricity, which is uniform.
+        eccentricity_max: The greatest eccentricity, up to 0.7.
+        snr_max: The signal-to-noise ratio above which sources are resolved and removed, if any.
     """
 
     count: Annotated[Number, Field(ge=0)]
@@ -69,16 +83,26 @@ class Population(Section):
             )
         return self
 
+    def entries(self) -> dict[str, str]:
+        """The settings in everyday units, without options that are off."""
+        dimensions = PARAMETERS | {"nu_min": FREQUENCY}
+        shown = {
+            key: dimension.show(value) if (dimension := dimensions.get(key)) else str(value)
+            for key, value in self._changed().items()
+        }
+        return shown | {"count": f"{self.count:,.10g}"}
+
     @property
     def eccentric(self) -> bool:
+        """Whether any source has an eccentric orbit."""
         return self.eccentricity_max > 0
 
     @property
     def log_mass_std(self) -> float:
-        """The standard deviation of ln M: the paper's sigma."""
+        """The standard deviation of ln M: sigma in Eq. (10)."""
         return math.sqrt(math.log1p((self.mass_std / self.mass_mean) ** 2))
 
     @property
     def log_mass_mean(self) -> float:
-        """The mean of ln(M / kg): the paper's mu."""
+        """The mean of ln(M / kg): mu in Eq. (10)."""
         return math.log(self.mass_mean) - self.log_mass_std**2 / 2

@@ -2,34 +2,57 @@
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import tomli_w
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
-from ..common.errors import InputError, suggestion
+from ..common.errors import InputError, NoEffectWarning, suggestion
+from ..common.tables import Displayed, Table
 from ..common.types import Array
 from .config import toml_file
-from .config.quantities import FREQUENCY, TIME
-from .config.section import FROM_TEXT, Section, explain
+from .config.quantities import DISTANCE, FREQUENCY, MASS, TIME
+from .config.section import CLASS_KEY, Origin, Section, origin, require_plausible
+from .config.si_values import si_value
 from .data import Spectrum
 from .gaps import Gaps
 from .grid import Grid
 from .noise import Noise
+from .parameters import dimension_of, show, si_parameters
 from .population import PARAMETERS, Population
 from .priors import Inference, Prior, PriorSetting
 from .sky import Orbit
-from .theory_options import Theory
+from .theory_options import TERMS, Theory
+
+_TYPED, _STORED = Origin(needs_units=True), Origin(needs_units=True, stored=True)
+
+_SECTIONS = (Grid, Noise, Population, Orbit, Gaps, Theory, Inference, PriorSetting)
+
+# A nu_min of 0.05 Hz or more, and ten times f_max or more, was meant in mHz.
+_HIGH_NU_MIN, _FAR_ABOVE_BAND = 0.05, 10.0
 
 
-class Scenario(Section):
-    """The grid, the noise and the populations, and how to analyse them. Start with `load`."""
+class Scenario(Section, Displayed):
+    """The grid, the noise and the populations, and how to analyse them. Start with `load`.
+
+    Attributes:
+        grid: The pixels of the spectrum.
+        noise: The instrument's noise; LISA's unless set.
+        populations: The populations, by name.
+        orbit: Whether the detector moves.
+        gaps: Where data are missing.
+        theory: Which analytic model to use, and how to solve with it.
+        inference: The free parameters and their priors.
+    """
 
     grid: Grid
-    noise: Noise
+    # No Noise equals this default, so the fingerprint and `to_toml` always hold the section.
+    noise: Noise = Field(default={}, validate_default=True)
     populations: dict[str, Population] = Field(default_factory=dict)
     orbit: Orbit = Orbit()
     gaps: Gaps = Gaps()
@@ -38,28 +61,55 @@ class Scenario(Section):
 
     @classmethod
     def load(cls, source: str | Path = "demo", overrides: Mapping[str, Any] | None = None) -> Self:
-        """A preset or a TOML file, with `overrides` such as {"grid.f_max": "1 mHz"}."""
+        """A preset or a TOML file, with any changes.
+
+        Args:
+            source: The name of a preset, or the path of a scenario file.
+            overrides: Dotted keys and their values, such as `{"grid.f_max": "1 mHz"}`. A
+                dimensional value is text or an astropy quantity. None removes a key.
+        """
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"source cannot be of type {type(source).__name__}. Give the name of a preset, or "
+                "the path of a scenario file."
+            )
         text, folder = toml_file.read_source(source)
-        overrides = overrides or {}
+        overrides = _dotted({} if overrides is None else overrides)
         if "noise.curve" in overrides:  # typed by the caller, so not relative to the file
             folder = Path()
         try:
-            return cls._build(toml_file.parse(text), overrides, folder)
+            return cls._read(_edited(toml_file.parse(text), overrides, folder), _TYPED)
         except InputError as error:
             raise InputError(f"Scenario {source}: {error}") from None
 
     @classmethod
     def from_toml(cls, text: str) -> Self:
         """The inverse of `to_toml`."""
-        return cls._build(toml_file.parse(text), {}, Path())
+        return cls._read(_edited(toml_file.parse(text), {}, Path()), _STORED)
 
     def to_toml(self) -> str:
-        """A scenario file that needs no other file, and reads back as exactly this scenario."""
-        return tomli_w.dumps({"format_version": toml_file.FORMAT_VERSION} | self._tables())
+        """A scenario file that needs no other file, and reads back as exactly this scenario.
+
+        A section of the user's own subclass is marked with its name, and refuses to be read back.
+        """
+        tables = self._toml_tables()
+        for (*parents, key), section in self._subclassed():
+            _within(tables, parents)[key] = _marked(section)
+        return tomli_w.dumps({"format_version": toml_file.FORMAT_VERSION} | tables)
 
     def override(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with dotted keys changed, as in `load`. The value None removes a key."""
-        return self._build(self._tables(), overrides, Path())
+        tables = self._toml_tables()
+        for (*parents, key), section in self._subclassed():
+            _within(tables, parents)[key] = section.model_dump(exclude_defaults=True)
+        tables = _edited(tables, _dotted(overrides), Path())
+        for (*parents, key), section in self._subclassed():
+            if isinstance(settings := _within(tables, parents).get(key), dict):
+                try:
+                    _within(tables, parents)[key] = type(section)._read(settings, _TYPED)
+                except InputError as error:
+                    raise InputError(f"{'.'.join([*parents, key])}: {error}") from None
+        return self._read(tables, _TYPED)
 
     def as_published(self) -> Self:
         """A copy with the paper's own approximations, and its noise convention."""
@@ -87,27 +137,38 @@ class Scenario(Section):
 
     @property
     def priors(self) -> tuple[Prior, ...]:
+        """The prior of each free parameter."""
         return tuple(
             self.inference.priors.get(name, PriorSetting()).resolve(name, float(value))
             for name, value in zip(self.free, self.fiducial, strict=True)
         )
 
-    def at(self, parameters: Sequence[float] | Array) -> Self:
-        """A copy with other values of the free parameters. Default priors move with them."""
-        values = np.asarray(parameters, dtype=float)
-        if values.shape != (len(self.free),) or not np.all((values > 0) & np.isfinite(values)):
+    def at(self, parameters: Sequence[Any] | Mapping[str, Any] | Array) -> Self:
+        """A copy with other values of the free parameters. Default priors move with them.
+
+        Args:
+            parameters: One value for each of `free`, in that order or by name: a number in SI
+                units, or an astropy quantity.
+        """
+        values = si_parameters(self.free, parameters)
+        if not np.all((values > 0) & np.isfinite(values)):
             raise InputError(
                 f"Got the parameters {values}. Give one positive, finite SI value for each of: "
                 f"{', '.join(self.free)}."
             )
-        settings = {name: dict(population) for name, population in self.populations.items()}
+        changes = {n: {"d_min": p.d_min, "d_max": p.d_max} for n, p in self.populations.items()}
         for free, value in zip(self.free, values.tolist(), strict=True):
+            if dimension := dimension_of(free):
+                try:
+                    require_plausible(value, dimension)
+                except InputError as error:
+                    raise InputError(f"{free}: {error}") from None
             name, _, key = free.rpartition(".")
-            settings[name][key] = value
-        for shell in settings.values():  # sources lie between the two, whichever is larger
+            changes[name][key] = value
+        for shell in changes.values():  # sources lie between the two, whichever is larger
             shell["d_min"], shell["d_max"] = sorted((shell["d_min"], shell["d_max"]))
-        populations = {name: Population.model_construct(**s) for name, s in settings.items()}
-        return self.model_copy(update={"populations": populations})
+        populations = {name: p._with(changes[name]) for name, p in self.populations.items()}
+        return self._with({"populations": populations})
 
     @property
     def gap_intervals(self) -> Array:
@@ -118,21 +179,39 @@ class Scenario(Section):
     def fingerprint(self) -> str:
         """A hash of everything that the simulator reads."""
         text = self.model_dump_json(exclude={"theory", "inference"}, exclude_defaults=True)
+        for path, section in self._subclassed():
+            if path[0] not in ("theory", "inference"):
+                text += f"{path}{_marked(section)}"
         return hashlib.sha256(text.encode()).hexdigest()
 
     def resolved_amplitude(self, population: Population, nu: Any) -> Any:
-        """The amplitude above which a source born at `nu` is resolved, and so removed.
+        """The amplitude above which a source is resolved, and so removed. This cut is ours.
 
-        Its signal-to-noise ratio is A sqrt(T_obs / S_n(nu)), against the instrument's noise
-        alone, with T_obs = t_max - t_min or one window if that is longer.
+        A steady sinusoid has the signal-to-noise ratio A sqrt(T_obs / S_n(nu)). S_n is the
+        instrument's noise alone, and T_obs = t_max - t_min, or one window if that is longer.
+
+        Args:
+            population: The population whose `snr_max` sets the cut.
+            nu: The source's initial frequency (Hz, or a quantity).
         """
+        if not isinstance(population, Population):
+            raise InputError("population must be a Population. Give scenario.populations[name].")
+        nu = si_value(nu, "Hz", "nu")
         if population.snr_max is None:
             return np.full(np.shape(nu), math.inf)
         observed = max(self.grid.t_max - self.grid.t_min, self.grid.window)
         return population.snr_max * np.sqrt(self.noise.psd(nu) / observed)
 
     def matching(self, spectrum: Spectrum) -> Self:
-        """This scenario with the gaps of `spectrum`, if its theory can describe that spectrum."""
+        """This scenario with the gaps of `spectrum`, if its theory can describe that spectrum.
+
+        A spectrum that does not state its gaps takes the scenario's.
+        """
+        if not isinstance(spectrum, Spectrum):
+            raise InputError(
+                f"spectrum cannot be of type {type(spectrum).__name__}. Make one with "
+                "morlet_spectrum(strain, scenario.grid) or Spectrum(power, scenario.grid)."
+            )
         if spectrum.tdi_channel is not None:
             raise InputError(
                 f"The data are the TDI channel {spectrum.tdi_channel}, not strain, and the theory "
@@ -144,20 +223,66 @@ class Scenario(Section):
                 f"({_describe(self.grid)}). Use the scenario that they were made with, or compute "
                 "the spectrum again from the strain."
             )
-        gaps = Gaps(intervals=tuple((begin, end) for begin, end in spectrum.gaps.tolist()))
-        grid = self.grid.model_copy(update={"taper_width": spectrum.grid.taper_width})
-        return type(self)(**{**dict(self), "gaps": gaps, "grid": grid})
+        gaps = Gaps(intervals=spectrum.gaps.tolist()) if spectrum.gaps_stated else self.gaps
+        grid = self.grid._with({"taper_width": spectrum.grid.taper_width})
+        settings = {key: getattr(self, key) for key in type(self).model_fields}
+        return self._read(settings | {"gaps": gaps, "grid": grid}, Origin(stored=True))
 
-    @classmethod
-    def _build(cls, tables: dict[str, Any], overrides: Mapping[str, Any], folder: Path) -> Self:
-        toml_file.apply_overrides(tables, overrides)
-        toml_file.embed_noise_file(tables, folder)
-        try:
-            return cls.model_validate(tables, context=FROM_TEXT)
-        except ValidationError as error:
-            raise InputError(explain(error)) from None
+    def headline(self) -> str:
+        """The size of the grid, and the noise."""
+        return f"Scenario: {_describe(self.grid)}; noise {self.noise.curve}"
 
-    def _tables(self) -> dict[str, Any]:
+    def tables(self) -> list[Table]:
+        """The populations, the free parameters, and the settings that are not the defaults."""
+        free = [
+            [name, show(name, value), f"{show(name, p.low)} to {show(name, p.high)}", p.law]
+            for name, value, p in zip(self.free, self.fiducial, self.priors, strict=True)
+        ]
+        tables = [
+            self.table(),
+            Table("Free parameters", ["parameter", "value", "prior", "distribution"], free),
+            Table("Options", ["", ""], list(self._options())),
+        ]
+        return [table for table in tables if table.rows]
+
+    def table(self) -> Table:
+        """The populations, one a row."""
+        rows = [
+            [
+                name,
+                f"{p.count:,.0f}",
+                FREQUENCY.show(p.nu_min),
+                f"{MASS.show(p.mass_mean)} ± {MASS.show(p.mass_std)}",
+                " to ".join(dict.fromkeys(map(DISTANCE.show, (p.d_min, p.d_max)))),
+            ]
+            for name, p in self.populations.items()
+        ]
+        columns = ["population", "sources", "above", "chirp mass", "distance"]
+        return Table("Populations", columns, rows)
+
+    def _options(self) -> Iterator[tuple[str, str]]:
+        """The settings that neither the headline nor the other tables show."""
+        sections: dict[str, Mapping[str, Any]] = {
+            "noise": self.noise.entries(),
+            **{f"populations.{name}": p.entries() for name, p in self.populations.items()},
+            "orbit": self.orbit.model_dump(exclude_defaults=True),
+            "theory": self.theory.model_dump(exclude_defaults=True),
+        }
+        for section, settings in sections.items():
+            for key, value in settings.items():
+                if key not in (*PARAMETERS, "nu_min", "curve"):
+                    yield f"{section}.{key}", str(value)
+        if len(gaps := self.gap_intervals):
+            yield "gaps", f"{len(gaps):,}, lasting {TIME.show(np.diff(gaps).sum())} in all"
+
+    def _subclassed(self) -> Iterator[tuple[tuple[str, ...], Section]]:
+        """Each section that is of a user's own class, after the keys that lead to it."""
+        sections: list[tuple[tuple[str, ...], Any]]
+        sections = [((key,), getattr(self, key)) for key in Scenario.model_fields]
+        sections += [(("populations", name), p) for name, p in self.populations.items()]
+        return ((k, s) for k, s in sections if isinstance(s, Section) and type(s) not in _SECTIONS)
+
+    def _toml_tables(self) -> dict[str, Any]:
         tables = self.model_dump(exclude_defaults=True)
         tables["grid"] |= {"f_step": self.grid.f_step, "t_step": self.grid.t_step}
         tables["noise"] = {"curve": self.noise.curve} | tables["noise"]
@@ -201,6 +326,59 @@ class Scenario(Section):
                 )
         _ = self.priors
         return self
+
+    @model_validator(mode="after")
+    def _check_for_slips(self, info: ValidationInfo) -> Self:
+        if origin(info).stored:
+            return self
+        for name, population in self.populations.items():
+            if population.nu_min >= max(_HIGH_NU_MIN, _FAR_ABOVE_BAND * self.grid.f_max):
+                raise InputError(
+                    f"populations.{name}.nu_min is {population.nu_min:.4g} Hz, far above the band, "
+                    f"which ends at {FREQUENCY.show(self.grid.f_max)}. Plain numbers are in Hz: "
+                    'give the unit, as in "0.1 mHz".'
+                )
+        for name in self.inference.priors:
+            if name not in self.free:
+                _warn(
+                    f"inference.priors.{name} has no effect, as that parameter is not free. Add it "
+                    "to inference.free, or remove the prior."
+                )
+        return self
+
+
+def _warn(message: str) -> None:
+    # From one line, so that Python shows each message once however many copies are made.
+    warnings.warn(message, NoEffectWarning, stacklevel=1)
+
+
+def _dotted(overrides: Any) -> Mapping[str, Any]:
+    if not isinstance(overrides, Mapping) or not all(isinstance(key, str) for key in overrides):
+        raise InputError('overrides must map dotted keys to values, as in {"grid.f_max": "1 mHz"}.')
+    return overrides
+
+
+def _edited(tables: dict[str, Any], overrides: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """`tables` with the overrides, and with any noise file read from `folder`."""
+    absent = toml_file.apply_overrides(tables, overrides)
+    optional = {*TERMS, *(key for each in (Scenario, *_SECTIONS) for key in each.model_fields)}
+    for key in absent:
+        if key.rpartition(".")[2].strip(' "').lower() not in optional:
+            _warn(f"Removing {key} has no effect, as there is no such key. Check its spelling.")
+    toml_file.embed_noise_file(tables, folder)
+    return tables
+
+
+def _within(tables: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    for key in keys:
+        tables = tables.get(key, {})
+    return tables
+
+
+def _marked(section: Section) -> dict[str, Any]:
+    """The name of a user's subclass, and all its settings."""
+    name = f"{type(section).__module__}.{type(section).__qualname__}"
+    return {CLASS_KEY: name} | section.model_dump(mode="json", exclude_none=True)
 
 
 def _same_pixels(a: Grid, b: Grid) -> bool:

@@ -17,7 +17,7 @@ TERMS = (
     "noise_fourth",  # + <N11 N22>
     "noise_mean",  # - <N11> <N22>
 )
-"""The eight terms of the covariance, in the paper's order."""
+"""The eight terms of the covariance, in the order of Ji & Dai, Eq. (16)."""
 
 SolverName = Literal["auto", "fast", "banded", "dense"]
 

@@ -3,7 +3,8 @@
 power         (frequencies, times), with the grid's settings in SI units as attributes
 frequencies   Hz
 times         s
-gaps          (gaps, 2): the begin and end of each tapered gap, s
+gaps          (gaps, 2): the begin and end of each tapered gap, s; the scenario's apply if
+              the attribute `stated` is false
 """
 
 from ...model import Grid, Scenario, Spectrum
@@ -28,6 +29,7 @@ def write_spectrum(
         file.create_dataset("frequencies", data=spectrum.frequencies).attrs["unit"] = "Hz"
         file.create_dataset("times", data=spectrum.times).attrs["unit"] = "s"
         file.create_dataset("gaps", data=spectrum.gaps).attrs["unit"] = "s"
+        file["gaps"].attrs["stated"] = spectrum.gaps_stated
 
 
 def read_spectrum(path: PathLike) -> Spectrum:
@@ -36,7 +38,7 @@ def read_spectrum(path: PathLike) -> Spectrum:
         settings = file["power"].attrs
         return Spectrum(
             read_array(file, "power"),
-            Grid(**{name: float(settings[name]) for name in Grid.model_fields}),
-            read_array(file, "gaps"),
+            Grid.from_stored(settings),
+            read_array(file, "gaps") if file["gaps"].attrs.get("stated", True) else None,
             settings.get("tdi_channel"),
         )

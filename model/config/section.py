@@ -1,7 +1,8 @@
 """What every section of a scenario file shares: typed fields, and errors people can act on."""
 
+import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args, get_origin
 
 from pydantic import (
     BaseModel,
@@ -16,18 +17,69 @@ from pydantic_core import ErrorDetails
 
 from ...common.errors import InputError, suggestion
 from .quantities import DISTANCE, FREQUENCY, MASS, TIME, Dimension, parse_number
+from .si_values import si_float
 
-FROM_TEXT = {"units": True}
-"""The validation context in which a quantity must carry its unit. Constructors take SI floats."""
+CLASS_KEY = "python_class"
+"""Marks a table that was written from a user's subclass, which no file can bring back."""
+
+PLAUSIBLE = {MASS.name: (1e12, 1e43), DISTANCE.name: (1e12, 1e30)}
+"""The masses (kg) and distances (m) that a binary can have.
+
+A value in solar masses or parsecs that is mistaken for SI lies below 1e12, as no black hole is
+that heavy and no source that far. Binaries lie well above: 1e12 kg is a small comet, and 1e12 m is
+within the Solar System. The upper ends are 5e12 solar masses, and a redshift of over 1,000.
+"""
+
+
+class Origin(NamedTuple):
+    """Where settings come from, as pydantic's validation context.
+
+    Attributes:
+        needs_units: Whether a plain number is refused for a quantity, or taken as SI.
+        stored: Whether they are the record of a past run, which must open however odd they are.
+    """
+
+    needs_units: bool = False
+    stored: bool = False
+
+
+def origin(info: ValidationInfo) -> Origin:
+    """The origin of the settings being validated. Constructors take plain numbers as SI."""
+    return info.context if isinstance(info.context, Origin) else Origin()
+
+
+def require_plausible(value: float, dimension: Dimension) -> None:
+    """Refuse a positive SI `value` that can only be a slip of units."""
+    low, high = PLAUSIBLE.get(dimension.name, (0, math.inf))
+    if value > 0 and not low <= value <= high:
+        raise InputError(
+            f"{value:.4g} {dimension.si_unit} is no {dimension.name} of a binary. Plain numbers "
+            f"are in {dimension.si_unit}: give the unit, as in {dimension.example!r}, or an "
+            "astropy quantity."
+        )
 
 
 def _reader(dimension: Dimension) -> BeforeValidator:
-    def read(value: Any, info: ValidationInfo) -> float:
-        if info.context is None and not isinstance(value, str) and not hasattr(value, "unit"):
-            return parse_number(value)
-        return dimension.parse(value)
+    def read(given: Any, info: ValidationInfo) -> float:
+        if hasattr(given, "unit"):
+            value = _from_quantity(given, dimension)
+        elif isinstance(given, str) or origin(info).needs_units:
+            value = dimension.parse(given)
+        else:
+            value = parse_number(given)
+        if not origin(info).stored:
+            require_plausible(value, dimension)
+        return value
 
     return BeforeValidator(read)
+
+
+def _from_quantity(quantity: Any, dimension: Dimension) -> float:
+    """In an everyday unit, the same value to the last bit as its text, and so the same seeds."""
+    value = parse_number(si_float(quantity, dimension.si_unit, "the value"))
+    if str(quantity.unit) in (*dimension.units, "solMass"):
+        return dimension.parse(f"{quantity.value} {quantity.unit}")
+    return value
 
 
 Number = Annotated[float, BeforeValidator(parse_number)]
@@ -51,6 +103,26 @@ class Section(BaseModel):
     # Tells pydantic that this __init__ adds no validation, so nested sections keep their context.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
+    @classmethod
+    def _read(cls, values: Mapping[str, Any], source: Origin) -> Self:
+        try:
+            return cls.model_validate(values, context=source)
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+
+    def _with(self, changes: Mapping[str, Any]) -> Self:
+        """An unchecked copy of the same class, without what a subclass cached of the old values."""
+        copy = self.model_copy(update=changes)
+        for cached in vars(copy).keys() - type(self).model_fields.keys():
+            del vars(copy)[cached]
+        return copy
+
+    def _changed(self, *always: str) -> dict[str, Any]:
+        """The settings that differ from their defaults, and those named."""
+        fields = type(self).model_fields
+        values = {name: getattr(self, name) for name in fields}
+        return {k: v for k, v in values.items() if k in always or v != fields[k].default}
+
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
 
@@ -59,6 +131,12 @@ class Section(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
+        if CLASS_KEY in given:
+            raise InputError(
+                f"this was written from the Python class {given[CLASS_KEY]}, which a file cannot "
+                f"hold. Build the scenario in Python, or remove {CLASS_KEY} and the keys that the "
+                "class adds to use the plain model."
+            )
         values = {}
         for key, value in given.items():
             name = str(key).strip().lower()

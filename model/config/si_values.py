@@ -81,6 +81,32 @@ def si_float(value: Any, unit: str, name: str) -> float:
     return float(array)
 
 
+def si_value(value: Any, unit: str, name: str) -> Any:
+    """Like `si_array`, for a formula: plain numbers and arrays keep their type and precision."""
+    plain = type(value) is np.ndarray and value.dtype != object
+    return (
+        value
+        if plain or isinstance(value, int | float | np.number)
+        else si_array(value, unit, name)
+    )
+
+
+def si_rows(table: Any, units: tuple[str, ...], name: str) -> Array:
+    """Rows of numbers, or an astropy table, as an array whose columns are in `units`."""
+    if hasattr(table, "colnames"):
+        columns = list(table.columns.values())
+    elif isinstance(table, np.ndarray) and table.ndim == 2:
+        columns = list(table.T)
+    else:
+        try:
+            columns = list(zip(*table, strict=True))
+        except (TypeError, ValueError):
+            columns = []
+    if len(columns) != len(units):
+        raise InputError(f"{name} needs rows of {len(units)} values, in {' and '.join(units)}.")
+    return np.column_stack([si_array(*each, name) for each in zip(columns, units, strict=True)])
+
+
 def _unmasked(value: Any) -> tuple[Any, Any]:
     """The data and the mask of one of astropy's or NumPy's masked arrays."""
     if hasattr(value, "unmasked"):

@@ -34,7 +34,7 @@ _MODEL_1 = {
 PRESETS = {
     "demo": _MODEL_1
     | {
-        "title": "a narrow band, with EMRIs that one universe samples well",
+        "title": "a narrow band, with EMRIs that one realisation samples well",
         "f_min": "0.4 mHz",
         "f_max": "0.8 mHz",
         "emri_count": "1e6",
@@ -88,13 +88,22 @@ def parse(text: str) -> Tables:
     return tables
 
 
-def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> None:
-    """Set each dotted key in `tables`. The value None removes the key."""
+def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> list[str]:
+    """Set each dotted key in `tables`, or remove it for None. Return those not there to remove."""
     noise = tables.get(_spelling(tables, "noise"))
     if isinstance(noise, dict) and any(key.lower() == "noise.curve" for key in overrides):
         for stale in ("kind", "table"):  # they describe the curve that is being replaced
             noise.pop(_spelling(noise, stale), None)
+    if isinstance(noise, dict) and _spelling(noise, "table") in noise:
+        keys = {key.lower(): value for key, value in overrides.items()}
+        kind = noise.get(_spelling(noise, "kind"))
+        if "noise.table" not in keys and keys.get("noise.kind") not in (None, kind):
+            raise InputError(
+                "noise.kind cannot change alone, as the file has been read already. Set "
+                "noise.curve too, to read it again."
+            )
     _require_known_populations(tables, overrides)
+    absent = []
     for key, value in overrides.items():
         table, rest = tables, key.strip().replace('"', "")
         while "." in rest:
@@ -103,10 +112,11 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> None:
             table, rest = table.setdefault(_spelling(table, name), {}), rest[len(name) + 1 :]
             if not isinstance(table, dict):
                 raise InputError(f"{key} cannot be set: {name} is a value, not a table.")
-        if value is None:
-            table.pop(_spelling(table, rest), None)
-        else:
+        if value is not None:
             table[_spelling(table, rest)] = value
+        elif table.pop(_spelling(table, rest), None) is None:
+            absent.append(key)
+    return absent
 
 
 def _require_known_populations(tables: Tables, overrides: Mapping[str, Any]) -> None:

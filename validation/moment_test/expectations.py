@@ -71,7 +71,7 @@ def _terms(stacks: Stacks, theory: Scenario, nodes: Nodes, names: Iterable[str])
 
 def _require_same_pixels(scenario: Scenario, theory: Scenario) -> None:
     try:
-        theory.matching(Spectrum(np.zeros(scenario.grid.shape), scenario.grid))
+        theory.matching(Spectrum(np.zeros(scenario.grid.shape), scenario.grid, gaps=()))
     except InputError:
         raise InputError(
             "The theory is on another grid than the simulations. Give both the same [grid] table."
