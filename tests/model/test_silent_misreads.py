@@ -70,6 +70,16 @@ def test_a_noise_table_converts_its_columns():
         close(Noise(table=table).table, CURVE)
 
 
+def test_series_bring_their_own_axis():
+    class Series(u.Quantity):  # the part of gwpy's series that we read
+        dt, frequencies = 2 * u.min, [0.1, 10] * u.mHz
+
+    close(Noise(table=Series([1e-36, 1e-40], "1/Hz")).table, CURVE)
+    close(Strain(Series([1.0, 2.0]), 0, 120).values, [1, 2])
+    with pytest.raises(InputError, match="its own step of 120 s"):
+        Strain(Series([1.0, 2.0]), 0, 2)
+
+
 def test_priors_convert_quantities():
     prior = Prior(100 * u.Msun, 400 * u.Msun, " Log-Uniform")
     assert list(asdict(prior)) == ["low", "high", "law"]  # what challenges have committed to
