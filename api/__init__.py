@@ -1,1 +1,79 @@
-"""Simulate, validate and sample the time-frequency covariance of a confusion foreground."""
+"""Simulate, validate and sample the time-frequency covariance of LISA's confusion foreground.
+
+The everyday names are here, and the rest in the sub-packages::
+
+    import chirpfield as cf
+
+    scenario = cf.Scenario.load("demo")
+    spectrum = cf.morlet_spectrum(cf.simulate(scenario, seed=1), scenario.grid)
+    cf.plot.posterior(cf.sample(scenario, spectrum, seed=2), truth=scenario)
+"""
+
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+from .common.lazy import lazy_imports
+
+if TYPE_CHECKING:
+    from . import analytic, formats, inference, model, plot, sim, validation
+    from .analytic import moments
+    from .common.errors import InputError
+    from .formats import (
+        read_catalogue,
+        read_forecast,
+        read_posterior,
+        read_spectrum,
+        read_strain,
+        read_validation,
+        write_forecast,
+        write_posterior,
+        write_spectrum,
+        write_strain,
+        write_validation,
+    )
+    from .inference import fisher
+    from .model import Grid, Noise, Population, Prior, Scenario, Spectrum, Strain
+    from .sim import morlet_spectrum, simulate
+    from .validation import calibrate, detect, run, sample, validate
+else:
+    __getattr__, __dir__ = lazy_imports(__name__)
+
+__version__ = version("chirpfield")
+
+__all__ = [
+    "Grid",
+    "InputError",
+    "Noise",
+    "Population",
+    "Prior",
+    "Scenario",
+    "Spectrum",
+    "Strain",
+    "analytic",
+    "calibrate",
+    "detect",
+    "fisher",
+    "formats",
+    "inference",
+    "model",
+    "moments",
+    "morlet_spectrum",
+    "plot",
+    "read_catalogue",
+    "read_forecast",
+    "read_posterior",
+    "read_spectrum",
+    "read_strain",
+    "read_validation",
+    "run",
+    "sample",
+    "sim",
+    "simulate",
+    "validate",
+    "validation",
+    "write_forecast",
+    "write_posterior",
+    "write_spectrum",
+    "write_strain",
+    "write_validation",
+]

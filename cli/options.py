@@ -52,13 +52,13 @@ Likelihood = Annotated[
     str,
     typer.Option(
         metavar="NAME",
-        help="gaussian (the paper's), sandwich, learned, or auto for one that is calibrated.",
+        help="gaussian (the paper's), sandwich, learned (synthetic), or auto for a calibrated one.",
     ),
 ]
 Simulations = Annotated[
     int | None,
     typer.Option(
-        min=1, metavar="N", help="Universes to simulate for the sandwich or the learned likelihood."
+        min=1, metavar="N", help="Realisations to simulate for a calibrated likelihood."
     ),
 ]
 CheckpointOption = Annotated[
@@ -120,13 +120,3 @@ def split_pairs(pairs: Sequence[str] | None, option: str, example: str) -> dict[
             )
         values[name] = value
     return values
-
-
-def require_with(needed: str, given: object, **options: object) -> None:
-    """Refuse any of `options` that is set while the option that it needs is not `given`."""
-    from ..common.errors import InputError
-
-    for name, value in options.items():
-        if not given and value is not None and value is not False:
-            option = "--" + name.replace("_", "-")
-            raise InputError(f"{option} has no effect without {needed}. Add it, or drop {option}.")

@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -27,6 +27,7 @@ class Terminal:
     """Where a command speaks. With `as_json`, standard output holds the final object alone."""
 
     as_json: bool = False
+    unused_options: dict[str, str] = field(default_factory=dict)
 
     def say(self, text: str = "", style: str = "") -> None:
         """Print a line of the results."""
@@ -35,6 +36,13 @@ class Terminal:
     def warn(self, text: str) -> None:
         """Print a warning on standard error."""
         _console(True).print(plain("Warning:", "bold yellow"), plain(text), soft_wrap=True)
+
+    def note_unused(self, option: str, reason: str) -> None:
+        """Say once that `option` has no effect, on standard error now and in the JSON later."""
+        if option not in self.unused_options:
+            self.unused_options[option] = reason
+            note = plain(f"{option} has no effect here. {reason}")
+            _console(True).print(plain("Note:", "bold yellow"), note, soft_wrap=True)
 
     def error(self, text: str) -> None:
         """Print an error on standard error."""
@@ -64,7 +72,7 @@ class Terminal:
     def finish(self, summary: Mapping[str, Any]) -> NoReturn:
         """End the command: print `summary` if JSON was asked for, and exit by its "verdict"."""
         if self.as_json:
-            print_json(summary)
+            print_json({**summary, "unused_options": self.unused_options})
         raise typer.Exit(status.OF_VERDICT[summary.get("verdict", "pass")])
 
 

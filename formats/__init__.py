@@ -1,7 +1,8 @@
 """Read and write files: our own results, other people's data, and challenges."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..common.lazy import lazy_imports
 
 if TYPE_CHECKING:
     from ..storage.checkpoint_file import CheckpointFile
@@ -11,10 +12,19 @@ if TYPE_CHECKING:
     from .external.chain_export import export_arviz, export_csv
     from .external.moment_files import open_theory, read_ensemble
     from .external.strain_reader import read_strain
-    from .native.result_files import read_forecast, read_posterior, write_forecast, write_posterior
+    from .native.result_files import (
+        read_forecast,
+        read_posterior,
+        read_validation,
+        write_forecast,
+        write_posterior,
+        write_validation,
+    )
     from .native.sources_file import write_sources
     from .native.spectrum_file import read_spectrum, write_spectrum
     from .native.strain_file import write_strain
+else:  # so that opening a file does not load the samplers too
+    __getattr__, __dir__ = lazy_imports(__name__)
 
 __all__ = [
     "Catalogue",
@@ -30,32 +40,12 @@ __all__ = [
     "read_posterior",
     "read_spectrum",
     "read_strain",
+    "read_validation",
     "score_challenge",
     "write_forecast",
     "write_posterior",
     "write_sources",
     "write_spectrum",
     "write_strain",
+    "write_validation",
 ]
-
-_NAMES_BY_MODULE = {
-    "external.catalogue": ("Catalogue", "read_catalogue"),
-    "external.chain_export": ("export_arviz", "export_csv"),
-    "challenge.folder": ("Challenge", "create_challenge"),
-    ".storage.checkpoint_file": ("CheckpointFile",),
-    "external.moment_files": ("open_theory", "read_ensemble"),
-    "native.result_files": ("read_forecast", "read_posterior", "write_forecast", "write_posterior"),
-    "native.sources_file": ("write_sources",),
-    "native.spectrum_file": ("read_spectrum", "write_spectrum"),
-    "native.strain_file": ("write_strain",),
-    "external.strain_reader": ("read_strain",),
-    "challenge.submissions": ("score_challenge",),
-}
-
-
-def __getattr__(name: str) -> Any:
-    """Import each name on first use, so that opening a file does not load the samplers too."""
-    for module, names in _NAMES_BY_MODULE.items():
-        if name in names:
-            return getattr(import_module(f".{module}", __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -22,6 +22,7 @@ from ..options import (
     load_scenario,
     open_checkpoint,
 )
+from ..unused_options import note_force
 from ..terminal import Terminal
 
 
@@ -61,6 +62,8 @@ def calibrate(
         raise InputError("Give --shift a finite number, and --widen a finite one above zero.")
     scenario = load_scenario(source, settings, paper)
     check_outputs([report], force, [source, checkpoint])
+    terminal = Terminal(as_json)
+    note_force(terminal, force, report)
     with progress_bar() as progress:
         result = validation.calibrate(
             scenario,
@@ -72,7 +75,6 @@ def calibrate(
             checkpoint=open_checkpoint(checkpoint),
             progress=progress,
         )
-    terminal = Terminal(as_json)
     remarks = calibration_view.remarks(result)
     if (shift, widen) != (0, 1):
         result = result.distorted(shift, widen)

@@ -10,6 +10,7 @@ import typer
 from ...common.progress import progress_bar
 from ..options import DEFAULT_SCENARIO, Force, Json, ScenarioArgument, Seed, Settings, load_scenario
 from ..terminal import Terminal
+from ..unused_options import ONLY_RECORDED, note_unread
 
 challenge = typer.Typer(help="Set a blind mock-data challenge, and score its entries.")
 
@@ -37,6 +38,7 @@ def create(
     from ...formats.challenge.folder import create_challenge
 
     terminal, scenario = Terminal(as_json), load_scenario(source, settings)
+    note_unread(terminal, settings, ["theory"], f"The simulations do not read it. {ONLY_RECORDED}")
     with progress_bar() as progress:
         made = create_challenge(
             scenario, output, datasets=datasets, training=training, seed=seed, progress=progress
@@ -77,7 +79,7 @@ def score(
     from ...common.errors import InputError
     from ...formats.challenge.submissions import score_challenge
     from ...storage.atomic import check_writable, write_text
-    from ..reports import leaderboard_view
+    from ..reports.result_pages import write_leaderboard
 
     terminal, entrants = Terminal(as_json), _entrants(submissions)
     page = output or _free_name(folder, force)
@@ -90,14 +92,14 @@ def score(
     if not board.entries:
         reasons = "".join(f"\n{name}: {reason}" for name, reason in board.rejected)
         raise InputError(f"No entry could be scored.{reasons}")
-    for title, columns, rows in leaderboard_view.tables(board):
-        terminal.table(title, columns, rows)
+    for table in board.tables():
+        terminal.table(*table)
     for entry in board.entries:
         for note in entry.notes:
             terminal.say(f"{entry.name}: {note}")
     for name, reason in board.rejected:
         terminal.warn(f"{name} was not scored: {reason}")
-    write_text(page, leaderboard_view.html(board), force)
+    write_leaderboard(page, board, force)
     terminal.say(f"Wrote {page}. It gives the truth away: share it once the challenge has closed.")
     terminal.finish(board.summary() | {"leaderboard": str(page)})
 

@@ -15,6 +15,7 @@ from ..options import (
     Settings,
     open_checkpoint,
 )
+from ..unused_options import COVARIANCE_KEYS, GAPS_FROM_DATA, note_unread
 from ..terminal import Terminal
 
 
@@ -29,7 +30,7 @@ def detect(
     nulls: Annotated[
         int | None,
         typer.Option(
-            metavar="N", help="Universes to simulate without it. p is at least 1/(N + 1)."
+            metavar="N", help="Realisations to simulate without it. p is at least 1/(N + 1)."
         ),
     ] = None,
     seed: Seed = None,
@@ -50,6 +51,9 @@ def detect(
 
     terminal, scenario = Terminal(as_json), scenario_for(data, source, settings)
     spectrum = load_spectrum(data, scenario.grid, Layout(dt, t0, channel), terminal)
+    note_unread(terminal, settings, ["gaps"] if spectrum.gaps_stated else [], GAPS_FROM_DATA)
+    reason = "The significance comes from simulations, and not from the covariance."
+    note_unread(terminal, settings, COVARIANCE_KEYS, reason)
     with progress_bar() as progress:
         detection = validation.detect(
             scenario,

@@ -18,6 +18,7 @@ from ..options import (
     load_scenario,
     open_checkpoint,
 )
+from ..unused_options import NO_PRIORS, note_force, note_unread
 from ..terminal import Terminal
 
 
@@ -33,7 +34,7 @@ def effects(
         ),
     ] = None,
     realisations: Annotated[
-        int, typer.Option(metavar="N", help="Universes to simulate for each effect.")
+        int, typer.Option(metavar="N", help="Realisations to simulate for each effect.")
     ] = 100,
     figure: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the tracks, as a .png, .pdf or .svg.")
@@ -50,17 +51,20 @@ def effects(
     For the true inspiral, Doppler shifts, eccentricity and inclination in turn: how the tracks
     change, how the forecast changes, and the bias from analysing such data with the paper's model.
     """
-    from ... import validation
+    from ... import plot, validation
     from ...common.errors import InputError
+    from ...plot import style
     from ...storage.atomic import check_outputs
     from ...validation.systematics.omitted_physics import EFFECTS
-    from .. import style
     from ..reports import effects_view
 
     scenario = load_scenario(source, settings)
     if figure is not None and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{figure} is not the name of an image. End it in .png, .pdf or .svg.")
     check_outputs([figure], force, [source, checkpoint])
+    terminal = Terminal(as_json)
+    note_force(terminal, force, figure)
+    note_unread(terminal, settings, ["inference.priors"], NO_PRIORS)
     with progress_bar() as progress:
         result = validation.effects(
             scenario,
@@ -71,13 +75,12 @@ def effects(
             checkpoint=open_checkpoint(checkpoint),
             progress=progress,
         )
-    terminal = Terminal(as_json)
     for table in effects_view.tables(result):
         terminal.table(*table)
-    terminal.say(f"{realisations} universes for each effect, seed {result.seed}.")
+    terminal.say(f"{realisations} realisations for each effect, seed {result.seed}.")
     for warning in result.warnings:
         terminal.warn(warning)
     if figure is not None:
-        style.save(effects_view.tracks_figure(result), figure, force)
+        style.save(plot.effects(result), figure, force)
     terminal.wrote(figure)
     terminal.finish(result.summary())

@@ -17,8 +17,8 @@ from ..options import (
     Settings,
     Simulations,
     load_scenario,
-    require_with,
 )
+from ..unused_options import NO_PRIORS, note_force, note_unread, refuse_without
 from ..terminal import Terminal
 
 if TYPE_CHECKING:
@@ -67,11 +67,14 @@ def fisher(
     from ...model.seeds import resolve_seed
     from ...storage.atomic import check_outputs
 
-    require_with("--sandwich", sandwich, simulations=simulations, seed=seed, scheduler=scheduler)
+    refuse_without("--sandwich", sandwich, simulations=simulations, seed=seed, scheduler=scheduler)
     scenarios = {s: load_scenario(s, settings, paper) for s in sources or [DEFAULT_SCENARIO]}
     if output is not None and len(scenarios) > 1:
         raise InputError("A forecast file holds one scenario. Name one, or use --json for several.")
     check_outputs([output, report], force, inputs=scenarios)
+    terminal = Terminal(as_json)
+    note_force(terminal, force, output, report)
+    note_unread(terminal, settings, ["inference.priors"], NO_PRIORS)
 
     forecasts, sandwiches, seed = {}, {}, resolve_seed(seed)
     with progress_bar() as bar:
@@ -91,7 +94,6 @@ def fisher(
                     scheduler=scheduler,
                     progress=progress,
                 )
-    terminal = Terminal(as_json)
     _print(forecasts, sandwiches, breakdown, terminal)
     if report is not None:
         from ..reports.result_pages import write_forecast_report

@@ -21,8 +21,8 @@ from ..options import (
     Simulations,
     load_scenario,
     open_checkpoint,
-    require_with,
 )
+from ..unused_options import refuse_without
 from ..terminal import Terminal, to_json
 
 if TYPE_CHECKING:
@@ -60,12 +60,13 @@ def run(
 ) -> None:
     """Simulate, validate, forecast and sample, and write a report.
 
-    DIR gets report.html, summary.json, the scenario, and the strain, spectrum, forecast and
-    posterior as HDF5. The exit status is the worse of the validation's and the chain's.
+    DIR gets report.html, summary.json, the scenario, and the strain, spectrum, validation,
+    forecast and posterior as HDF5. The exit status is the worse of the validation's and the
+    chain's.
     """
     from ...storage.atomic import check_directory
 
-    require_with("--output", output, force=force)
+    refuse_without("--output", output, force=force)
     terminal, scenario = Terminal(as_json), load_scenario(source, settings, paper)
     check_directory(output or _unused_folder(), force)
     terminal.say(
@@ -115,6 +116,7 @@ def _write(folder: Path, name: str, result: "Run", force: bool) -> None:
         )
         formats.write_forecast(partial / "forecast.h5", result.forecast, scenario=scenario)
         formats.write_posterior(partial / "posterior.h5", result.posterior, scenario=scenario)
+        formats.write_validation(partial / "validation.h5", result.validation, scenario=scenario)
     # Drawn last, so that a fault in a figure cannot lose the results.
     write_run_report(folder / "report.html", name, result, force)
 

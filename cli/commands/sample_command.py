@@ -22,6 +22,7 @@ from ..options import (
     Simulations,
     open_checkpoint,
 )
+from ..unused_options import COVARIANCE_KEYS, GAPS_FROM_DATA, note_unread, note_without
 from ..terminal import Terminal
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ def sample(
     terminal, scenario = Terminal(as_json), scenario_for(data, source, settings, paper)
     check_outputs([output, csv, arviz, report], force, inputs=[data, source, checkpoint])
     spectrum = load_spectrum(data, scenario.grid, Layout(dt, t0, channel), terminal)
+    note_unread(terminal, settings, ["gaps"] if spectrum.gaps_stated else [], GAPS_FROM_DATA)
     with progress_bar() as progress:
         from ... import validation  # slow to import, so after the checks
 
@@ -87,6 +89,10 @@ def sample(
             checkpoint=open_checkpoint(checkpoint),
             progress=progress,
         )
+    note_without(terminal, posterior.simulations, "Nothing was simulated.", scheduler=scheduler)
+    if posterior.likelihood == "learned":
+        reason = "The synthetic likelihood does not use the analytic covariance."
+        note_unread(terminal, settings, COVARIANCE_KEYS, reason)
     formats.write_posterior(output, posterior, scenario=scenario, force=force)
     if csv is not None:
         formats.export_csv(csv, posterior, force=force)

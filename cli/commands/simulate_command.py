@@ -1,4 +1,4 @@
-"""`chirpfield simulate`: the strain of one universe."""
+"""`chirpfield simulate`: the strain of one realisation."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,9 +16,9 @@ from ..options import (
     Seed,
     Settings,
     load_scenario,
-    require_with,
     split_pairs,
 )
+from ..unused_options import ONLY_RECORDED, note_unread, refuse_without
 from ..terminal import Terminal
 
 if TYPE_CHECKING:
@@ -29,11 +29,11 @@ if TYPE_CHECKING:
 CatalogueFile = Annotated[
     Path | None,
     typer.Option(
-        "--catalogue", metavar="FILE", help="Emit this file's sources in place of the populations."
+        "--catalogue", metavar="FILE", help="Inject these sources in place of the populations."
     ),
 ]
 KeepPopulations = Annotated[
-    bool, typer.Option("--keep-populations", help="Emit the populations beside the catalogue.")
+    bool, typer.Option("--keep-populations", help="Simulate the populations beside the catalogue.")
 ]
 Convention = Annotated[
     str | None,
@@ -85,15 +85,17 @@ def simulate(
     from ...storage.atomic import check_outputs
 
     draws = catalogue_file is None or keep_populations
-    require_with("--catalogue", catalogue_file, keep_populations=keep_populations, unit=units)
-    require_with("--catalogue", catalogue_file, amplitude_convention=convention, group=group)
-    require_with("--keep-populations", draws, export_sources=export)
+    refuse_without("--catalogue", catalogue_file, keep_populations=keep_populations, unit=units)
+    refuse_without("--catalogue", catalogue_file, amplitude_convention=convention, group=group)
+    refuse_without("--keep-populations", draws, export_sources=export)
     terminal, scenario, seed = (
         Terminal(as_json),
         load_scenario(source, settings),
         resolve_seed(seed),
     )
     check_outputs([output, export], force, inputs=[source, catalogue_file])
+    reason = f"The strain does not depend on it. {ONLY_RECORDED}"
+    note_unread(terminal, settings, ["theory", "inference"] + ["populations"] * (not draws), reason)
 
     catalogue, summary = None, dict[str, Any](output=output, seed=seed)
     if catalogue_file is not None:
@@ -170,5 +172,5 @@ def _export(
         count = write_sources(path, batches, scenario, seed=seed, force=force, progress=progress)
     terminal.say(f"Wrote {path}: the {count:,} sources that reach the band.")
     if any(population.waveform != "linear" for population in scenario.populations.values()):
-        terminal.warn("As a catalogue, these sources will be emitted as linear chirps.")
+        terminal.warn("As a catalogue, these sources will be injected as linear chirps.")
     return {"sources": {"output": path, "count": count}}

@@ -7,6 +7,7 @@ import typer
 
 from ..input_data import Channel, Layout, Start, Step, scenario_for, transform
 from ..options import Force, Json, Output, ScenarioOption, Settings
+from ..unused_options import ONLY_RECORDED, note_unread
 from ..terminal import Terminal
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ def spectrum(
     terminal = Terminal(as_json)
     scenario = scenario_for(strain, source, settings)
     check_outputs([output], force, inputs=[strain, source])
+    unread = [table for table in type(scenario).model_fields if table != "grid"]
+    note_unread(terminal, settings, unread, f"The transform reads only the grid. {ONLY_RECORDED}")
     result = transform(strain, scenario.grid, Layout(dt, t0, channel), terminal)
     seed = _seed_of(strain, scenario)
     write_spectrum(output, result, scenario=scenario, seed=seed, force=force)

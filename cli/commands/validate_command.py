@@ -22,8 +22,8 @@ from ..options import (
     load_scenario,
     open_checkpoint,
     parse_settings,
-    require_with,
 )
+from ..unused_options import NO_PRIORS, note_force, note_unread, note_without, refuse_without
 from ..terminal import Terminal
 
 if TYPE_CHECKING:
@@ -69,7 +69,10 @@ Approximations = Annotated[
     typer.Option("--approximations", help="Also map the errors of the paper's approximations."),
 ]
 Gaussianity = Annotated[
-    int | None, _option("N", "Also test the Gaussian likelihood itself, on N universes (try 200).")
+    int | None, _option("N", "Also test the Gaussian likelihood, on N realisations (try 200).")
+]
+ValidationFile = Annotated[
+    Path | None, _option("FILE", "Write the result as HDF5, for read_validation.", "--output", "-o")
 ]
 
 
@@ -86,6 +89,7 @@ def validate(
     false_alarm: FalseAlarm = 1e-3,
     approximations: Approximations = False,
     gaussianity: Gaussianity = None,
+    output: ValidationFile = None,
     report: Report = None,
     settings: Settings = None,
     paper: Paper = False,
@@ -101,20 +105,34 @@ def validate(
     its theory, term by term. The verdict is pass, fail, or inconclusive if an error of the
     tolerated size could have been missed. --set changes SCENARIO alone; --paper changes OTHER too.
     """
-    from ... import validation
+    from ... import formats, validation
     from ...formats.external.moment_files import read_ensemble
     from ...storage.atomic import check_outputs, write_text
-    from ...validation.systematics.gaussianity_test import require_universes
+    from ...validation.systematics.gaussianity_test import require_realisations
     from ..reports import validation_view
 
     scenario = load_scenario(source, settings, paper)
-    require_with("--covariance", covariance, mean=mean)
-    require_with("--mean", mean, covariance=covariance)
+    refuse_without("--covariance", covariance, mean=mean)
+    refuse_without("--mean", mean, covariance=covariance)
     if gaussianity is not None:
-        require_universes(gaussianity)
+        require_realisations(gaussianity)
     inputs = [source, against, mean, covariance, checkpoint, *(ensemble or ())]
-    check_outputs([report], force, inputs)
+    check_outputs([output, report], force, inputs)
     files = (mean, covariance) if mean and covariance else None
+    terminal = Terminal(as_json)
+    note_force(terminal, force, output, report)
+    note_unread(terminal, settings, ["inference.priors"], NO_PRIORS)
+    no_likelihood = ["inference", "theory.solver"]
+    reason = "Comparing moments takes no likelihood."
+    note_unread(terminal, against_settings, no_likelihood, reason, "--against-set")
+    if gaussianity is None:
+        note_unread(terminal, settings, no_likelihood, reason)
+    if (against or files) and gaussianity is None and not approximations:
+        reason = "The theory under test is the other one."
+        note_unread(terminal, settings, ["theory"], reason)
+        # Without a scenario to test, --paper still sets the convention of any simulated noise.
+        simulates_noise = not (ensemble or scenario.noise.silent)
+        note_without(terminal, simulates_noise or not _in_file(against, files), reason, paper=paper)
     with (
         _theory(scenario, against, against_settings, files, paper) as theory,
         progress_bar() as bar,
@@ -136,17 +154,25 @@ def validate(
             seed=seed,
             **shared,
         )
+        if output is not None:
+            formats.write_validation(output, result, scenario=scenario, force=force)
         gaussian = None
         if gaussianity is not None:
             gaussian = validation.gaussianity(scenario, gaussianity, seed=result.seed, **shared)
-    terminal = Terminal(as_json)
     validation_view.show(terminal, result, errors, gaussian)
     terminal.verdict(result.verdict, result.reason)
     if report is not None:
         write_text(report, validation_view.page(source, result, errors, gaussian), force)
-    terminal.wrote(report)
+    terminal.wrote(output, report)
     extras = {"approximations": errors, "gaussianity": gaussian}
     terminal.finish(result.summary() | {k: v.summary() for k, v in extras.items() if v is not None})
+
+
+def _in_file(against: str | None, files: tuple[Path, Path] | None) -> bool:
+    """Whether the theory under test is given as arrays, and not as a scenario."""
+    from ...formats.external.moment_files import SUFFIXES
+
+    return bool(files or (against and Path(against).suffix.lower() in SUFFIXES))
 
 
 @contextmanager
@@ -159,11 +185,11 @@ def _theory(
 ) -> Iterator[Any]:
     """Yield what the options say to test, or None for the scenario's own theory."""
     from ...common.errors import InputError
-    from ...formats.external.moment_files import SUFFIXES, open_theory
+    from ...formats.external.moment_files import open_theory
 
     if files and against:
         raise InputError("--against and --mean with --covariance each give a theory. Keep one.")
-    if files or (against and Path(against).suffix.lower() in SUFFIXES):
+    if _in_file(against, files):
         if settings:
             raise InputError("--against-set changes a scenario, not arrays in a file. Drop it.")
         with open_theory(*(files or (Path(str(against)),))) as theory:

@@ -7,11 +7,11 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from ..style import to_bytes
+from ...plot.style import to_bytes
 
 
 def render(template: str, **values: Any) -> str:
-    """Fill a template of cli/templates. Pages extend base.html and draw on parts.html."""
+    """Fill a template of templates/. Pages extend base.html and draw on parts.html."""
     environment = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,

@@ -1,19 +1,17 @@
-"""The HTML reports of `run`, `fisher` and `sample`."""
+"""The HTML reports of `run`, `fisher`, `sample` and `challenge score`."""
 
 from collections.abc import Mapping
 from pathlib import Path
 
+from ... import plot
 from ...analytic import removed
-from ...analytic.views import power_budget
 from ...inference import Forecast, Posterior
 from ...inference.likelihoods.sandwich import SandwichForecast
 from ...model import Scenario
 from ...model.config.quantities import FREQUENCY, TIME
 from ...storage.atomic import write_text
+from ...validation.challenge.scoring import Leaderboard
 from ...validation.pipeline import Run
-from ..corner_figure import corner_figure
-from ..forecast_figures import build_up_figure, contours_figure
-from ..spectrum_figures import spectrum_figure
 from . import tables, validation_view
 from .page import render
 
@@ -31,10 +29,10 @@ def write_run_report(path: Path, name: str, run: Run, force: bool) -> None:
         tables=tables,
         removed=tables.removed_table(removed(scenario)),
         cards=_cards(run),
-        spectrum=spectrum_figure(run.spectrum, power_budget(scenario)),
+        spectrum=plot.spectrum(run.spectrum, scenario),
         validation=validation_view.view(run.validation),
-        corner=corner_figure(posterior, scenario.fiducial, forecast),
-        build_up=build_up_figure(forecast),
+        corner=plot.posterior(posterior, scenario, forecast),
+        build_up=plot.build_up(forecast),
     )
     write_text(path, page, force)
 
@@ -47,15 +45,14 @@ def write_forecast_report(
     force: bool,
 ) -> None:
     """The errors and contours of all scenarios, and then where each one's information lies."""
-    budgets = {label: power_budget(scenario) for label, scenario in scenarios.items()}
     page = render(
         "forecast.html",
         scenarios=scenarios,
         forecasts=forecasts,
         sandwiches=sandwiches,
         tables=tables,
-        contours=contours_figure(forecasts, budgets),
-        build_ups={label: build_up_figure(forecast) for label, forecast in forecasts.items()},
+        contours=plot.forecast(forecasts, scenarios),
+        build_ups={label: plot.build_up(forecast) for label, forecast in forecasts.items()},
     )
     write_text(path, page, force)
 
@@ -70,9 +67,14 @@ def write_posterior_report(
         scenario=scenario,
         posterior=posterior,
         tables=tables,
-        corner=corner_figure(posterior),
+        corner=plot.posterior(posterior),
     )
     write_text(path, page, force)
+
+
+def write_leaderboard(path: Path, board: Leaderboard, force: bool) -> None:
+    """The ranking, and each entry about the truth."""
+    write_text(path, render("leaderboard.html", board=board, figure=plot.leaderboard(board)), force)
 
 
 def _cards(run: Run) -> list[tuple[str, str, str]]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analytic.population.resolved_sources import Removed
+from ...common.tables import Table
 from ...common.types import Array
 from ...inference import Forecast, Posterior
 from ...inference.forecast.fisher_matrix import marginal_errors
@@ -15,12 +16,6 @@ from ...model.config.quantities import DISTANCE, FREQUENCY, MASS
 from ...model.parameters import heading, percent
 
 _BUILD_UP_ROWS = 6
-
-
-class Table(NamedTuple):
-    title: str
-    columns: Sequence[str]
-    rows: Sequence[Sequence[str]]
 
 
 def errors_table(

@@ -1,26 +1,42 @@
-"""Forecasts and posteriors in HDF5.
+"""Forecasts, posteriors and validations in HDF5.
 
-Each array of the result is a dataset under the field's own name. Its other fields form one JSON
-object, in the attribute `fields`.
+Each array of the result is a dataset under the field's own name, or within a part of the result
+under a path such as `profiles/0/measured`. The other fields form one JSON object, in the attribute
+`fields`, with numbers that are not finite as the text "inf", "-inf" or "nan".
 """
 
 import dataclasses
+import functools
 import json
-from typing import Any
+import math
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import h5py
 import numpy as np
 
 from ...inference import Forecast, Posterior
 from ...model import Scenario
+from ...model.arguments import public
 from ...storage.atomic import PathLike
 from ...storage.hdf5 import create_hdf5, open_hdf5, read_array
+from ...validation import Validation
+
+_field_types = functools.cache(get_type_hints)
 
 
+@public
 def write_forecast(
     path: PathLike, forecast: Forecast, *, scenario: Scenario | None = None, force: bool = False
 ) -> None:
-    """Write a Fisher forecast. Its matrices are in the logarithms of the parameters."""
+    """Write a Fisher forecast. Its matrices are in the logarithms of the parameters.
+
+    Args:
+        path: The HDF5 file to write.
+        forecast: What `fisher` returned.
+        scenario: Recorded in the file, if given.
+        force: Whether to replace a file that exists.
+    """
     with create_hdf5(path, "forecast", scenario=scenario, force=force) as file:
         _store(file, forecast)
 
@@ -28,13 +44,21 @@ def write_forecast(
 def read_forecast(path: PathLike) -> Forecast:
     """The inverse of `write_forecast`."""
     with open_hdf5(path, "forecast") as file:
-        return Forecast(**_load(file, Forecast))
+        return _load(file, Forecast)
 
 
+@public
 def write_posterior(
     path: PathLike, posterior: Posterior, *, scenario: Scenario | None = None, force: bool = False
 ) -> None:
-    """Write a chain, in SI units, with its diagnostics."""
+    """Write a chain, in SI units, with its diagnostics.
+
+    Args:
+        path: The HDF5 file to write.
+        posterior: What `sample` returned.
+        scenario: Recorded in the file, if given.
+        force: Whether to replace a file that exists.
+    """
     with create_hdf5(
         path, "posterior", scenario=scenario, seed=posterior.seed, force=force
     ) as file:
@@ -44,25 +68,83 @@ def write_posterior(
 def read_posterior(path: PathLike) -> Posterior:
     """The inverse of `write_posterior`."""
     with open_hdf5(path, "posterior") as file:
-        posterior = Posterior(**_load(file, Posterior))
+        posterior = _load(file, Posterior)
         if np.shape(posterior.chain)[2:] != (len(posterior.names),):
             raise ValueError("the chain does not match the parameters' names")
         return posterior
 
 
-def _store(file: h5py.File, result: Forecast | Posterior) -> None:
-    fields = {}
-    for field in dataclasses.fields(result):
-        value = getattr(result, field.name)
-        if isinstance(value, np.ndarray):
-            file.create_dataset(field.name, data=value, fletcher32=value.size > 1)
-        else:
-            fields[field.name] = value.item() if isinstance(value, np.generic) else value
-    file.attrs["fields"] = json.dumps(fields)
+@public
+def write_validation(
+    path: PathLike, validation: Validation, *, scenario: Scenario | None = None, force: bool = False
+) -> None:
+    """Write a validation whole: every check, and all that its tables and figures need.
+
+    Args:
+        path: The HDF5 file to write.
+        validation: What `validate` returned.
+        scenario: Recorded in the file, if given.
+        force: Whether to replace a file that exists.
+    """
+    with create_hdf5(
+        path, "validation", scenario=scenario, seed=validation.seed, force=force
+    ) as file:
+        _store(file, validation)
 
 
-def _load(file: h5py.File, result_type: type) -> dict[str, Any]:
-    fields = json.loads(file.attrs["fields"])
-    names = [field.name for field in dataclasses.fields(result_type)]
-    values = {name: read_array(file, name) if name in file else fields[name] for name in names}
-    return {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
+def read_validation(path: PathLike) -> Validation:
+    """The inverse of `write_validation`."""
+    with open_hdf5(path, "validation") as file:
+        validation: Validation = _load(file, Validation)
+        if not validation.checks:  # which would read as a pass
+            raise ValueError("it holds no check")
+        return validation
+
+
+def _store(file: h5py.File, result: Any) -> None:
+    file.attrs["fields"] = json.dumps(_encode(file, "", result))
+
+
+def _load(file: h5py.File, result_type: type) -> Any:
+    return _decode(file, "", json.loads(file.attrs["fields"]), result_type)
+
+
+def _encode(file: h5py.File, path: str, value: Any) -> Any:
+    """`value` as JSON, less its arrays, which go into the file under `path`."""
+    if dataclasses.is_dataclass(value):
+        fields = {}
+        for field in dataclasses.fields(value):
+            item, place = getattr(value, field.name), f"{path}/{field.name}"
+            if isinstance(item, np.ndarray):
+                file.create_dataset(place, data=item, fletcher32=item.size > 1)
+            else:
+                fields[field.name] = _encode(file, place, item)
+        return fields
+    if isinstance(value, tuple):
+        return [_encode(file, f"{path}/{index}", item) for index, item in enumerate(value)]
+    value = value.item() if isinstance(value, np.generic) else value
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _decode(file: h5py.File, path: str, value: Any, kind: Any) -> Any:
+    """The inverse of `_encode`, for a value annotated as `kind`.
+
+    A field that the file lacks takes its default, so that older files open as results grow.
+    """
+    if get_origin(kind) in (Union, UnionType):
+        if value is None:
+            return None
+        kind = next(each for each in get_args(kind) if each is not NoneType)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        fields = {}
+        for field in dataclasses.fields(kind):
+            name, place = field.name, f"{path}/{field.name}"
+            if name in value:
+                fields[name] = _decode(file, place, value[name], _field_types(kind)[name])
+            elif place in file:
+                fields[name] = read_array(file, place)
+        return kind(**fields)
+    if get_origin(kind) is tuple:
+        each = get_args(kind)[0]
+        return tuple(_decode(file, f"{path}/{i}", item, each) for i, item in enumerate(value))
+    return float(value) if kind is float else value

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 import pytest
 
-from chirpfield.cli.reports import leaderboard_view
+from chirpfield import plot
 from chirpfield.formats import (
     create_challenge,
     export_csv,
@@ -215,6 +215,6 @@ def test_names_stay_text(chirpfield, name):
     assert run.status == 0 and f"1. {name}" in run.out
     page = Path("c/leaderboard.html").read_text(encoding="utf-8")
     assert "<b>x" not in page and f"1. {name}".replace("<", "&lt;").replace(">", "&gt;") in page
-    panel = leaderboard_view.figure(score_challenge("c", {name: "entry.csv"})).axes[0]
+    panel = plot.leaderboard(score_challenge("c", {name: "entry.csv"})).axes[0]
     assert panel.get_yticklabels()[0].get_text() == name.replace("$", r"\$")
     assert panel.get_title("left") == f"{name}.count".replace("$", r"\$")

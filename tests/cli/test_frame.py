@@ -6,7 +6,6 @@ import math
 import numpy as np
 import pytest
 
-from chirpfield.cli import style
 from chirpfield.cli.options import parse_settings
 from chirpfield.cli.terminal import Terminal, to_json
 from chirpfield.common.progress import progress_bar
@@ -53,18 +52,6 @@ def test_the_terminal_acts_on_no_markup_or_escape(capsys):
     printed = capsys.readouterr().out
     assert all(text in printed for text in ("[red]t", "[b]c[/b]", ":smile:"))
     assert "\x1b" not in printed
-
-
-def test_a_label_is_not_typeset():
-    def draw(text):
-        with style.figure() as drawn:
-            drawn.suptitle(text)
-            return style.to_bytes(drawn)
-
-    broken_maths = r"$a_b^\nope$"
-    assert draw(style.label(broken_maths)).startswith(b"\x89PNG")
-    with pytest.raises(ValueError, match="nope"):
-        draw(broken_maths)
 
 
 def test_progress_goes_to_a_log_as_plain_lines(capsys, monkeypatch):

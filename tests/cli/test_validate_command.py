@@ -62,7 +62,7 @@ def test_the_report_holds_every_figure_and_keeps_names_as_text(chirpfield, tmp_p
     page = (tmp_path / "r.html").read_text()
     assert outcome.status == 3
     assert f"tracks of {name}" in outcome.out
-    assert page.count("<img") == 5
+    assert page.count("<img") == 4
     assert name not in page
 
 

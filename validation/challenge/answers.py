@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.tables import Record
 from ...common.types import Array
 from ...model import Prior, Scenario, Strain
 from ...model.config.quantities import Dimension
@@ -24,7 +25,7 @@ _SECRET_BYTES = 16  # 128 bits, which cannot be searched
 
 
 @dataclass(frozen=True)
-class Answers:
+class Answers(Record):
     """All that the organiser keeps back. `truths[set][parameter]` is in SI, ordered as `names`."""
 
     names: tuple[str, ...]
@@ -38,6 +39,14 @@ class Answers:
         """The SHA-256 of these answers. The salt keeps anyone from testing guesses against it."""
         text = json.dumps(asdict(self), sort_keys=True, separators=(",", ":"))
         return hashlib.sha256(text.encode()).hexdigest()
+
+    def entries(self) -> dict[str, str]:
+        """Only what is public, since a notebook keeps what it has shown."""
+        return {
+            "hidden": ", ".join(self.names),
+            "data sets": str(len(self.truths)),
+            "commitment": self.commitment,
+        }
 
 
 def draw_answers(scenario: Scenario, datasets: int, seed: int | None = None) -> Answers:
@@ -60,8 +69,8 @@ def draw_truth(scenario: Scenario, seed: int, purpose: Purpose, index: int) -> A
 
 def simulate_dataset(scenario: Scenario, seed: int, purpose: Purpose, index: int) -> Strain:
     """The strain of one data set, at the truth that `draw_truth` gives it."""
-    universe = scenario.at(draw_truth(scenario, seed, purpose, index))
-    return simulate(universe, stream(_own_seed(seed, purpose, index), "strain"))
+    injected = scenario.at(draw_truth(scenario, seed, purpose, index))
+    return simulate(injected, stream(_own_seed(seed, purpose, index), "strain"))
 
 
 def public_scenario(scenario: Scenario) -> Scenario:

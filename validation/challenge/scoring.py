@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.tables import Displayed, Record, Table
 from ...common.types import Array
 from .answers import Answers
 
@@ -31,7 +32,7 @@ _PRIOR_POINTS = 10_000  # of the midpoint rule for the priors' moments
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class Entry(Record):
     """One entrant's results. Arrays are (data sets, parameters) unless they say otherwise."""
 
     name: str
@@ -62,6 +63,16 @@ class Entry:
         """For each parameter, the share of data sets whose central interval holds the truth."""
         return (np.abs(self.ranks - 0.5) <= level / 2).mean(axis=0)
 
+    def entries(self) -> dict[str, str]:
+        """The entry's row of the ranking."""
+        error = "" if self.score_error is None else f" ± {self.score_error:.2f}"
+        return {
+            "entrant": self.name,
+            "score": f"{self.score:.2f}{error}",
+            "CRPS": f"{self.crps.mean():.3g}",
+            "rms bias / sigma": f"{np.sqrt(np.mean((self.offsets / self.widths) ** 2)):.2f}",
+        } | {f"in {level:.0%} interval": f"{self.coverage(level).mean():.0%}" for level in LEVELS}
+
     def summary(self, names: Sequence[str]) -> dict[str, Any]:
         """The results as plain JSON values, given the parameters' names."""
         coverage = {f"{level:g}": self.coverage(level) for level in LEVELS}
@@ -88,7 +99,7 @@ class Entry:
 
 
 @dataclass(frozen=True, eq=False)
-class Leaderboard:
+class Leaderboard(Displayed):
     """The scored `entries`, best first, and the `rejected` ones as (entrant, reason).
 
     `commitment` is the published one. If the answers do not match it, nothing is scored.
@@ -113,6 +124,37 @@ class Leaderboard:
             "The truth does not match the published commitment: one of them was altered after the "
             "challenge was made. Nothing was scored. Restore both files."
         )
+
+    def headline(self) -> str:
+        """Whether the commitment holds, and who could not be scored."""
+        names = ", ".join(name for name, _ in self.rejected)
+        rejected = f" Not scored (see `rejected`): {names}." if names else ""
+        return f"Leaderboard: {self.verdict.upper()}. {self.reason}{rejected}"
+
+    def tables(self) -> list[Table]:
+        """The ranking, and each parameter's bias and width."""
+        ranking = [
+            entry.entries() | {"entrant": f"{rank}. {entry.name}"}
+            for rank, entry in enumerate(self.entries, start=1)
+        ]
+        biases = [
+            [entry.name]
+            + [f"{b:+.2f} ({w:.1%})" for b, w in zip(entry.bias, entry.widths.mean(0), strict=True)]
+            for entry in self.entries
+        ]
+        tables = [
+            Table(
+                "Ranking: lower scores are better, and the prior scores 0",
+                list(ranking[0]) if ranking else [],
+                [list(row.values()) for row in ranking],
+            ),
+            Table(
+                "Bias in the entry's own sigma (and that sigma)",
+                ["entrant", *self.answers.names],
+                biases,
+            ),
+        ]
+        return [table for table in tables if table.rows]
 
     def summary(self) -> dict[str, Any]:
         """The whole board as plain JSON values."""
@@ -141,7 +183,7 @@ def score_entry(
             f"{len(answers.truths)}. Give samples for each."
         )
     probabilities = (np.arange(_PRIOR_POINTS) + 0.5) / _PRIOR_POINTS
-    prior = np.log([law.quantile(probabilities) for law in answers.priors])
+    prior = np.log([each.quantile(probabilities) for each in answers.priors])
     rows = []
     for draws, truth in zip(samples, np.log(answers.truths), strict=True):
         x = _logarithms(draws, answers.names)

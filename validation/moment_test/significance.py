@@ -13,11 +13,20 @@ from typing import Any
 
 from scipy.special import stdtr, stdtrit
 
+from ...common.tables import Record
 from ...model.config.quantities import FREQUENCY, TIME
 from ..ensembles.batch_means import BATCHES, Estimate
 
 POWER = 0.9
 """The chance with which an error of the size called detectable would fail its check."""
+
+ORIGINS = {
+    "universes": "unweighted",
+    "weighted": "weighted",
+    "recombined": "recombined",
+    "yours": "your spectra",
+}
+"""Each `Subject.origin`, as tables and figures name it."""
 
 _HOPELESS = 1e6  # a relative error that no number of realisations would mend
 
@@ -56,8 +65,9 @@ class Subject:
     """What a check is about, and which simulations measured it.
 
     `term` is one of TERMS, "two_point" for the six that fall off like the window, or None for the
-    whole covariance or mean. `population` is the one simulated, or whose tracks are stacked.
-    `origin` is "universes", "weighted", "recombined" (both together) or "yours".
+    whole covariance or mean. `population` is the one simulated, or whose tracks are summed.
+    `origin` is the ensemble: "universes" (unweighted realisations), "weighted" (importance-sampled
+    ones), "recombined" (both together) or "yours".
     """
 
     quantity: str
@@ -91,12 +101,20 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Check:
-    """Measured against predicted, in arbitrary units. `error` is one standard deviation.
+class Check(Record):
+    """One measured moment against its prediction.
 
-    `p_value` allows for all the other checks, and is None if this one is only shown. `detectable`
-    is the relative error of the theory that would most likely fail the check, and `needed` the
-    number of realisations that would bring it down to the tolerance, if the check is `required`.
+    Attributes:
+        subject: What was measured, and in which ensemble.
+        place: Over which part of the grid.
+        measured: The estimate from the realisations, in arbitrary units.
+        predicted: The theory's value, in the same units.
+        error: One standard deviation of `measured`.
+        p_value: After allowing for all the other checks. None if this one is shown but not judged.
+        failed: Whether `p_value` is below the false-alarm rate.
+        required: Whether a pass needs this check to be precise.
+        detectable: The relative error of the theory that would most likely fail the check.
+        needed: The realisations that would bring `detectable` down to the tolerance, if `required`.
     """
 
     subject: Subject
@@ -129,6 +147,23 @@ class Check:
         """How many standard deviations the measurement is from zero."""
         return abs(_divide(self.measured, self.error))
 
+    def ratio_text(self) -> str:
+        """The ratio and its error, to the error's two figures. An error past 10 says nothing."""
+        if not self.ratio_error < 10:
+            return "none predicted" if self.failed else "too faint"
+        digits = min(max(1 - math.floor(math.log10(self.ratio_error or 1)), 1), 4)
+        return f"{self.ratio:.{digits}f} ± {self.ratio_error:.{digits}f}"
+
+    def entries(self) -> dict[str, str]:
+        """What the check shows of itself at a prompt and in a notebook."""
+        return {
+            "subject": f"{self.subject} {self.place}",
+            "ensemble": ORIGINS[self.subject.origin],
+            "ratio": self.ratio_text(),
+            "deviation": f"{self.deviation:+.1f} sigma",
+            "outcome": "fail" if self.failed else "not judged" if self.p_value is None else "pass",
+        }
+
     def __str__(self) -> str:
         if self.ratio_error < 1:
             size = f"measured / predicted is {self.ratio:.3f} ± {self.ratio_error:.3f}"
@@ -156,7 +191,7 @@ def judge(readings: Sequence[Reading], false_alarm: float, tolerance: float) -> 
     checks = []
     for reading in readings:
         share = 1 / (max(len(family), 1) * max(family[reading.place.axis == "all"], 1))
-        estimate, level = reading.estimate, share * false_alarm
+        estimate, alpha = reading.estimate, share * false_alarm
         p_value = min(1.0, _p_value(estimate, reading.predicted) / share)
         relative = abs(_divide(math.sqrt(estimate.variance), reading.predicted))
         checks.append(
@@ -169,8 +204,8 @@ def judge(readings: Sequence[Reading], false_alarm: float, tolerance: float) -> 
                 p_value=p_value if reading.judged else None,
                 failed=reading.judged and p_value < false_alarm,
                 required=reading.required,
-                detectable=relative * _margin(estimate.freedom, level),
-                needed=_needed(reading, relative, level, tolerance),
+                detectable=relative * _margin(estimate.freedom, alpha),
+                needed=_needed(reading, relative, alpha, tolerance),
             )
         )
     return checks
@@ -189,17 +224,17 @@ def _p_value(estimate: Estimate, predicted: float) -> float:
     return float(2 * stdtr(estimate.freedom, -size))
 
 
-def _margin(freedom: float, level: float) -> float:
-    """How many standard deviations an error must be to fail a test at `level` with POWER."""
-    return float(stdtrit(freedom, POWER) - stdtrit(freedom, level / 2))
+def _margin(freedom: float, alpha: float) -> float:
+    """How many standard deviations an error must be to fail a test at `alpha` with POWER."""
+    return float(stdtrit(freedom, POWER) - stdtrit(freedom, alpha / 2))
 
 
-def _needed(reading: Reading, relative: float, level: float, tolerance: float) -> float:
+def _needed(reading: Reading, relative: float, alpha: float, tolerance: float) -> float:
     """The fewest realisations at which an error of `tolerance` is detectable."""
     if not (reading.required and relative < _HOPELESS):
         return math.inf
     for pairs in range(2, BATCHES + 1):  # the margin shrinks until every batch is in use
-        least = reading.realisations * (relative * _margin(pairs - 1, level) / tolerance) ** 2
+        least = reading.realisations * (relative * _margin(pairs - 1, alpha) / tolerance) ** 2
         if 2 * pairs >= least:
             return 2 * pairs
     return 2 * math.ceil(least / 2)

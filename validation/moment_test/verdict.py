@@ -4,9 +4,11 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from ...common.tables import Displayed, Table
 from ...common.types import Array, Indices
 from ...model import TERMS
-from .significance import Check, Place
+from .check_tables import failures_table, pooled_tables
+from .significance import ORIGINS, Check, Place
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,10 @@ class Ensemble:
 
 @dataclass(frozen=True)
 class Tail:
-    """How one universe's four-point term compares with the ensemble's, for a population in a band.
+    """How one realisation's four-point term compares with the ensemble's, by population and band.
 
     `low`, `median` and `high` are the 5, 50 and 95 % points of their ratio. `converged` says if the
-    whole universes held enough loud sources for their plain covariance to be judged.
+    unweighted realisations held enough loud sources for their covariance to be judged.
     """
 
     population: str
@@ -56,12 +58,21 @@ class Profile:
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
-    """What `validate` found. `seed` is None if the spectra were the user's own.
+class Validation(Displayed):
+    """What `validate` found.
 
     The verdict is "fail" if any check fails, which a right theory does with a chance of at most
     `false_alarm`. Otherwise it is "pass" if an error of `tolerance` in the mean, the variance or
     any population's tracks would most likely have failed, and "inconclusive" if not.
+
+    Attributes:
+        checks: Every comparison of simulation with theory.
+        ensembles: The sets of realisations that they rest on.
+        tails: How the four-point term scatters between realisations, by population and band.
+        profiles: Cuts across each population's tracks.
+        false_alarm: How often a right theory may fail.
+        tolerance: The relative error of the theory that a pass rules out.
+        seed: The random seed, or None if the spectra were the user's own.
     """
 
     checks: tuple[Check, ...]
@@ -133,6 +144,42 @@ class Validation:
             "checks": [check.summary() for check in self.checks],
         }
 
+    def headline(self) -> str:
+        """The verdict and its grounds."""
+        return f"Validation: {self.verdict.upper()}. {self.reason}"
+
+    def tables(self) -> list[Table]:
+        """The ensembles, the checks over the whole grid, the tails, and the worst failures."""
+        tables = [
+            self._ensembles_table(),
+            *pooled_tables(self.checks, self.tolerance),
+            self._tails_table(),
+            failures_table(self.failures),
+        ]
+        return [table for table in tables if table.rows]
+
+    def _ensembles_table(self) -> Table:
+        rows = [
+            (ORIGINS.get(e.name, e.name), f"{e.realisations:,}", _count(e.effective_sources))
+            for e in self.ensembles
+        ]
+        title = "Your ensemble" if self.seed is None else f"Simulations, seed {self.seed}"
+        return Table(title, ("ensemble", "realisations", "effective sources"), rows)
+
+    def _tails_table(self) -> Table:
+        """Each population in its top band, which has the fewest sources."""
+        rows = [
+            (
+                f"{name} {tail.place}",
+                f"{tail.median:.2g}",
+                f"{tail.low:.2g} to {tail.high:.2g}",
+                _count(tail.effective_sources),
+            )
+            for name, tail in {tail.population: tail for tail in self.tails}.items()
+        ]
+        columns = ("", "median", "central 90%", "effective sources in the ensemble")
+        return Table("One realisation's four-point term over the ensemble's", columns, rows)
+
     @property
     def _weak(self) -> list[Check]:
         required = (check for check in self.checks if check.required)
@@ -157,7 +204,8 @@ class Validation:
         if any(check.p_value is None for check in self._weak):
             return (
                 "Nothing disagrees, but the covariance belongs to loud sources that these "
-                "universes are too few to hold. Give more, raise d_min, or let validate simulate."
+                "realisations are too few to hold. Give more, raise d_min, or let validate "
+                "simulate."
             )
         weakest = max(self._weak, key=lambda check: check.needed)
         text = (
@@ -165,3 +213,7 @@ class Validation:
             f"{weakest.subject} could have been missed."
         )
         return text if self.needed is None else f"{text} It takes about {self.needed} realisations."
+
+
+def _count(number: float) -> str:
+    return f"{number:,.0f}" if number >= 10 else f"{number:.2g}"

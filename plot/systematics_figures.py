@@ -1,4 +1,4 @@
-"""Figures of what the paper assumes: its approximations, and a Gaussian likelihood."""
+"""Figures of what the paper assumes: its approximations, Gaussian pixels, and its physics."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,15 +6,23 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from scipy.stats import norm
 
+from ..model.arguments import public
 from ..model.config.quantities import FREQUENCY, TIME
-from ..validation import ApproximationMap, Gaussianity
+from ..validation import ApproximationMap, Effects, Gaussianity
 from ..validation.systematics.gaussianity_test import EDGES
 from ..validation.systematics.paper_approximations import NEGLIGIBLE_ERROR
 from . import style
 
+_DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
 
-def approximations_figure(errors: ApproximationMap) -> Figure:
-    """The error of each approximation in the mean and in the tracks, by frequency and time."""
+
+@public
+def approximations(errors: ApproximationMap) -> Figure:
+    """The error of each approximation in the mean and in the tracks, by frequency and time.
+
+    Args:
+        errors: What `validation.approximation_map` returned.
+    """
     f_unit = FREQUENCY.fitting_unit(errors.frequencies[-1])
     t_unit = TIME.fitting_unit(abs(errors.times).max())
     times = errors.times / TIME.units[t_unit]
@@ -45,8 +53,13 @@ def approximations_figure(errors: ApproximationMap) -> Figure:
         return figure
 
 
-def gaussianity_figure(test: Gaussianity) -> Figure:
-    """Whitened residuals, chi-square and the score's scatter, each beside the Gaussian's."""
+@public
+def gaussianity(test: Gaussianity) -> Figure:
+    """Whitened residuals, chi-square and the score's scatter, each beside the Gaussian's.
+
+    Args:
+        test: What `validation.gaussianity` returned.
+    """
     with style.figure(3.2) as figure:
         residuals, chi_square, scatter = figure.subplots(1, 3)
         residuals.stairs(test.density, EDGES, color=style.MEASURED, lw=1.5, label="simulated")
@@ -66,6 +79,32 @@ def gaussianity_figure(test: Gaussianity) -> Figure:
         scatter.axvline(1, color=style.PREDICTED)
         scatter.set(xlabel="measured / Fisher", title="Scatter of the score")
         return figure
+
+
+@public
+def effects(result: Effects) -> Figure:
+    """Each population's track between the first and the last time, under each effect.
+
+    Args:
+        result: What `validation.effects` returned.
+    """
+    first = result.effects[0].tracks
+    changing = [effect for effect in result.effects if effect.name != "none"]
+    with style.figure() as figure:
+        panels = figure.subplots(1, len(first), squeeze=False)[0]
+        for axes, (name, plain) in zip(panels, first.items(), strict=True):
+            axes.plot(plain.lags, plain.plain, color=style.GREY, lw=4, alpha=0.5, label="plain")
+            last = 3
+            for index, effect in enumerate(changing):
+                track = effect.tracks[name]
+                look = {"color": style.colour(index), "ls": _DASHES[index % len(_DASHES)]}
+                axes.plot(track.lags, track.changed, label=effect.name, **look)
+                last = max(last, np.flatnonzero(track.changed >= 0.01 * track.changed.max())[-1])
+            axes.set_title(f"{style.label(name)}, from {FREQUENCY.show(plain.frequency)}")
+            axes.set(xlim=(0, last + 1), xlabel="rows between the two pixels")
+        panels[0].set_ylabel("correlation, first time to last")
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    return figure
 
 
 def _bell(axes: Axes) -> None:

@@ -1,15 +1,18 @@
-"""One look for every figure. Importing this module loads matplotlib: do so inside a command."""
+"""One look for every figure, which the figure carries with it, and how it is shown and saved."""
 
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from ..common.notebook import notebook_shell
 from ..common.text.printable import plain
 from ..storage.atomic import atomic_path
 
@@ -26,10 +29,12 @@ INK, GREY = "#1f2933", "#8a94a0"
 MEASURED, PREDICTED = BLUE, RED
 
 WIDTH = 9.0  # inches: the width of a report's column
-_DOTS_PER_INCH = 160
+_DOTS_PER_INCH = 160  # sharp on a high-density screen
+_PIXELS_PER_INCH = 96  # CSS's own, at which a notebook lays the image out
 
-_SETTINGS = {
+_SETTINGS: Any = {
     "axes.edgecolor": GREY,
+    "axes.facecolor": "white",
     "axes.labelcolor": INK,
     "axes.prop_cycle": cycler("color", COLOURS),
     "axes.spines.right": False,
@@ -38,6 +43,7 @@ _SETTINGS = {
     "axes.titlesize": 11,
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
+    "figure.facecolor": "white",
     "font.size": 10,
     "legend.frameon": False,
     "lines.linewidth": 1.5,
@@ -49,14 +55,58 @@ _SETTINGS = {
 }
 
 
+class StyledFigure(Figure):
+    """A figure that pyplot does not track, so that it needs no backend and no closing."""
+
+    awaits_display = False
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Ticks and their labels are made only now, and would take the style of the moment."""
+        with matplotlib.rc_context(_SETTINGS):
+            super().draw(renderer)
+
+    def show(self, warn: bool = True) -> None:
+        """Show the figure: under the cell in a notebook, and otherwise as `pyplot.show` does."""
+        if notebook_shell() is not None:
+            from IPython.display import display
+
+            display(self)
+            return
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None:
+            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
+        pyplot.show()
+
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """What a notebook shows, whether or not matplotlib's inline backend has been loaded."""
+        width = round(_PIXELS_PER_INCH * self.get_figwidth())
+        return {"image/png": to_bytes(self)}, {"image/png": {"width": width}}
+
+
 @contextmanager
 def figure(height: float = 3.6, width: float = WIDTH, by_hand: bool = False) -> Iterator[Figure]:
     """Yield an empty figure, sized in inches. What is drawn inside the block takes our style.
 
     Its axes are spaced automatically, unless they are to be placed `by_hand`.
     """
-    with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
-        yield Figure(figsize=(width, height), layout=None if by_hand else "constrained")
+    with matplotlib.rc_context(_SETTINGS):
+        drawn = StyledFigure(figsize=(width, height), layout=None if by_hand else "constrained")
+        yield drawn
+    if (shell := notebook_shell()) is not None:
+        _show_after_cell(drawn, shell)
+
+
+def _show_after_cell(drawn: StyledFigure, shell: Any) -> None:
+    """As pyplot's figures do, appear when the cell ends, unless the cell has shown it already."""
+
+    def show() -> None:
+        shell.events.unregister("post_execute", show)
+        if drawn.awaits_display:
+            drawn.show()
+
+    drawn.awaits_display = True
+    shell.events.register("post_execute", show)
 
 
 def colour(index: int) -> str:
@@ -72,8 +122,10 @@ def label(text: str) -> str:
 
 def to_bytes(drawn: Figure, image_format: str = "png") -> bytes:
     """The figure as the contents of an image file."""
+    if isinstance(drawn, StyledFigure):
+        drawn.awaits_display = False  # this is for a cell, a report or a command's file
     buffer = io.BytesIO()
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # drawn as a box, which is plain
         drawn.savefig(buffer, format=image_format, dpi=_DOTS_PER_INCH)
     return buffer.getvalue()

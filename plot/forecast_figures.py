@@ -3,24 +3,29 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import StrMethodFormatter
 
-from ..analytic.views import PowerBudget
+from ..analytic.views import power_budget
 from ..common.errors import InputError
 from ..common.types import Array
 from ..inference import Forecast
 from ..inference.forecast.fisher_matrix import marginal_errors
-from ..model.parameters import percent
+from ..model import Scenario
+from ..model.arguments import public
 from . import style
-from .spectrum_figures import draw_strains, frequency_unit
+from ..model.parameters import percent
+from .spectrum_figure import draw_strains, frequency_unit
 
 LEVEL = 0.9
-_HALF_WIDTH = 1.6449  # deviations that hold LEVEL of a normal law in one dimension
+_HALF_WIDTH = NormalDist().inv_cdf((1 + LEVEL) / 2)  # deviations that hold LEVEL in one dimension
 _RADIUS = math.sqrt(-2 * math.log(1 - LEVEL))  # and in two
 _VIEW = 2.8  # deviations of the widest forecast, to either side
 _LARGEST_ERROR = 10.0  # at which the build-up's axis ends
@@ -29,7 +34,7 @@ _STRAINS_PLACE = (0.66, 0.64, 0.32, 0.28)  # left, bottom, width and height, as 
 
 
 def ellipse(covariance: Array) -> Array:
-    """The (2, points) outline that holds LEVEL of a centred normal law. NaN if it is unbounded."""
+    """The (2, points) outline that holds LEVEL of a centred Gaussian. NaN if it is unbounded."""
     angles = np.linspace(0, 2 * math.pi, 200)
     if not np.isfinite(covariance).all():
         return np.full((2, len(angles)), np.nan)
@@ -45,20 +50,36 @@ def shared_names(free: Sequence[Sequence[str]]) -> list[str]:
     return names
 
 
-def contours_figure(
-    forecasts: Mapping[str, Forecast], budgets: Mapping[str, PowerBudget]
+@public
+def forecast(
+    forecast: Forecast | Mapping[str, Forecast],
+    scenario: Scenario | Mapping[str, Scenario] | None = None,
 ) -> Figure:
-    """The 90% contours of each parameter over its true value, and the characteristic strains."""
-    names = shared_names([forecast.names for forecast in forecasts.values()])
-    covariances = [_covariance_of(names, forecast) for forecast in forecasts.values()]
+    """The 90% contours of each parameter over its true value, as in Fig. 2 of Ji & Dai.
+
+    The diagonal gives the half-width of each 90% interval.
+
+    Args:
+        forecast: What `fisher` returned, or several of those by name, to overlay the parameters
+            that they share.
+        scenario: Adds the characteristic strain of each population and of the noise. Several
+            forecasts take as many scenarios, under the same names.
+    """
+    forecasts = _by_name(forecast, Forecast, "forecast")
+    scenarios = {} if scenario is None else _by_name(scenario, Scenario, "scenario")
+    if scenarios and scenarios.keys() != forecasts.keys():
+        raise InputError("Give one scenario for one forecast, or several under the same names.")
+    budgets = {name: power_budget(scenarios[name]) for name in forecasts if scenarios}
+    names = shared_names([each.names for each in forecasts.values()])
+    covariances = [covariance_of(names, each) for each in forecasts.values()]
     errors = np.sqrt([np.diag(covariance) for covariance in covariances])
     views = _VIEW * np.where(np.isfinite(errors), errors, 0).max(axis=0)
     views[views == 0] = 1
-    cells = max(len(names), 2)
-    with style.figure(height=style.WIDTH * 0.92, by_hand=True) as drawn:
-        layout = drawn.add_gridspec(
-            cells, cells, left=0.09, right=0.98, bottom=0.07, top=0.92, wspace=0.08, hspace=0.08
-        )
+    cells = max(len(names), 2 if budgets else 1)
+    side = style.WIDTH if budgets else min(style.WIDTH, 2.5 + 1.7 * cells)
+    with style.figure(height=0.92 * side, width=side, by_hand=True) as drawn:
+        margins = {"left": 0.8 / side, "bottom": 0.65 / side, "top": 1 - 0.7 / side, "right": 0.98}
+        layout = drawn.add_gridspec(cells, cells, wspace=0.08, hspace=0.08, **margins)
         for column, row in combinations_with_replacement(range(len(names)), 2):
             axes = drawn.add_subplot(layout[row, column])
             axes.set_xlim(1 - views[column], 1 + views[column])
@@ -68,17 +89,24 @@ def contours_figure(
                 axes.set_ylim(1 - views[row], 1 + views[row])
                 _draw_ellipses(axes, [c[np.ix_([column, row], [column, row])] for c in covariances])
             _label_cell(axes, names, row, column)
-        draw_strains(drawn.add_axes(_STRAINS_PLACE), budgets)
+        if budgets:
+            draw_strains(drawn.add_axes(_STRAINS_PLACE), budgets)
         handles = [
             Line2D([], [], color=style.colour(index), label=style.label(name))
             for index, name in enumerate(forecasts)
+            if name
         ]
-        drawn.legend(handles=handles, loc="upper center", ncols=4, title="90% regions")
+        drawn.legend(handles=handles, loc="upper center", ncols=4, title="Fisher forecast, 90% regions")
         return drawn
 
 
-def build_up_figure(forecast: Forecast) -> Figure:
-    """Each parameter's error from the band up to a frequency."""
+@public
+def build_up(forecast: Forecast) -> Figure:
+    """Each parameter's marginal error, as the band is widened upward.
+
+    Args:
+        forecast: What `fisher` returned.
+    """
     unit, size = frequency_unit(forecast.frequencies[-1])
     errors = np.array([marginal_errors(matrix) for matrix in forecast.cumulative])
     with style.figure(height=3.3) as drawn:
@@ -89,13 +117,27 @@ def build_up_figure(forecast: Forecast) -> Figure:
         axes.set(xlabel=f"Highest frequency used [{unit}]", ylabel="Forecast error")
         if (errors < _LARGEST_ERROR).any():
             axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}%"))
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}%"))
         axes.grid(axis="y", which="both", alpha=0.2)
         drawn.legend(loc="outside right upper")
         return drawn
 
 
-def _covariance_of(names: Sequence[str], forecast: Forecast) -> Array:
+def _by_name(given: Any, kind: type, argument: str) -> dict[str, Any]:
+    """One value, under an empty name, or a mapping of them. A scenario may be a preset or a path."""
+    named = dict(given) if isinstance(given, Mapping) else {"": given}
+    if kind is Scenario:
+        named = {k: Scenario.load(v) if isinstance(v, str | Path) else v for k, v in named.items()}
+    if not named or not all(isinstance(value, kind) for value in named.values()):
+        raise InputError(
+            f"{argument} cannot be this {type(given).__name__}. Give a {kind.__name__}, or a "
+            "dictionary of them by name."
+        )
+    return {str(name): value for name, value in named.items()}
+
+
+def covariance_of(names: Sequence[str], forecast: Forecast) -> Array:
+    """The covariance of these parameters' logarithms, marginalised over the others."""
     indices = [forecast.names.index(name) for name in names]
     return forecast.covariance[np.ix_(indices, indices)]
 

@@ -1,28 +1,82 @@
-"""Figures of a validation: measured over predicted, and a typical universe."""
+"""Figures of a validation: measured over predicted, and the scatter between realisations."""
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
+from ..common.errors import InputError
+from ..model.arguments import public
 from ..model.config.quantities import FREQUENCY, TIME
 from ..validation import Check, Validation
+from ..validation.moment_test.significance import ORIGINS
 from ..validation.moment_test.verdict import Profile
 from . import style
 
-VAGUEST = 0.5
+_VAGUEST = 0.5
 """A ratio with a larger error is left out of the plots, where it would set the scale."""
 
-CLEAR = 6.0
+_CLEAR = 6.0
 """A cut across the tracks ends after the last bin that is predicted, or measured at this sigma."""
 
 _OFFSET = 0.016  # of the axis, between series, so that their error bars do not hide each other
+_ROW_HEIGHT = 3.0  # inches
+_MOST_CUTS = 3  # populations whose cuts fit side by side
 
 
-def mean_figure(result: Validation) -> Figure:
-    """The mean by frequency and time, and the variance by frequency."""
+@public
+def validation(validation: Validation) -> Figure:
+    """Simulation over theory: the mean and the variance, and then the chirp tracks.
+
+    The middle row cuts across each population's tracks at a few time lags, with the measurement as
+    points and the prediction as steps. The last row has their amplitude. Bars are one standard
+    deviation. Failed checks are ringed, and those that were not judged are open.
+
+    Args:
+        validation: What `validate` returned.
+    """
+    rows = [_mean_row]
+    if validation.tracks:
+        rows += [_cuts_row, _tracks_row] if validation.profiles else [_tracks_row]
+    with style.figure(_ROW_HEIGHT * len(rows)) as figure:
+        for draw, row in zip(rows, figure.subfigures(len(rows), squeeze=False).flat, strict=True):
+            draw(row, validation)
+        return figure
+
+
+@public
+def four_point_scatter(validation: Validation) -> Figure:
+    """One realisation's four-point term over the ensemble's: the median, and the central 90%.
+
+    Far below 1, the ensemble's tracks belong to rare, near sources that most realisations lack.
+
+    Args:
+        validation: What `validate` returned.
+    """
+    if not validation.tails:
+        raise InputError("This validation has no source in the band, and so no four-point term.")
+    names = list(dict.fromkeys(tail.population for tail in validation.tails))
+    unit = FREQUENCY.fitting_unit(max(tail.place.high for tail in validation.tails))
+    with style.figure(3.2) as figure:
+        axes = figure.subplots()
+        for name in names:
+            tails = [tail for tail in validation.tails if tail.population == name]
+            edges = np.array([tails[0].place.low, *(tail.place.high for tail in tails)])
+            edges /= FREQUENCY.units[unit]
+            low, median, high = np.array([(t.low, t.median, t.high) for t in tails]).T
+            colour = style.colour(names.index(name))
+            axes.stairs(median, edges, baseline=None, color=colour, lw=1.5, label=style.label(name))
+            axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.2)
+        axes.axhline(1, color=style.GREY, lw=1, zorder=0)
+        axes.set(xlabel=f"frequency [{unit}]", ylabel="one realisation / ensemble", ylim=(0, None))
+        axes.set_title("The four-point term of a typical realisation")
+        axes.legend(ncols=min(len(names), 4))
+        return figure
+
+
+def _mean_row(row: SubFigure, result: Validation) -> None:
     means = _select(result, "mean")
     series = {
         "all" if name is None else name: [c for c in means if c.subject.population == name]
@@ -30,57 +84,31 @@ def mean_figure(result: Validation) -> Figure:
     }
     variances = [c for c in _select(result, "variance") if c.subject.term is None]
     origins = {
-        origin: [c for c in variances if c.subject.origin == origin]
+        ORIGINS[origin]: [c for c in variances if c.subject.origin == origin]
         for origin in dict.fromkeys(c.subject.origin for c in variances)
     }
-    with style.figure(3.2) as figure:
-        by_frequency, by_time, variance = figure.subplots(1, 3)
-        _ratios(by_frequency, "Mean", "frequency", series, legend=True)
-        _ratios(by_time, "Mean", "time", series)
-        _ratios(variance, "Variance", "frequency", origins, legend=True)
-        by_frequency.set_ylabel("measured / predicted")
-        return figure
+    by_frequency, by_time, variance = row.subplots(1, 3)
+    _ratios(by_frequency, "Mean", "frequency", series, legend=True)
+    _ratios(by_time, "Mean", "time", series)
+    _ratios(variance, "Variance", "frequency", origins, legend=True)
+    by_frequency.set_ylabel("measured / predicted")
 
 
-def tracks_figure(result: Validation) -> Figure:
-    """Cuts across each population's tracks, then their amplitude by frequency and by lag."""
+def _cuts_row(row: SubFigure, result: Validation) -> None:
+    names = list(dict.fromkeys(profile.population for profile in result.profiles))[:_MOST_CUTS]
+    for name, axes in zip(names, row.subplots(1, len(names), squeeze=False).flat, strict=True):
+        _profiles(axes, [profile for profile in result.profiles if profile.population == name])
+
+
+def _tracks_row(row: SubFigure, result: Validation) -> None:
     series = {
         name: [check for check in result.checks if check.subject == whole.subject]
         for name, whole in result.tracks.items()
     }
-    cut = list(dict.fromkeys(profile.population for profile in result.profiles))[:3]
-    with style.figure(6.2 if cut else 3.2) as figure:
-        rows = figure.subfigures(2 if cut else 1, 1, squeeze=False)[:, 0]
-        for name, axes in zip(
-            cut, rows[0].subplots(1, len(cut), squeeze=False)[0] if cut else (), strict=True
-        ):
-            _profiles(axes, [profile for profile in result.profiles if profile.population == name])
-        panels = rows[-1].subplots(1, 3)
-        for axes, axis in zip(panels, ("frequency", "time lag", "frequency lag"), strict=True):
-            _ratios(axes, "Tracks", axis, series, legend=axis == "frequency")
-        panels[0].set_ylabel("measured / predicted")
-        return figure
-
-
-def typical_figure(result: Validation) -> Figure:
-    """One universe's four-point term over the ensemble's, expected and as simulated."""
-    names = list(dict.fromkeys(tail.population for tail in result.tails))
-    unit = FREQUENCY.fitting_unit(max(tail.place.high for tail in result.tails))
-    with style.figure(3.2) as figure:
-        axes = figure.subplots()
-        for name in names:
-            tails = [tail for tail in result.tails if tail.population == name]
-            edges = np.array([tails[0].place.low, *(tail.place.high for tail in tails)])
-            edges /= FREQUENCY.units[unit]
-            low, median, high = np.array([(t.low, t.median, t.high) for t in tails]).T
-            colour = style.COLOURS[names.index(name) % len(style.COLOURS)]
-            axes.stairs(median, edges, baseline=None, color=colour, lw=1.5, label=style.label(name))
-            axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.2)
-        axes.axhline(1, color=style.GREY, lw=1, zorder=0)
-        axes.set(xlabel=f"frequency [{unit}]", ylabel="one universe / ensemble", ylim=(0, None))
-        axes.set_title("The four-point term of a typical universe")
-        axes.legend(ncols=min(len(names), 4))
-        return figure
+    panels = row.subplots(1, 3)
+    for axes, axis in zip(panels, ("frequency", "time lag", "frequency lag"), strict=True):
+        _ratios(axes, "Tracks", axis, series, legend=axis == "frequency")
+    panels[0].set_ylabel("measured / predicted")
 
 
 def _select(result: Validation, quantity: str) -> list[Check]:
@@ -92,7 +120,7 @@ def _ratios(
 ) -> None:
     """Error bars for each series along one axis. Failures are ringed, and unjudged points open."""
     shown = {
-        name: [c for c in checks if c.place.axis == axis and c.ratio_error < VAGUEST]
+        name: [c for c in checks if c.place.axis == axis and c.ratio_error < _VAGUEST]
         for name, checks in series.items()
     }
     every = [check for checks in shown.values() for check in checks]
@@ -104,7 +132,7 @@ def _ratios(
         x = np.array([_position(check, size) for check in checks])
         x += _OFFSET * span * (index - (len(shown) - 1) / 2)
         y, errors = np.array([(check.ratio, check.ratio_error) for check in checks]).T
-        colour = style.COLOURS[index % len(style.COLOURS)]
+        colour = style.colour(index)
         axes.errorbar(x, y, errors, fmt="o", ms=3.5, lw=1, color=colour, label=style.label(name))
         failed = np.array([check.failed for check in checks])
         unjudged = np.array([check.p_value is None for check in checks])
@@ -148,13 +176,17 @@ def _position(check: Check, unit: float) -> float:
 def _label_lag_bins(axes: Axes) -> None:
     """Bin 0 holds the lag 0, and bin n the lags from 2^(n - 1)."""
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
-    axes.xaxis.set_major_formatter(lambda n, _: f"{int(2 ** (n - 1))}")
+    axes.xaxis.set_major_formatter(_first_lag)
+
+
+def _first_lag(number: float, _position: int) -> str:
+    return str(int(2 ** (number - 1)))
 
 
 def _profiles(axes: Axes, profiles: Sequence[Profile]) -> None:
     """Each bin is multiplied by its width, so that equal areas hold equal shares of the tracks."""
     widths = np.diff(profiles[0].edges)
-    clear = [p.measured * (abs(p.measured) > CLEAR * p.error) for p in profiles]
+    clear = [p.measured * (abs(p.measured) > _CLEAR * p.error) for p in profiles]
     heights = np.abs([*clear, *(p.predicted for p in profiles)]).max(axis=0) * widths
     count = min(np.flatnonzero(heights >= 0.01 * heights.max()).max() + 3, len(widths))
     bins = np.arange(count)

@@ -9,11 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 
-from ..analytic.views import CovarianceMap
+from ..analytic.views import CovarianceMap, covariance_map
+from ..common.errors import InputError
 from ..model import Population, Scenario
+from ..model.arguments import public
 from ..model.config.quantities import FREQUENCY, MASS, TIME
+from ..model.config.si_values import Hertz
 from . import style
 
+_PAPER_FREQUENCY = 0.5e-3  # Hz: where Fig. 1 shows the covariance
 # |chi|^2 = exp(-(x^2 + y^2) / 2) on the map's axes, so it falls to 1e-3 on a circle.
 _CIRCLE_RADIUS = math.sqrt(2 * math.log(1e3))
 _DECADES = 6  # of the colour scale, down from the variance
@@ -21,8 +25,26 @@ _DISTINCT_SLOPES = 0.1  # tracks closer than this would be drawn over each other
 _HALO = [withStroke(linewidth=2.5, foreground="black")]
 
 
-def covariance_figure(covariance: CovarianceMap, scenario: Scenario) -> Figure:
-    """The map, with each population's tracks and the circle that holds the two-point part."""
+@public
+def covariance(scenario: Scenario, frequency: Hertz | None = None) -> Figure:
+    """The covariance of two pixels against their separation, as in Fig. 1 of Ji & Dai.
+
+    Lines mark each population's tracks, and a circle holds the two-point part.
+
+    Args:
+        scenario: Whose theory to draw.
+        frequency: Midway between the two pixels, in Hz or as a quantity. By default the paper's
+            0.5 mHz, or as near as the band comes.
+    """
+    low, high = scenario.grid.f_min, scenario.grid.f_max
+    if frequency is None:
+        frequency = min(max(_PAPER_FREQUENCY, low), high)
+    elif not low <= frequency <= high:
+        raise InputError(
+            f"The frequency {frequency:g} Hz is outside the scenario's band. Give one from "
+            f"{low:g} to {high:g} Hz."
+        )
+    covariance = covariance_map(scenario, frequency)
     peak, lags = covariance.values.max(), covariance.lags
     floor = 10.0**-_DECADES
     with style.figure(height=5.8, width=7.2) as drawn:

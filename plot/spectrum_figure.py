@@ -6,25 +6,36 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from scipy.ndimage import uniform_filter1d
 
-from ..analytic.views import PowerBudget, characteristic_strain
+from ..analytic.views import PowerBudget, characteristic_strain, power_budget
 from ..common.types import Array
-from ..model import Spectrum
+from ..model import Scenario, Spectrum
+from ..model.arguments import public
 from ..model.config.quantities import FREQUENCY, TIME
 from . import style
 
 _BANDS = 40  # into which the data are averaged
 _ROWS_SHOWN = 60  # of pixels: few enough to see each one
 _BRIGHTEST = 5.0  # times the mean. An exponential pixel exceeds it once in 150
+_SMOOTHED_ROWS = 21  # of the running mean: many more than one track covers
 _LINE_STYLES = ("-", ":", "-.")
 
 
-def spectrum_figure(spectrum: Spectrum, budget: PowerBudget) -> Figure:
-    """Left: the data and the theory across the band. Right: a close view of single pixels."""
+@public
+def spectrum(spectrum: Spectrum, scenario: Scenario | None = None) -> Figure:
+    """Left: characteristic strain across the band. Right: single pixels at the top of the band.
+
+    Args:
+        spectrum: The data.
+        scenario: Adds the mean that it predicts, for the noise and each population. The pixels
+            are then divided by that mean, and otherwise by their own running mean.
+    """
+    budget = None if scenario is None else power_budget(scenario.matching(spectrum))
     with style.figure(height=3.8) as drawn:
         whole, close = drawn.subplots(1, 2, width_ratios=(3, 2))
         _draw_band(whole, spectrum, budget)
-        _draw_pixels(close, spectrum, budget.total)
+        _draw_pixels(close, spectrum, budget)
         return drawn
 
 
@@ -55,10 +66,26 @@ def frequency_unit(frequency: float) -> tuple[str, float]:
     return unit, FREQUENCY.units[unit]
 
 
-def _draw_band(axes: Axes, spectrum: Spectrum, budget: PowerBudget) -> None:
+def _draw_band(axes: Axes, spectrum: Spectrum, budget: PowerBudget | None) -> None:
     grid = spectrum.grid
     unit, size = frequency_unit(grid.f_max)
     x = grid.frequencies / size
+    strain = characteristic_strain(spectrum.power, grid)
+    if budget is None:
+        axes.plot(x, strain, color=style.GREY, alpha=0.5, linewidth=0.5, label="each frequency")
+    else:
+        _draw_budget(axes, x, budget)
+    measured = np.sqrt(_in_bands(strain**2))
+    axes.plot(_in_bands(x), measured, "o", color=style.INK, markersize=3, label="data, in bands")
+    channel = spectrum.tdi_channel
+    quantity = "Characteristic strain" if channel is None else f"√(f S) of TDI {channel}"
+    axes.set(xlabel=f"Frequency [{unit}]", ylabel=style.label(quantity))
+    axes.set_yscale("log" if strain.any() else "linear")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, fontsize=9, columnspacing=1)
+
+
+def _draw_budget(axes: Axes, x: Array, budget: PowerBudget) -> None:
+    grid = budget.grid
     for index, (name, power) in enumerate(budget.populations.items()):
         if power.any():
             strain = characteristic_strain(power, grid)
@@ -67,25 +94,26 @@ def _draw_band(axes: Axes, spectrum: Spectrum, budget: PowerBudget) -> None:
         axes.plot(x, characteristic_strain(budget.noise, grid), "--", c=style.GREY, label="noise")
     total = characteristic_strain(budget.total, grid)
     axes.plot(x, total, color=style.INK, linewidth=1, label="total")
-    measured = np.sqrt(_in_bands(characteristic_strain(spectrum.power, grid) ** 2))
-    axes.plot(_in_bands(x), measured, "o", color=style.INK, markersize=3, label="data")
-    axes.set(yscale="log", xlabel=f"Frequency [{unit}]", ylabel="Characteristic strain")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, fontsize=9, columnspacing=1)
 
 
-def _draw_pixels(axes: Axes, spectrum: Spectrum, mean: Array) -> None:
+def _draw_pixels(axes: Axes, spectrum: Spectrum, budget: PowerBudget | None) -> None:
     grid, rows = spectrum.grid, slice(-_ROWS_SHOWN, None)
+    power = spectrum.power[rows]
+    if budget is None:
+        mean, name = uniform_filter1d(power.mean(axis=1), _SMOOTHED_ROWS)[:, None], "running mean"
+    else:
+        mean, name = budget.total[rows], "expected"
     unit, size = frequency_unit(grid.f_max)
     time_unit = TIME.fitting_unit(grid.window)
     image = axes.pcolormesh(
         _edges(grid.times, grid.dtau) / TIME.units[time_unit],
         _edges(grid.frequencies[rows], grid.df) / size,
-        spectrum.power[rows] / mean[rows],
+        power / np.where(mean > 0, mean, np.nan),
         vmin=0,
         vmax=_BRIGHTEST,
         cmap="magma",
     )
-    axes.figure.colorbar(image, extend="max", label="Power / expected")
+    axes.figure.colorbar(image, extend="max", label=f"Power / {name}")
     axes.ticklabel_format(useOffset=False)
     axes.set(xlabel=f"Time [{time_unit}]", ylabel=f"Frequency [{unit}]")
 

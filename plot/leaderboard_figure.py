@@ -1,0 +1,54 @@
+"""A challenge's entries about the truth."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..common.errors import InputError
+from ..model.arguments import public
+from ..validation.challenge.scoring import Leaderboard
+from . import style
+
+_PLOTTED_ENTRIES = 30
+_PLOTTED_DATASETS = 20
+_LONGEST_LABEL = 28  # characters of a name that fit beside the figure
+_PANELS_PER_ROW = 4
+
+
+@public
+def leaderboard(board: Leaderboard) -> Figure:
+    """Each leading entry's mean and standard deviation about the truth, a panel a parameter.
+
+    Args:
+        board: What `formats.score_challenge` returned.
+    """
+    if not board.entries:
+        raise InputError("No entry was scored, so there is nothing to draw. Print the board.")
+    names, entries = board.answers.names, board.entries[:_PLOTTED_ENTRIES]
+    shown = min(len(board.answers.truths), _PLOTTED_DATASETS)
+    spread = (np.arange(shown) - (shown - 1) / 2) * 0.7 / shown  # within an entrant's row
+    columns = min(len(names), _PANELS_PER_ROW)
+    rows = -(-len(names) // columns)
+    with style.figure(rows * (1.1 + len(entries) * (0.3 + 0.04 * shown))) as drawn:
+        panels = drawn.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+        for index, (name, axes) in enumerate(zip(names, panels, strict=False)):
+            axes.axvline(0, color=style.GREY, linewidth=1)
+            for place, entry in enumerate(entries):
+                axes.errorbar(
+                    entry.offsets[:shown, index],
+                    place + spread,
+                    xerr=entry.widths[:shown, index],
+                    fmt="o",
+                    markersize=4 if shown == 1 else 2.5,
+                    color=style.colour(place),
+                )
+            axes.set(title=_label(name), xlabel="ln(estimate / truth)")
+            axes.locator_params(axis="x", nbins=4)
+        for spare in panels[len(names) :]:
+            spare.remove()
+        panels[0].set_yticks(range(len(entries)), [_label(entry.name) for entry in entries])
+        panels[0].set_ylim(len(entries) - 0.5, -0.5)
+    return drawn
+
+
+def _label(name: str) -> str:
+    return style.label(name if len(name) <= _LONGEST_LABEL else f"…{name[1 - _LONGEST_LABEL :]}")
