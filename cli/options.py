@@ -57,9 +57,7 @@ Likelihood = Annotated[
 ]
 Simulations = Annotated[
     int | None,
-    typer.Option(
-        min=1, metavar="N", help="Realisations to simulate for a calibrated likelihood."
-    ),
+    typer.Option(min=1, metavar="N", help="Realisations to simulate for a calibrated likelihood."),
 ]
 CheckpointOption = Annotated[
     Path | None,

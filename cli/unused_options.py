@@ -43,7 +43,7 @@ def note_unread(
     reason: str,
     flag: str = "--set",
 ) -> None:
-    """Report the `settings` that fall in `unread`: keys or tables that the command does not read."""
+    """Report the `settings` that fall in `unread`: keys or tables that the command ignores."""
     keys = [setting.partition("=")[0].strip() for setting in settings or ()]
     for key in keys:
         if any(f"{key}.".startswith(f"{table}.") for table in unread):

@@ -1,11 +1,11 @@
 """Packages whose names are imported on first use, so that importing the package costs nothing."""
 
 import ast
-import inspect
 import sys
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 
@@ -19,7 +19,8 @@ def lazy_imports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
 
     @cache
     def origins() -> dict[str, str]:
-        blocks = (n for n in ast.parse(inspect.getsource(module)).body if isinstance(n, ast.If))
+        source = ast.parse(Path(str(module.__file__)).read_bytes())
+        blocks = (node for node in source.body if isinstance(node, ast.If))
         return {
             alias.name: "." * node.level + (node.module or "")
             for block in blocks

@@ -52,7 +52,7 @@ def _notebook_bar() -> Iterator[Callback]:
         last, current = now, stage
         text = _line(now - start, stage, done, total)
         filled = f' value="{done}" max="{total}"' if total else ""
-        bar = f'<progress{filled}></progress> <code>{html.escape(text)}</code>'
+        bar = f"<progress{filled}></progress> <code>{html.escape(text)}</code>"
         handle.update({"text/html": bar, "text/plain": text}, raw=True)
 
     try:

@@ -20,8 +20,8 @@ from ..inference import Forecast
 from ..inference.forecast.fisher_matrix import marginal_errors
 from ..model import Scenario
 from ..model.arguments import public
-from . import style
 from ..model.parameters import percent
+from . import style
 from .spectrum_figure import draw_strains, frequency_unit
 
 LEVEL = 0.9
@@ -96,7 +96,9 @@ def forecast(
             for index, name in enumerate(forecasts)
             if name
         ]
-        drawn.legend(handles=handles, loc="upper center", ncols=4, title="Fisher forecast, 90% regions")
+        drawn.legend(
+            handles=handles, loc="upper center", ncols=4, title="Fisher forecast, 90% regions"
+        )
         return drawn
 
 
@@ -124,7 +126,7 @@ def build_up(forecast: Forecast) -> Figure:
 
 
 def _by_name(given: Any, kind: type, argument: str) -> dict[str, Any]:
-    """One value, under an empty name, or a mapping of them. A scenario may be a preset or a path."""
+    """One value, under an empty name, or a mapping of them. A scenario may be named."""
     named = dict(given) if isinstance(given, Mapping) else {"": given}
     if kind is Scenario:
         named = {k: Scenario.load(v) if isinstance(v, str | Path) else v for k, v in named.items()}

@@ -15,9 +15,9 @@ from ..common.types import Array
 from ..inference import Forecast, Posterior
 from ..model import Scenario
 from ..model.arguments import public
+from ..model.parameters import heading, si_parameters
 from . import style
 from .forecast_figures import LEVEL, covariance_of, ellipse
-from ..model.parameters import heading, si_parameters
 
 _LIKELIHOODS = {"gaussian": "Gaussian", "learned": "synthetic (learned)"}
 _TAIL = 0.002  # of the draws, left off each end of an axis
@@ -54,7 +54,7 @@ def posterior(
     ranges = _ranges([samples for _, samples, _ in shown], marked)
     side = min(style.WIDTH, 3.5 + 1.3 * len(names))
     with style.figure(height=side, width=side, by_hand=True) as drawn:
-        handles = []
+        handles: list[Line2D] = []
         for each, samples, colour in shown:
             _draw_samples(drawn, samples, ranges, colour, filled=not handles)
             handles.append(Line2D([], [], color=colour, label=_likelihood_label(each)))
@@ -94,9 +94,9 @@ def _true_values(truth: Any, names: Sequence[str]) -> Array:
         truth = dict(zip(truth.free, truth.fiducial, strict=True))
     if isinstance(truth, Mapping):
         _indices(names, list(truth), "truth")
-        truth = [truth[name] for name in names]
+        truth = {name: truth[name] for name in names}
     values = si_parameters(names, truth)
-    if values.shape != (len(names),) or not np.isfinite(values).all():
+    if not np.isfinite(values).all():
         raise InputError(f"`truth` needs one finite value for each of: {', '.join(names)}.")
     return values
 

@@ -179,7 +179,7 @@ def _label_lag_bins(axes: Axes) -> None:
     axes.xaxis.set_major_formatter(_first_lag)
 
 
-def _first_lag(number: float, _position: int) -> str:
+def _first_lag(number: float, _position: float) -> str:
     return str(int(2 ** (number - 1)))
 
 

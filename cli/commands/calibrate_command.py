@@ -22,8 +22,8 @@ from ..options import (
     load_scenario,
     open_checkpoint,
 )
-from ..unused_options import note_force
 from ..terminal import Terminal
+from ..unused_options import note_force
 
 
 def calibrate(

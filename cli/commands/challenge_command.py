@@ -78,7 +78,7 @@ def score(
     """Check the commitment, then rank the entries by a proper score."""
     from ...common.errors import InputError
     from ...formats.challenge.submissions import score_challenge
-    from ...storage.atomic import check_writable, write_text
+    from ...storage.atomic import check_writable
     from ..reports.result_pages import write_leaderboard
 
     terminal, entrants = Terminal(as_json), _entrants(submissions)

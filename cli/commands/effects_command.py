@@ -18,8 +18,8 @@ from ..options import (
     load_scenario,
     open_checkpoint,
 )
-from ..unused_options import NO_PRIORS, note_force, note_unread
 from ..terminal import Terminal
+from ..unused_options import NO_PRIORS, note_force, note_unread
 
 
 def effects(

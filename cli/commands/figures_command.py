@@ -8,8 +8,8 @@ import typer
 
 from ...common.progress import labelled, progress_bar
 from ..options import Force, Json, Paper, Settings, load_scenario
-from ..unused_options import NO_PRIORS, note_unread
 from ..terminal import Terminal
+from ..unused_options import NO_PRIORS, note_unread
 
 PAPER_MODELS = ("model-1", "model-2", "model-3")
 

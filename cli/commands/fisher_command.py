@@ -18,8 +18,8 @@ from ..options import (
     Simulations,
     load_scenario,
 )
-from ..unused_options import NO_PRIORS, note_force, note_unread, refuse_without
 from ..terminal import Terminal
+from ..unused_options import NO_PRIORS, note_force, note_unread, refuse_without
 
 if TYPE_CHECKING:
     from ...inference import Forecast

@@ -22,8 +22,8 @@ from ..options import (
     load_scenario,
     open_checkpoint,
 )
-from ..unused_options import refuse_without
 from ..terminal import Terminal, to_json
+from ..unused_options import refuse_without
 
 if TYPE_CHECKING:
     from ...validation.pipeline import Run

@@ -18,8 +18,8 @@ from ..options import (
     load_scenario,
     split_pairs,
 )
-from ..unused_options import ONLY_RECORDED, note_unread, refuse_without
 from ..terminal import Terminal
+from ..unused_options import ONLY_RECORDED, note_unread, refuse_without
 
 if TYPE_CHECKING:
     from ...formats import Catalogue

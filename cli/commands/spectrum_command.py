@@ -7,8 +7,8 @@ import typer
 
 from ..input_data import Channel, Layout, Start, Step, scenario_for, transform
 from ..options import Force, Json, Output, ScenarioOption, Settings
-from ..unused_options import ONLY_RECORDED, note_unread
 from ..terminal import Terminal
+from ..unused_options import ONLY_RECORDED, note_unread
 
 if TYPE_CHECKING:
     from ...model import Scenario

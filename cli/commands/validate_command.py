@@ -23,8 +23,8 @@ from ..options import (
     open_checkpoint,
     parse_settings,
 )
-from ..unused_options import NO_PRIORS, note_force, note_unread, note_without, refuse_without
 from ..terminal import Terminal
+from ..unused_options import NO_PRIORS, note_force, note_unread, note_without, refuse_without
 
 if TYPE_CHECKING:
     from ...model import Scenario
@@ -108,14 +108,14 @@ def validate(
     from ... import formats, validation
     from ...formats.external.moment_files import read_ensemble
     from ...storage.atomic import check_outputs, write_text
-    from ...validation.systematics.gaussianity_test import require_realisations
+    from ...validation.systematics.gaussianity_test import require_universes
     from ..reports import validation_view
 
     scenario = load_scenario(source, settings, paper)
     refuse_without("--covariance", covariance, mean=mean)
     refuse_without("--mean", mean, covariance=covariance)
     if gaussianity is not None:
-        require_realisations(gaussianity)
+        require_universes(gaussianity)
     inputs = [source, against, mean, covariance, checkpoint, *(ensemble or ())]
     check_outputs([output, report], force, inputs)
     files = (mean, covariance) if mean and covariance else None

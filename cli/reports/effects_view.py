@@ -1,15 +1,9 @@
 """The tables of `chirpfield effects`."""
 
-import numpy as np
-from matplotlib.figure import Figure
-
-from ...model.config.quantities import FREQUENCY
+from ...common.tables import Table
 from ...model.parameters import percent
 from ...validation.systematics.omitted_physics import Effects
 from ...validation.systematics.parameter_bias import Bias
-from ...model.parameters import percent
-from ...common.tables import Table
-
 
 
 def tables(result: Effects) -> list[Table]:

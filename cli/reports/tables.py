@@ -1,7 +1,6 @@
 """The tables of results, shared by the terminal and the HTML reports."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 

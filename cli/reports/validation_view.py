@@ -1,16 +1,15 @@
 """A validation as people read it: the same tables in the terminal and in reports."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ... import plot
+from ...common.tables import Table
 from ...model.config.quantities import FREQUENCY, TIME
-from ...validation import ApproximationMap, Check, Gaussianity, Validation
+from ...validation import ApproximationMap, Gaussianity, Validation
+from ...validation.moment_test.check_tables import WHOLE
 from ...validation.systematics.paper_approximations import NEGLIGIBLE_ERROR
 from ..terminal import Terminal
-from ...common.tables import Table
-from ...validation.moment_test.check_tables import WHOLE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +50,7 @@ def view(
     figures = [(plot.validation(result), caption)]
     if result.tails:
         caption = (
-            "The median realisation, and the range of nine in ten. Far below 1, the ensemble's tracks "
+            "The median realisation, and the central 90%. Far below 1, the ensemble's tracks "
             "belong to rare, near sources that most realisations lack."
         )
         figures.append((plot.four_point_scatter(result), caption))

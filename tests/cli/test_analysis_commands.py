@@ -9,6 +9,7 @@ from chirpfield import formats
 from chirpfield.inference import fisher
 from chirpfield.model import Scenario
 
+EXAMPLE = Path(__file__).parents[2] / "examples" / "small.toml"
 SMALL = {
     "grid.f_min": "0.78 mHz",
     "grid.t_max": "1.7 yr",
@@ -75,10 +76,48 @@ def test_a_chain_cut_short_is_kept_and_says_so(chirpfield, small):
     assert not formats.read_posterior("a.h5").converged
 
 
-def test_detect_claims_no_more_than_its_nulls_show(chirpfield, small):
-    chirpfield("simulate", "small.toml", "--seed", 1, "-o", "strain.h5")
-    found = chirpfield("detect", "strain.h5", "--nulls", 9, "--seed", 2, "--json").json
-    assert found["p_value"] >= 0.1 and not found["detected"]
+def test_detect_tells_data_with_tracks_from_data_without(chirpfield):
+    """Without the population p is uniform, so the second data set is detected once in 100."""
+    white_dwarfs = {
+        "count": 3000,
+        "nu_min": "0.8 mHz",
+        "mass_mean": "1 Msun",
+        "mass_std": "0.1 Msun",
+    }
+    changes = {"populations.gwdb": white_dwarfs | {"d_min": "1 kpc", "d_max": "1 kpc"}}
+    scenario = Scenario.load(
+        EXAMPLE,
+        changes
+        | {
+            "noise.curve": "none",
+            "populations.emri.count": 300,
+            "populations.emri.d_min": "6 Mpc",
+            "populations.emri.d_max": "6 Mpc",
+        },
+    )
+    Path("both.toml").write_text(scenario.to_toml())
+    chirpfield("simulate", "both.toml", "--seed", 1, "-o", "with.h5")
+    chirpfield(
+        "simulate",
+        "both.toml",
+        "--seed",
+        1,
+        "-o",
+        "without.h5",
+        "--set",
+        "populations.emri.count=0",
+    )
+
+    def detect(data, nulls):
+        options = ("--scenario", "both.toml", "--nulls", nulls, "--seed", 2, "--json")
+        return chirpfield("detect", data, *options).json
+
+    found, absent, few = detect("with.h5", 99), detect("without.h5", 99), detect("with.h5", 9)
+    assert found["detected"] and found["p_value"] == 0.01
+    assert not absent["detected"]
+    # Beating every one of nine nulls still proves nothing.
+    assert few["statistic"] > few["largest_null"] and not few["detected"]
+    assert "undecided" in few["statement"]
 
 
 def test_figures_draws_both(chirpfield, small):

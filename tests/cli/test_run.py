@@ -33,6 +33,10 @@ def test_run_writes_a_whole_folder_and_resumes_into_a_new_one(chirpfield):
     folder = Path(first.json["output"])
     assert Scenario.load(folder / "scenario.used.toml") == scenario
     assert json.loads((folder / "summary.json").read_text())["seed"] == "1"
+    assert (
+        formats.read_validation(folder / "validation.h5").reason
+        == first.json["validation"]["reason"]
+    )
     spectrum = formats.read_spectrum(folder / "spectrum.h5")
     alone = validation.sample(scenario, spectrum, simulations=64, seed=1)
     np.testing.assert_array_equal(

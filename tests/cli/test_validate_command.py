@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from chirpfield.analytic import moments
-from chirpfield.formats import write_spectrum
+from chirpfield.formats import read_validation, write_spectrum
 from chirpfield.model import Scenario
 from chirpfield.sim import morlet_spectrum, simulate
 
@@ -44,7 +44,10 @@ def test_each_verdict_has_its_exit_status(chirpfield):
     common = ("validate", PATH, "--tolerance", 0.3, "--checkpoint", "c.h5", "--json")
     short = chirpfield(*common, "--realisations", 4, "--seed", 1)
     extended = chirpfield(*common)
-    wrong = chirpfield(*common, "--against", PATH, "--against-set", "theory.scale.four_point=0")
+    wrong = chirpfield(
+        *common, "--against", PATH, "--against-set", "theory.scale.four_point=0", "-o", "v.h5"
+    )
+    assert read_validation("v.h5").reason == wrong.json["reason"]
     verdicts = [(each.status, each.json["verdict"]) for each in (short, extended, wrong)]
     assert verdicts == [(3, "inconclusive"), (0, "pass"), (1, "fail")]
     assert wrong.json["seed"] == "1"
