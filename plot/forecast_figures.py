@@ -30,7 +30,9 @@ _RADIUS = math.sqrt(-2 * math.log(1 - LEVEL))  # and in two
 _VIEW = 2.8  # deviations of the widest forecast, to either side
 _LARGEST_ERROR = 10.0  # at which the build-up's axis ends
 
-_STRAINS_PLACE = (0.66, 0.64, 0.32, 0.28)  # left, bottom, width and height, as shares of the figure
+# The strains' panel, in the empty corner: left, bottom, width and height, as shares of the figure.
+_STRAINS_PLACE = (0.66, 0.64, 0.32, 0.28)
+_STRAINS_PLACE_BESIDE_THREE = (0.73, 0.71, 0.25, 0.21)  # whose middle cell reaches further in
 
 
 def ellipse(covariance: Array) -> Array:
@@ -90,7 +92,8 @@ def forecast(
                 _draw_ellipses(axes, [c[np.ix_([column, row], [column, row])] for c in covariances])
             _label_cell(axes, names, row, column)
         if budgets:
-            draw_strains(drawn.add_axes(_STRAINS_PLACE), budgets)
+            place = _STRAINS_PLACE_BESIDE_THREE if cells == 3 else _STRAINS_PLACE
+            draw_strains(drawn.add_axes(place), budgets)
         handles = [
             Line2D([], [], color=style.colour(index), label=style.label(name))
             for index, name in enumerate(forecasts)

@@ -20,6 +20,7 @@ from . import style
 from .forecast_figures import LEVEL, covariance_of, ellipse
 
 _LIKELIHOODS = {"gaussian": "Gaussian", "learned": "synthetic (learned)"}
+_FILLED = {"histtype": "stepfilled", "alpha": 0.45}
 _TAIL = 0.002  # of the draws, left off each end of an axis
 _MARGIN = 0.15  # of an axis, added at each end
 _TALLEST = 2.0  # times the histogram: how far its axis may stretch to hold the forecast
@@ -66,7 +67,7 @@ def posterior(
         if forecast is not None:
             centre = posterior.median / sizes if marked is None else marked
             _draw_forecast(drawn, centre, covariance_of(names, forecast))
-            handles.append(Line2D([], [], color=style.PREDICTED, ls="--", label="Fisher, 90%"))
+            handles.append(Line2D([], [], color=style.INK, ls="--", label="Fisher, 90%"))
         title = "Posterior, 50% and 90% regions"
         drawn.legend(handles=handles, loc="upper center", ncols=2, fontsize=9, title=title)
         return drawn
@@ -119,7 +120,7 @@ def _draw_samples(
         fill_contours=filled,
         no_fill_contours=True,
         max_n_ticks=4,
-        hist_kwargs={"density": True, "histtype": "stepfilled", "alpha": 0.45},
+        hist_kwargs={"density": True} | (_FILLED if filled else {"linewidth": 1.5}),
         quiet=True,
     )
     for axes, row, column in _cells(drawn, len(ranges)):
@@ -169,4 +170,4 @@ def _draw_forecast(drawn: Figure, centre: Array, covariance: Array) -> None:
             y /= np.sqrt(2 * np.pi) * error * x
             top = axes.get_ylim()[1]
             axes.set_ylim(0, np.clip(1.05 * y.max(), top, _TALLEST * top))
-        axes.plot(x, y, "--", color=style.PREDICTED, scalex=False, scaley=False)
+        axes.plot(x, y, "--", color=style.INK, scalex=False, scaley=False)
