@@ -2,10 +2,10 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: --editable
+INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: $(PINS) --editable
 FOLDERS := common model storage sim analytic inference validation formats plot cli
 
-.PHONY: run test lint interop bench
+.PHONY: run test lint interop lowest bench
 
 # The whole job on the demo scenario, into a new folder each time.
 # Another scenario: make run ARGS="my.toml --seed 1"
@@ -30,6 +30,16 @@ bench: $(VENV)/has-extra-bench
 interop:
 	$(MAKE) VENV=.venv-interop .venv-interop/has-extra-interop
 	.venv-interop/bin/pytest interop $(ARGS)
+
+# The tests, on the lowest version of each dependency that pyproject.toml allows.
+lowest: .venv-lowest/has-lowest
+	.venv-lowest/bin/pytest $(ARGS)
+
+.venv-lowest/has-lowest: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)".*/\1==\3/p' $< > $(@D)/lowest.txt
+	$(MAKE) VENV=$(@D) PINS="--constraint $(@D)/lowest.txt" $(@D)/has-extra-dev
+	@touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
