@@ -37,7 +37,7 @@ lowest: .venv-lowest/has-lowest
 
 .venv-lowest/has-lowest: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)
-	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)".*/\1==\3/p' $< > $(@D)/lowest.txt
+	sed -nE '/^requires /!s/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)".*/\1==\3/p' $< > $(@D)/lowest.txt
 	$(MAKE) VENV=$(@D) PINS="--constraint $(@D)/lowest.txt" $(@D)/has-extra-dev
 	@touch $@
 

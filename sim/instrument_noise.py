@@ -21,7 +21,8 @@ ROLL_OFF = 0.8
 def coloured_noise(noise: Noise, low: float, dt: float, size: int, key: np.uint64) -> Array:
     """`size` samples with two-sided spectrum `noise.two_sided(f)`, from `low` up to Nyquist.
 
-    `key` starts the random sequence.
+    That spectrum is the N(f) of Eq. 13 of Ji & Dai. Over a period L it gives each Fourier
+    coefficient the variance N(f) / L, half in each part. `key` starts the random sequence.
     """
     period = fast_length(OVERHANG * size)
     first, deviations = _bin_deviations(noise, low, dt, period)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..common.types import Array
 from ..model import Grid, Strain
 from ..model.arguments import public
+from ..model.config.si_values import Seconds
 from ..model.constants import YEAR
 from ..model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
 from ..model.sky import ORBIT_DELAY
@@ -20,15 +21,27 @@ from .transform.gap_taper import taper_gaps
 Extended = NDArray[np.longdouble]
 
 
+@public
 def direct_sum(
     sources: Sources | Iterable[Sources],
-    t0: float,
-    dt: float,
+    t0: Seconds,
+    dt: Seconds,
     size: int,
     waveform: Waveform = "linear",
     doppler: bool = False,
 ) -> Strain:
-    """What `synthesize` returns, from every source at every sample, in extended precision."""
+    """What `synthesize` returns, from every source at every sample, in extended precision.
+
+    For linear chirps it is the sum of Eq. 4 of Ji & Dai, as written.
+
+    Args:
+        sources: The binaries, whole or as a stream of pieces. Their parameters hold at t = 0.
+        t0: The time of the first sample (s, or a quantity).
+        dt: The step between samples (s, or a quantity).
+        size: The number of samples.
+        waveform: "linear" for the paper's chirps, or "newtonian" for whole inspirals.
+        doppler: Whether to add the phase shift of the detector's yearly orbit.
+    """
     record = Recording.checked(t0, dt, size, waveform, doppler)
     t = record.t0 + record.dt * np.arange(size, dtype=np.longdouble)
     total = np.zeros(size)
@@ -47,7 +60,14 @@ def direct_sum(
 
 @public
 def direct_transform(strain: Strain, grid: Grid) -> NDArray[np.complex128]:
-    """What `morlet_transform` returns: the sum of x(t) W(t - tau) exp(-2 pi i f t) dt."""
+    """What `morlet_transform` returns: Eqs. 1 and 2 of Ji & Dai, summed over the samples::
+
+        x(f, tau) = sum x(t) W(t - tau) exp(-2 pi i f t) dt
+
+    Args:
+        strain: The series. It must reach six window widths past the first and the last pixel.
+        grid: The frequencies f_l, the times tau_m and the window's width T.
+    """
     samples = taper_gaps(strain, grid)
     t = samples.t0 + strain.dt * np.arange(len(samples.values), dtype=np.longdouble)
     lags = (t[:, None] - grid.times).astype(float) / grid.window
@@ -80,7 +100,10 @@ def _linear_chirp(
 def _inspiral(
     nu: np.longdouble, rate: np.longdouble, t: Extended
 ) -> tuple[Extended, Extended, Array]:
-    """As `_linear_chirp`. After the merger the frequency is merely huge, which fades the source."""
+    """As `_linear_chirp`, for the solution of Eq. 6 that `phase_evolution` derives.
+
+    After the merger ln x is held at -200. The frequency is then merely huge, and the source fades.
+    """
     if rate == 0:
         return _linear_chirp(nu, rate, t)
     shrink = 8 * rate * t / (3 * nu)

@@ -8,17 +8,30 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.types import Array
+from ..model.config.si_values import si_array
 from ..model.eccentricity import MAX_ECCENTRICITY
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """One array a parameter and one entry a source, in SI units and radians, at t = 0.
+    """Binaries, with one array a parameter and one entry a source. The values hold at t = 0.
 
-    As a linear chirp, a source is h(t) = A cos(2 pi (nu t + r t^2 / 2) + Phi), with nu its
-    `frequency`, r its `chirp_rate`, A its `amplitude` and Phi its `phase`. The ecliptic `latitude`
-    and `longitude` are needed for Doppler shifts. With an `eccentricity`, the other values are
-    those of the circular orbit of the same period. A single number stands for every source.
+    As a linear chirp, a source is Eq. 4 of Ji & Dai, where our r is their mu::
+
+        h(t) = A cos(2 pi (nu t + r t^2 / 2) + Phi)
+
+    Each parameter may be plain numbers in the unit below, or an astropy quantity. A single number
+    stands for every source. Masked entries are refused.
+
+    Attributes:
+        frequency: The initial frequency nu of the wave (Hz).
+        chirp_rate: Its rate of change r, of either sign (Hz/s); Eq. 6 for an inspiral.
+        amplitude: The dimensionless strain amplitude A; Eq. 5 for an inspiral.
+        phase: The initial phase Phi (rad).
+        latitude: The ecliptic latitude (rad), which Doppler shifts need.
+        longitude: The ecliptic longitude (rad), which they need too.
+        eccentricity: If it is given, the other values are those of the circular orbit of the same
+            period, and the source is a sum of harmonics.
     """
 
     frequency: Array
@@ -54,6 +67,8 @@ class Sources:
 
     def __getitem__(self, index: Any) -> Self:
         """The sources that a slice, a mask or an array of indices selects."""
+        if np.any(getattr(index, "mask", False)):
+            raise InputError("The selection of sources has masked entries. Fill them in first.")
         return type(self)(**{name: column[index] for name, column in self.columns().items()})
 
     def columns(self) -> dict[str, Array]:
@@ -64,7 +79,7 @@ class Sources:
 
 _UNITS = {
     "frequency": "Hz",
-    "chirp_rate": "Hz / s",
+    "chirp_rate": "Hz/s",
     "amplitude": "",
     "phase": "rad",
     "latitude": "rad",
@@ -94,24 +109,9 @@ def in_chunks(sources: Sources | Iterable[Sources], size: int) -> Iterator[Sourc
 
 
 def _column(name: str, values: Any) -> Array:
-    if getattr(values, "unit", None) is not None:  # an astropy quantity or column
-        try:
-            values = values.to(_UNITS[name]).value
-        except ValueError:
-            raise InputError(
-                f"Sources: {name} is in {values.unit}. Give it in {_UNITS[name] or 'no unit'}."
-            ) from None
-    if np.ma.is_masked(values):
-        values = values.astype(float).filled(np.nan)
-    try:
-        column = np.asarray(values)
-    except ValueError:  # rows of unequal length
-        column = np.asarray(values, object)
-    if column.dtype.kind not in "fiu" or column.ndim > 1:
-        raise InputError(
-            f"Sources: {name} has shape {column.shape} and type {column.dtype}. Give a "
-            "one-dimensional array of real numbers."
-        )
+    column = si_array(values, _UNITS[name], f"Sources: {name}")
+    if column.ndim > 1:
+        raise InputError(f"Sources: {name} has shape {column.shape}. Give a one-dimensional array.")
     column = np.require(column, float, ["C", "A", "W"])  # the one layout that kernels are built for
     if not np.isfinite(column).all():
         first = np.flatnonzero(~np.isfinite(column))[0]

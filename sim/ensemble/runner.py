@@ -32,7 +32,7 @@ T = TypeVar("T")
 SAVE_INTERVAL = 2.0
 """Seconds between saves, unless saving would then take over a twentieth of the run."""
 
-_WORK_PER_SAVE = 20
+_WORK_PER_SAVE = 20  # that twentieth
 
 
 @dataclass(frozen=True)

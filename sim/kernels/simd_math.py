@@ -26,6 +26,7 @@ def _cosine(x: Array) -> Array:
     return np.cos(TURN * x)
 
 
+# Each series is long enough for the accuracy that its function states, which the tests check.
 _SINE, _COSINE = _even_series(_sine_over_x, 7), _even_series(_cosine, 7)
 _FINE_SINE, _FINE_COSINE = _even_series(_sine_over_x, 10), _even_series(_cosine, 11)
 _EXP = tuple(1 / math.factorial(k) for k in range(12, -1, -1))

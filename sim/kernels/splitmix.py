@@ -20,10 +20,12 @@ Tags = NDArray[np.uint64]
 NORMAL_LIMIT = math.sqrt(-2 * math.log(2.0**-53))
 """No normal variate exceeds this, 8.57, because no uniform one is below 2^-53."""
 
+# SplitMix64's own constants: the step is 2^64 over the golden ratio, and the multipliers go with
+# the shifts in `uniform`.
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _ONE_BITS = np.float64(1).view(np.uint64)
-_SLOTS = 16
+_SLOTS = 16  # outputs set aside for each source; another number would change every seeded result
 
 
 class Slot(IntEnum):

@@ -126,7 +126,13 @@ def add_linear(work: Array, firsts: Rows, offsets: Array, rows: Array) -> None:
 
 @step
 def add_curved(work: Array, firsts: Rows, offsets: Array, rows: Array) -> None:
-    """The binomial series of the Newtonian inspiral in x = 1 - bend u, with the Doppler phase."""
+    """The binomial series of the Newtonian inspiral in x = 1 - bend u, with the Doppler phase.
+
+    With b = bend u, and f1 = (3/8) f0 bend, the coefficients below are those of::
+
+        x^(-3/8) = 1 + (3/8) b (1 + (11/16) b + (209/384) b^2),
+        x^(-1/4) = 1 + (1/4) b + (5/32) b^2.
+    """
     for i in range(len(firsts)):
         if work[METHOD + i] != SERIES:
             continue

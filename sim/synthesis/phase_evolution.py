@@ -1,4 +1,12 @@
-"""One source's phase, frequency and amplitude at any time, for use inside compiled loops."""
+"""One source's phase, frequency and amplitude at any time, for use inside compiled loops.
+
+The linear chirp is Eq. 4 of Ji & Dai. The Newtonian inspiral is ours: their Eq. 6 makes the rate r
+grow as f^(11/3), so f^(-8/3) falls linearly in time. With x = 1 - 8 r t / (3 nu)::
+
+    f = nu x^(-3/8),    rate = r x^(-11/8),    turns = (3 nu^2 / 5 r) (1 - x^(5/8)),
+
+and by their Eq. 5 the amplitude grows as f^(2/3), which is x^(-1/4).
+"""
 
 import math
 from typing import NamedTuple
@@ -14,7 +22,10 @@ from ..sources import Sources
 from .record import FADE_START, Recording
 
 FAR = 4
-"""The clock is restarted for a record that begins more than this many lengths from t = 0."""
+"""The clock is restarted for a record that begins more than this many lengths from t = 0.
+
+A nearer one loses under three bits of phase to its distance, which is not worth extended precision.
+"""
 
 _MERGED = 1e-100  # x stops here, where the frequency is far above any Nyquist frequency
 

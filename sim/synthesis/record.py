@@ -1,7 +1,6 @@
 """The samples to be filled, and the waveform that fills them."""
 
 import math
-from numbers import Integral, Real
 from typing import NamedTuple, Self, get_args
 
 import numpy as np
@@ -11,11 +10,22 @@ from ...model.waveform import Waveform
 from ..sources import Sources
 
 FADE_START = 0.9
-"""A source that reaches the Nyquist frequency fades out between this fraction of it and all."""
+"""A source that reaches the Nyquist frequency fades out between this fraction of it and all.
+
+The sampling leaves the grid's band below 1 / 1.2 of that frequency, so no pixel sees the fade.
+"""
 
 
 class Recording(NamedTuple):
-    """`size` samples at t0 + k dt. A named tuple, so that compiled loops can take it."""
+    """The samples to fill, and how. A named tuple, so that compiled loops can take it.
+
+    Attributes:
+        t0: The time of the first sample (s).
+        dt: The step between samples (s).
+        size: Their number.
+        newtonian: Whether sources are Newtonian inspirals, and not linear chirps.
+        doppler: Whether the detector's yearly orbit shifts their phases.
+    """
 
     t0: float
     dt: float
@@ -26,14 +36,12 @@ class Recording(NamedTuple):
     @classmethod
     def checked(cls, t0: float, dt: float, size: int, waveform: Waveform, doppler: bool) -> Self:
         """The record that a user's arguments describe."""
-        real = isinstance(t0, Real) and isinstance(dt, Real)
-        if not (real and math.isfinite(t0) and 0 < dt < math.inf):
+        if not (math.isfinite(t0) and 0 < dt < math.inf):
             raise InputError(
-                f"Got t0 = {t0} and dt = {dt}. Give a finite start and a positive step, as plain "
-                "numbers of seconds."
+                f"Got t0 = {t0} and dt = {dt}. Give a finite start and a positive step, in seconds."
             )
-        if not isinstance(size, Integral) or size < 1:
-            raise InputError(f"size is {size!r}. Give a whole number of samples, 1 or more.")
+        if size < 1:
+            raise InputError(f"size is {size}. Give a whole number of samples, 1 or more.")
         if waveform not in get_args(Waveform):
             raise InputError(f'There is no waveform {waveform!r}. Use "linear" or "newtonian".')
         return cls(float(t0), float(dt), int(size), waveform == "newtonian", bool(doppler))

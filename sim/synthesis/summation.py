@@ -10,6 +10,8 @@ from ...common.memory import keep_freed_memory, require_memory
 from ...common.parallel import ordered_map
 from ...common.types import Array
 from ...model import Strain
+from ...model.arguments import public
+from ...model.config.si_values import Seconds
 from ...model.waveform import Waveform
 from ..population.harmonics import harmonics
 from ..sources import Sources, in_chunks
@@ -24,20 +26,29 @@ BYTES_PER_SAMPLE = 200
 """Working memory: a spectrum and a window for each level in use, and the cells being filled."""
 
 
+@public
 def synthesize(
     sources: Sources | Iterable[Sources],
-    t0: float,
-    dt: float,
+    t0: Seconds,
+    dt: Seconds,
     size: int,
     waveform: Waveform = "linear",
     doppler: bool = False,
     threads: int | None = None,
 ) -> Strain:
-    """The noise-free strain of `sources`, whose parameters hold at t = 0, at t0 + k dt, k < size.
+    """The noise-free strain of `sources`: the sum of Eq. 4 of Ji & Dai over them.
 
-    `waveform` is "linear" or "newtonian"; `doppler` adds the detector's yearly orbit. A source
-    that stays below the Nyquist frequency is emitted whole. One that crosses it during the record
-    fades out over the last tenth of the band, so that nothing aliases.
+    A source that stays below the Nyquist frequency is there whole. One that crosses it during the
+    record fades out over the last tenth of the band, so that nothing aliases.
+
+    Args:
+        sources: The binaries, whole or as a stream of pieces. Their parameters hold at t = 0.
+        t0: The time of the first sample (s, or a quantity).
+        dt: The step between samples (s, or a quantity).
+        size: The number of samples.
+        waveform: "linear" for the paper's chirps, or "newtonian" for whole inspirals.
+        doppler: Whether to add the phase shift of the detector's yearly orbit.
+        threads: How many to use; by default one a core. The result is the same on any number.
     """
     record = Recording.checked(t0, dt, size, waveform, doppler)
     total = empty_sum(record.size)

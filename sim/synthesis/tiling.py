@@ -1,4 +1,4 @@
-"""The tilings of the time-frequency plane.
+"""The tilings of the time-frequency plane, for a filter bank of our own design.
 
 Level k cuts the record into 4^k segments. Each is treated as one period of a Fourier series that
 is half as long again, under a window that all but vanishes at the period's ends. A windowed source
@@ -31,7 +31,10 @@ the fastest chirp of a cell, at the cell's edge, within 5e-6 of its rms.
 """
 
 PERIOD_RATIO = 1.5
+"""A period over its segment. Dividing the window out then magnifies errors by at most 1 / 6e-3."""
+
 SHORTEST_SEGMENT = 64
+"""Samples. Even the smallest cell costs as much as 48, so a shorter segment would save nothing."""
 
 BLOCK = 32
 """Points evaluated by one vectorised loop. A cell has a whole number of blocks."""

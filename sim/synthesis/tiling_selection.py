@@ -40,8 +40,8 @@ FEW = 2**15
 FADE_CYCLES = 16
 """The fade has no content above this many cycles over its length, to 1e-7."""
 
-# A source's label is twice its choice, plus one if it fades. The choices after these two are the
-# tilings: level by level, and within a level in the order of CELLS.
+# A source's label is twice its method's number, plus one if it fades. The methods after these two
+# are the tilings: level by level, and within a level in the order of CELLS.
 _SILENT, _DIRECT, _TILED = range(3)
 
 _STEPS = 2**30  # the band is found in whole steps of Nyquist / _STEPS: integer minima vectorise
@@ -87,9 +87,9 @@ def _sort(
     shares, cost = [], 0
     for label in range(max(int(labels.min()), 2 * _DIRECT), int(labels.max()) + 1):
         if len(members := np.flatnonzero(labels == label)):
-            choice, faded = divmod(label, 2)
-            level, kind = divmod(choice - _TILED, len(CELLS))
-            tiling = None if choice == _DIRECT else Tiling(*allowed[level], *CELLS[kind])
+            method, faded = divmod(label, 2)
+            level, kind = divmod(method - _TILED, len(CELLS))
+            tiling = None if method == _DIRECT else Tiling(*allowed[level], *CELLS[kind])
             each = tiling.segments * (tiling.points + SEGMENT_COST) if tiling else record.size
             shares.append(Share(tiling, bool(faded), members))
             cost += each * len(members)
@@ -136,7 +136,7 @@ def _label(table: Array, record: Recording, allowed: Indices, labels: Labels) ->
 def _start_labels(
     nu: Array, rate: Array, record: Recording, label: Indices, least: Array, ceiling: Array
 ) -> tuple[int, int]:
-    """Label each source silent or direct, with that cost, and the fastest chirp it can emit."""
+    """Label each source silent or direct, with that cost, and the fastest chirp that is heard."""
     last = record.t0 + (record.size - 1) * record.dt
     lowest, highest = _STEPS, -_STEPS
     for i in range(len(nu)):

@@ -65,11 +65,6 @@ def _taper(gaps: bytes, grid: Grid, t0: float, dt: float, size: int) -> tuple[Ar
 
 
 def _require_cover(strain: Strain, grid: Grid) -> None:
-    if not isinstance(strain, Strain) or not isinstance(grid, Grid):
-        raise InputError(
-            f"Expected a Strain and a Grid, but got {type(strain).__name__} and "
-            f"{type(grid).__name__}. Pass Strain(values, t0, dt) and scenario.grid."
-        )
     nyquist = 0.5 / strain.dt
     highest = nyquist - MARGIN * grid.resolution
     if grid.f_min + (grid.n_f - 1) * grid.df > highest:
@@ -80,7 +75,7 @@ def _require_cover(strain: Strain, grid: Grid) -> None:
         )
     begin, end = grid.record
     last = strain.t0 + (len(strain.values) - 1) * strain.dt
-    slack = 1.001 * strain.dt
+    slack = 1.001 * strain.dt  # one sample, and rounding; the window is 2e-8 of its peak there
     if strain.t0 > begin + slack or last < end - slack:
         margin = MARGIN * grid.window
         remedy = "Use a longer record or a shorter grid.window."

@@ -1,14 +1,14 @@
-"""The Morlet transform (Ji & Dai 2025, "Notation"), at exactly the grid's frequencies.
+"""The Morlet transform (Eqs. 1 and 2 of Ji & Dai), at exactly the grid's frequencies::
 
     x(f, tau) = int x(t) W(t - tau) exp(-2 pi i f t) dt,
     W(t) = exp(-t^2 / 2 T^2) / sqrt(2 pi T^2).
 
 The window is as narrow in frequency as it is wide in time. So one FFT X_k of a stretch of length L,
-which starts at time s, serves every window inside it, and each pixel is a short sum over bins:
+which starts at time s, serves every window inside it, and each pixel is a short sum over bins::
 
     x(f, tau) = exp(-2 pi i f s) sum_k (X_k / L) exp(2 pi i d (tau - s) - 2 pi^2 T^2 d^2),
 
-with d = k / L - f.
+with d = k / L - f. That is their Eq. 3, for a signal of period L.
 """
 
 import math
@@ -38,16 +38,25 @@ REACH = 6.5
 
 @public
 def morlet_transform(strain: Strain, grid: Grid) -> Complex:
-    """x(f_l, tau_m), with shape (n_f, n_tau).
+    """x(f_l, tau_m) of Eq. 2 of Ji & Dai, which is dimensionless, with shape (n_f, n_tau).
 
     NaN marks gaps. They are tapered, and each column is scaled up for the power that it lost.
+
+    Args:
+        strain: The series. It must reach six window widths past the first and the last pixel.
+        grid: The frequencies f_l, the times tau_m and the window's width T.
     """
     return _transform(taper_gaps(strain, grid), strain.dt, grid)
 
 
 @public
 def morlet_spectrum(strain: Strain, grid: Grid) -> Spectrum:
-    """|x(f_l, tau_m)|^2, with the gaps that were found in the strain."""
+    """The squared modulus of `morlet_transform`, with the gaps that were found in the strain.
+
+    Args:
+        strain: The series. It must reach six window widths past the first and the last pixel.
+        grid: The frequencies f_l, the times tau_m and the window's width T.
+    """
     samples = taper_gaps(strain, grid)
     pixels = _transform(samples, strain.dt, grid)
     with np.errstate(over="ignore"):
@@ -61,11 +70,13 @@ def morlet_spectrum(strain: Strain, grid: Grid) -> Spectrum:
 
 
 def _transform(samples: TaperedStrain, dt: float, grid: Grid) -> Complex:
-    require_memory(64 * grid.size, f"a spectrum of {grid.size:,} pixels", "Use a coarser grid.")
+    size = 4 * 16 * grid.size  # the complex pixels, and up to three temporaries as large
+    require_memory(size, f"a spectrum of {grid.size:,} pixels", "Use a coarser grid.")
     pixels = np.empty(grid.shape, complex)
     frequencies, times = grid.frequencies, grid.times
     together = min(grid.n_tau, 1 + int(STRETCH / grid.t_step))
     margin = MARGIN * grid.window
+    # Three more samples: one for rounding each end outwards, and one to count both ends.
     length = fast_length(((together - 1) * grid.dtau + 2 * margin) / dt + 3)
     with borrow_plan("from_real", 1, length) as plan:
         for m in range(0, grid.n_tau, together):

@@ -98,7 +98,7 @@ def spoiled(index, value):
         (spoiled(700, np.inf), "infinite at t = 300 s"),
         (spoiled(700, 1e200), "too large to square"),
         (spoiled(slice(None), np.nan), "gaps leave only"),
-        (np.zeros(100), "Expected a Strain"),
+        (np.zeros(100), "strain cannot be of type ndarray"),
     ],
 )
 def test_unusable_strain_is_refused(strain, message):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from astropy import units
+from astropy.utils.masked import Masked
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -139,6 +140,20 @@ def test_sources_take_lists_strided_arrays_and_quantities():
     assert error(sources, 0.0, 100.0, 1000) < TOLERANCE
 
 
+@pytest.mark.parametrize("function", [synthesize, direct_sum])
+def test_times_may_be_quantities_and_lists_may_mix_units(function):
+    plain = function(Sources([1e-3, 2e-3], 0.0, 1e-22, 0.0), 3600.0, 120.0, 100)
+    sources = Sources([1 * units.mHz, 2e-3 * units.Hz], 0.0, 1e-22, 0.0)
+    strain = function(sources, 1 * units.hour, 2 * units.minute, 100)
+    assert (strain.t0, strain.dt) == (3600, 120)
+    np.testing.assert_array_equal(strain.values, plain.values)
+
+
+def test_a_selection_with_masked_entries_is_refused():
+    with pytest.raises(InputError, match="masked"):
+        Sources([1.0, 2.0], 0.0, 1.0, 0.0)[np.ma.array([True, True], mask=[False, True])]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -146,12 +161,13 @@ def test_sources_take_lists_strided_arrays_and_quantities():
         ({"amplitude": [np.inf, 1.0]}, "amplitude is inf for source 0"),
         ({"phase": [0.0, 1.0, 2.0]}, "lengths differ"),
         ({"phase": np.zeros((2, 1))}, "one-dimensional"),
-        ({"phase": [[0.0], [1.0, 2.0]]}, "one-dimensional"),
+        ({"phase": [[0.0], [1.0, 2.0]]}, "different lengths"),
         ({"phase": None}, "phase is missing"),
         ({"amplitude": [1j, 1.0]}, "real numbers"),
-        ({"frequency": ["a", "b"]}, "real numbers"),
+        ({"frequency": ["a", "b"]}, "frequency: .*'a'"),
         ({"frequency": [1.0, 2.0] * units.m}, "frequency is in m"),
-        ({"frequency": np.ma.array([1.0, 2.0], mask=[False, True])}, "nan for source 1"),
+        ({"frequency": np.ma.array([1.0, 2.0], mask=[False, True])}, "1 masked of 2"),
+        ({"frequency": Masked([1.0, 2.0] * units.Hz, mask=[False, True])}, "1 masked of 2"),
         ({"latitude": [0.0, 0.0]}, "both latitude and longitude"),
         ({"latitude": [0.0, 45.0], "longitude": 0.0}, "radians"),
         ({"eccentricity": [0.1, 0.95]}, "eccentricity is 0.95 for source 1"),
@@ -169,7 +185,9 @@ def test_bad_sources_are_refused(change, message):
         ({"dt": 0.0}, "positive step"),
         ({"t0": np.nan}, "finite start"),
         ({"size": 0}, "whole number of samples"),
-        ({"size": 10.5}, "whole number of samples"),
+        ({"size": 10.5}, "whole number"),
+        ({"dt": 1 * units.Hz}, "dt is in Hz"),
+        ({"t0": np.ma.masked}, "t0 has 1 masked"),
         ({"size": 10**13}, "memory"),
         ({"waveform": "kerr"}, "no waveform 'kerr'"),
         ({"threads": 0}, "threads is 0"),

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 
-from chirpfield.formats import CheckpointFile
 from chirpfield.model import Scenario
 from chirpfield.validation import validate
 
@@ -18,7 +17,6 @@ OPTIONS = {"tolerance": 0.25, "seed": 1}
 # Kills itself halfway through writing its 55th checkpoint, once an ensemble has begun to grow.
 VICTIM = f"""
 import os, pathlib, signal, sys
-from chirpfield.formats import CheckpointFile
 from chirpfield.model import Scenario
 from chirpfield.sim.ensemble import runner
 from chirpfield.validation import validate
@@ -28,13 +26,15 @@ saves, write = 0, pathlib.Path.write_bytes
 
 def write_or_die(path, data):
     global saves
+    if path.suffix != '.h5':  # a kernel for the cache
+        return write(path, data)
     saves += 1
     write(path, data if saves < 55 else data[: len(data) // 2])
     if saves == 55:
         os.kill(os.getpid(), signal.SIGKILL)
 
 pathlib.Path.write_bytes = write_or_die
-validate(Scenario.load(sys.argv[1]), checkpoint=CheckpointFile(sys.argv[2]), **{OPTIONS})
+validate(Scenario.load(sys.argv[1]), checkpoint=sys.argv[2], **{OPTIONS})
 """
 
 
@@ -51,7 +51,7 @@ def test_a_run_killed_while_writing_resumes_to_the_same_result(unbroken, tmp_pat
     resumed = validate(
         Scenario.load(PATH),
         tolerance=OPTIONS["tolerance"],
-        checkpoint=CheckpointFile(path),
+        checkpoint=path,
         progress=lambda stage, done, total: reports.append(done) if total else None,
     )
     assert reports[0] > 16
