@@ -4,5 +4,6 @@ from .assemble import Moments, derivatives, moments
 from .covariance import Covariance
 from .population.resolved_sources import removed
 from .solvers.interface import Solver
+from .solvers.quasiseparable import SharedBases
 
-__all__ = ["Covariance", "Moments", "Solver", "derivatives", "moments", "removed"]
+__all__ = ["Covariance", "Moments", "SharedBases", "Solver", "derivatives", "moments", "removed"]

@@ -16,16 +16,18 @@ from ..model import Grid, Scenario
 from .effects.eccentric_harmonics import between_harmonics
 from .effects.gap_side_lobes import strip_with_side_lobes
 from .interpolation.chebyshev_panels import ORDER, Panel, geometric
-from .interpolation.four_point_table import Table, look_up, tabulate
-from .solvers.block_cholesky import FastSolver, multiply
+from .interpolation.four_point_table import FourPointTable, look_up, tabulate
+from .solvers.banded import BandedSolver
 from .solvers.blocks import fade, last_row
-from .solvers.interface import BandedSolver, DenseSolver, Solver, as_columns, not_positive_definite
-from .solvers.quasiseparable import Compressed, compress
+from .solvers.dense import DenseSolver
+from .solvers.fast import FastSolver, multiply
+from .solvers.interface import Solver, as_columns, not_positive_definite
+from .solvers.quasiseparable import Compressed, SharedBases, compress
 from .terms import four_point
 from .terms.four_point import FourPoint, Strip
 from .terms.two_point import TwoPoint
 
-SOLVERS: dict[str, Any] = {"fast": FastSolver, "banded": BandedSolver, "dense": DenseSolver}
+SOLVERS = ("fast", "banded", "dense")
 
 LARGEST_DENSE = 700
 """Up to this many pixels, the dense solver is the quicker."""
@@ -118,13 +120,20 @@ class Covariance:
         """C x, for x of shape (size,) or (size, k), in time proportional to the size."""
         scale = np.repeat(self.scale, self.grid.n_tau)[:, None]
         product = multiply(self._compressed, scale * as_columns(x, self.grid.size))
-        return (scale * product).reshape(np.shape(x))
+        product *= scale
+        return product.reshape(np.shape(x))
 
-    def factor(self, solver: str | None = None) -> Solver:
+    def factor(self, solver: str | None = None, *, bases: SharedBases | None = None) -> Solver:
         """The Cholesky factor, by the "fast", "banded" or "dense" solver, or the scenario's."""
-        if self.level.min() <= 0:
-            raise not_positive_definite(self.grid, self.grid.n_tau * int(self.level.argmin()))
-        return SOLVERS[self.solver_name(solver)](self)
+        self.require_power()
+        if bases is not None:
+            if not isinstance(bases, SharedBases):
+                raise InputError(f"bases cannot be a {type(bases).__name__}. Give SharedBases.")
+            bases.require_grid(self.grid)
+        name = self.solver_name(solver)
+        if name == "fast":
+            return FastSolver(self._compressed if bases is None else compress([self], bases)[0])
+        return BandedSolver(self) if name == "banded" else DenseSolver(self)
 
     def solver_name(self, solver: str | None = None) -> str:
         name = solver or self.setting.theory.solver
@@ -162,6 +171,11 @@ class Covariance:
 
     # What follows is for the solvers.
 
+    def require_power(self) -> None:
+        """Refuse to factor if some row has no power at all."""
+        if self.level.min() <= 0:
+            raise not_positive_definite(self.grid, self.grid.n_tau * int(self.level.argmin()))
+
     @cached_property
     def scale(self) -> Array:
         """A smooth fit to `level`, by which the solvers divide each row and column."""
@@ -187,7 +201,7 @@ class Covariance:
             yield (sums - lags) // 2, lags, blocks
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> FourPointTable:
         """The four-point term, on the band and on its continuation."""
         grid = self.grid
         sums = 2 * last_row(grid) + 1
@@ -219,7 +233,7 @@ class Covariance:
         return compress([self])[0]
 
     @cached_property
-    def _whole_table(self) -> Table:
+    def _whole_table(self) -> FourPointTable:
         """The table for `lags`: accurate beside the tracks however faint, and with side lobes."""
         grid = self.grid
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..common.types import Array
 from ..model import Grid, Scenario
 from ..model.waveform import chirp_rate
-from . import moments
+from .assemble import moments
 
 MAP_REACH = 12.0
 """How far the covariance is mapped along each axis: three times the two-point part's radius."""

@@ -87,7 +87,7 @@ def track_sum(
     by_frequency = chebvander(2 * (centres - low) / (high - low) - 1, table.shape[-1] - 1)
     angles = np.arctan(rates * grid.window / grid.resolution)
     by_angle = chebvander(4 / math.pi * angles - 1, _ANGLES - 1)
-    widths = track_profile.width(grid, rates)
+    widths = grid.track_width(rates)
     heights = weights * (grid.resolution / widths)
 
     def at(offsets: Array) -> Array:

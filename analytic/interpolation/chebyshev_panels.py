@@ -37,11 +37,16 @@ class Panel:
         """(len, ORDER): interpolates from the nodes to every integer of the panel."""
         return _basis(len(self))
 
+    @property
+    def tail(self) -> Array:
+        """From the nodes to the last odd and even Chebyshev coefficients, which bound the error."""
+        return _coefficients(len(self))[-2:] if len(self) > ORDER else np.zeros((2, ORDER))
+
     def error(self, values: Array) -> float:
-        """A bound on the interpolation error: the last Chebyshev coefficients along axis 0."""
+        """A bound on the error of interpolating `values` along axis 0."""
         if len(self) <= ORDER:
             return 0.0
-        return float(np.abs(_coefficients(len(self))[-2:] @ values.reshape(ORDER, -1)).max())
+        return float(np.abs(self.tail @ values.reshape(ORDER, -1)).max())
 
     def halves(self) -> tuple["Panel", "Panel"]:
         middle = self.start + ORDER * max(1, round(len(self) / (2 * ORDER)))

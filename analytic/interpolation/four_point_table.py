@@ -12,7 +12,7 @@ from ..terms.four_point import Strip
 from .chebyshev_panels import ORDER, Panel, Piece, octaves, refine
 
 
-class Table(NamedTuple):
+class FourPointTable(NamedTuple):
     """Strip s covers the sums from `sum_starts[s]`, and owns patches `first[s] : first[s + 1]`.
 
     Patch p covers the lags up to `lag_stops[p]`, and `values[p]` is
@@ -38,7 +38,7 @@ def tabulate(
     panels: list[Panel],
     longest: Callable[[Panel], int],
     tolerance: Callable[[Panel], float],
-) -> Table:
+) -> FourPointTable:
     """Tabulate `strip` over `panels` of sums, to lags below `longest`.
 
     Errors add up along a row of the matrix, so `tolerance` is shared out over a patch's lags.
@@ -46,13 +46,13 @@ def tabulate(
     groups = parallel_map(lambda panel: _strips(strip, panel, longest, tolerance), panels)
     strips = [done for group in groups for done in group]
     patches = [piece for _, pieces in strips for piece in pieces]
-    return Table(
+    return FourPointTable(
         sum_starts=np.array([panel.start for panel, _ in strips]),
         sum_nodes=np.array([_with_scales(panel) for panel, _ in strips]),
         first=np.cumsum([0, *(len(pieces) for _, pieces in strips)]),
         lag_nodes=np.array([_with_scales(panel) for panel, _ in patches]),
         lag_stops=np.array([panel.stop for panel, _ in patches]),
-        values=np.array([values.reshape(ORDER, ORDER, -1) for _, values in patches]),
+        values=np.array([values.reshape(ORDER, ORDER, -1) for _, values in patches], order="C"),
     )
 
 
@@ -81,50 +81,75 @@ def _strips(
     return [(panel, pieces)]
 
 
-@kernel
-def sample_matrix(table: Table, rows: Indices, columns: Indices, gain: Array, out: Array) -> None:
+def sample_matrix(
+    table: FourPointTable, rows: Indices, columns: Indices, gain: Array, out: Array
+) -> None:
     """Set out[i, :, j, :] to the block at (rows[i, j], columns[j]), times both their gains."""
-    n = out.shape[1]
-    weights, block = np.empty((2, ORDER)), np.empty(n * n)
-    for j, column in enumerate(columns):
-        for i in range(len(rows)):
-            row = rows[i, j]
-            _interpolate(table, row + column, abs(row - column), weights, block)
-            scale = gain[row] * gain[column]
-            m_step, n_step = (1, n) if row > column else (n, 1)
-            for m in range(n):
-                for k in range(n):
-                    out[i, m, j, k] = scale * block[m * m_step + k * n_step]
+    by_lag = np.argsort(rows[0] - columns, kind="stable")
+    blocks = look_up(table, (rows + columns)[:, by_lag], np.abs(rows - columns)[:, by_lag])
+    _arrange(blocks, np.argsort(by_lag), gain[rows] * gain[columns], rows > columns, out)
 
 
-@kernel
-def look_up(table: Table, sums: Indices, lags: Indices) -> Array:
-    """The term at each (sum, lag), shaped (len(sums), n_tau^2)."""
-    found, weights = np.empty((len(sums), table.values.shape[3])), np.empty((2, ORDER))
-    for i in range(len(sums)):
-        _interpolate(table, sums[i], lags[i], weights, found[i])
+def look_up(table: FourPointTable, sums: Indices, lags: Indices) -> Array:
+    """The term at each (sum, lag), shaped (entries, n_tau^2).
+
+    It is several times quicker if consecutive entries share their lag.
+    """
+    strips = np.searchsorted(table.sum_starts, sums.ravel(), side="right") - 1
+    found = np.empty((sums.size, table.values.shape[3]))
+    _interpolate(table, strips, sums.ravel(), lags.ravel(), found)
     return found
 
 
+@kernel
+def _arrange(blocks: Array, places: Indices, gains: Array, transposed: Array, out: Array) -> None:
+    rows, n, columns, _ = out.shape
+    for i in range(rows):
+        for j in range(columns):
+            at, gain = np.uint64(i * columns + places[j]), gains[i, j]
+            m_step, k_step = (1, n) if transposed[i, j] else (n, 1)
+            for m in range(n):
+                for k in range(n):
+                    out[i, m, j, k] = gain * blocks[at, np.uint64(m * m_step + k * k_step)]
+
+
+@kernel
+def _interpolate(
+    table: FourPointTable, strips: Indices, sums: Indices, lags: Indices, found: Array
+) -> None:
+    """Interpolate first in the lag, which gives a `line` of values at the sum's nodes."""
+    first, stops, sum_nodes, lag_nodes = (
+        table.first,
+        table.lag_stops,
+        table.sum_nodes,
+        table.lag_nodes,
+    )
+    pairs = found.shape[1]
+    values = table.values.reshape(len(stops), ORDER, ORDER * pairs)
+    weights, line = np.empty(ORDER), np.empty((ORDER, pairs))
+    flat_line = line.reshape(-1)
+    for i in range(len(sums)):
+        s = strips[i]
+        if i == 0 or s != strips[i - 1] or lags[i] != lags[i - 1]:
+            p = first[s]
+            while p < first[s + 1] and lags[i] >= stops[p]:
+                p += 1
+            if p == first[s + 1]:
+                flat_line[:] = 0
+            else:
+                _lagrange(lag_nodes[p], lags[i], weights)
+                _combine(weights, values[p], flat_line)
+        _lagrange(sum_nodes[s], sums[i], weights)
+        _combine(weights, line, found[i])
+
+
 @kernel(inline="always")
-def _interpolate(table: Table, total: int, lag: int, weights: Array, block: Array) -> None:
-    block[:] = 0
-    s = int(np.searchsorted(table.sum_starts, total, side="right")) - 1
-    p = table.first[s]
-    while p < table.first[s + 1] and lag >= table.lag_stops[p]:
-        p += 1
-    if p == table.first[s + 1]:
-        return
-    along_sum, along_lag = weights[0], weights[1]
-    _lagrange(table.sum_nodes[s], total, along_sum)
-    _lagrange(table.lag_nodes[p], lag, along_lag)
-    for a in range(ORDER):
-        if along_lag[a] != 0:
-            for pair in range(len(block)):
-                value = 0.0
-                for b in range(ORDER):
-                    value += along_sum[b] * table.values[p, a, b, pair]
-                block[pair] += along_lag[a] * value
+def _combine(weights: Array, rows: Array, out: Array) -> None:
+    for k in range(len(out)):
+        value = 0.0
+        for a in range(ORDER):
+            value += weights[a] * rows[a, k]
+        out[k] = value
 
 
 def _with_scales(panel: Panel) -> Array:

@@ -1,238 +1,270 @@
 """Block Cholesky factorisation of the quasi-separable form, in time linear in the pixels.
 
-With C_ij = U A^(i-j-1) V_j below the diagonal, the factor has the same U and A, and
+The method is ours; its recursion is the Kalman filter's, and celerite's. With
+C_ij = U A^(i-j-1) V_j below the diagonal, the factor has the same U and A, and G_j in place of
+V_j. Let M be U above A, and P the covariance of the state that the blocks before j explain. Then::
 
-    L_jj L_jj^T = C_jj - U P U^T,    G_j = (V_j - A P U^T) L_jj^-T,    P <- A P A^T + G_j G_j^T
+    | C_jj  V_j^T |             | L_jj |                    | 0   0      |
+    | V_j   0     | - M P M^T = | G_j  | (L_jj^T  G_j^T)  - | 0   P_next |
 
-gives its diagonal blocks and its G_j, which stand in for V_j. This is the Kalman filter's
-recursion, and celerite's. Each rank-one term adds one number to the state, which never decays.
+so a step is the start of a Cholesky factorisation, which turns the block's rows (C_jj, V_j^T) into
+(L_jj^T, G_j^T). The state's basis makes M lower trapezoidal, and the left side is symmetric.
+Skipping the zeros and the mirror image leaves under half of the arithmetic.
 """
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ...common.jit import kernel
-from ...common.parallel import serial_blas
 from ...common.types import Array
-from ...model import Grid
-from .interface import Solver, not_positive_definite
-from .quasiseparable import Compressed, compress
+from ..blas import product
 
-if TYPE_CHECKING:
-    from ..covariance import Covariance
+BATCH = 8
+"""Blocks whose rows are interpolated at a time: few enough to stay in cache."""
 
-_RUN = 32
-"""Blocks expanded at a time: few enough to stay in cache."""
+_TILE = 24
+"""Rows or columns in one product. Narrower tiles skip more zeros, and run slower in BLAS."""
+
+_PIVOTS = 8
+"""Rows eliminated by plain loops, between products that bring the next rows up to date."""
 
 
-class Run(NamedTuple):
-    """Consecutive blocks from pixel `start`. The first steps by its own `readout` and `shift`.
+class ZoneArrays(NamedTuple):
+    """A zone from pixel `start`, with the terms that are kept exactly, as the kernels take it.
 
-    `vectors[j]` are the rank-one terms' columns of U. Factoring turns `diagonals[j]` into
-    L_jj^-1, and `inputs[j]` into G_j.
+    The state begins with one number for each rank-one term, which never decays. The pixels just
+    above the cut follow, for the two-point term.
+
+    Attributes:
+        entry: M^T for the first block, whose state comes from the zone before.
+        step: M^T for the others. Both lack the rank-one terms' part of U, which is `vectors`.
+        interpolation: From the nodes to each block, (blocks, nodes).
+        nodal_rows: The four-point term's (C_jj, V_j^T) at the nodes, (nodes, pixels, columns).
+        power, overlap, scale, vectors, weights: As in `Compressed`.
     """
 
     start: int
-    first_readout: Array
-    first_shift: Array
-    readout: Array
-    shift: Array
+    entry: Array
+    step: Array
+    interpolation: Array
+    nodal_rows: Array
+    power: Array
+    overlap: Array
+    scale: Array
     vectors: Array
-    inputs: Array
-    diagonals: Array
-
-
-class FastSolver(Solver):
-    def __init__(self, covariance: "Covariance") -> None:
-        super().__init__(covariance)
-        self._runs = list(_runs(compress([covariance])[0]))
-        self.log_diagonal = _factor(self._runs, covariance.grid) + np.log(self._scale[:, 0])
-
-    def _forward(self, x: Array) -> Array:
-        padded = _padded(x, self._runs[-1])
-        state = np.zeros((self._runs[0].first_shift.shape[1], x.shape[1]))
-        with serial_blas:
-            for run in self._runs:
-                state = _sweep_up(run, state, padded, padded, True)
-        return padded[: len(x)]
-
-    def _backward(self, x: Array) -> Array:
-        padded = _padded(x, self._runs[-1])
-        state = np.zeros((len(self._runs[-1].shift), x.shape[1]))
-        with serial_blas:
-            for run in reversed(self._runs):
-                state = _sweep_down(run, state, padded, padded, True)
-        return padded[: len(x)]
-
-
-def log_diagonal(compressed: Compressed, grid: Grid) -> Array:
-    """ln L_ii of the scaled matrix, without keeping the factor."""
-    return _factor(_runs(compressed), grid)
-
-
-def multiply(compressed: Compressed, x: Array) -> Array:
-    """The scaled matrix times `x`."""
-    with serial_blas:
-        runs = list(_runs(compressed))
-        padded = _padded(x, runs[-1])
-        product = np.empty_like(padded)
-        state = np.zeros((runs[0].first_shift.shape[1], x.shape[1]))
-        for run in runs:
-            state = _sweep_up(run, state, padded, product, False)
-        state = np.zeros_like(state)
-        for run in reversed(runs):
-            state = _sweep_down(run, state, padded, product, False)
-    return product[: len(x)]
-
-
-def _factor(runs: Iterator[Run] | list[Run], grid: Grid) -> Array:
-    pivots, spread = [], None
-    with serial_blas:
-        for run in runs:
-            if spread is None:
-                spread = np.zeros((run.first_shift.shape[1],) * 2)
-            pivots.append(np.zeros(run.diagonals.shape[:2]))
-            spread, failed = _factor_run(run, spread, pivots[-1], grid.size)
-            if failed >= 0:
-                raise not_positive_definite(grid, failed)
-    return np.log(np.concatenate(pivots).ravel()[: grid.size])
-
-
-def _runs(matrix: Compressed) -> Iterator[Run]:
-    """Expand the zones into explicit blocks, with the two-point and rank-one terms put in."""
-    count, size = matrix.zones[-1].blocks.stop, len(matrix.zones[0].readout)
-    padding = (0, count * size - len(matrix.vectors)), (0, 0)
-    vectors = np.pad(matrix.vectors, padding).reshape(count, size, len(matrix.weights))
-    keep = np.eye(len(matrix.weights))
-    readout = np.pad(matrix.zones[0].readout, ((0, 0), (0, len(keep))))
-    for zone in matrix.zones:
-        step = readout, block_diag(zone.entry, keep)
-        readout, shift = (
-            np.pad(zone.readout, ((0, 0), (0, len(keep)))),
-            block_diag(zone.shift, keep),
-        )
-        nodal_inputs = np.pad(zone.inputs, ((0, 0), (0, len(keep)), (0, 0)))
-        for first in range(0, len(zone.blocks), _RUN):
-            basis, block = zone.blocks.basis[first : first + _RUN], zone.blocks.start + first
-            inputs = np.tensordot(basis, nodal_inputs, 1)
-            diagonals = np.tensordot(basis, zone.diagonals, 1)
-            own = vectors[block : block + len(basis)]
-            run = Run(block * size, *step, readout, shift, own, inputs, diagonals)
-            _add_exact_terms(run, matrix.near, matrix.weights)
-            yield run
-            step = readout, shift
-
-
-def _padded(x: Array, last: Run) -> Array:
-    padded = np.zeros((last.start + last.diagonals[..., 0].size, x.shape[1]))
-    padded[: len(x)] = x
-    return padded
+    weights: Array
 
 
 @kernel
-def _add_exact_terms(run: Run, near: Array, weights: Array) -> None:
-    """The first numbers of the state are the pixels just above the cut, and the last the ranks."""
-    count, size, ranks = run.vectors.shape
-    n = near.shape[2]
-    height, first_rank = size // n, run.inputs.shape[1] - ranks
-    for j in range(count):
-        first_row = run.start // n + j * height
-        for row, lag in np.ndindex(min(height, len(near) - first_row), near.shape[1]):
-            for m1, m2 in np.ndindex(n, n):
-                a, b = n * row + m1, n * (row + lag) + m2
-                value = near[first_row + row, lag, m1, m2]
-                if b >= size:
-                    run.inputs[j, b - size, a] += value
-                else:
-                    run.diagonals[j, a, b] += value
-                    if lag > 0:
-                        run.diagonals[j, b, a] += value
-        for k in range(ranks):
-            vector = run.vectors[j, :, k].copy()
-            for a in range(size):
-                run.inputs[j, first_rank + k, a] = weights[k] * vector[a]
-                for b in range(size):
-                    run.diagonals[j, a, b] += weights[k] * vector[a] * vector[b]
+def factor_zone(zone: ZoneArrays, state: Array, rows: Array, pivots: Array) -> tuple[Array, int]:
+    """Factor a zone, given `state` = -P. Returns the next, and the pixel that failed or else -1.
 
-
-@kernel
-def _step(run: Run, j: int) -> tuple[Array, Array]:
-    """U and A for block j of the run."""
-    readout = (run.first_readout if j == 0 else run.readout).copy()
-    readout[:, readout.shape[1] - run.vectors.shape[2] :] = run.vectors[j]
-    return readout, run.first_shift if j == 0 else run.shift
-
-
-@kernel
-def _factor_run(run: Run, spread: Array, pivots: Array, pixels: int) -> tuple[Array, int]:
-    """Factor the run in place. Returns the new P, and the pixel that failed or else -1."""
-    size = run.diagonals.shape[1]
-    for j in range(len(run.diagonals)):
-        readout, shift = _step(run, j)
-        seen = spread @ readout.T
-        remainder = run.diagonals[j] - readout @ seen
-        start = run.start + j * size
-        failed = _invert_cholesky(remainder, min(size, pixels - start), pivots[j], run.diagonals[j])
+    Block j's factor goes to `rows[j % len(rows)]`, so BATCH blocks suffice if only the `pivots`
+    L_ii are wanted.
+    """
+    _, size, width = rows.shape
+    entry, step = zone.entry.copy(), zone.step.copy()
+    half = np.empty((max(len(entry), len(step)), width))  # -P M^T
+    following = np.empty((len(step), len(step)))
+    for j in range(len(zone.interpolation)):
+        if j % BATCH == 0:
+            _expand(zone, j, rows[j % len(rows) :])
+        own, start = rows[j % len(rows)], zone.start + j * size
+        m, slack = _transition(zone, j, entry, step)
+        for first, last in ((0, size), (size, width)):
+            for low in range(first, last, _TILE):
+                high = min(low + _TILE, last)
+                k = min(high + slack, len(m))
+                product(half[:k, low:high], 0.0, 1.0, state[:k, :k], False, m[:k, low:high])
+        for low in range(0, size, _TILE):
+            high = min(low + _TILE, size)
+            k = min(high + slack, len(m))
+            product(own[low:high, low:], 1.0, 1.0, m[:k, low:high], True, half[:k, low:])
+        failed = _eliminate(own, pivots[start : start + size])
         if failed >= 0:
-            return spread, start + failed
-        np.dot(run.inputs[j] - shift @ seen, run.diagonals[j].T, run.inputs[j])
-        spread = (shift @ spread) @ shift.T
-        spread += run.inputs[j] @ run.inputs[j].T
-    return spread, -1
+            return state, start + failed
+        for low in range(size, width, _TILE):
+            high = min(low + _TILE, width)
+            k, out = min(high + slack, len(m)), following[low - size : high - size, low - size :]
+            product(out, 0.0, 1.0, m[:k, low:high], True, half[:k, low:])
+            product(out, 1.0, -1.0, own[:, low:high], True, own[:, low:])
+        for a in range(len(following)):
+            for b in range(a):
+                following[a, b] = following[b, a]
+        state = following
+    return state, -1
 
 
 @kernel
-def _invert_cholesky(matrix: Array, used: int, pivots: Array, inverse: Array) -> int:
-    """L^-1 of the leading `used` rows of `matrix`, which is destroyed. Returns the failed row."""
-    size = len(matrix)
-    inverse[:] = 0
-    for j in range(used):
-        inverse[j, j] = 1
-    for j in range(used):
-        if not matrix[j, j] > 0:
-            return j
-        pivots[j] = math.sqrt(matrix[j, j])
-        scale = 1 / pivots[j]
-        for k in range(size):
-            matrix[j, k] *= scale
-            inverse[j, k] *= scale
-        for i in range(j + 1, used):
-            factor = matrix[j, i]
-            for k in range(size):
-                matrix[i, k] -= factor * matrix[j, k]
-                inverse[i, k] -= factor * inverse[j, k]
+def solve_up(zone: ZoneArrays, rows: Array, state: Array, x: Array) -> Array:
+    """Solve with the zone's part of L, in place in `x`. Returns the state for the next zone."""
+    _, size, width = rows.shape
+    entry, step = zone.entry.copy(), zone.step.copy()
+    both = np.empty((2, width, x.shape[1]))
+    for j in range(len(rows)):
+        own, work, block = rows[j], both[j % 2], x[zone.start + j * size :][:size]
+        m, slack = _transition(zone, j, entry, step)
+        _advance(work, m, slack, state)
+        for low in range(0, len(block), _PIVOTS):
+            high = min(low + _PIVOTS, len(block))
+            product(work[low:high, :], 1.0, -1.0, own[:low, low:high], True, block[:low, :])
+            for a in range(low, high):
+                _add(block[a], 1.0, work[a])
+                for b in range(low, a):
+                    _add(block[a], -own[b, a], block[b])
+                _multiply(block[a], 1 / own[a, a])
+        product(work[size:, :], 1.0, -1.0, own[: len(block), size:], True, block[:, :])
+        state = work[size:]
+    return state
+
+
+@kernel
+def solve_down(zone: ZoneArrays, rows: Array, state: Array, x: Array) -> Array:
+    """Solve with the zone's part of L^T, likewise. Returns the state for the zone before."""
+    size = rows.shape[1]
+    entry, step = zone.entry.copy(), zone.step.copy()
+    for j in range(len(rows) - 1, -1, -1):
+        own, block = rows[j], x[zone.start + j * size :][:size]
+        used = len(block)
+        product(block[:, :], 1.0, -1.0, own[:used, size:], False, state[:, :])
+        for high in range(used, 0, -_PIVOTS):
+            low = max(high - _PIVOTS, 0)
+            product(block[low:high, :], 1.0, -1.0, own[low:high, high:used], False, block[high:, :])
+            for a in range(high - 1, low - 1, -1):
+                for b in range(a + 1, high):
+                    _add(block[a], -own[a, b], block[b])
+                _multiply(block[a], 1 / own[a, a])
+        m, slack = _transition(zone, j, entry, step)
+        state = _retreat(m, slack, block, state)
+    return state
+
+
+@kernel
+def multiply_up(zone: ZoneArrays, state: Array, x: Array, out: Array) -> Array:
+    """Add to `out` the diagonal blocks, and all below them, times `x`."""
+    _, size, width = zone.nodal_rows.shape
+    entry, step = zone.entry.copy(), zone.step.copy()
+    rows, both = np.empty((BATCH, size, width)), np.empty((2, width, x.shape[1]))
+    for j in range(len(zone.interpolation)):
+        if j % BATCH == 0:
+            _expand(zone, j, rows)
+        start = zone.start + j * size
+        work, block = both[j % 2], x[start : start + size]
+        m, slack = _transition(zone, j, entry, step)
+        _advance(work, m, slack, state)
+        product(work[:, :], 1.0, 1.0, rows[j % BATCH][: len(block), :], True, block[:, :])
+        for a in range(len(block)):
+            _add(out[start + a], 1.0, work[a])
+        state = work[size:]
+    return state
+
+
+@kernel
+def multiply_down(zone: ZoneArrays, state: Array, x: Array, out: Array) -> Array:
+    """Add to `out` all that is above the diagonal blocks, times `x`."""
+    _, size, width = zone.nodal_rows.shape
+    entry, step = zone.entry.copy(), zone.step.copy()
+    rows, last = np.empty((BATCH, size, width)), len(zone.interpolation) - 1
+    for j in range(last, -1, -1):
+        if j == last or j % BATCH == BATCH - 1:
+            _expand(zone, j - j % BATCH, rows)
+        start = zone.start + j * size
+        block = x[start : start + size]
+        above = rows[j % BATCH][: len(block), size:]
+        product(out[start : start + size, :], 1.0, 1.0, above, False, state[:, :])
+        m, slack = _transition(zone, j, entry, step)
+        state = _retreat(m, slack, block, state)
+    return state
+
+
+@kernel
+def _expand(zone: ZoneArrays, first: int, rows: Array) -> None:
+    """Fill `rows` with (C_jj, V_j^T) for a batch of blocks from `first`, with every term."""
+    nodes, size, width = zone.nodal_rows.shape
+    weights = zone.interpolation[first : first + BATCH, :]
+    flat = rows[: len(weights)].reshape(len(weights), size * width)
+    product(flat[:, :], 0.0, 1.0, weights, False, zone.nodal_rows.reshape(nodes, -1)[:, :])
+    n, ranks = zone.overlap.shape[1], len(zone.weights)
+    for j in range(len(weights)):
+        own, start = rows[j], zone.start + (first + j) * size
+        for l in range(start // n, min((start + size) // n, len(zone.scale))):
+            for lag in range(min(len(zone.overlap), len(zone.scale) - l)):
+                gain, power = 1 / (zone.scale[l] * zone.scale[l + lag]), zone.power[2 * l + lag]
+                a, b = n * l - start, n * (l + lag) - start
+                column = b if b < size else b + ranks
+                for m1 in range(n):
+                    for m2 in range(n):
+                        value = gain * power[m1 + m2] * zone.overlap[lag, m1, m2]
+                        own[a + m1, column + m2] += value
+                        if a < b < size:
+                            own[b + m2, a + m1] += value
+        for k in range(ranks):
+            vector = zone.vectors[k][start : start + size]
+            for a in range(len(vector)):
+                own[a, size + k] = zone.weights[k] * vector[a]
+                _add(own[a][: len(vector)], own[a, size + k], vector)
+
+
+@kernel
+def _transition(zone: ZoneArrays, j: int, entry: Array, step: Array) -> tuple[Array, int]:
+    """M^T for block j, in `entry` or `step`, and the slack: it is zero at [i + slack + 1 :, i]."""
+    m, size = entry if j == 0 else step, zone.nodal_rows.shape[1]
+    for k in range(len(zone.weights)):
+        vector = zone.vectors[k][zone.start + j * size :][:size]
+        for a in range(len(vector)):
+            m[k, a] = vector[a]
+    return m, len(m) if j == 0 else len(zone.weights)
+
+
+@kernel
+def _eliminate(rows: Array, pivots: Array) -> int:
+    """Factor one row for each of `pivots`, right of the diagonal. Returns the row that failed."""
+    for low in range(0, len(pivots), _PIVOTS):
+        high = min(low + _PIVOTS, len(pivots))
+        product(rows[low:high, low:], 1.0, -1.0, rows[:low, low:high], True, rows[:low, low:])
+        for a in range(low, high):
+            row = rows[a][low:]
+            for b in range(low, a):
+                _add(row, -rows[b, a], rows[b][low:])
+            if not rows[a, a] > 0:
+                return a
+            pivots[a] = math.sqrt(rows[a, a])
+            _multiply(row, 1 / pivots[a])
     return -1
 
 
 @kernel
-def _sweep_up(run: Run, state: Array, x: Array, out: Array, solving: bool) -> Array:
-    """Solve with L, or multiply by the diagonal blocks and all below them."""
-    size = run.diagonals.shape[1]
-    for j in range(len(run.diagonals)):
-        readout, shift = _step(run, j)
-        block = slice(run.start + j * size, run.start + (j + 1) * size)
-        if solving:
-            out[block] = run.diagonals[j] @ (x[block] - readout @ state)
-        else:
-            out[block] = run.diagonals[j] @ x[block] + readout @ state
-        state = shift @ state + run.inputs[j] @ x[block]  # when solving, x is out
-    return state
+def _advance(out: Array, m: Array, slack: int, state: Array) -> None:
+    """Set `out` to M `state`."""
+    for low in range(0, len(out), _TILE):
+        high = low + _TILE
+        k = high + slack
+        product(out[low:high, :], 0.0, 1.0, m[:k, low:high], True, state[:k, :])
 
 
 @kernel
-def _sweep_down(run: Run, state: Array, x: Array, out: Array, solving: bool) -> Array:
-    """Solve with L^T, or add the product with all above the diagonal blocks."""
-    size = run.diagonals.shape[1]
-    for j in range(len(run.diagonals) - 1, -1, -1):
-        readout, shift = _step(run, j)
-        block = slice(run.start + j * size, run.start + (j + 1) * size)
-        if solving:
-            out[block] = run.diagonals[j].T @ (x[block] - run.inputs[j].T @ state)
-        else:
-            out[block] += run.inputs[j].T @ state
-        state = shift.T @ state + readout.T @ x[block]  # when solving, x is out
-    return state
+def _retreat(m: Array, slack: int, block: Array, state: Array) -> Array:
+    """U^T `block` + A^T `state`."""
+    size = m.shape[1] - len(state)
+    out = np.empty((len(m), state.shape[1]))
+    product(out[:, :], 0.0, 1.0, m[:, size:], False, state[:, :])
+    for low in range(0, min(len(block) + slack, len(m)), _TILE):
+        first, high = max(low - slack, 0), low + _TILE
+        product(
+            out[low:high, :], 1.0, 1.0, m[low:high, first : len(block)], False, block[first:, :]
+        )
+    return out
+
+
+@kernel(inline="always")
+def _add(row: Array, factor: float, other: Array) -> None:
+    for i in range(len(row)):
+        row[i] += factor * other[i]
+
+
+@kernel(inline="always")
+def _multiply(row: Array, factor: float) -> None:
+    for i in range(len(row)):
+        row[i] *= factor

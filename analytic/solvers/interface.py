@@ -1,47 +1,87 @@
-"""The one interface through which a covariance is inverted, and the two reference solvers."""
+"""What every solver offers, and what it may ask of a covariance."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
 
 from ...common.errors import InputError
-from ...common.memory import require_memory
-from ...common.types import Array
-from ...model import Grid
+from ...common.types import Array, Indices
+from ...model import Grid, Scenario
 from ...model.config.quantities import FREQUENCY, TIME
+from ..interpolation.chebyshev_panels import Panel
+from ..interpolation.four_point_table import FourPointTable
+from ..terms.two_point import TwoPoint
 
-if TYPE_CHECKING:
-    from ..covariance import Covariance
+USE_FAST = 'Narrow the band, or set theory.solver = "fast".'
 
-_USE_FAST = 'Narrow the band, or set theory.solver = "fast".'
+
+class CovarianceParts(Protocol):
+    """A covariance as the solvers read it. `Covariance` documents each member."""
+
+    @property
+    def setting(self) -> Scenario: ...
+    @property
+    def grid(self) -> Grid: ...
+    @property
+    def two_point(self) -> TwoPoint: ...
+    @property
+    def table(self) -> FourPointTable: ...
+    @property
+    def rank_one(self) -> tuple[tuple[float, Array], ...]: ...
+    @property
+    def reach(self) -> int: ...
+    @property
+    def scale(self) -> Array: ...
+    def scale_at(self, rows: Indices) -> Array: ...
+    def tolerance(self, sums: Panel) -> float: ...
+    def dense(self) -> Array: ...
+    def banded_blocks(self, reach: int) -> Iterator[tuple[Indices, Indices, Array]]: ...
+    def solver_name(self) -> str: ...
 
 
 class Solver(ABC):
-    """The Cholesky factor of a covariance, C = L L^T. Data are (size,) or (size, data sets).
+    """The Cholesky factor of a covariance, C = L L^T, as `Covariance.factor` returns it.
 
-    Subclasses factor S^-1 C S^-1, where S holds the size of the mean: raw entries are 1e-90.
+    It gives all that the Gaussian likelihood needs (Ji & Dai, Eq. 21). Subclasses factor
+    S^-1 C S^-1, where the diagonal S holds the size of the mean, since raw entries are 1e-90.
+
+    Attributes:
+        log_diagonal: ln L_ii for each pixel. L is triangular, so twice a partial sum is the
+            log-determinant of the band up to that pixel.
     """
 
     log_diagonal: Array
-    """ln L_ii. Since L is triangular, its partial sums give the determinant of each sub-band."""
 
-    def __init__(self, covariance: "Covariance") -> None:
-        self._scale = np.repeat(covariance.scale, covariance.grid.n_tau)[:, None]
+    def __init__(self, grid: Grid, scale: Array) -> None:
+        self._scale = np.repeat(scale, grid.n_tau)[:, None]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(self._scale):,} pixels, log_det={self.log_det:.9g})"
 
     @property
     def log_det(self) -> float:
+        """ln det C, with the spectrum in SI units."""
         return 2 * float(self.log_diagonal.sum())
 
     def whiten(self, x: Array) -> Array:
-        """L^-1 x, whose squared norm is x^T C^-1 x."""
+        """L^-1 x, whose squared norm is x^T C^-1 x.
+
+        Args:
+            x: One value for each pixel, as (size,), or as (size, k) for k vectors at once.
+        """
         return self._forward(as_columns(x, len(self._scale)) / self._scale).reshape(np.shape(x))
 
     def solve(self, x: Array) -> Array:
-        """C^-1 x."""
-        whitened = as_columns(self.whiten(x), len(self._scale))
-        return (self._backward(whitened) / self._scale).reshape(np.shape(x))
+        """C^-1 x.
+
+        Args:
+            x: One value for each pixel, as (size,), or as (size, k) for k vectors at once.
+        """
+        solved = self._backward(self._forward(as_columns(x, len(self._scale)) / self._scale))
+        solved /= self._scale
+        return solved.reshape(np.shape(x))
 
     @abstractmethod
     def _forward(self, x: Array) -> Array:
@@ -49,100 +89,30 @@ class Solver(ABC):
 
     @abstractmethod
     def _backward(self, x: Array) -> Array:
-        """Solve with the scaled factor's transpose."""
+        """Solve with the scaled factor's transpose, likewise."""
 
 
-class DenseSolver(Solver):
-    """LAPACK's Cholesky factorisation of the whole matrix."""
-
-    def __init__(self, covariance: "Covariance") -> None:
-        super().__init__(covariance)
-        matrix = covariance.dense()
-        matrix /= self._scale
-        matrix /= self._scale.T
-        self._factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if failed:
-            raise not_positive_definite(covariance.grid, failed - 1)
-        self.log_diagonal = np.log(self._factor.diagonal() * self._scale[:, 0])
-
-    def _forward(self, x: Array) -> Array:
-        return solve_triangular(self._factor, x, lower=True, check_finite=False)
-
-    def _backward(self, x: Array) -> Array:
-        return solve_triangular(self._factor, x, lower=True, trans="T", check_finite=False)
-
-
-class BandedSolver(Solver):
-    """The paper's solver: a banded factorisation, then Sherman-Morrison for each rank-one term."""
-
-    def __init__(self, covariance: "Covariance") -> None:
-        super().__init__(covariance)
-        self._band, failed = lapack.dpbtrf(_lower_band(covariance), lower=True, overwrite_ab=True)
-        if failed:
-            raise not_positive_definite(covariance.grid, failed - 1)
-        self.log_diagonal = np.log(self._band[0] * self._scale[:, 0])
-        self._updates: list[_RankOne] = []
-        for weight, vector in sorted(covariance.rank_one, key=lambda term: -term[0]):
-            update = _RankOne(weight, self.whiten(vector), covariance.grid)
-            self._updates.append(update)
-            self.log_diagonal += np.log(update.diagonal[:, 0])
-
-    def _forward(self, x: Array) -> Array:
-        x, _ = lapack.dtbtrs(self._band, x, uplo="L")
-        for update in self._updates:
-            x = update.forward(x)
-        return x
-
-    def _backward(self, x: Array) -> Array:
-        for update in reversed(self._updates):
-            x = update.backward(x)
-        return lapack.dtbtrs(self._band, x, uplo="L", trans="T")[0]
-
-
-class _RankOne:
-    """The Cholesky factor of I + weight w w^T, by Sherman-Morrison on each leading block."""
-
-    def __init__(self, weight: float, w: Array, grid: Grid) -> None:
-        determinants = np.concatenate([[1.0], 1 + weight * np.cumsum(w**2)])[:, None]
-        if determinants[-1] <= 0:
-            raise not_positive_definite(grid, int(np.argmax(determinants <= 0)) - 1)
-        self._w = w[:, None]
-        self._gain = weight * self._w / determinants[:-1]
-        self.diagonal = np.sqrt(determinants[1:] / determinants[:-1])
-
-    def forward(self, x: Array) -> Array:
-        terms = self._w * x
-        return (x - self._gain * (np.cumsum(terms, axis=0) - terms)) / self.diagonal
-
-    def backward(self, x: Array) -> Array:
-        x = x / self.diagonal
-        terms = self._gain * x
-        return x - self._w * (np.cumsum(terms[::-1], axis=0)[::-1] - terms)
-
-
-def _lower_band(covariance: "Covariance") -> Array:
-    """The scaled matrix without its rank-one terms, in LAPACK's storage: [i - j, j]."""
-    grid, scale = covariance.grid, covariance.scale
-    n, reach = grid.n_tau, covariance.reach
-    require_memory(16 * grid.size * n * (reach + 1), "the banded solver", _USE_FAST)
-    band = np.zeros((grid.size, n * (reach + 1)))
-    m1, m2 = np.indices((n, n))
-    for rows, lags, blocks in covariance.banded_blocks(reach):
-        columns = n * rows[:, None, None] + m1
-        depths = n * lags[:, None, None] + m2 - m1
-        scaled = blocks / (scale[rows] * scale[rows + lags])[:, None, None]
-        band[columns[depths >= 0], depths[depths >= 0]] = scaled[depths >= 0]
-    return band.T
-
-
-def as_columns(x: Array, size: int) -> Array:
-    x = np.asarray(x, dtype=float)
-    if x.ndim not in (1, 2) or len(x) != size:
+def as_columns(x: Any, size: int) -> Array:
+    """A user's vector or vectors over the pixels, as a real array (size, k)."""
+    if np.ma.is_masked(x):
         raise InputError(
-            f"Got an array of shape {x.shape} for a covariance of {size} pixels. "
+            "The array has masked pixels, and a covariance couples them all. Fill them, or mark "
+            "the missing times as gaps of the scenario."
+        )
+    if hasattr(x, "unit"):
+        if x.unit != "":
+            raise InputError(f"The array is in {x.unit}. Give a spectrum of dimensionless strain.")
+        x = x.value
+    array = np.asarray(x)
+    if array.dtype.kind not in "fiub":
+        kind = array.dtype if isinstance(x, np.ndarray) else type(x).__name__
+        raise InputError(f"A covariance acts on real numbers, not {kind}. Give power.ravel().")
+    if array.ndim not in (1, 2) or len(array) != size:
+        raise InputError(
+            f"Got an array of shape {array.shape} for a covariance of {size} pixels. "
             f"Give ({size},) or ({size}, k): flatten each spectrum with ravel()."
         )
-    return x.reshape(size, -1)
+    return np.ascontiguousarray(array.reshape(size, -1), dtype=float)
 
 
 def not_positive_definite(grid: Grid, pixel: int) -> InputError:

@@ -1,7 +1,7 @@
-"""The covariance in quasi-separable form.
+"""The covariance in quasi-separable form, which is ours.
 
 Cut the pixels into blocks of a few rows. All that lies below a cut reaches all that lies above it
-through a state of some 70 numbers, so for blocks i > j
+through a state of some 70 numbers, so for blocks i > j::
 
     C_ij = U A^(i - j - 1) V_j.
 
@@ -15,67 +15,124 @@ the recursion cannot grow.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ...common.errors import InputError
 from ...common.memory import require_memory
 from ...common.parallel import parallel_map
 from ...common.types import Array
+from ...model import Grid
 from ..interpolation.chebyshev_panels import ORDER, Panel, between
-from .blocks import longest_zone, rows_a_block
-from .state_basis import BasisFinder
+from .basis_finder import BasisFinder, FittedZone
+from .blocks import last_row, longest_zone, rows_a_block
+from .interface import CovarianceParts
+from .state_basis import ZoneBasis
 
-if TYPE_CHECKING:
-    from ..covariance import Covariance
+_MARGIN = 2.0
+"""Shared bases are this much more accurate than they need be, so as to hold between the covariances
+that they were found from. That raises their rank by about a twentieth."""
 
 
 @dataclass(frozen=True)
 class Zone:
-    """`readout` is U and `shift` is A. `entry` replaces A for a state from the zone before.
+    """Consecutive blocks that share a basis.
 
-    `inputs` and `diagonals` are V_j and C_jj of the four-point term, at the nodes of `blocks`.
+    Attributes:
+        blocks: Their numbers.
+        step: U above A. It is lower trapezoidal.
+        entry: The same for the first block, whose state is in the basis of the zone before.
+        rows: The four-point term's (C_jj, V_j^T), at the nodes of `blocks`.
     """
 
     blocks: Panel
-    readout: Array
-    shift: Array
+    step: Array
     entry: Array
-    inputs: Array
-    diagonals: Array
+    rows: Array
 
 
 @dataclass(frozen=True)
 class Compressed:
-    """A scaled covariance: the `zones`, and the terms that are kept exactly.
+    """A covariance with row and column l divided by `scale[l]`.
 
-    `near[l, lag]` is the two-point term, and the rank-one terms are `vectors` with `weights`.
+    Attributes:
+        zones: The four-point term.
+        power, overlap: The two-point term before scaling, as in `TwoPoint`. It is kept exactly.
+        vectors, weights: The rank-one terms, (terms, pixels) and (terms,). So are they.
     """
 
+    grid: Grid
+    scale: Array
     zones: list[Zone]
-    near: Array
+    power: Array
+    overlap: Array
     vectors: Array
     weights: Array
 
 
-def compress(covariances: Sequence["Covariance"]) -> list[Compressed]:
-    """Compress onto shared bases, so that the results can be added. The first sets the scale."""
+class SharedBases:
+    """The fast solver's bases, found once for covariances at many nearby parameters.
+
+    Finding bases is half the cost of a factorisation. `Covariance.factor(bases=...)` tries these
+    first. It tests each zone's against the covariance at hand, at its own `theory.accuracy`, and
+    finds a fresh one where that fails. Nothing here changes with use, so the result depends only on
+    that covariance and on those given here, and threads may share one instance.
+
+    Args:
+        covariances: A few that span the parameters to come, all on one grid, the most central
+            first. The wider they range, the higher the rank, and the less is gained.
+    """
+
+    def __init__(self, covariances: Iterable[CovarianceParts]) -> None:
+        given = list(covariances)
+        if not given or not all(hasattr(each, "two_point") for each in given):
+            raise InputError("Bases need covariances. Give some moments(scenario).covariance.")
+        self.grid = given[0].grid
+        for each in given:
+            self.require_grid(each.grid)
+        self.scale = _continued_scale(given[0])
+        fitted = _fit(given, self.scale, _MARGIN) if given[0].solver_name() == "fast" else []
+        self.zones = [zone.basis for zone in fitted]
+        self.entries = {pair: pair[1].step_from(pair[0]) for pair in _joins(self.zones)}
+
+    def __repr__(self) -> str:
+        rank = max((basis.rank for basis in self.zones), default=0)
+        return f"SharedBases({len(self.zones)} zones, of rank up to {rank})"
+
+    def require_grid(self, grid: Grid) -> None:
+        """Refuse a covariance on another grid."""
+        if grid != self.grid:
+            raise InputError("These bases are for another grid. Make SharedBases for each grid.")
+
+
+def compress(
+    covariances: Sequence[CovarianceParts], shared: SharedBases | None = None
+) -> list[Compressed]:
+    """Compress onto common bases, so that the results can be added. The first sets the accuracy."""
     base, grid = covariances[0], covariances[0].grid
     height = rows_a_block(grid)
-    need = 8 * grid.size * grid.n_tau * (height + 16 + len(covariances) * base.two_point.reach)
+    need = 8 * grid.size * grid.n_tau * (height + 16)  # the factor, at a rank of 16 n_tau
     require_memory(need, "the fast solver", "Narrow the band, or raise grid.f_step or grid.t_step.")
-    slowest_first = _first_zones(base)[::-1]
-    found = parallel_map(BasisFinder(covariances), slowest_first)
-    bases = [basis for group in reversed(found) for basis in group]
+    if shared is None or not shared.zones:
+        scale = _continued_scale(base)
+        fitted = _fit(covariances, scale)
+    else:
+        scale = shared.scale
+        groups = parallel_map(BasisFinder(covariances, scale).reuse, shared.zones)
+        fitted = [zone for group in groups for zone in group]
 
     zones: list[list[Zone]] = [[] for _ in covariances]
-    for before, basis in zip([bases[0], *bases], bases, strict=False):
-        shared = basis.first_rows(height), basis.after(basis, height), basis.after(before, height)
-        for own, inputs, diagonals in zip(zones, basis.inputs, basis.diagonals, strict=True):
-            own.append(Zone(basis.blocks, *shared, inputs, diagonals))
+    known = {} if shared is None else shared.entries
+    for (before, basis), zone in zip(_joins([z.basis for z in fitted]), fitted, strict=True):
+        entry = known[before, basis] if (before, basis) in known else basis.step_from(before)
+        for own, own_rows in zip(zones, zone.rows, strict=True):
+            own.append(Zone(basis.blocks, basis.step, entry, own_rows))
+    scale = scale[: grid.n_f]
+    overlap = base.two_point.overlap(np.arange(base.two_point.reach + 1))
     return [
-        Compressed(own, _near(covariance, base.scale), *_rank_one(covariance, base.scale))
-        for own, covariance in zip(zones, covariances, strict=True)
+        Compressed(grid, scale, own, each.two_point.product, overlap, *_rank_one(each, scale))
+        for own, each in zip(zones, covariances, strict=True)
     ]
 
 
@@ -86,23 +143,36 @@ def weighted_sum(matrices: Sequence[Compressed], weights: Sequence[float]) -> Co
     def combined(arrays: Iterable[Array]) -> Any:
         return sum(factor * array for factor, array in zip(factors, arrays, strict=True))
 
-    zones = [
-        replace(
-            same[0],
-            inputs=combined(zone.inputs for zone in same),
-            diagonals=combined(zone.diagonals for zone in same),
-        )
-        for same in zip(*(matrix.zones for matrix in used), strict=True)
-    ]
-    return Compressed(
-        zones,
-        combined(matrix.near for matrix in used),
-        np.hstack([matrix.vectors for matrix in used]),
-        np.concatenate([f * matrix.weights for f, matrix in zip(factors, used, strict=True)]),
+    return replace(
+        used[0],
+        zones=[
+            replace(same[0], rows=combined(zone.rows for zone in same))
+            for same in zip(*(matrix.zones for matrix in used), strict=True)
+        ],
+        power=combined(matrix.power for matrix in used),
+        vectors=np.vstack([matrix.vectors for matrix in used]),
+        weights=np.concatenate([f * m.weights for f, m in zip(factors, used, strict=True)]),
     )
 
 
-def _first_zones(covariance: "Covariance") -> list[Panel]:
+def _joins(bases: list[ZoneBasis]) -> list[tuple[ZoneBasis, ZoneBasis]]:
+    """Each basis after the one before it. The first follows itself, with an empty state."""
+    return list(zip([*bases[:1], *bases], bases, strict=False))
+
+
+def _continued_scale(covariance: CovarianceParts) -> Array:
+    return covariance.scale_at(np.arange(last_row(covariance.grid) + 1))
+
+
+def _fit(
+    covariances: Sequence[CovarianceParts], scale: Array, margin: float = 1.0
+) -> list[FittedZone]:
+    slowest_first = _first_zones(covariances[0])[::-1]
+    groups = parallel_map(BasisFinder(covariances, scale, margin).find, slowest_first)
+    return [zone for group in reversed(groups) for zone in group]
+
+
+def _first_zones(covariance: CovarianceParts) -> list[Panel]:
     """The blocks, divided where the table's strips are, and further if those are long."""
     grid, height = covariance.grid, rows_a_block(covariance.grid)
     count = math.ceil(grid.n_f / height)
@@ -114,16 +184,7 @@ def _first_zones(covariance: "Covariance") -> list[Panel]:
     return between(breaks)
 
 
-def _near(covariance: "Covariance", scale: Array) -> Array:
-    rows, lags = np.ogrid[: len(scale), : covariance.two_point.reach + 1]
-    above = np.minimum(rows + lags, len(scale) - 1)
-    blocks = covariance.two_point.at(2 * rows + lags, lags)
-    blocks /= (scale[rows] * scale[above])[..., None, None]
-    return blocks
-
-
-def _rank_one(covariance: "Covariance", scale: Array) -> tuple[Array, Array]:
-    vectors = np.empty((covariance.grid.size, len(covariance.rank_one)))
-    for column, (_, vector) in zip(vectors.T, covariance.rank_one, strict=True):
-        column[:] = vector / np.repeat(scale, covariance.grid.n_tau)
-    return vectors, np.array([weight for weight, _ in covariance.rank_one])
+def _rank_one(covariance: CovarianceParts, scale: Array) -> tuple[Array, Array]:
+    grid, terms = covariance.grid, covariance.rank_one
+    vectors = np.array([vector for _, vector in terms]).reshape(len(terms), grid.size)
+    return vectors / np.repeat(scale, grid.n_tau), np.array([weight for weight, _ in terms], float)

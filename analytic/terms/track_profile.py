@@ -1,45 +1,64 @@
-"""The shape of one track: the paper's chi^(1122), as a function of the chirp rate r.
+"""The shape of one track, chi^(1122) of Ji & Dai (Eq. 20), at a chirp rate r of either sign.
 
-chi = q^(-1/2) exp(-2 pi^2 T^2 (f2 - f1 - r (tau2 - tau1))^2 / q),   q = 1 + (2 pi r T^2)^2
+::
+
+    chi = q^(-1/2) exp(-2 pi^2 T^2 (f2 - f1 - r (tau2 - tau1))^2 / q),   q = 1 + (2 pi r T^2)^2
+
+It is a Gaussian in f2 - f1, whose standard deviation sqrt(q) / (2 pi T) is `Grid.track_width`.
 """
+
+import math
 
 import numpy as np
 
+from ...common.jit import kernel
 from ...common.types import Array
 from ...model import Grid
+from ..blas import product
 
 REACH = 7.0
 """A track is taken as zero beyond this many of its widths, where it is 2e-11 of its peak."""
 
-
-def width(grid: Grid, rates: Array) -> Array:
-    """The standard deviation of a track in frequency, sqrt(q) / (2 pi T)."""
-    return np.hypot(grid.resolution, rates * grid.window)
+_FARTHEST = 30.0
+"""Widths beyond which the exponential is not taken. It would soon be subnormal, and slow."""
 
 
 def extent(grid: Grid, rates: Array) -> float:
-    """The largest f2 - f1 that any of these rates correlates."""
-    fastest = rates.max()
-    return float(fastest * (grid.n_tau - 1) * grid.dtau + REACH * width(grid, fastest))
+    """The largest |f2 - f1| that any of these rates correlates."""
+    fastest = np.abs(rates).max()
+    return float(fastest * (grid.n_tau - 1) * grid.dtau + REACH * grid.track_width(fastest))
 
 
 def sum_tracks(grid: Grid, rates: Array, weights: Array, offsets: Array, blur: float = 0) -> Array:
     """The sum over `rates` of weight chi, at f2 - f1 = `offsets`: (C, offsets, n_tau, n_tau).
 
-    `weights` is (C, n_tau, n_tau, rates). `blur` widens every track, at the same area.
+    `weights` is (C, n_tau, n_tau, rates). `blur`, in Hz, widens every track at the same area.
     """
-    n = grid.n_tau
-    widths = np.hypot(width(grid, rates), blur)[:, None]
-    total = np.zeros((len(weights), len(offsets), n, n))
+    widths = np.hypot(grid.track_width(rates), blur)
+    if weights.strides[-1] != weights.itemsize or min(weights.strides) <= 0:
+        weights = weights.copy()  # BLAS needs each row in one piece
+    total = np.zeros((grid.n_tau, grid.n_tau, len(weights), len(offsets)))
+    _sum_tracks(total, weights, rates * grid.dtau, widths, grid.resolution / widths, offsets)
+    return total.transpose(2, 3, 0, 1)
+
+
+@kernel
+def _sum_tracks(
+    total: Array, weights: Array, slopes: Array, widths: Array, heights: Array, offsets: Array
+) -> None:
+    """All pairs of times that are `step` apart share their chi."""
+    n, chi = len(total), np.empty((len(slopes), len(offsets)))
     nearest, farthest = offsets.min(), offsets.max()
     for step in range(1 - n, n):
-        centres = rates[:, None] * (step * grid.dtau)
-        touching = (centres + REACH * widths > nearest) & (centres - REACH * widths < farthest)
-        if len(found := np.flatnonzero(touching)) == 0:
-            continue
-        near = slice(found[0], found[-1] + 1)
-        x = np.minimum(np.abs(offsets - centres[near]) / widths[near], 30)
-        chi = grid.resolution / widths[near] * np.exp(-(x**2) / 2)
-        m1 = np.arange(max(0, -step), min(n, n - step))
-        total[:, :, m1, m1 + step] = (weights[:, m1, m1 + step, near] @ chi).swapaxes(1, 2)
-    return total
+        low, high = len(slopes), 0
+        for k in range(len(slopes)):
+            if nearest - REACH * widths[k] < slopes[k] * step < farthest + REACH * widths[k]:
+                low, high = min(low, k), k + 1
+        for k in range(low, high):
+            for j in range(len(offsets)):
+                x = (offsets[j] - slopes[k] * step) / widths[k]
+                chi[k, j] = heights[k] * math.exp(-x * x / 2) if abs(x) < _FARTHEST else 0.0
+        if low < high:
+            for m in range(max(0, -step), min(n, n - step)):
+                near = weights[:, m, m + step, low:high]
+                product(total[m, m + step][:, :], 0.0, 1.0, near, False, chi[low:high, :])

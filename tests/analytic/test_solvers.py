@@ -1,12 +1,16 @@
 """The banded and the fast solver against the dense one, and all three against NumPy."""
 
+import astropy.units as u
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chirpfield.analytic import moments
+from chirpfield.analytic import SharedBases, derivatives, moments
 from chirpfield.analytic.interpolation.chebyshev_panels import ORDER, Panel, expand, octaves, refine
+from chirpfield.analytic.solvers.basis_finder import BasisFinder
+from chirpfield.analytic.solvers.traces import first_traces, second_traces
+from chirpfield.analytic.terms import track_profile
 from chirpfield.model import InputError, Scenario
 
 
@@ -81,6 +85,97 @@ def test_fast_solver_matches_dense(scenario):
     assert_close(fast.solve(x) * scale, dense.solve(x) * scale, 1e-6)
     assert_close(covariance.dot(dense.solve(x)) / scale, x / scale, 1e-6)
     assert_close(fast.solve(x[:, 1]), fast.solve(x)[:, 1], 1e-12)
+
+
+@pytest.fixture(scope="module")
+def shared():
+    """A scenario, and bases for masses within 10 % of its own."""
+    scenario = band("model-1", 1.0, 200, {"grid.t_max": "2.5 yr"})
+    spanning = [[1, 1, 1, 1], [1, 0.9, 1, 1], [1, 1.1, 1, 1], [1, 1, 0.9, 1], [1, 1, 1.1, 1]]
+    points = (scenario.at(scenario.fiducial * factors) for factors in spanning)
+    return scenario, SharedBases(moments(point).covariance for point in points)
+
+
+@pytest.mark.parametrize(
+    ("factors", "covered"), [([1.2, 1.04, 0.95, 0.9], True), ([3, 2, 0.1, 1], False)]
+)
+def test_shared_bases_serve_what_they_cover_and_only_that(shared, factors, covered, monkeypatch):
+    scenario, bases = shared
+    theory = moments(scenario.at(scenario.fiducial * factors))
+    x, dense = residuals(theory), theory.covariance.factor("dense")
+    searches, find = [], BasisFinder.find
+    monkeypatch.setattr(BasisFinder, "find", lambda *args: searches.append(args) or find(*args))
+
+    def error():
+        fast = theory.covariance.factor("fast", bases=bases)
+        squares = (fast.whiten(x) ** 2 - dense.whiten(x) ** 2).sum(axis=0)
+        return abs(squares + fast.log_det - dense.log_det).max() / 2
+
+    first = error()
+    assert first < 1e-3 and bool(searches) != covered
+    assert error() == first  # use leaves no trace in the bases
+    if not covered:  # the control: it is the test of each zone that saves the result
+        monkeypatch.setattr(BasisFinder, "_miss", lambda *_: 0.0)
+        monkeypatch.setattr(BasisFinder, "_tolerance", lambda *_: np.inf)
+        monkeypatch.setattr(BasisFinder, "_extent", lambda *_: 0)
+        assert error() > 1e-2
+
+
+def test_bases_for_another_grid_are_refused(shared):
+    scenario, bases = shared
+    other = moments(scenario.override({"grid.t_max": "1 yr"})).covariance
+    with pytest.raises(InputError, match="another grid"):
+        other.factor(bases=bases)
+    with pytest.raises(InputError, match="need covariances"):
+        SharedBases([scenario])
+
+
+def test_fast_traces_match_dense_on_overlapping_pixels():
+    overlapping = {"grid.f_step": 2.5, "grid.t_step": 2.5, "grid.t_max": "2 yr"}
+    scenario = band("model-1", 1.2, 60, overlapping | {"theory.accuracy": 1e-7})
+    found = {}
+    for solver in ("fast", "dense"):
+        chosen = scenario.override({"theory.solver": solver})
+        theory, slopes = moments(chosen), [slope.covariance for slope in derivatives(chosen)]
+        second = second_traces(theory.covariance, slopes, vectors=residuals(theory))
+        found[solver] = first_traces(theory.covariance, slopes), second
+    (first, second), (first_dense, dense) = found.values()
+    np.testing.assert_allclose(first, first_dense, rtol=1e-5, atol=0)
+    sizes = np.sqrt(dense.cumulative[-1].diagonal())
+    assert abs((second.cumulative - dense.cumulative) / np.outer(sizes, sizes)).max() < 1e-5
+    assert_close(second.whitened, dense.whitened, 1e-6)
+    assert second.error < 1e-3
+
+
+def test_tracks_that_fall_mirror_those_that_rise():
+    grid = band("model-1", 1.0, 10).grid
+    rates = np.geomspace(1e-16, 1e-13, 30)
+    weights = np.random.default_rng(0).random((2, 1, 1, 30)) * np.ones((7, 7, 1))
+    offsets = grid.df * np.arange(0.0, 200, 7)
+    rising = track_profile.sum_tracks(grid, rates, weights, offsets)
+    falling = track_profile.sum_tracks(grid, -rates, weights, offsets)
+    np.testing.assert_allclose(falling, rising.swapaxes(2, 3), rtol=1e-12, atol=0)
+    assert rising[0, -1, 0, -1] > 0
+    assert track_profile.extent(grid, -rates) == track_profile.extent(grid, rates)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda x: np.ma.masked_greater(x, np.median(x)), "masked"),
+        (lambda x: x * u.m, "dimensionless"),
+        (lambda x: x * 1j, "real numbers"),
+        (lambda x: "spectrum.h5", "real numbers"),
+        (lambda x: x[1:], "shape"),
+    ],
+)
+def test_what_is_not_a_vector_of_pixels_is_refused(spoil, message):
+    theory = moments(band("demo", 0.6, 5))
+    x = residuals(theory)[:, 0]
+    for method in (theory.covariance.dot, theory.covariance.factor().solve):
+        with pytest.raises(InputError, match=message):
+            method(spoil(x))
+        np.testing.assert_array_equal(method(x * u.one), method(np.ma.array(x)))
 
 
 def test_entries_lags_and_the_dense_matrix_agree():
