@@ -1,8 +1,9 @@
-"""Our files in the real gwpy and ArviZ, and theirs and bilby's in chirpfield: `make interop`."""
+"""Our files in the real gwpy, ArviZ and pandas, and theirs and bilby's in ours: `make interop`."""
 
 import arviz
 import bilby
 import numpy as np
+import pandas
 import pytest
 from astropy import units
 from gwpy.frequencyseries import FrequencySeries
@@ -158,3 +159,27 @@ def test_we_score_bilbys_results(tmp_path, challenge, answers, bilby_result, ext
 def test_bilbys_pickles_are_refused(tmp_path, challenge, bilby_result):
     bilby_result[0].save_to_file(outdir=str(tmp_path), extension="pkl")
     assert "pickle" in formats.score_challenge(challenge, tmp_path.iterdir()).rejected[0][1]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"format": "table"}, {"format": "table", "data_columns": True}]
+)
+def test_we_open_pandas_files(tmp_path, options):
+    columns = {"name": ["a", "bb"], "frequency": [1e-3, 2e-3], "chirp_rate": [0, 1]}
+    frame = pandas.DataFrame(columns | {"amplitude": np.float32([0.25, 0.5])})
+    frame.to_hdf(tmp_path / "c.h5", key="cat", **options)
+    (sources,) = formats.read_catalogue(tmp_path / "c.h5")
+    for name in ("frequency", "chirp_rate", "amplitude"):
+        np.testing.assert_array_equal(getattr(sources, name), frame[name])
+    seconds = 10.0 * np.arange(len(VALUES))
+    for times in (pandas.Index(seconds, name="time"), pandas.to_timedelta(seconds, unit="s")):
+        pandas.Series(VALUES, times, name="strain").to_hdf(tmp_path / "s.h5", key="s", **options)
+        strain = formats.read_strain(tmp_path / "s.h5")
+        np.testing.assert_allclose([strain.times, strain.values], [seconds, VALUES], rtol=1e-14)
+
+
+def test_pandas_opens_our_csv(tmp_path, posterior):
+    formats.export_csv(tmp_path / "chain.csv", posterior)
+    frame = pandas.read_csv(tmp_path / "chain.csv", float_precision="round_trip")
+    assert frame.columns[0] == posterior.names[0]
+    np.testing.assert_array_equal(frame.drop(columns="chirpfield_format"), posterior.samples)

@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..common.errors import InputError
-
-PathLike = str | os.PathLike[str]
+from ..common.paths import PathLike as PathLike
+from ..common.paths import user_path
 
 _FORCE = {"force=True": "--force"}
 
@@ -22,16 +22,19 @@ _FORCE = {"force=True": "--force"}
 def check_writable(path: PathLike, force: bool = False, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse a file that could not be written. Call this before long work starts.
 
-    `force` allows an existing file to be replaced, unless it is one of the job's own `inputs`.
+    Args:
+        path: The file to be written. Missing folders above it will be made.
+        force: Whether an existing file may be replaced.
+        inputs: The files that the job reads, which are never replaced.
     """
-    path = Path(path)
+    path = user_path(path)
     with _explained(path):
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file inside it.")
         if path.exists():
             if not path.is_file():
                 raise InputError(f"{path} is not an ordinary file. Choose another name.")
-            if any(Path(source).exists() and path.samefile(source) for source in inputs):
+            if any(source.exists() and path.samefile(source) for source in map(user_path, inputs)):
                 raise InputError(f"{path} is also an input. Choose another name for the output.")
             if not force:
                 raise InputError(
@@ -45,8 +48,8 @@ def check_outputs(
     outputs: Iterable[PathLike | None], force: bool = False, inputs: Iterable[PathLike | None] = ()
 ) -> None:
     """`check_writable` for each output that is wanted. No two may share a name."""
-    taken = [Path(source) for source in inputs if source is not None]
-    for output in (Path(output) for output in outputs if output is not None):
+    taken = [user_path(source) for source in inputs if source is not None]
+    for output in (user_path(output) for output in outputs if output is not None):
         if output.resolve() in map(Path.resolve, taken):
             raise InputError(f"{output} is named for two purposes. Give each file its own name.")
         check_writable(output, force, taken)
@@ -55,7 +58,7 @@ def check_outputs(
 
 def check_directory(path: PathLike, force: bool = False) -> None:
     """Refuse a folder that could not be filled, or that holds something already unless `force`."""
-    path = Path(path)
+    path = user_path(path)
     with _explained(path):
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is a file, and a folder is needed. Choose another name.")
@@ -72,7 +75,7 @@ def check_directory(path: PathLike, force: bool = False) -> None:
 def atomic_path(path: PathLike, force: bool = False) -> Iterator[Path]:
     """Yield a temporary name, and give what is written there the name `path` on success."""
     check_writable(path, force)
-    target = Path(path).resolve()
+    target = user_path(path).resolve()
     partial = target.with_name(_hidden_name(target.suffix))
     with _explained(path):
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -92,7 +95,7 @@ def atomic_directory(path: PathLike, force: bool = False) -> Iterator[Path]:
     With `force`, files of the same names are replaced. Nothing else in `path` is ever deleted.
     """
     check_directory(path, force)
-    target = Path(path).resolve()
+    target = user_path(path).resolve()
     partial = (target if target.exists() else target.parent) / _hidden_name()
     with _explained(path):
         partial.mkdir(parents=True)

@@ -1,4 +1,4 @@
-"""Open HDF5 files with clear errors, and keep the header that all of our own files carry.
+"""Create and open our own HDF5 files, with the header that all of them carry.
 
 The header is a set of attributes on the root group:
 
@@ -14,26 +14,33 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
-from pathlib import Path
-from typing import Any
 
 import h5py
 
 from ..common.errors import InputError
-from ..common.memory import require_memory
+from ..common.paths import PathLike, user_path
+from ..common.table_files.hdf5_access import is_hdf5, open_any_hdf5, text_attribute
+from ..common.table_files.hdf5_access import (
+    read_array as read_array,  # our files' readers take it here
+)
 from ..model import Scenario
-from .atomic import PathLike, atomic_path
+from .atomic import atomic_path
 
 FORMAT_NAME = "chirpfield"
 FORMAT_VERSION = 1
 
-# What h5py raises, by the layer at which it meets damage or a missing item.
-_DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
-
 
 @dataclass(frozen=True)
 class Header:
-    """What one of our files holds, and how it was made."""
+    """What one of our files holds, and how it was made.
+
+    Attributes:
+        kind: What the file holds: "strain", "spectrum", ...
+        format_version: The version of its layout.
+        package_version: The chirpfield that wrote it.
+        scenario_text: The scenario as TOML, or None in blind data.
+        seed: The seed, or None in blind data.
+    """
 
     kind: str
     format_version: int
@@ -59,8 +66,14 @@ def create_hdf5(
 ) -> Iterator[h5py.File]:
     """Yield a new file with its header, which appears at `path` only once it is complete.
 
-    The file is built in memory, because the HDF5 library does not recover from a full disk.
-    `streamed` writes straight to the disk instead, for files that may not fit in memory.
+    Args:
+        path: The file to write.
+        kind: What it holds, for the header.
+        scenario: The scenario to record, if any.
+        seed: The seed to record, if any.
+        force: Whether an existing file may be replaced.
+        streamed: Write straight to the disk, for a file that may not fit in memory. Otherwise it
+            is built in memory, because the HDF5 library does not recover from a full disk.
     """
     with atomic_path(path, force) as partial:
         image = io.BytesIO()
@@ -84,38 +97,23 @@ def open_hdf5(path: PathLike, kind: str | None = None) -> Iterator[h5py.File]:
 
     Damage and missing items met inside the `with` block become an InputError too.
     """
-    path = Path(path)
-    if not path.is_file():
-        found = "is not a file" if path.exists() else "does not exist"
-        raise InputError(f"{path} {found}. Check the name.")
-    try:
-        if not h5py.is_hdf5(path):
-            raise InputError(f"{path} is not an HDF5 file, or is damaged. Check the name.")
-        with h5py.File(path, "r") as file:
-            if kind is not None:
-                _require_kind(file, kind)
-            yield file
-    except InputError:
-        raise
-    except PermissionError as error:
-        raise InputError(f"{path} may not be read. Check its permissions.") from error
-    except _DAMAGE as error:
-        raise InputError(
-            f"{path} is damaged or incomplete: {error}. Copy it or make it again."
-        ) from error
+    with open_any_hdf5(path) as file:
+        if kind is not None:
+            _require_kind(file, kind)
+        yield file
 
 
 def read_header(file: h5py.File) -> Header | None:
     """The header of an open file, or None if another program wrote the file."""
-    if _text(file, "format") != FORMAT_NAME:
+    if text_attribute(file, "format") != FORMAT_NAME:
         return None
-    seed = _text(file, "seed")
+    seed = text_attribute(file, "seed")
     header = Header(
-        kind=str(_text(file, "kind")),
+        kind=text_attribute(file, "kind"),
         format_version=int(file.attrs["format_version"]),
-        package_version=str(_text(file, "package_version")),
-        scenario_text=_text(file, "scenario"),
-        seed=None if seed is None else int(seed),
+        package_version=text_attribute(file, "package_version"),
+        scenario_text=text_attribute(file, "scenario") or None,
+        seed=int(seed) if seed else None,
     )
     if header.format_version > FORMAT_VERSION:
         raise InputError(
@@ -127,19 +125,10 @@ def read_header(file: h5py.File) -> Header | None:
 
 def header_of(path: PathLike) -> Header | None:
     """The header of the file at `path`, or None if that is not one of our HDF5 files."""
-    if not (Path(path).is_file() and h5py.is_hdf5(path)):
+    if not (user_path(path).is_file() and is_hdf5(path)):
         return None
     with open_hdf5(path) as file:
         return read_header(file)
-
-
-def read_array(group: h5py.Group, name: str) -> Any:
-    """A whole dataset, refused before it is read if it would not fit in memory."""
-    dataset = group[name]
-    if not isinstance(dataset, h5py.Dataset):
-        raise TypeError(f"{name!r} is not a dataset")
-    require_memory(dataset.nbytes, f"Reading {name!r}", "Use a smaller file.")
-    return dataset[()]
 
 
 def _require_kind(file: h5py.File, kind: str) -> None:
@@ -148,10 +137,3 @@ def _require_kind(file: h5py.File, kind: str) -> None:
         raise InputError(f"{file.filename} was not written by chirpfield. Give a {kind} file.")
     if header.kind != kind:
         raise InputError(f"{file.filename} is a {header.kind} file. Give a {kind} file.")
-
-
-def _text(file: h5py.File, name: str) -> str | None:
-    value = file.attrs.get(name)
-    if value is None:
-        return None
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -9,16 +9,13 @@ ASCII in every legacy code page, so that last step can only affect comments and 
 import codecs
 import gzip
 import io
-import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TextIO
 
 from ..errors import InputError
-
-PathLike = str | os.PathLike[str]
+from ..paths import PathLike, user_path
 
 # Enough of a file's beginning to tell its encoding, or that it is not text.
 _PROBE_BYTES = 4096
@@ -38,6 +35,7 @@ _BINARY_SIGNATURES = {
     b"\x93NUMPY": "a NumPy array",
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\xd0\xcf\x11\xe0": "a workbook",
+    b"PAR1": "a Parquet file",
     b"%PDF": "a PDF document",
     b"SIMPLE  =": "a FITS file",
     b"\x80\x04": "a pickle, which is never opened because it can run code",
@@ -51,8 +49,9 @@ _MAX_CONTROL_SHARE = 0.02
 
 def read_text(path: PathLike, limit_bytes: int) -> str:
     """Return a whole file as text with "\\n" line ends, or refuse it if it is too large."""
+    path = user_path(path)
     with open_text(path) as stream:
-        if Path(path).stat().st_size <= limit_bytes:
+        if path.stat().st_size <= limit_bytes:
             text = stream.read(limit_bytes + 1)  # a compressed file may still be too large
             if len(text) <= limit_bytes:
                 return text
@@ -65,6 +64,7 @@ def read_text(path: PathLike, limit_bytes: int) -> str:
 @contextmanager
 def open_text(path: PathLike) -> Iterator[TextIO]:
     """Open a file as a stream of text. Failures while reading it become `InputError` too."""
+    path = user_path(path)
     opener = gzip.open if first_bytes(path).startswith(_GZIP_SIGNATURE) else open
     try:
         with opener(path, "rb") as binary:
@@ -78,7 +78,7 @@ def open_text(path: PathLike) -> Iterator[TextIO]:
 
 def first_bytes(path: PathLike) -> bytes:
     """Return the beginning of a file, or say why it cannot be read."""
-    file = Path(path)
+    file = user_path(path)
     try:
         if file.is_dir():
             raise InputError(f"{path} is a folder. Give the path of a file.")

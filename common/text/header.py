@@ -5,14 +5,17 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from ..errors import InputError
+from ..units import DIMENSIONLESS, names_a_unit
 from .cell_values import COMMENT, WHITESPACE, is_row, number, split, trimmed
-from .column_units import DIMENSIONLESS, Column, names_a_unit
+from .column_units import Column, astropy_units
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 # A word and the bracket after it, if any: "frequency (mHz)" or "asd [1/sqrt(Hz)]".
 _LABEL = re.compile(r"[^\s(\[]+(?:\s*(?:\[[^\]]*\]|\((?:[^()]|\([^()]*\))*\)))*|\[[^\]]*\]|\S+")
 _LABEL_ENDING_IN_BRACKET = re.compile(r"[^)\]]+[)\]]*")
 _LONGEST_LABEL = 200  # characters; anything longer is prose
+# An IPAC table has a row of these between its names and its units.
+_TYPE_NAMES = frozenset({"double", "float", "real", "int", "long", "char"})
 
 
 def find_header(
@@ -31,6 +34,8 @@ def find_header(
         comment = COMMENT.match(line)
         text = line[comment.end() :] if comment else line
         labels = _labels(text, separator, widths, indexed) if is_row(text) else None
+        if labels and _TYPE_NAMES.issuperset(labels):
+            continue
         if labels and candidates and is_units_row(labels) and not declared:
             candidates[-1][1][: len(labels)] = map(_without_brackets, labels)
         elif labels:
@@ -84,6 +89,8 @@ def _splittings(line: str, separator: str) -> Iterator[list[str]]:
     if separator != WHITESPACE and separator in line:
         yield split(line, separator)
         return
+    if "|" in line:
+        yield split(line.strip().removeprefix("|").removesuffix("|"), "|")
     for other in "\t;,":
         if other in line:
             yield split(line.strip(), other)
@@ -119,16 +126,4 @@ def _ecsv_units(path: Path, above: list[str]) -> dict[str, str]:
     """Return the units that the YAML header of an ECSV file declares, by column name."""
     lines = [line[2:] for line in above if line.startswith("# ")]
     start = next((index for index, line in enumerate(lines) if line.startswith("%ECSV")), None)
-    if start is None:
-        return {}
-    from astropy.table.meta import YamlParseError, get_header_from_yaml  # slow to import
-
-    try:
-        header = get_header_from_yaml(lines[start + 1 :])
-        return {
-            column["name"]: column["unit"]
-            for column in header["datatype"]
-            if isinstance(column.get("unit"), str)
-        }
-    except (YamlParseError, KeyError, TypeError, AttributeError):
-        raise InputError(f"{path}: its ECSV header is damaged. Write the file again.") from None
+    return {} if start is None else astropy_units(lines[start + 1 :], path)

@@ -16,24 +16,37 @@ _SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
 _SAMPLE_ROWS = 50  # rows from which the separator and the shape of a row are judged
 # A preferred separator is taken if it finds this share of the digits that the best one finds.
 _GOOD_ENOUGH = 0.6
+_ARCHIVE_HEADERS = ("Byte-by-byte Description", "<HEADER>")
 _FUSED_NUMBERS = re.compile(r"[-+\u2212.,\deEdD]+(?:[ \t;]+[-+\u2212.,\deEdD]+)+")
 _COMMA_BETWEEN_DIGITS = re.compile(r"\s*[-+\u2212]?\d+,\d+(?:[eEdD][-+\u2212]?\d+)?\s*")
 
 
 @dataclass(frozen=True)
-class Layout:
-    """How a text table is written."""
+class TextLayout:
+    """How a text table is written.
 
-    columns: tuple[Column, ...]  # with empty names if there is no header
+    Attributes:
+        columns: The columns, with empty names if there is no header.
+        separator: What stands between the cells of a row.
+        first_line: Where the data begin, counting from 1.
+        doubtful_marks: Those of "." and "," that may separate thousands in this file.
+    """
+
+    columns: tuple[Column, ...]
     separator: str
-    first_line: int  # of the data, counting from 1
-    doubtful_marks: str  # those of "." and "," that may separate thousands in this file
+    first_line: int
+    doubtful_marks: str
 
 
-def find_layout(path: Path, head: list[str], known: Collection[str]) -> Layout:
-    """Work out the layout of the table whose first lines are `head`. See `Table.open`."""
+def find_layout(path: Path, head: list[str], known: Collection[str]) -> TextLayout:
+    """Work out the layout of the table whose first lines are `head`. See `TextTable.open`."""
     if not head:
         raise InputError(f"{path} is empty. Check that it is the file you meant.")
+    if any(line.startswith(_ARCHIVE_HEADERS) for line in head):
+        raise InputError(
+            f"{path} is in an archive's format (CDS, MRT or TDAT), whose units would be lost. "
+            "Read it with astropy.table.Table.read, and write it as ECSV."
+        )
     sample = [line for line in head if is_row(line)][-_SAMPLE_ROWS:]
     separator = _separator(sample)
     if all(map(_COMMA_BETWEEN_DIGITS.fullmatch, _with_numbers(sample, separator))):
@@ -49,7 +62,7 @@ def find_layout(path: Path, head: list[str], known: Collection[str]) -> Layout:
     start = _data_start(head, separator, rows)
     columns = find_header(path, head[:start], rows, separator, known)
     data = [split(line, separator) for line in head[start:] if is_row(line)]
-    return Layout(columns, separator, start + 1, _doubtful_marks(data))
+    return TextLayout(columns, separator, start + 1, _doubtful_marks(data))
 
 
 def _with_numbers(lines: list[str], separator: str) -> list[str]:

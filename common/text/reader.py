@@ -1,6 +1,6 @@
 """The one reader of text tables: CSV, TSV, blank-separated columns and ECSV, streamed.
 
-`Table.open` works out the layout from the first lines. `Table.blocks` then yields the wanted
+`TextTable.open` works out the layout from the first lines. Its `blocks` then yields the wanted
 columns a few megabytes at a time. Tidy blocks go through NumPy's parser. Any other block is read
 cell by cell, which knows more spellings of a number and can name the line of a bad one.
 """
@@ -16,11 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..paths import PathLike, user_path
 from ..types import Array
 from .cell_values import MAYBE_THOUSANDS, WHITESPACE, is_missing, is_row, number, split, trimmed
-from .column_units import Column
-from .encoding import PathLike, open_text
-from .layout import Layout, find_layout
+from .column_units import MASK_SUFFIX, Column
+from .encoding import open_text
+from .layout import TextLayout, find_layout
 
 MAX_LINE_LENGTH = 100_000  # characters: some 4,000 columns at full precision
 HEAD_LINES = 2000  # the data must begin within this many lines
@@ -32,14 +33,19 @@ _SUSPECT_LINE = re.compile(r'\n[ \t"]*(?:[#%!/`]|(?i:total|sum|mean|average)\b)'
 
 
 @dataclass(frozen=True)
-class Block:
-    """Consecutive rows of a table, and the line of the file on which each stands."""
+class RowBlock:
+    """Consecutive rows of a table.
 
-    values: Array  # (rows, wanted columns)
+    Attributes:
+        values: The numbers, of shape (rows, wanted columns), in the file's own units.
+        lines: The line of a text file on which each row stands, or its index in a binary file.
+    """
+
+    values: Array
     lines: NDArray[np.int64]
 
     @classmethod
-    def join(cls, blocks: Iterable["Block"], where: object, max_rows: int) -> "Block":
+    def join(cls, blocks: Iterable["RowBlock"], where: object, max_rows: int) -> "RowBlock":
         """Put blocks together, and stop as soon as they hold more than `max_rows`."""
         values, lines = [], []
         for block in blocks:
@@ -54,21 +60,24 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """A text table whose layout is known and whose rows are read on demand."""
 
     path: Path
-    layout: Layout
+    layout: TextLayout
 
     @classmethod
-    def open(cls, path: PathLike, known: Collection[str] = ()) -> "Table":
+    def open(cls, path: PathLike, known: Collection[str] = ()) -> "TextTable":
         """Read a file's first lines and work out its columns.
 
-        `known` are the keys of the columns that are expected. They tell a header from a title.
+        Args:
+            path: The file.
+            known: The keys of the columns that are expected. They tell a header from a title.
         """
-        head = next(_line_blocks(Path(path)), (1, []))[1][:HEAD_LINES]
+        path = user_path(path)
+        head = next(_line_blocks(path), (1, []))[1][:HEAD_LINES]
         try:
-            return cls(Path(path), find_layout(Path(path), head, known))
+            return cls(path, find_layout(path, head, known))
         except csv.Error as error:
             raise InputError(f"{path} is not a table ({error}). Check the file.") from None
 
@@ -77,7 +86,7 @@ class Table:
         """The columns' names and units. The names are empty if the file has no header."""
         return self.layout.columns
 
-    def blocks(self, wanted: Sequence[int], *, gaps: bool = False) -> Iterator[Block]:
+    def blocks(self, wanted: Sequence[int], *, gaps: bool = False) -> Iterator[RowBlock]:
         """Yield the columns at the positions `wanted`, in the file's own units.
 
         Every value must be a finite number. With `gaps`, NaN and empty cells are kept as NaN.
@@ -88,13 +97,9 @@ class Table:
             block = self._tidy_block(first, lines, wanted, gaps)
             yield block or self._untidy_block(first, lines, wanted, gaps)
 
-    def read(self, wanted: Sequence[int], max_rows: int, *, gaps: bool = False) -> Block:
-        """Return all rows as one block, or refuse a table of more than `max_rows`."""
-        return Block.join(self.blocks(wanted, gaps=gaps), self.path, max_rows)
-
     def _tidy_block(
         self, first: int, lines: list[str], wanted: Sequence[int], gaps: bool
-    ) -> Block | None:
+    ) -> RowBlock | None:
         """Parse lines with NumPy, or return None if anything about them is unusual."""
         text = "\n" + "\n".join(lines)
         if "." in self.layout.doubtful_marks or not text.strip() or _SUSPECT_LINE.search(text):
@@ -109,11 +114,11 @@ class Table:
         allowed = ~np.isinf(values) if gaps else np.isfinite(values)
         if len(rows) != len(lines) or not allowed.all():
             return None
-        return Block(values, first + np.arange(len(lines), dtype=np.int64))
+        return RowBlock(values, first + np.arange(len(lines), dtype=np.int64))
 
     def _untidy_block(
         self, first: int, lines: list[str], wanted: Sequence[int], gaps: bool
-    ) -> Block:
+    ) -> RowBlock:
         rows, line_numbers = [], []
         for line_number, line in enumerate(lines, start=first):
             lone_empty_cell = line == '""' and len(self.columns) == 1  # how pandas writes NaN
@@ -122,7 +127,7 @@ class Table:
                 rows.append([self._value(line_number, i, cells[i], gaps) for i in wanted])
                 line_numbers.append(line_number)
         values = np.array(rows, dtype=float).reshape(len(rows), len(wanted))
-        return Block(values, np.array(line_numbers, dtype=np.int64))
+        return RowBlock(values, np.array(line_numbers, dtype=np.int64))
 
     def _cells(self, line_number: int, line: str) -> list[str]:
         where = f"{self.path}, line {line_number}"
@@ -137,6 +142,8 @@ class Table:
         return cells
 
     def _value(self, line_number: int, index: int, cell: str, gaps: bool) -> float:
+        if cell.lower() in ("true", "false") and self.columns[index].name.endswith(MASK_SUFFIX):
+            return float(cell.lower() == "true")
         value = math.nan if is_missing(cell) else number(cell)
         if value is None or math.isinf(value) or (math.isnan(value) and not gaps):
             problem = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"

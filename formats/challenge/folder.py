@@ -8,7 +8,6 @@ public/training/         any training sets, and their answers.csv
 private/truth.json       the truths, the seed and the salt
 """
 
-import csv
 import json
 import textwrap
 from collections.abc import Iterator
@@ -20,11 +19,12 @@ from string import Template
 from typing import Any
 
 from ...common.errors import InputError
+from ...common.paths import PathLike, user_path
 from ...common.text.encoding import read_text
 from ...common.types import Progress
 from ...model import Prior, Scenario
 from ...model.arguments import public
-from ...storage.atomic import PathLike, atomic_directory, write_text
+from ...storage.atomic import atomic_directory, write_text
 from ...validation.challenge.answers import (
     MAX_DATASETS,
     Answers,
@@ -36,7 +36,7 @@ from ...validation.challenge.answers import (
     simulate_dataset,
 )
 from ..native.strain_file import write_strain
-from ..spreadsheet import as_text
+from ..spreadsheet import as_text, write_csv
 
 FORMAT_VERSION = 1
 _TRUTH = Path("private", "truth.json")
@@ -47,7 +47,16 @@ _GUESSABLE_SEED = 2**64  # below this, entrants could find the seed by trying th
 
 @dataclass(frozen=True)
 class Challenge:
-    """What may be told of a challenge. It holds no secret, and is safe to print and to log."""
+    """What may be told of a challenge. It holds no secret, and is safe to print and to log.
+
+    Attributes:
+        folder: The folder that holds `public/` and `private/`.
+        names: The hidden parameters.
+        data: The blind strain files.
+        training: The strain files whose truths are public.
+        commitment: The salted SHA-256 of the answers.
+        warnings: What the organiser should know before handing it out.
+    """
 
     folder: Path
     names: tuple[str, ...]
@@ -79,8 +88,17 @@ def create_challenge(
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> Challenge:
-    """Draw hidden truths from the scenario's priors, simulate them, and fill a new folder."""
-    folder, scenario = Path(folder), public_scenario(scenario)
+    """Draw hidden truths from the scenario's priors, simulate them, and fill a new folder.
+
+    Args:
+        scenario: What is simulated. Its free parameters are the hidden ones.
+        folder: Where to write `public/` and `private/`.
+        datasets: The number of blind data sets, each with a truth of its own.
+        training: The number of further sets, whose truths are public.
+        seed: Only for rehearsals. Without it, 128 random bits are drawn and kept secret.
+        progress: True for a bar, or a function of (stage, done, total).
+    """
+    folder, scenario = user_path(folder), public_scenario(scenario)
     if not 0 <= training <= MAX_DATASETS:
         raise InputError(f"Cannot make {training} training sets. Give 0 to {MAX_DATASETS}.")
     if (folder / "public").exists() or (folder / "private").exists():
@@ -113,14 +131,15 @@ def create_challenge(
 
 def read_answers(folder: PathLike) -> tuple[Answers, str]:
     """Return a challenge's answers and its published commitment, without comparing them."""
-    if not (Path(folder) / _TRUTH).exists():
+    folder = user_path(folder)
+    if not (folder / _TRUTH).exists():
         raise InputError(
             f"{folder} has no {_TRUTH}. Give the folder that `challenge create` made, with both "
             "public/ and private/ in it."
         )
-    with _record(Path(folder) / _COMMITMENT) as record:
+    with _record(folder / _COMMITMENT) as record:
         commitment = str(record["sha256"])
-    with _record(Path(folder) / _TRUTH) as record:
+    with _record(folder / _TRUTH) as record:
         names = tuple(record["priors"])
         priors = tuple(Prior(**record["priors"][name]) for name in names)
         truths = tuple(tuple(float(truth[name]) for name in names) for truth in record["truths"])
@@ -168,13 +187,12 @@ def _heading(name: str) -> str:
 
 
 def _write_training_answers(folder: Path, scenario: Scenario, seed: int, count: int) -> None:
-    path = folder / "public" / "training" / "answers.csv"
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(f"# chirpfield training answers (format version {FORMAT_VERSION})\n")
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["file", *map(_heading, scenario.free)])
-        for index, name in enumerate(_data_names(count)):
-            writer.writerow([name, *draw_truth(scenario, seed, "training", index).tolist()])
+    rows = (
+        [name, *draw_truth(scenario, seed, "training", index).tolist()]
+        for index, name in enumerate(_data_names(count))
+    )
+    headings = ["file", *map(_heading, scenario.free)]
+    write_csv(folder / "public" / "training" / "answers.csv", headings, rows)
 
 
 def _instructions(answers: Answers, training: int) -> str:

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ...common.errors import InputError
+from ...common.paths import PathLike, user_path
 from ...common.types import Array, Progress
 from ...model.arguments import public
-from ...storage.atomic import PathLike
 from ...validation.challenge.answers import Answers
 from ...validation.challenge.scoring import Entry, Leaderboard, score_entry
 from ..external.posterior_samples import read_samples
@@ -19,14 +19,19 @@ _SET_NUMBER = re.compile(r"(\d{1,9})(?:_result)?$")  # bilby adds "_result" to a
 @public
 def score_challenge(
     folder: PathLike,
-    submissions: Iterable[PathLike] | Mapping[str, PathLike],
+    submissions: PathLike | Iterable[PathLike] | Mapping[str, PathLike],
     *,
     progress: Progress | None = None,
 ) -> Leaderboard:
     """Check a challenge's commitment, then score each submission: a file, or a folder of files.
 
-    Entrants take their files' names, unless `submissions` maps names to paths. An entry that cannot
-    be scored is listed under `rejected` with the reason, and does not stop the others.
+    An entry that cannot be scored is listed under `rejected` with the reason, and does not stop
+    the others.
+
+    Args:
+        folder: The challenge, with both `public/` and `private/`.
+        submissions: One path or several, after which the entrants are named; or paths by name.
+        progress: True for a bar, or a function of (stage, done, total).
     """
     answers, commitment = read_answers(folder)
     if answers.commitment != commitment:
@@ -37,17 +42,19 @@ def score_challenge(
         if progress is not None:
             progress("Scoring entries", done, len(named))
         try:
-            entries.append(_score(name, Path(path), answers))
+            entries.append(_score(name, user_path(path), answers))
         except InputError as error:
             rejected.append((name, str(error)))
     entries.sort(key=lambda entry: entry.score)
     return Leaderboard(answers, commitment, tuple(entries), tuple(rejected))
 
 
-def entrant_names(paths: Iterable[PathLike]) -> dict[str, PathLike]:
+def entrant_names(paths: PathLike | Iterable[PathLike]) -> dict[str, PathLike]:
     """Name each entrant after its file, or after its whole path where files share a name."""
-    paths = list(paths)
-    names = [Path(path).resolve().name if Path(path).is_dir() else _stem(path) for path in paths]
+    paths = [paths] if isinstance(paths, str) or not isinstance(paths, Iterable) else list(paths)
+    names = [
+        path.resolve().name if path.is_dir() else _stem(path) for path in map(user_path, paths)
+    ]
     return {
         name if names.count(name) == 1 else str(path): path
         for name, path in zip(names, paths, strict=True)

@@ -4,45 +4,37 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.paths import PathLike
+from ...common.table_files.any_format import open_table
+from ...common.table_files.hdf5_access import is_hdf5
+from ...common.table_files.hdf5_layouts import hdf5_tables
+from ...common.table_files.stored_table import StoredTable
 from ...common.text.column_units import listed, name_key
-from ...common.text.reader import Block
+from ...common.text.reader import RowBlock
 from ...common.types import Array
 from ...model import waveform
+from ...model.arguments import public
 from ...model.eccentricity import MAX_ECCENTRICITY
 from ...model.seeds import resolve_seed, stream
-from ...model.sky import GALACTIC_TO_ECLIPTIC
 from ...sim import Sources
-from ...storage.atomic import PathLike
 from ...storage.hdf5 import open_hdf5
 from .catalogue_columns import (
     COLUMN_KEYS,
     CONVENTIONS,
     SKY_FRAMES,
-    Reading,
+    ColumnPlan,
     has_frequencies,
-    plan_reading,
+    plan_columns,
 )
-from .containers import StoredTable, hdf5_tables, is_hdf5, plain_table
 
 # Where Sangria and Spritz, Radler, Mojito and our own files keep their sources.
 _USUAL_GROUPS = ("sky", "H5LISA/GWSources", "Binaries", "sources")
-
-_OBLIQUITY = math.radians(84381.406 / 3600)  # of the ecliptic at J2000 (IAU 2006)
-_TO_ECLIPTIC = {
-    "declination": np.array(
-        [
-            [1, 0, 0],
-            [0, math.cos(_OBLIQUITY), math.sin(_OBLIQUITY)],
-            [0, -math.sin(_OBLIQUITY), math.cos(_OBLIQUITY)],
-        ]
-    ),
-    "galactic_latitude": GALACTIC_TO_ECLIPTIC,
-}
 
 _POSITIVE = (math.ulp(0), math.inf, "It must be positive")
 _LATITUDE = (-1.5708, 1.5708, "A latitude lies within pi/2 of zero; if it is in degrees, say so")
@@ -51,35 +43,43 @@ _RANGES = dict.fromkeys(("frequency", "chirp_mass", "mass_1", "mass_2", "distanc
     "amplitude": (0, math.inf, "It must not be negative, or a logarithm"),
     "eccentricity": (0, MAX_ECCENTRICITY, f"It must lie between 0 and {MAX_ECCENTRICITY}"),
     **{latitude: _LATITUDE for latitude, _ in SKY_FRAMES},
+    "cos_colatitude": (-1, 1, "A cosine lies between -1 and 1"),
 }
 
 
 @dataclass(frozen=True)
 class Catalogue:
-    """A catalogue file. Iterating over it reads its sources, some tens of megabytes at a time."""
+    """A catalogue file. Iterating over it reads its sources, some tens of megabytes at a time.
+
+    It holds no open file, so it can be pickled and sent to other processes.
+
+    Attributes:
+        path: The file.
+        seed: The seed of any phases that the file leaves out.
+    """
 
     path: str
-    seed: int  # of any phases that the file leaves out
-    _readings: tuple[Reading, ...]
+    seed: int
+    _readings: tuple[ColumnPlan, ...]
     _skipped: tuple[str, ...]
 
     def __iter__(self) -> Iterator[Sources]:
         generator = np.random.default_rng(stream(self.seed, "catalogue phases"))
-        for reading in self._readings:
-            for block in reading.table.blocks([field.index for field in reading.fields.values()]):
-                yield _sources(_in_si(reading, block), reading.convention, generator)
+        for plan in self._readings:
+            for block in plan.table.blocks([field.index for field in plan.fields.values()]):
+                yield _sources(plan, block, generator)
 
     @property
     def size(self) -> int | None:
         """The number of sources, or None for text, where only reading tells."""
-        return sum(reading.table.size or 0 for reading in self._readings) or None
+        return sum(plan.table.size or 0 for plan in self._readings) or None
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences that say which tables, columns, units and amplitude convention were taken."""
         alike = defaultdict(list)
-        for reading in self._readings:
-            alike[reading.notes].append(reading.table.where)
+        for plan in self._readings:
+            alike[plan.notes].append(plan.table.where)
         lines: list[str] = []
         for notes, places in alike.items():
             lines += [f"Sources from {', '.join(places)}.", *notes]
@@ -91,20 +91,21 @@ class Catalogue:
         """What was taken from the file, as plain JSON values."""
         tables = [
             {
-                "table": reading.table.where,
-                "rows": reading.table.size,
+                "table": plan.table.where,
+                "rows": plan.table.size,
                 "columns": {
                     quantity: {"name": field.column.name, "unit": field.column.unit}
-                    for quantity, field in reading.fields.items()
+                    for quantity, field in plan.fields.items()
                 },
-                "amplitude_convention": reading.convention or "computed",
-                "phases_drawn": "phase" not in reading.fields,
+                "amplitude_convention": plan.convention or "computed",
+                "phases_drawn": "phase" not in plan.fields,
             }
-            for reading in self._readings
+            for plan in self._readings
         ]
         return {"path": self.path, "tables": tables, "notes": list(self.notes)}
 
 
+@public
 def read_catalogue(
     path: PathLike,
     *,
@@ -116,29 +117,44 @@ def read_catalogue(
 ) -> Catalogue:
     """Open a catalogue, to pass to `simulate(scenario, catalogue=...)`.
 
-    Missing phases are drawn from `seed`. Positions are read if the file has them, unless `sky` is
-    false. `convention` is "paper" or "ldc", for amplitudes whose convention the file does not show.
-    `units` gives units by column name, and `group` keeps only one part of an HDF5 file.
+    Args:
+        path: A text table, a structured .npy file or an HDF5 file.
+        seed: The seed from which missing phases are drawn. Without it, one is drawn.
+        sky: Whether positions are read, if the file has them.
+        convention: "paper" or "ldc", for amplitudes whose convention the file does not show.
+        units: Units by column name, as text or astropy units. They replace any in the file.
+        group: The one part of an HDF5 file to keep, such as "sky/vgb".
     """
+    if not isinstance(units, Mapping | None):
+        raise InputError(
+            f"units cannot be of type {type(units).__name__}. Give them by column name, as in "
+            "{'distance': 'kpc'}."
+        )
+    units = {str(name): str(unit) for name, unit in (units or {}).items()}
     if convention is not None and convention not in CONVENTIONS:
         raise InputError(f"{convention!r} is no amplitude convention. Use 'paper' or 'ldc'.")
     if is_hdf5(path):
         tables, skipped = _hdf5_catalogues(path, group)
     elif group is not None:
-        raise InputError(f"{path} is not HDF5, and has no groups. Leave out --group.")
+        raise InputError(
+            f"{path} is not HDF5, and has no groups. Leave out `group`.", flags={"group": "--group"}
+        )
     else:
-        tables, skipped = [plain_table(path, COLUMN_KEYS)], []
-    readings = tuple(plan_reading(table, sky, convention, units or {}) for table in tables)
-    used = {field.column.name for reading in readings for field in reading.fields.values()}
-    for name in units or {}:
+        tables, skipped = [open_table(path, COLUMN_KEYS)], []
+    plans = tuple(plan_columns(table, sky, convention, units) for table in tables)
+    used = {field.column.name for plan in plans for field in plan.fields.values()}
+    for name in units:
         if name_key(name) not in map(name_key, used):
             raise InputError(
                 f"A unit is given for {name!r}, but the columns read from {path} are "
                 f"{listed(sorted(used))}. Name one of these, or leave the unit out."
             )
-    if convention is not None and not any(reading.convention for reading in readings):
-        raise InputError(f"No amplitudes are read from {path}. Leave out --amplitude-convention.")
-    return Catalogue(str(path), resolve_seed(seed), readings, tuple(skipped))
+    if convention is not None and not any(plan.convention for plan in plans):
+        raise InputError(
+            f"No amplitudes are read from {path}. Leave out `convention`.",
+            flags={"convention": "--amplitude-convention"},
+        )
+    return Catalogue(str(path), resolve_seed(seed), plans, tuple(skipped))
 
 
 def _hdf5_catalogues(path: PathLike, group: str | None) -> tuple[list[StoredTable], list[str]]:
@@ -161,25 +177,24 @@ def _hdf5_catalogues(path: PathLike, group: str | None) -> tuple[list[StoredTabl
     return binaries, [name for name in others if name.endswith("cat") or "GWSources/" in name]
 
 
-def _in_si(reading: Reading, block: Block) -> dict[str, Array]:
+def _in_si(plan: ColumnPlan, block: RowBlock) -> dict[str, Array]:
     """Convert a block's columns to SI, and check their ranges."""
     quantities = {}
-    for (quantity, field), stored in zip(reading.fields.items(), block.values.T, strict=True):
+    for (quantity, field), stored in zip(plan.fields.items(), block.values.T, strict=True):
         quantities[quantity] = values = stored * field.factor
         low, high, rule = _RANGES.get(quantity, (-math.inf, math.inf, ""))
         if (bad := (values < low) | (values > high)).any():
             row = int(bad.argmax())
             raise InputError(
-                f"{reading.table.locate(block, row)}: {field.column.name!r} is {stored[row]:.6g}. "
+                f"{plan.table.locate(block, row)}: {field.column.name!r} is {stored[row]:.6g}. "
                 f"{rule}. Correct the row, or the column's unit."
             )
     return quantities
 
 
-def _sources(
-    given: dict[str, Array], convention: str | None, generator: np.random.Generator
-) -> Sources:
-    """Complete the quantities that a file gives."""
+def _sources(plan: ColumnPlan, block: RowBlock, generator: np.random.Generator) -> Sources:
+    """Complete the quantities that a block of rows gives."""
+    given, convention = _in_si(plan, block), plan.convention
     frequency = given["frequency"]
     mass = given.get("chirp_mass")
     if "mass_1" in given:
@@ -191,6 +206,17 @@ def _sources(
         amplitude = CONVENTIONS[convention][0] * given["amplitude"]
     rate = given["chirp_rate"] if "chirp_rate" in given else waveform.chirp_rate(frequency, mass)
     phase = given["phase"] if "phase" in given else generator.uniform(0, math.tau, len(frequency))
+    epoch = given.get("epoch", plan.epoch)
+    if np.any(epoch):
+        # Ours: the linear chirp 2 pi (nu (t - T) + r (t - T)^2 / 2) + Phi, taken at t = 0.
+        phase = (phase - math.tau * epoch * (frequency - rate * epoch / 2)) % math.tau
+        frequency = frequency - rate * epoch
+        if (bad := frequency <= 0).any():
+            raise InputError(
+                f"{plan.table.locate(block, int(bad.argmax()))}: traced back from its reference "
+                "time, this source has no positive frequency at t = 0. Remove the row, or count "
+                "the reference time from the start of the observation."
+            )
     latitude, longitude = _ecliptic_position(given)
     return Sources(
         frequency=frequency,
@@ -204,10 +230,21 @@ def _sources(
 
 
 def _ecliptic_position(given: dict[str, Array]) -> tuple[Array | None, Array | None]:
-    for latitude, longitude in SKY_FRAMES[1:]:
+    if "cos_colatitude" in given:
+        return np.arcsin(given["cos_colatitude"]), given["azimuth"]
+    for (latitude, longitude), frame in zip(SKY_FRAMES[1:3], ("icrs", "galactic"), strict=True):
         if latitude in given:
             b, l = given[latitude], given[longitude]
             direction = np.stack([np.cos(b) * np.cos(l), np.cos(b) * np.sin(l), np.sin(b)])
-            x, y, z = _TO_ECLIPTIC[latitude] @ direction
+            x, y, z = _rotation_to_ecliptic(frame) @ direction
             return np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x) % math.tau
     return given.get("latitude"), given.get("longitude")
+
+
+@cache
+def _rotation_to_ecliptic(frame: str) -> Array:
+    """The matrix from one of astropy's frames to the mean ecliptic of J2000."""
+    from astropy.coordinates import CartesianRepresentation, SkyCoord  # slow to import
+
+    axes = SkyCoord(CartesianRepresentation(np.eye(3)), frame=frame)
+    return np.array(axes.barycentricmeanecliptic.cartesian.xyz)

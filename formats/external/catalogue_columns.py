@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.table_files.stored_table import StoredTable
 from ...common.text.column_units import Column, find_column, listed, name_key
-from .containers import StoredTable
+from ...model.config.si_values import si_float
 
 # For each quantity, its SI unit and the names that it goes by, as keys.
 _QUANTITIES = {
@@ -17,11 +18,12 @@ _QUANTITIES = {
         "chirprate frequencyderivative fdot fdot0 dfdt nudot gw22frequencyderivativesourceframe",
     ),
     "amplitude": ("", "amplitude amp"),
-    "phase": ("rad", "phase initialphase phi0"),
+    "phase": ("rad", "phase initialphase trueanomaly phi0"),
+    "epoch": ("s", "timereferencessbframe referencetime tref"),
     "chirp_mass": ("kg", "chirpmass mchirp mc"),
     "mass_1": ("kg", "mass1 m1 primarymass"),
     "mass_2": ("kg", "mass2 m2 secondarymass"),
-    "distance": ("m", "distance dist luminositydistance dl"),
+    "distance": ("m", "distance dist luminositydistance dl d"),
     "eccentricity": ("", "eccentricity ecc"),
     "latitude": ("rad", "latitude eclipticlatitude beta"),
     "longitude": ("rad", "longitude eclipticlongitude lambda"),
@@ -29,13 +31,18 @@ _QUANTITIES = {
     "right_ascension": ("rad", "rightascension ra"),
     "galactic_latitude": ("rad", "galacticlatitude"),
     "galactic_longitude": ("rad", "galacticlongitude"),
+    "cos_colatitude": ("", "costheta"),  # ecliptic, as ldasoft lists them
+    "azimuth": ("rad", "phi"),
 }
+# Names that may also mean something else, and so yield to any other name of the same quantity.
+_WEAK_KEYS = ("d", "trueanomaly")
 COLUMN_KEYS = frozenset(key for _, keys in _QUANTITIES.values() for key in keys.split())
 # Latitude and longitude in each frame, in order of preference.
 SKY_FRAMES = (
     ("latitude", "longitude"),
     ("declination", "right_ascension"),
     ("galactic_latitude", "galactic_longitude"),
+    ("cos_colatitude", "azimuth"),
 )
 
 # Columns that show a file to follow the LISA Data Challenges (LDC).
@@ -45,14 +52,22 @@ CONVENTIONS = {
     "paper": (1.0, "the paper's A, taken as it is"),
     "ldc": (2.0, "the LDC's, doubled to give the paper's A"),
 }
+# The LDC's phase is 2 pi f t + pi fdot t^2 - InitialPhase, and ours has a plus there.
+_NEGATED_KEY = "initialphase"
 
 # Without a unit, a mass or distance above this is in SI: it is 1e-17 Msun or 3e-4 pc.
 _SURELY_SI = 1e13
 
 
 @dataclass(frozen=True)
-class Field:
-    """Where a quantity is stored, and the factor that takes it to SI."""
+class CatalogueField:
+    """Where a quantity is stored.
+
+    Attributes:
+        index: Its position among the table's columns.
+        column: That column, with the unit that was taken.
+        factor: What takes its values to SI units, and to our sign.
+    """
 
     index: int
     column: Column
@@ -60,12 +75,20 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """How one table is turned into sources."""
+class ColumnPlan:
+    """How one table is turned into sources.
+
+    Attributes:
+        table: The table.
+        fields: The columns that are read, by quantity.
+        convention: "paper" or "ldc", or None if amplitudes are computed from masses and distances.
+        epoch: The time [s] at which all rows hold, unless a column gives it for each.
+    """
 
     table: StoredTable
-    fields: Mapping[str, Field]  # by quantity
-    convention: str | None  # None if amplitudes are computed from masses and distances
+    fields: Mapping[str, CatalogueField]
+    convention: str | None
+    epoch: float
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -86,6 +109,10 @@ class Reading:
             notes.append("Chirp rates: computed from the masses.")
         if "phase" not in self.fields:
             notes.append("Phases: not in the file, so drawn from the seed.")
+        elif self.fields["phase"].factor < 0:
+            notes.append("Phases: minus the file's, as the LDC defines them.")
+        if self.epoch or "epoch" in self.fields:
+            notes.append("Frequencies and phases: moved from the file's reference time to t = 0.")
         if "eccentricity" in self.fields:
             notes.append("Frequencies: taken as twice the orbital frequency.")
         if unused:
@@ -98,20 +125,28 @@ def has_frequencies(table: StoredTable) -> bool:
     return any(column.key in _QUANTITIES["frequency"][1].split() for column in table.columns)
 
 
-def plan_reading(
+def plan_columns(
     table: StoredTable, sky: bool, convention: str | None, units: Mapping[str, str]
-) -> Reading:
-    """Choose a table's columns. `units` gives, by column name, those that the file leaves out."""
+) -> ColumnPlan:
+    """Choose a table's columns. The other arguments are those of `read_catalogue`."""
     given = {name_key(name): unit for name, unit in units.items()}
     fields = {}
     for quantity, index in _choose_columns(table, sky).items():
         column, si_unit = table.columns[index], _QUANTITIES[quantity][0]
         unit = given.get(column.key) or column.unit.strip("-") or _implied(table, index, si_unit)
         column = replace(column, unit=unit)
-        fields[quantity] = Field(index, column, column.factor(si_unit, table.where))
-    if "amplitude" not in fields:
-        return Reading(table, fields, None)
-    return Reading(table, fields, convention or _convention(table))
+        sign = -1 if column.key == _NEGATED_KEY else 1
+        fields[quantity] = CatalogueField(index, column, sign * column.factor(si_unit, table.where))
+    convention = (convention or _convention(table)) if "amplitude" in fields else None
+    return ColumnPlan(table, fields, convention, _epoch_attribute(table))
+
+
+def _epoch_attribute(table: StoredTable) -> float:
+    for name, value in table.attributes.items():
+        column = Column.from_label(name)
+        if column.key in _QUANTITIES["epoch"][1].split():
+            return si_float(value, "s", f"{table.where}: {name}") * column.factor("s", table.where)
+    return 0.0
 
 
 def _choose_columns(table: StoredTable, sky: bool) -> dict[str, int]:
@@ -137,12 +172,15 @@ def _choose_columns(table: StoredTable, sky: bool) -> dict[str, int]:
             f"{table.where} {found}. A catalogue needs columns named frequency, chirp_rate and "
             "amplitude; or frequency, chirp_mass (or mass_1 and mass_2) and distance."
         )
-    chosen |= first_complete(("phase",)) | first_complete(("eccentricity",))
+    for optional in ("phase", "epoch", "eccentricity"):
+        chosen |= first_complete((optional,))
     return chosen | (first_complete(*SKY_FRAMES) if sky else {})
 
 
 def _find(table: StoredTable, quantity: str) -> int | None:
-    return find_column(table.columns, _QUANTITIES[quantity][1].split(), table.where)
+    keys = _QUANTITIES[quantity][1].split()
+    found = find_column(table.columns, set(keys).difference(_WEAK_KEYS), table.where)
+    return find_column(table.columns, keys, table.where) if found is None else found
 
 
 def _implied(table: StoredTable, index: int, si_unit: str) -> str:
@@ -154,9 +192,11 @@ def _implied(table: StoredTable, index: int, si_unit: str) -> str:
     if si_unit == "kg":
         return "Msun"
     name = table.columns[index].name
+    argument = f"units={{{name!r}: 'kpc'}}"
     raise InputError(
         f"{table.where}: {name!r} has no unit, and could be in pc, kpc or Mpc. Name the column "
-        f"{name}[kpc], for example, or give --unit {name}=kpc."
+        f"{name}[kpc], for example, or give `{argument}`.",
+        flags={argument: f"--unit {name}=kpc"},
     )
 
 
@@ -170,5 +210,6 @@ def _convention(table: StoredTable) -> str:
     raise InputError(
         f"{table.where}: its columns do not show whether the amplitude is the LDC's, "
         "2 (G M)^(5/3) (pi f)^(2/3) / (c^4 D), or the paper's A, which is twice that. "
-        "Give --amplitude-convention ldc or --amplitude-convention paper."
+        "Give `convention='ldc'` or `convention='paper'`.",
+        flags={f"convention={name!r}": f"--amplitude-convention {name}" for name in CONVENTIONS},
     )

@@ -1,36 +1,41 @@
 """A posterior's draws in the forms that other programs read: CSV, and ArviZ's netCDF."""
 
-import csv
-
 import h5py
 import numpy as np
 
+from ...common.paths import PathLike
 from ...common.types import Array
 from ...inference import Posterior
+from ...model.arguments import public
 from ...model.population import PARAMETERS
-from ...storage.atomic import PathLike, atomic_path
-from ...storage.hdf5 import FORMAT_VERSION, create_hdf5
-from ..spreadsheet import as_text
+from ...storage.hdf5 import create_hdf5
+from ..spreadsheet import write_csv
 
 
+@public
 def export_csv(path: PathLike, posterior: Posterior, *, force: bool = False) -> None:
-    """One row a draw and one column a parameter, headed with its SI unit if it has one."""
+    """Write a row for each draw, and a column for each parameter, headed with its SI unit.
+
+    Args:
+        path: The file to write. Its last column is the format version.
+        posterior: The result of `sample`.
+        force: Whether an existing file may be replaced.
+    """
     headings = [f"{name} [{_unit(name)}]" if _unit(name) else name for name in posterior.names]
-    with (
-        atomic_path(path, force) as partial,
-        partial.open("w", encoding="utf-8", newline="") as file,
-    ):
-        file.write(f"# chirpfield chain format {FORMAT_VERSION}\n")
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(as_text, headings))
-        writer.writerows(posterior.samples.tolist())
+    write_csv(path, headings, posterior.samples.tolist(), force)
 
 
+@public
 def export_arviz(path: PathLike, posterior: Posterior, *, force: bool = False) -> None:
     """A file for `arviz.from_netcdf`, in SI units. As in `arviz.from_emcee`, a walker is a chain.
 
     netCDF-4 is HDF5 with named dimensions, so ArviZ is not needed to write it. A variable's name
     cannot hold a slash: there it becomes an underscore, and `long_name` keeps the true name.
+
+    Args:
+        path: The file to write.
+        posterior: The result of `sample`.
+        force: Whether an existing file may be replaced.
     """
     with create_hdf5(path, "chain", seed=posterior.seed, force=force) as file:
         draws = _group(file, "posterior", posterior)

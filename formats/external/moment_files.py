@@ -1,6 +1,5 @@
 """Other people's theories and ensembles of spectra, in .npy and HDF5 files, read piece by piece."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -10,10 +9,11 @@ import h5py
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.paths import PathLike, user_path
+from ...common.table_files.hdf5_access import decodable, is_hdf5, open_any_hdf5
 from ...common.types import Array
 from ...model import Spectrum
-from ...storage.atomic import PathLike
-from ...storage.hdf5 import header_of, open_hdf5
+from ...storage.hdf5 import header_of
 from ...validation.moment_test.user_theory import UserTheory
 from ..native.spectrum_file import read_spectrum
 
@@ -26,14 +26,20 @@ def open_theory(mean: PathLike, covariance: PathLike | None = None) -> Iterator[
     """Yield the theory in two files, or in the datasets `mean` and `covariance` of one HDF5 file.
 
     The arrays have the shapes that `UserTheory` describes, and stay on the disk.
+
+    Args:
+        mean: A .npy or HDF5 file with the mean of each pixel, in SI units.
+        covariance: The same for the covariance, unless it is in the file `mean`.
     """
-    if covariance is None and not _is_hdf5(Path(mean)):
+    if covariance is None and not is_hdf5(mean):
         raise InputError(f"{mean} can hold only one array. Give a mean and a covariance.")
     with ExitStack() as files:
         yield UserTheory(
-            files.enter_context(_open_array(Path(mean), "mean", alone=covariance is not None)),
+            files.enter_context(_open_array(user_path(mean), "mean", alone=covariance is not None)),
             files.enter_context(
-                _open_array(Path(covariance or mean), "covariance", alone=covariance is not None)
+                _open_array(
+                    user_path(covariance or mean), "covariance", alone=covariance is not None
+                )
             ),
         )
 
@@ -43,11 +49,12 @@ def read_ensemble(paths: PathLike | Iterable[PathLike]) -> Iterator[Spectrum | A
 
     A file is one of our spectrum files, or holds an array (realisations, n_f, n_tau) or (n_f,
     n_tau). In HDF5 that is the dataset `power`, or the only dataset with two dimensions or more.
+
+    Args:
+        paths: A file or a folder, or several. Each spectrum is an independent realisation.
     """
-    given = (
-        [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
-    )
-    files = [file for path in given for file in _files(path)]
+    given = [paths] if isinstance(paths, str) or not isinstance(paths, Iterable) else paths
+    files = [file for path in given for file in _files(user_path(path))]
     if len({file.resolve() for file in files}) < len(files):
         raise InputError("The ensemble names a file twice. Give independent realisations.")
     for file in files:
@@ -76,19 +83,14 @@ def _files(path: Path) -> list[Path]:
     return files
 
 
-def _is_hdf5(path: Path) -> bool:
-    if not path.is_file():
-        raise InputError(f"{path} does not exist, or is not a file. Check the name.")
-    return bool(h5py.is_hdf5(path))
-
-
 @contextmanager
 def _open_array(path: Path, name: str, alone: bool) -> Iterator[Any]:
     """A memory map, or the dataset `name`. If `alone`, a file's only table may have any name."""
-    if not _is_hdf5(path):
+    if not is_hdf5(path):
         yield _memory_map(path)
         return
-    with open_hdf5(path) as file:
+    # The caller works inside this block, and its other errors are no fault of the file.
+    with open_any_hdf5(path, damage=(OSError,)) as file:
         found: list[str] = []
         file.visit(found.append)
         datasets = [key for key in found if isinstance(file[key], h5py.Dataset)]
@@ -100,7 +102,7 @@ def _open_array(path: Path, name: str, alone: bool) -> Iterator[Any]:
                 f"{path} needs one dataset called {name!r}. It has: "
                 f"{', '.join(datasets[:8]) or 'none'}."
             )
-        yield file[choices[0]]
+        yield decodable(file[choices[0]])
 
 
 def _memory_map(path: Path) -> Any:

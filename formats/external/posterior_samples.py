@@ -5,18 +5,22 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import h5py
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.paths import PathLike
+from ...common.table_files.any_format import open_table
+from ...common.table_files.hdf5_access import hdf5_datasets, is_hdf5, read_array
+from ...common.table_files.hdf5_layouts import dataset_column, hdf5_tables
+from ...common.table_files.stored_table import StoredTable
 from ...common.text.column_units import Column, find_column, listed, name_key
 from ...common.text.encoding import first_bytes, open_text, read_text
-from ...common.text.reader import Block
+from ...common.text.reader import RowBlock
 from ...common.types import Array
 from ...model import Prior
-from ...storage.atomic import PathLike
-from ...storage.hdf5 import open_hdf5, read_array, read_header
+from ...storage.hdf5 import open_hdf5, read_header
 from ...validation.challenge.answers import dimension_of
-from .containers import StoredTable, dataset_column, hdf5_datasets, is_hdf5, plain_table
 
 MAX_JSON_BYTES = 500_000_000
 
@@ -29,18 +33,27 @@ _NEAR_PRIOR = 30.0
 
 
 @dataclass(frozen=True)
-class Samples:
-    """Equally weighted draws (draws, parameters) in SI, and what was assumed in reading them.
+class SubmittedSamples:
+    """The posterior samples in one file.
 
-    They are keyed by the file's `dataset` column, or by None if it has no such column.
+    Attributes:
+        draws: Equally weighted draws of shape (draws, parameters) in SI units, keyed by the file's
+            `dataset` column, or by None if it has no such column.
+        notes: What was assumed in reading them.
     """
 
     draws: dict[int | None, Array]
     notes: tuple[str, ...]
 
 
-def read_samples(path: PathLike, names: Sequence[str], priors: Sequence[Prior]) -> Samples:
-    """Read the parameters `names`. Their `priors` tell the unit of a column that states none."""
+def read_samples(path: PathLike, names: Sequence[str], priors: Sequence[Prior]) -> SubmittedSamples:
+    """Read the samples of some parameters.
+
+    Args:
+        path: Our own result, an ArviZ or bilby result, or any table.
+        names: The parameters, such as "emri.count".
+        priors: Their priors, which tell the unit of a column that states none.
+    """
     table = _open(path, names)
     wanted = [_parameter_column(table, name) for name in names]
     extras = {
@@ -65,17 +78,24 @@ def read_samples(path: PathLike, names: Sequence[str], priors: Sequence[Prior]) 
         number: _resampled(path, draws[rows], {keys: x[rows] for keys, x in extra.items()})
         for number, rows in _datasets(path, extra.get(_DATASET_KEYS))
     }
-    return Samples(by_dataset, tuple(notes))
+    return SubmittedSamples(by_dataset, tuple(notes))
 
 
 def _open(path: PathLike, names: Sequence[str]) -> StoredTable:
     if is_hdf5(path):
-        return _hdf5_table(path) or _own_table(path)
-    if not first_bytes(path).startswith(np.lib.format.MAGIC_PREFIX):
+        with open_hdf5(path) as file:
+            group, header = file.get("posterior"), read_header(file)
+            if isinstance(group, h5py.Group) and "pandas_type" not in group.attrs:
+                return _posterior_group(path, group)
+            if "posterior" in (tables := hdf5_tables(file)):
+                return tables["posterior"]
+        if header is not None:
+            return _own_table(path)
+    elif not first_bytes(path).startswith(np.lib.format.MAGIC_PREFIX):
         with open_text(path) as stream:
             if stream.read(1000).lstrip().startswith(("{", "[{")):
                 return _json_table(path)
-    return plain_table(path, [name_key(name) for name in names])
+    return open_table(path, [name_key(name) for name in names])
 
 
 def _own_table(path: PathLike) -> StoredTable:
@@ -86,16 +106,11 @@ def _own_table(path: PathLike) -> StoredTable:
     return _held_table(path, list(map(Column, posterior.names, units)), list(posterior.samples.T))
 
 
-def _hdf5_table(path: PathLike) -> StoredTable | None:
+def _posterior_group(path: PathLike, group: h5py.Group) -> StoredTable:
     """ArviZ (netCDF) and bilby both keep one dataset a parameter in the group `posterior`."""
-    with open_hdf5(path) as file:
-        datasets = [d for name, d in hdf5_datasets(file).items() if name.startswith("posterior/")]
-        if not datasets and read_header(file) is not None:
-            return None
-        if not datasets:
-            raise InputError(f"{path} has no group 'posterior'. Give an ArviZ or bilby result.")
-        series = [read_array(file, dataset.name) for dataset in datasets]
-        return _held_table(path, list(map(dataset_column, datasets)), series)
+    datasets = [d for n, d in hdf5_datasets(group.file).items() if n.startswith("posterior/")]
+    series = [read_array(group, dataset.name) for dataset in datasets]
+    return _held_table(path, list(map(dataset_column, datasets)), series)
 
 
 def _json_table(path: PathLike) -> StoredTable:
@@ -118,16 +133,16 @@ def _json_table(path: PathLike) -> StoredTable:
 def _held_table(path: PathLike, columns: list[Column], series: list[Any]) -> StoredTable:
     """A table over values in memory. Only the columns that are asked for need hold numbers."""
 
-    def blocks(wanted: Sequence[int], gaps: bool) -> Iterator[Block]:
+    def blocks(wanted: Sequence[int], gaps: bool) -> Iterator[RowBlock]:
         try:
             values = np.stack([np.asarray(series[i], dtype=float).ravel() for i in wanted], axis=1)
         except (ValueError, TypeError, OverflowError):
             raise InputError(
                 f"{path}: the parameters are not lists of numbers of one length. Write it again."
             ) from None
-        yield Block(values, np.arange(len(values)))
+        yield RowBlock(values, np.arange(len(values)))
 
-    return StoredTable(str(path), tuple(columns), None, blocks)
+    return StoredTable(str(path), tuple(columns), None, blocks, row_name="sample")
 
 
 def _parameter_column(table: StoredTable, name: str) -> int:

@@ -1,81 +1,109 @@
-"""Read a strain series or a TDI channel: ours, gwpy's, GWOSC's, the LDC's, text or .npy."""
+"""Read a strain series or a TDI channel: ours, gwpy's, GWOSC's, PyCBC's, the LDC's, or a table."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import h5py
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.text.column_units import Column, listed, name_key
-from ...common.text.reader import Block
-from ...model import Strain
-from ...storage.atomic import PathLike
-from ...storage.hdf5 import open_hdf5, read_array, read_header
-from .containers import (
-    StoredTable,
+from ...common.memory import require_memory
+from ...common.paths import PathLike
+from ...common.table_files.any_format import open_table
+from ...common.table_files.hdf5_access import hdf5_datasets, is_hdf5, text_attribute
+from ...common.table_files.hdf5_columns import ColumnAddress, hdf5_table
+from ...common.table_files.hdf5_layouts import (
+    UNIT_ATTRIBUTES,
     dataset_column,
-    hdf5_datasets,
+    group_table,
     hdf5_tables,
-    is_hdf5,
-    plain_table,
-    text_attribute,
 )
-from .strain_table import COLUMN_KEYS, TIME_KEYS, Series, series_from_table
+from ...common.table_files.stored_table import StoredTable
+from ...common.text.column_units import MASK_SUFFIX, Column, listed, name_key
+from ...model import Strain
+from ...model.arguments import public
+from ...model.config.si_values import Seconds
+from ...storage.hdf5 import open_hdf5, read_header
+from .strain_table import (
+    CHANNEL_FLAG,
+    COLUMN_KEYS,
+    TIME_KEYS,
+    StoredSeries,
+    is_mask_of,
+    refuse_unclear_mask,
+    series_from_table,
+)
+from .time_attributes import SAME_STEP, is_timing, start_and_step
 
 _GWOSC_STRAIN = "strain/Strain"
 _LDC_TDI = "obs/tdi"
 _RADLER_TDI = "H5LISA/PreProcess/TDIdata"
-# The attributes that give the start and the step: gwpy's, GWOSC's and the LDC's.
-_START, _STEP = ("x0", "Xstart", "t0"), ("dx", "Xspacing", "dt")
-_SAME_STEP = 1e-6  # relative difference up to which a given step agrees with the file's
 
 
+@public
 def read_strain(
-    path: PathLike, *, dt: float | None = None, t0: float | None = None, channel: str | None = None
+    path: PathLike,
+    *,
+    dt: Seconds | None = None,
+    t0: Seconds | None = None,
+    channel: str | None = None,
 ) -> Strain:
-    """Read one series from a file. Gaps stay NaN, and rows missing from a time column become NaN.
+    """Read one series. Gaps, masked samples and rows missing from a time column become NaN.
 
-    `dt` [s] is needed if the file does not give it. `t0` [s] replaces the file's time of the first
-    sample, which is 0 if it has none. `channel` names a TDI channel, a dataset or a column.
+    Args:
+        path: An HDF5, text or .npy file.
+        dt: The step between samples [s], which is needed if the file does not give it.
+        t0: The time of the first sample [s]. It replaces the file's, which is 0 if it has none.
+        channel: The TDI channel, dataset or column to read, if the file has several.
     """
     if is_hdf5(path):
         series = _hdf5_series(path, channel)
     else:
-        series = series_from_table(plain_table(path, COLUMN_KEYS), channel)
+        series = series_from_table(open_table(path, COLUMN_KEYS), channel)
     step = dt if series.dt is None else series.dt
     if step is None:
-        raise InputError(f"{path} gives no times. Give the step between samples with --dt.")
-    if dt is not None and not math.isclose(dt, step, rel_tol=_SAME_STEP):
-        raise InputError(f"{path} is sampled every {step:.9g} s, not {dt:.9g} s. Leave out --dt.")
+        raise InputError(
+            f"{path} gives no times. Give the step between samples with `dt`.", flags={"dt": "--dt"}
+        )
+    if dt is not None and not math.isclose(dt, step, rel_tol=SAME_STEP):
+        raise InputError(
+            f"{path} is sampled every {step:.9g} s, not {dt:.9g} s. Leave out `dt`.",
+            flags={"dt": "--dt"},
+        )
+    if t0 is None and math.isnan(series.t0):
+        raise InputError(
+            f"{path} does not give its start as a number. Give the first sample's time with `t0`.",
+            flags={"t0": "--t0"},
+        )
     if np.isnan(series.values).all():
         raise InputError(f"{path} has no samples but NaN. Check that it is the file you meant.")
     return Strain(series.values, series.t0 if t0 is None else t0, step, series.tdi_channel)
 
 
-def _hdf5_series(path: PathLike, channel: str | None) -> Series:
+def _hdf5_series(path: PathLike, channel: str | None) -> StoredSeries:
     with open_hdf5(path) as file:
         header = read_header(file)
         if header is not None and "strain" not in file:
             raise InputError(f"{path} is a {header.kind} file. Give a file of strain.")
-        datasets = hdf5_datasets(file)
+        datasets, tables = hdf5_datasets(file), hdf5_tables(file)
         if _RADLER_TDI in datasets:
-            return series_from_table(_radler_table(file), channel)
+            return series_from_table(_radler_table(datasets[_RADLER_TDI]), channel)
         name = (channel or "").strip("/")
-        time_column = any(dataset_column(d).key in TIME_KEYS for d in datasets.values())
-        if not (name or time_column or _LDC_TDI in file):
+        # With a column of times, the file is a table. So it is if pandas wrote it.
+        tabular = any(dataset_column(d).key in TIME_KEYS for d in datasets.values()) or any(
+            "pandas_type" in file[f"/{place}"].attrs for place in tables
+        )
+        if not (name or tabular or _LDC_TDI in file):
             name = _only_series(path, datasets)
-        if name in datasets and datasets[name].dtype.names is None and not time_column:
-            return _dataset_series(datasets[name])
-        tables = hdf5_tables(file)
+        if name in datasets and datasets[name].dtype.names is None and not tabular:
+            return _dataset_series(datasets[name], datasets)
         place, _, column = (name, "", "") if name and name in tables else name.rpartition("/")
         if not place and (_LDC_TDI in tables or len(tables) == 1):
             place = _LDC_TDI if _LDC_TDI in tables else next(iter(tables))
         if place not in tables:
             raise _no_single_series(path, list(datasets))
-        series = series_from_table(tables[place], column or None)
-        if series.dt is None:
-            return Series(series.values, *_start_and_step(file[f"/{place}"]), series.tdi_channel)
-        return series
+        return _timed(series_from_table(tables[place], column or None), tables[place], {})
 
 
 def _only_series(path: PathLike, datasets: dict[str, h5py.Dataset]) -> str:
@@ -83,52 +111,62 @@ def _only_series(path: PathLike, datasets: dict[str, h5py.Dataset]) -> str:
     for usual in ("strain", _GWOSC_STRAIN):
         if usual in datasets:
             return usual
-    timed = [name for name, d in datasets.items() if any(step in d.attrs for step in _STEP)]
-    candidates = timed or list(datasets)
+    series = [n for n, d in datasets.items() if d.size > 1 and not n.endswith(MASK_SUFFIX)]
+    timed = [name for name in series if any(map(is_timing, datasets[name].attrs))]
+    candidates = timed or series or list(datasets)
     if len(candidates) != 1:
         raise _no_single_series(path, candidates)
     return candidates[0]
 
 
 def _no_single_series(path: PathLike, names: list[str]) -> InputError:
-    return InputError(f"{path} holds the datasets {listed(names)}. Name one with --channel.")
+    return InputError(
+        f"{path} holds the datasets {listed(names)}. Name one with `channel`.", flags=CHANNEL_FLAG
+    )
 
 
-def _dataset_series(dataset: h5py.Dataset) -> Series:
-    where = f"{dataset.file.filename}:{dataset.name}"
+def _dataset_series(dataset: h5py.Dataset, datasets: dict[str, h5py.Dataset]) -> StoredSeries:
+    """A series that is one of a file's `datasets`. Its mask or its step may be another."""
     if dataset.dtype.kind not in "fiu" or dataset.size not in dataset.shape:
         raise InputError(
-            f"{where} holds {dataset.dtype} in the shape {dataset.shape}. "
-            "Give one series of real numbers."
+            f"{dataset.file.filename}:{dataset.name} holds {dataset.dtype} in the shape "
+            f"{dataset.shape}. Give one series of real numbers."
         )
-    values = read_array(dataset.file, dataset.name).astype(float, copy=False).ravel()
-    if (infinite := np.isinf(values)).any():
-        raise InputError(f"{where}: sample {infinite.argmax()} is infinite. Mark a gap with NaN.")
-    values *= Column(dataset.name, text_attribute(dataset, "unit")).factor("", where)
+    column = dataset_column(dataset)
+    beside = [(dataset_column(d), d) for d in datasets.values() if d.parent == dataset.parent]
+    table = group_table(dataset, [dataset, *(d for c, d in beside if is_mask_of(c, column))])
     channel = text_attribute(dataset, "tdi_channel") or None
     if "tdi" in name_key(dataset.name):
-        channel = channel or dataset_column(dataset).name
-    return Series(values, *_start_and_step(dataset), channel)
+        channel = channel or column.name
+    # The dataset's name tells no unit: "h_min" or "H1 (raw)" is just a name.
+    scale = Column(dataset.name, text_attribute(dataset, *UNIT_ATTRIBUTES)).factor("", table.where)
+    refuse_unclear_mask(table, column)
+    require_memory(8 * dataset.size, f"reading {table.where}", "Use a smaller file.")
+    values = np.empty(dataset.size)  # filled block by block, so that it is held only once
+    for block in table.blocks([0], gaps=True):
+        values[block.lines[0] : block.lines[-1] + 1] = scale * block.values[:, 0]
+    scalars = {
+        f"{c.name} [{c.unit}]" if c.unit else c.name: np.asarray(d).item()
+        for c, d in beside
+        if d.size == 1 and d.dtype.kind in "fiu"
+    }
+    return _timed(StoredSeries(values, 0.0, None, channel), table, scalars)
 
 
-def _start_and_step(item: h5py.HLObject) -> tuple[float, float | None]:
-    axis = Column("the time axis", text_attribute(item, "xunit", "Xunits"))
-    seconds = axis.factor("s", f"{item.file.filename}:{item.name}")
-    start, step = (
-        next((np.asarray(item.attrs[n], float).item() for n in names if n in item.attrs), None)
-        for names in (_START, _STEP)
-    )
-    return seconds * (start or 0.0), None if step is None else seconds * step
+def _timed(series: StoredSeries, table: StoredTable, scalars: dict[str, Any]) -> StoredSeries:
+    """Take the times from the attributes or from scalar datasets, unless a column gave them."""
+    if series.dt is not None:
+        return series
+    t0, dt = start_and_step({**scalars, **table.attributes}, table.where)
+    return replace(series, t0=t0, dt=dt)
 
 
-def _radler_table(file: h5py.File) -> StoredTable:
+def _radler_table(dataset: h5py.Dataset) -> StoredTable:
     """Radler's TDI is a bare (N, 4) array of t, X, Y and Z."""
-    values, where = read_array(file, _RADLER_TDI), f"{file.filename}:/{_RADLER_TDI}"
-    if values.ndim != 2 or values.shape[1] != 4 or np.isinf(values).any():
-        raise InputError(f"{where} is not four columns of numbers: t, X, Y, Z. Copy it again.")
-    return StoredTable(
-        where,
-        tuple(map(Column, "tXYZ")),
-        len(values),
-        lambda wanted, gaps: iter([Block(values[:, wanted], np.arange(len(values)))]),
-    )
+    if dataset.shape[1:] != (4,):
+        raise InputError(
+            f"{dataset.file.filename}:{dataset.name} is not four columns of numbers: t, X, Y, Z. "
+            "Copy it again."
+        )
+    columns = [(Column(n), ColumnAddress(dataset.name, position=i)) for i, n in enumerate("tXYZ")]
+    return hdf5_table(dataset, columns, len(dataset))

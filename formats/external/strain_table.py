@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.errors import InputError
-from ...common.text.column_units import Column, listed, name_key
-from ...common.text.reader import Block
+from ...common.table_files.stored_table import StoredTable
+from ...common.text.column_units import MASK_SUFFIX, Column, listed, name_key
+from ...common.text.reader import RowBlock
 from ...common.types import Array
-from .containers import StoredTable
 
 TIME_KEYS = ("t", "time", "times", "gps", "gpstime", "timestamp")
 _STRAIN_KEYS = ("strain", "h", "hoft")
 COLUMN_KEYS = (*TIME_KEYS, *_STRAIN_KEYS, "x", "y", "z")
+CHANNEL_FLAG = {"channel": "--channel"}
 _INDEX_KEYS = ("", "index", "sample", "unnamed0")
 _FREQUENCY_KEYS = ("f", "freq", "frequency")
 
@@ -25,15 +26,22 @@ _ORTHOGONAL = {
     "t": np.array([1, 1, 1]) / math.sqrt(3),
 }
 
-# Times may be this many steps off an even lattice, as rounding in print leaves them. If the
+# Times may be this many steps off even spacing, as rounding in print leaves them. If the
 # offsets are real, they cost at most 0.03 rad of phase, at the Nyquist frequency.
 _MAX_JITTER = 0.01
 _MAX_MISSING_SHARE = 0.9  # beyond this, a mistyped time is likelier than gaps
 
 
 @dataclass(frozen=True)
-class Series:
-    """What a file says of a series. `dt` is None if it gives no times."""
+class StoredSeries:
+    """What a file says of a series.
+
+    Attributes:
+        values: The samples, with NaN in the gaps.
+        t0: The time of the first [s].
+        dt: The step [s], or None if the file gives no times.
+        tdi_channel: The name of the TDI channel, or None for strain.
+    """
 
     values: Array
     t0: float
@@ -41,21 +49,39 @@ class Series:
     tdi_channel: str | None
 
 
-def series_from_table(table: StoredTable, channel: str | None) -> Series:
+def series_from_table(table: StoredTable, channel: str | None) -> StoredSeries:
     """Read the column named `channel`, or else the only column of values."""
     time = _time_column(table)
     others = {i: column for i, column in enumerate(table.columns) if i != time}
     named = {i: column for i, column in others.items() if column.key not in _INDEX_KEYS}
     weights, tdi_channel = _choose(table, named or others, channel)
+    for index in weights:
+        refuse_unclear_mask(table, table.columns[index])
     block = table.read([*weights] if time is None else [*weights, time], gaps=True)
     values = block.values[:, : len(weights)] @ np.array(list(weights.values()))
     if time is None:
-        return Series(values, 0.0, None, tdi_channel)
+        return StoredSeries(values, 0.0, None, tdi_channel)
     times = block.values[:, -1] * table.columns[time].factor("s", table.where)
-    positions, dt = _lattice(table, block, times)
+    positions, dt = _even_steps(table, block, times)
     even = np.full(positions[-1] + 1, np.nan)
     even[positions] = values
-    return Series(even, float(times[0]), dt, tdi_channel)
+    return StoredSeries(even, float(times[0]), dt, tdi_channel)
+
+
+def is_mask_of(column: Column, data: Column) -> bool:
+    """Tell whether a column's name says that it masks the column `data`."""
+    return column.key in ("mask", f"{data.key}mask")
+
+
+def refuse_unclear_mask(table: StoredTable, data: Column) -> None:
+    """Stop at a mask that is not astropy's: some mark the good samples, and some the bad."""
+    for column in table.columns:
+        if is_mask_of(column, data):
+            raise InputError(
+                f"{table.where}: {column.name!r} may mark the good samples or the missing ones. If "
+                f"it is true where they are missing, name it {data.label + MASK_SUFFIX!r}. Or else "
+                "remove it, and write NaN in the gaps."
+            )
 
 
 def _time_column(table: StoredTable) -> int | None:
@@ -63,6 +89,11 @@ def _time_column(table: StoredTable) -> int | None:
     for index, key in enumerate(keys):
         if key in TIME_KEYS:
             return index
+    if any(key.endswith("jd1") for key in keys):
+        raise InputError(
+            f"{table.where} keeps its times as astropy's pairs of Julian dates. Store them as "
+            "seconds instead: `time.gps` of a Time, or `time.sec` of a TimeDelta."
+        )
     if set(keys) & set(_FREQUENCY_KEYS):
         raise InputError(f"{table.where} is a table by frequency. Give a series in time.")
     counts_rows = keys[0] in _INDEX_KEYS and any(keys)
@@ -86,12 +117,11 @@ def _choose(
     elif not channel and len(strains := by_key.keys() & set(_STRAIN_KEYS)) == 1:
         index = by_key[strains.pop()]
     else:
-        raise InputError(_no_choice(table, columns, channel, tdi))
+        raise InputError(_no_choice(table, columns, channel, tdi), flags=CHANNEL_FLAG)
     column = columns[index]
     if tdi and column.key not in _STRAIN_KEYS:
         return {index: 1.0}, column.name
-    scale = 1.0 if column.unit.lower() == "t" else column.factor("", table.where)  # "h(t)"
-    return {index: scale}, None
+    return {index: column.factor("", table.where)}, None
 
 
 def _no_choice(
@@ -106,10 +136,12 @@ def _no_choice(
     if channel:
         return f"{table.where} has no channel {channel!r}. Choose from {listed(names)}."
     kind = "TDI, which is not strain, in the channels" if tdi else "the columns"
-    return f"{table.where} holds {kind} {listed(names)}. Name one with --channel."
+    return f"{table.where} holds {kind} {listed(names)}. Name one with `channel`."
 
 
-def _lattice(table: StoredTable, block: Block, times: Array) -> tuple[NDArray[np.int64], float]:
+def _even_steps(
+    table: StoredTable, block: RowBlock, times: Array
+) -> tuple[NDArray[np.int64], float]:
     """Return the whole numbers k and the step dt for which `times` are times[0] + k dt."""
     if len(times) < 2:
         raise InputError(f"{table.where} has only one sample. Give a whole series.")

@@ -3,19 +3,20 @@
 The columns are those of `Sources`, in SI units and with the paper's amplitude, and `population`.
 """
 
-import csv
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
+from ...common.errors import InputError
+from ...common.paths import PathLike, user_path
 from ...common.types import Progress
 from ...model import Scenario
+from ...model.arguments import public
 from ...sim import Sources
-from ...storage.atomic import PathLike, atomic_path
-from ...storage.hdf5 import FORMAT_VERSION, create_hdf5
-from ..spreadsheet import as_text
+from ...storage.hdf5 import create_hdf5
+from ..spreadsheet import as_text, write_csv
 
 Batch = tuple[str, Sources]
 
@@ -24,6 +25,7 @@ _SKY_UNITS = {"latitude": "rad", "longitude": "rad"}
 _CHUNK_ROWS = 2**15
 
 
+@public
 def write_sources(
     path: PathLike,
     batches: Iterable[Batch],
@@ -33,41 +35,47 @@ def write_sources(
     force: bool = False,
     progress: Progress | None = None,
 ) -> int:
-    """Write the batches of `draw_sources`, as CSV if `path` ends in .csv and otherwise as HDF5.
+    """Write drawn sources, and return their number.
 
-    Returns the number of sources. In HDF5, `population` indexes the attribute `populations`.
+    Args:
+        path: The file to write: CSV if it ends in .csv, and otherwise HDF5. There the column
+            `population` indexes the attribute `populations`.
+        batches: Pairs of a population's name and its sources, as `draw_sources` yields them.
+        scenario: The scenario that they were drawn from.
+        seed: The seed to record in an HDF5 file.
+        force: Whether an existing file may be replaced.
+        progress: True for a bar, or a function of (stage, done, total).
     """
     units = _UNITS | _SKY_UNITS if scenario.orbit.doppler else _UNITS
-    if progress is not None:
-        batches = _reported(batches, progress)
-    if Path(path).suffix.lower() == ".csv":
-        with atomic_path(path, force) as partial:
-            return _write_csv(partial, batches, list(units))
+    batches = _checked(batches, progress)
+    if user_path(path).suffix.lower() == ".csv":
+        return write_csv(path, [*units, "population"], _rows(batches, list(units)), force)
     with create_hdf5(
         path, "sources", scenario=scenario, seed=seed, force=force, streamed=True
     ) as file:
         return _write_hdf5(file, batches, units, list(scenario.populations))
 
 
-def _reported(batches: Iterable[Batch], progress: Progress) -> Iterator[Batch]:
+def _checked(batches: Iterable[Batch], progress: Progress | None) -> Iterator[Batch]:
     count = 0
+    for batch in batches if isinstance(batches, Iterable) else [batches]:
+        if not (
+            isinstance(batch, tuple | list) and len(batch) == 2 and isinstance(batch[1], Sources)
+        ):
+            raise InputError(
+                f"batches holds a {type(batch).__name__}. Give pairs of a population's name and "
+                "its Sources, as draw_sources yields them."
+            )
+        yield batch
+        count += len(batch[1])
+        if progress is not None:
+            progress("Writing sources", count, 0)
+
+
+def _rows(batches: Iterable[Batch], columns: list[str]) -> Iterator[tuple[Any, ...]]:
     for population, sources in batches:
-        yield population, sources
-        count += len(sources)
-        progress("Writing sources", count, 0)
-
-
-def _write_csv(path: Path, batches: Iterable[Batch], columns: list[str]) -> int:
-    count = 0
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(f"# chirpfield sources format {FORMAT_VERSION}\n")
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*columns, "population"])
-        for population, sources in batches:
-            values = [getattr(sources, column).tolist() for column in columns]
-            writer.writerows(zip(*values, [as_text(population)] * len(sources), strict=True))
-            count += len(sources)
-    return count
+        values = [getattr(sources, column).tolist() for column in columns]
+        yield from zip(*values, [as_text(population)] * len(sources), strict=True)
 
 
 def _write_hdf5(

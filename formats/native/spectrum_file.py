@@ -7,11 +7,13 @@ gaps          (gaps, 2): the begin and end of each tapered gap, s; the scenario'
               the attribute `stated` is false
 """
 
+from ...common.paths import PathLike
 from ...model import Grid, Scenario, Spectrum
-from ...storage.atomic import PathLike
+from ...model.arguments import public
 from ...storage.hdf5 import create_hdf5, open_hdf5, read_array
 
 
+@public
 def write_spectrum(
     path: PathLike,
     spectrum: Spectrum,
@@ -20,7 +22,15 @@ def write_spectrum(
     seed: int | None = None,
     force: bool = False,
 ) -> None:
-    """Write a spectrum with its grid. Leave out `scenario` and `seed` to keep the data blind."""
+    """Write a spectrum with its grid.
+
+    Args:
+        path: The HDF5 file to write.
+        spectrum: The result of `morlet_spectrum`.
+        scenario: The scenario to record. Leave it out to keep the data blind.
+        seed: The seed to record, likewise.
+        force: Whether an existing file may be replaced.
+    """
     with create_hdf5(path, "spectrum", scenario=scenario, seed=seed, force=force) as file:
         power = file.create_dataset("power", data=spectrum.power, fletcher32=True)
         power.attrs.update(dict(spectrum.grid))
@@ -33,7 +43,11 @@ def write_spectrum(
 
 
 def read_spectrum(path: PathLike) -> Spectrum:
-    """The inverse of `write_spectrum`."""
+    """Read a spectrum with its grid.
+
+    Args:
+        path: A file that `write_spectrum` or `chirpfield spectrum` wrote.
+    """
     with open_hdf5(path, "spectrum") as file:
         settings = file["power"].attrs
         return Spectrum(

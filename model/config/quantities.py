@@ -7,24 +7,25 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...common.errors import InputError
+from ...common.units import standard_name, unit_size
 from ..constants import DAY, PARSEC, SOLAR_MASS, YEAR
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d_.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?)\s*\*?\s*(.*)")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _LONGEST_QUANTITY = 100
-_SPELLINGS = {
-    **dict.fromkeys(["year", "years", "yrs", "y"], "yr"),
-    **dict.fromkeys(["day", "days"], "d"),
-    **dict.fromkeys(["hour", "hours", "hr"], "h"),
-    **dict.fromkeys(["second", "seconds", "sec"], "s"),
-    **dict.fromkeys(["m_sun", "msol", "solmass", "m☉", "m⊙"], "msun"),
-    "μhz": "uhz",
-}
 
 
 @dataclass(frozen=True, eq=False)
 class Dimension:
-    """A physical dimension. `units` are the everyday ones, smallest first; astropy has the rest."""
+    """A physical dimension, and the units in which it is read and shown.
+
+    Attributes:
+        name: What it is called in messages.
+        si_unit: Its SI unit, as astropy spells it.
+        example: A quantity to show in messages.
+        units: The SI size of each everyday unit, smallest first. Any other unit needs astropy,
+            which is slow to import.
+    """
 
     name: str
     si_unit: str
@@ -58,20 +59,12 @@ class Dimension:
         return fitting[-1] if fitting else next(iter(self.units))
 
     def _size(self, unit: str) -> float:
-        if unit in ("mhz", "MHZ", "Mhz"):
-            raise InputError(f"{unit!r} could be milli- or megahertz. Write 'mHz' or 'MHz'.")
-        spelling = _SPELLINGS.get(unit.lower(), unit.lower())
-        for name, size in self.units.items():
-            if spelling == name.lower() and unit != "MHz":
-                return size
-        from astropy.units import Unit  # slow to import, and seldom needed
-
-        try:
-            return float(Unit(unit).to(self.si_unit))
-        except (ValueError, TypeError, ArithmeticError):
+        size = self.units.get(standard_name(unit)) or unit_size(unit, self.si_unit)
+        if size is None:
             raise InputError(
                 f"{unit!r} is not a unit of {self.name}. Use one such as {', '.join(self.units)}."
-            ) from None
+            )
+        return size
 
 
 TIME = Dimension("time", "s", "0.2 yr", {"s": 1.0, "h": 3600.0, "d": DAY, "yr": YEAR})

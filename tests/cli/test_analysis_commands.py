@@ -62,7 +62,9 @@ def test_sample_gives_one_chain_from_strain_or_spectrum(chirpfield, small):
     chirpfield("sample", "spectrum.h5", "-o", "b.h5", *options)
     a, b = map(formats.read_posterior, ("a.h5", "b.h5"))
     np.testing.assert_array_equal(a.chain, b.chain)
-    np.testing.assert_array_equal(np.loadtxt("a.csv", delimiter=",", skiprows=2), a.samples[:, 0])
+    np.testing.assert_array_equal(
+        np.loadtxt("a.csv", delimiter=",", skiprows=1, usecols=0), a.samples[:, 0]
+    )
     assert Path("a.nc").exists()
 
 

@@ -206,7 +206,7 @@ def test_names_stay_text(chirpfield, name):
         chirpfield("challenge", "create", "s.toml", "-o", "c", "--training", 1, *SETTINGS).status
         == 0
     )
-    header = Path("c/public/training/answers.csv").read_text().splitlines()[1].split(",")
+    header = Path("c/public/training/answers.csv").read_text().splitlines()[0].split(",")[:-1]
     assert name in header[1] and not any(cell.startswith("=") for cell in header)
     instructions = Path("c/public/README.md").read_text().splitlines()
     assert all(line.startswith("    ") for line in instructions if name in line)

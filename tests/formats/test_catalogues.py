@@ -1,5 +1,7 @@
 """Catalogues in every layout give the same sources."""
 
+import pickle
+
 import h5py
 import numpy as np
 import pytest
@@ -7,8 +9,8 @@ from astropy import constants, units
 from astropy.coordinates import BarycentricMeanEcliptic, SkyCoord
 from scipy import stats
 
+from chirpfield.common.table_files import stored_table
 from chirpfield.formats import read_catalogue, write_sources
-from chirpfield.formats.external import containers
 from chirpfield.model import InputError, Scenario
 from chirpfield.sim import draw_sources, simulate
 from chirpfield.sim.sources import concatenate
@@ -26,7 +28,7 @@ EXPECTED = {
     "frequency": LDC["Frequency"],
     "chirp_rate": LDC["FrequencyDerivative"],
     "amplitude": 2 * LDC["Amplitude"],
-    "phase": LDC["InitialPhase"],
+    "phase": -LDC["InitialPhase"],
     "latitude": LDC["EclipticLatitude"],
     "longitude": LDC["EclipticLongitude"],
 }
@@ -146,7 +148,7 @@ def test_masses_and_distances_give_the_textbook_values(text):
 
 def test_an_unclear_convention_must_be_given(text):
     path = text("f0,fdot,amp\n1e-3,0,1e-22")
-    with pytest.raises(InputError, match="--amplitude-convention"):
+    with pytest.raises(InputError, match="`convention='ldc'`"):
         read_catalogue(path)
     assert _all(read_catalogue(path, convention="ldc"))["amplitude"].tolist() == [2e-22]
     assert _all(read_catalogue(path, convention="paper"))["amplitude"].tolist() == [1e-22]
@@ -158,7 +160,7 @@ def test_drawn_phases_are_uniform_and_depend_on_the_seed_alone(tmp_path, monkeyp
         path, np.ones(2000, [(name, "f8") for name in ("frequency", "chirp_rate", "amplitude")])
     )
     phases = _all(read_catalogue(path, seed=1))["phase"]
-    monkeypatch.setattr(containers, "_BLOCK_BYTES", 5000)
+    monkeypatch.setattr(stored_table, "_BLOCK_BYTES", 5000)
     assert len(list(read_catalogue(path))) == 10
     np.testing.assert_array_equal(_all(read_catalogue(path, seed=1))["phase"], phases)
     assert not np.any(_all(read_catalogue(path, seed=2))["phase"] == phases)
@@ -204,3 +206,59 @@ def test_bad_hdf5_columns(tmp_path, amplitude, message):
         file.update(LDC | {"Amplitude": amplitude})
     with pytest.raises(InputError, match=message):
         list(read_catalogue(tmp_path / "c.h5"))
+
+
+@pytest.mark.parametrize("kept_as", ["column", "scalar", "attribute"])
+def test_mojitos_sources_have_their_phases_at_its_reference_time(tmp_path, kept_as):
+    epoch, anomaly, rate = 97729089.33, np.array([0.5, 3, 6]), np.array([7e-16, 0, -3e-16])
+    with h5py.File(tmp_path / "c.h5", "w") as file:
+        group = file.create_group("Binaries")
+        group.update(
+            Amplitude=LDC["Amplitude"],
+            GW22FrequencySSBFrame=LDC["Frequency"],
+            GW22FrequencyDerivativeSourceFrame=rate,
+            TrueAnomaly=anomaly,
+        )
+        place = group.attrs if kept_as == "attribute" else group
+        place["TimeReferenceSSBFrame"] = np.full(3, epoch) if kept_as == "column" else epoch
+    (sources,) = read_catalogue(tmp_path / "c.h5")
+    frequency = sources.frequency + sources.chirp_rate * epoch
+    phase = sources.phase + 2 * np.pi * sources.frequency * epoch + np.pi * rate * epoch**2
+    np.testing.assert_allclose(frequency, LDC["Frequency"], rtol=1e-14, atol=0)
+    np.testing.assert_allclose(phase % (2 * np.pi), anomaly, rtol=0, atol=1e-8)
+
+
+def test_ldasofts_list_with_bars_in_its_header_alone(text):
+    header = "#f(Hz) | fdot(Hz/s) | costheta | phi(rad) | m1 (msun) | m2 (msun) | d (kpc)"
+    columns = _all(read_catalogue(text(f"{header}\n0.002 0 0.5 3 0.6 0.2 1.5")))
+    plain = _all(read_catalogue(text("f,fdot,m1,m2,distance[pc]\n0.002,0,0.6,0.2,1500")))
+    _assert_same(columns, {"latitude": np.pi / 6, "longitude": 3, "amplitude": plain["amplitude"]})
+
+
+def test_galactic_positions_are_turned_to_the_ecliptic(text):
+    path = text("f,chirp_rate,amp,GalacticLatitude,GalacticLongitude\n1,0,1e-22,0,0")
+    centre = {"latitude": np.radians(-5.536), "longitude": np.radians(266.840)}
+    _assert_same(_all(read_catalogue(path)), centre, rtol=1e-4)
+
+
+@pytest.mark.parametrize("layout", ["text", "npy", _sangria, _group_of_columns])
+def test_a_catalogue_can_be_pickled(tmp_path, layout):
+    path = tmp_path / "c.npy"
+    if layout == "text":
+        np.savetxt(path, np.transpose(list(LDC.values())), header=" ".join(LDC))
+    elif layout == "npy":
+        np.save(path, _records(LDC))
+    else:
+        with h5py.File(path, "w") as file:
+            layout(file)
+    _assert_same(_all(pickle.loads(pickle.dumps(read_catalogue(path)))), EXPECTED)
+
+
+def test_our_csv_is_read_in_both_versions_and_a_later_one_is_refused(text):
+    header, row = "frequency,chirp_rate,amplitude,phase,population", "0.002,1e-17,1e-22,0.5,emri"
+    expected = {"frequency": 0.002, "chirp_rate": 1e-17, "amplitude": 1e-22, "phase": 0.5}
+    current = f"{header},chirpfield_format\n{row},"
+    for content in (f"# chirpfield sources format 1\n{header}\n{row}", f"{current}2"):
+        _assert_same(_all(read_catalogue(text(content))), expected, rtol=0)
+    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+        read_catalogue(text(f"{current}3"))

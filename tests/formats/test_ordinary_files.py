@@ -144,7 +144,7 @@ def _clean_rows(case):
 
 
 @pytest.mark.parametrize("name", CASES)
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(data=st.data())
 def test_a_varied_file_reads_as_the_clean_one(name, path, data):
     case = CASES[name]

@@ -79,8 +79,11 @@ def test_a_posterior_reads_back(posterior):
 
 def test_csv_keeps_every_digit_and_starts_no_formula(posterior):
     formats.export_csv("a.csv", posterior)
-    assert Path("a.csv").read_text().splitlines()[1] == "'=1+1.count,<b>x</b>.mass_mean [kg]"
-    np.testing.assert_array_equal(np.loadtxt("a.csv", delimiter=",", skiprows=2), posterior.samples)
+    header = Path("a.csv").read_text().splitlines()[0]
+    assert header == "'=1+1.count,<b>x</b>.mass_mean [kg],chirpfield_format"
+    rows = np.loadtxt("a.csv", delimiter=",", skiprows=1)
+    np.testing.assert_array_equal(rows[:, :2], posterior.samples)
+    assert set(rows[:, 2]) == {2}
 
 
 def test_arviz_variables_are_chain_by_draw(posterior):

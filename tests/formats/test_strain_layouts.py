@@ -68,7 +68,7 @@ def test_strain_layouts(path, layout):
 @pytest.mark.parametrize("layout", CHANNELS)
 def test_tdi_is_named_as_such(path, layout):
     CHANNELS[layout](path)
-    with pytest.raises(InputError, match=r"TDI, which is not strain.*'X', 'Y', 'Z'.*--channel"):
+    with pytest.raises(InputError, match=r"TDI, which is not strain.*'X', 'Y', 'Z'.*`channel`"):
         read_strain(path)
     with pytest.raises(InputError, match="no channel 'W'"):
         read_strain(path, channel="W")
@@ -92,7 +92,7 @@ def test_our_files_remember_a_tdi_channel(path):
 )
 def test_strain_alone_needs_its_step(path, write):
     write(path)
-    with pytest.raises(InputError, match="--dt"):
+    with pytest.raises(InputError, match="`dt`"):
         read_strain(path)
     _check(read_strain(path, dt=DT, t0=T0))
 
@@ -143,7 +143,7 @@ def test_bad_tables(path, text, message):
         (VALUES, {"xunit": "Hz"}, "'Hz' of 'the time axis'"),
         (VALUES, {"unit": "m"}, "a pure number"),
         (VALUES * 1j, {}, "real numbers"),
-        ([0, np.inf], {}, "sample 1 is infinite"),
+        ([0, np.inf], {}, "row 1, column 'h': inf"),
     ],
 )
 def test_bad_datasets(path, values, attributes, message):
@@ -161,3 +161,42 @@ def test_a_truncated_file_is_refused(tmp_path_factory, layout, share):
     for read in (read_strain, read_catalogue):
         with pytest.raises(InputError, match="series"):
             read(path)
+
+
+@pytest.mark.parametrize("kept_on", ["dataset", "file"])
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        {"start_time": T0, "delta_t": DT},
+        {"epoch": T0, "sample_rate": 1 / DT},
+        {"T0": "-0.5 min", "deltaT": [DT], "fs": 1 / DT},
+        {"t_start": 1e3 * T0, "dt": 1e3 * DT, "time_unit": "ms"},
+        {"t0_min": T0 / 60, "dt": DT / 60, "dt_unit": "min"},
+    ],
+)
+def test_the_times_are_found_under_their_other_names(path, attributes, kept_on):
+    with h5py.File(path, "w") as file:
+        file["data"] = VALUES
+        (file["data"] if kept_on == "dataset" else file).attrs.update(attributes)
+    _check(read_strain(path))
+
+
+def test_the_times_may_be_scalar_datasets(path):
+    for name, values in (("data", VALUES), ("t0", T0), ("dt", DT)):
+        _hdf5(path, name, values)
+    _check(read_strain(path))
+
+
+@pytest.mark.parametrize(
+    ("attributes", "message"),
+    [
+        ({"dt": DT, "sample_rate": 1.0}, r"'dt' gives a step of 2\.5 s, and 'sample_rate'"),
+        ({"delta_f": 1e-3, "epoch": 0}, "series in frequency"),
+        ({"dt": DT, "start_time": "2035-01-01"}, "start as a number"),
+        ({"dt": "quick"}, "not a positive number"),
+    ],
+)
+def test_unclear_times_are_refused(path, attributes, message):
+    _hdf5(path, "data", VALUES, **attributes)
+    with pytest.raises(InputError, match=message):
+        read_strain(path)

@@ -64,3 +64,59 @@ def test_bad_curves(tmp_path, text, message):
     (tmp_path / "c").write_text(text)
     with pytest.raises(InputError, match=message):
         read_noise_curve(tmp_path / "c", "asd")
+
+
+@pytest.mark.parametrize(
+    ("heading", "kind", "per_hertz"),
+    [
+        ("psd[1/mHz]", "psd", 1e3),
+        ("PSD (strain^2/Hz)", "psd", 1),
+        ("S_n(f) [mHz\u207b\u00b9]", "psd", 1e3),
+        ("psd_per_mHz", "psd", 1e3),
+        ("PSD/Hz", "psd", 1),
+        ("PSD (one-sided)", "psd", 1),
+        ("S_n(f)", "psd", 1),
+        ("asd [1/sqrt(mHz)]", "asd", 1e3),
+        ("ASD (mHz^-1/2)", "asd", 1e3),
+        ("ASD [$mHz^{-0.5}$]", "asd", 1e3),
+        ("noise [strain/rtHz]", "asd", 1),
+        ("ASD [/\u221amHz]", "asd", 1e3),
+        ("ASD/sqrt(mHz)", "asd", 1e3),
+        ("sqrt(Sn)", "asd", 1),
+    ],
+)
+def test_the_values_unit_is_applied(tmp_path, heading, kind, per_hertz):
+    value = 1e-38 if kind == "psd" else 1e-19
+    (tmp_path / "c").write_text(f"f,{heading}\n1e-3,{value}\n2e-3,{value}", encoding="utf-8")
+    psd = read_noise_curve(tmp_path / "c", kind)[1]
+    np.testing.assert_allclose(psd, 1e-38 * per_hertz, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("heading", "message"),
+    [
+        ("psd [m^2/Hz]", "cannot be converted to 1/Hz"),
+        ("psd [Hz]", "cannot be converted to 1/Hz"),
+        ("psd [dB]", "cannot be converted to 1/Hz"),
+        ("noise [1/sqrt(Hz)]", "header calls it 'asd'"),
+    ],
+)
+def test_a_unit_of_another_kind_is_refused(tmp_path, heading, message):
+    (tmp_path / "c").write_text(f"f,{heading}\n1e-3,1e-38\n2e-3,1e-38")
+    with pytest.raises(InputError, match=message):
+        read_noise_curve(tmp_path / "c", "psd")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_what_is_no_strain_noise_gets_one_message_whatever_its_kind(tmp_path, kind):
+    response = 0.3 / (1 + (FREQUENCIES / 0.025) ** 2)
+    tdi = 3e-43 * (1 + (FREQUENCIES / 2e-3) ** 2)
+    for values, message in ((response, "response function"), (tdi, "TDI channel")):
+        np.savetxt(tmp_path / "c", np.column_stack([FREQUENCIES, values]))
+        with pytest.raises(InputError, match=message):
+            read_noise_curve(tmp_path / "c", kind)
+
+
+def test_a_very_quiet_curve_is_believed_once_it_is_called_strain(tmp_path):
+    (tmp_path / "c").write_text("frequency strain_noise\n1e-3 1e-43\n2e-3 1e-43")
+    assert read_noise_curve(tmp_path / "c", "psd")[1].tolist() == [1e-43, 1e-43]

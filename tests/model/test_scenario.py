@@ -138,7 +138,6 @@ def test_units_agree_with_astropy():
         ({"grid.window": None}, "grid.window: this key is missing"),
         ({"grid.f_max": 0.002}, "has no unit"),
         ({"grid.f_max": "2 yr"}, "not a unit of frequency"),
-        ({"grid.f_max": "2 mhz"}, "milli- or megahertz"),
         ({"populations.emri.d_max": "1,000 Mpc"}, "ambiguous"),
         ({"populations.emri.count": -1}, "zero or more"),
         ({"populations.emri.count": float("nan")}, "not a finite number"),

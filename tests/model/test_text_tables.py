@@ -8,19 +8,20 @@ import pytest
 from astropy import units
 from astropy.table import QTable
 
+from chirpfield.common.table_files.any_format import open_table
 from chirpfield.common.text import reader
 from chirpfield.common.text.column_units import Column
 from chirpfield.common.text.encoding import read_text
-from chirpfield.common.text.reader import Table
 from chirpfield.model import InputError
+from chirpfield.model.config.quantities import FREQUENCY
 
 
 @pytest.fixture
 def read(tmp_path):
     def write_and_read(text, wanted=None, gaps=False):
         (tmp_path / "t.txt").write_text(text, encoding="utf-8")
-        opened = Table.open(tmp_path / "t.txt")
-        block = opened.read(wanted or range(len(opened.columns)), 1000, gaps=gaps)
+        opened = open_table(tmp_path / "t.txt", ())
+        block = opened.read(wanted or range(len(opened.columns)), max_rows=1000, gaps=gaps)
         return [(column.name, column.unit) for column in opened.columns], block.values.tolist()
 
     return write_and_read
@@ -106,7 +107,7 @@ def test_gaps_keep_their_places(read):
 
 def test_ecsv_units(tmp_path):
     QTable({"f": [1.5] * units.mHz, "d": [2.0] * units.kpc}).write(tmp_path / "t.ecsv")
-    assert Table.open(tmp_path / "t.ecsv").columns == (Column("f", "mHz"), Column("d", "kpc"))
+    assert open_table(tmp_path / "t.ecsv", ()).columns == (Column("f", "mHz"), Column("d", "kpc"))
 
 
 @pytest.mark.parametrize(
@@ -135,7 +136,7 @@ def test_blocks_join_up_and_know_their_lines(tmp_path, monkeypatch):
     monkeypatch.setattr(reader, "_BLOCK_LENGTH", 100)
     lines = ["" if line % 37 == 0 else f"{line} 0.5" for line in range(1, 300)]
     (tmp_path / "t").write_text("\n".join(lines))
-    block = Table.open(tmp_path / "t").read([0], 1000)
+    block = open_table(tmp_path / "t", ()).read([0])
     assert block.values[:, 0].tolist() == block.lines.tolist() == [n for n in range(300) if n % 37]
 
 
@@ -157,3 +158,10 @@ def test_units_in_labels(label, target, factor):
 def test_a_wrong_unit_is_refused():
     with pytest.raises(InputError, match=r"file: the unit 'kg' of 'f' .* Hz"):
         Column.from_label("f [kg]").factor("Hz", "file")
+
+
+@pytest.mark.parametrize("unit", ["mhz", "MHZ", "Mhz", "mHz", "millihertz", "MHz", "\u00b5Hz"])
+def test_scenarios_and_tables_agree_on_a_unit(unit):
+    size = {"MHz": 1e6, "\u00b5Hz": 1e-6}.get(unit, 1e-3)
+    both = [FREQUENCY.parse(f"1 {unit}"), Column("f", unit).factor("Hz", "file")]
+    np.testing.assert_allclose(both, size, rtol=1e-15, atol=0)

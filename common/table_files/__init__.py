@@ -1,0 +1,1 @@
+"""Reading a table of numbers with its units and masks, whatever file holds it."""
