@@ -13,7 +13,7 @@ class BandedSolver(Solver):
     """A banded Cholesky factorisation, then Sherman-Morrison for each rank-one term."""
 
     def __init__(self, covariance: CovarianceParts) -> None:
-        super().__init__(covariance.grid, covariance.scale)
+        super().__init__(covariance)
         self._band, failed = lapack.dpbtrf(_lower_band(covariance), lower=True, overwrite_ab=True)
         if failed:
             raise not_positive_definite(covariance.grid, failed - 1)

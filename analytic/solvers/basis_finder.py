@@ -236,7 +236,7 @@ def _error_along(blocks: Panel, ahead: list[Panel], nearest: list[Columns]) -> f
 
 def _fitted(basis: ZoneBasis, diagonals: Array, nearest: list[Columns]) -> FittedZone:
     inputs = np.reshape([basis.project(each) for each in nearest], (*diagonals.shape[:3], -1))
-    return FittedZone(basis, np.concatenate([diagonals, inputs], axis=3))
+    return FittedZone(basis, np.concatenate([np.ascontiguousarray(diagonals), inputs], axis=3))
 
 
 def _range(sketch_of: Callable[[int], Array], size: int, tolerance: float) -> Array:

@@ -11,7 +11,7 @@ class DenseSolver(Solver):
     """LAPACK's Cholesky factorisation of the whole matrix."""
 
     def __init__(self, covariance: CovarianceParts) -> None:
-        super().__init__(covariance.grid, covariance.scale)
+        super().__init__(covariance)
         matrix = covariance.dense()
         matrix /= self._scale
         matrix /= self._scale.T

@@ -20,7 +20,7 @@ class FastSolver(Solver):
     """Time and memory are linear in the pixels."""
 
     def __init__(self, matrix: Compressed) -> None:
-        super().__init__(matrix.grid, matrix.scale)
+        super().__init__(matrix)
         self._zones: list[tuple[ZoneArrays, Array]] = []
         self.scaled_log_diagonal = log_diagonal(matrix, self._zones)
         self.log_diagonal = self.scaled_log_diagonal + np.log(self._scale[:, 0])

@@ -10,6 +10,7 @@ from ...common.errors import InputError
 from ...common.types import Array, Indices
 from ...model import Grid, Scenario
 from ...model.config.quantities import FREQUENCY, TIME
+from ...model.config.si_values import si_array
 from ..interpolation.chebyshev_panels import Panel
 from ..interpolation.four_point_table import FourPointTable
 from ..terms.two_point import TwoPoint
@@ -17,13 +18,20 @@ from ..terms.two_point import TwoPoint
 USE_FAST = 'Narrow the band, or set theory.solver = "fast".'
 
 
-class CovarianceParts(Protocol):
+class Scaled(Protocol):
+    """A matrix over a grid's pixels, with the size of the mean in each row."""
+
+    @property
+    def grid(self) -> Grid: ...
+    @property
+    def scale(self) -> Array: ...
+
+
+class CovarianceParts(Scaled, Protocol):
     """A covariance as the solvers read it. `Covariance` documents each member."""
 
     @property
     def setting(self) -> Scenario: ...
-    @property
-    def grid(self) -> Grid: ...
     @property
     def two_point(self) -> TwoPoint: ...
     @property
@@ -32,8 +40,6 @@ class CovarianceParts(Protocol):
     def rank_one(self) -> tuple[tuple[float, Array], ...]: ...
     @property
     def reach(self) -> int: ...
-    @property
-    def scale(self) -> Array: ...
     def scale_at(self, rows: Indices) -> Array: ...
     def tolerance(self, sums: Panel) -> float: ...
     def dense(self) -> Array: ...
@@ -54,8 +60,8 @@ class Solver(ABC):
 
     log_diagonal: Array
 
-    def __init__(self, grid: Grid, scale: Array) -> None:
-        self._scale = np.repeat(scale, grid.n_tau)[:, None]
+    def __init__(self, covariance: Scaled) -> None:
+        self._scale = np.repeat(covariance.scale, covariance.grid.n_tau)[:, None]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({len(self._scale):,} pixels, log_det={self.log_det:.9g})"
@@ -94,25 +100,13 @@ class Solver(ABC):
 
 def as_columns(x: Any, size: int) -> Array:
     """A user's vector or vectors over the pixels, as a real array (size, k)."""
-    if np.ma.is_masked(x):
-        raise InputError(
-            "The array has masked pixels, and a covariance couples them all. Fill them, or mark "
-            "the missing times as gaps of the scenario."
-        )
-    if hasattr(x, "unit"):
-        if x.unit != "":
-            raise InputError(f"The array is in {x.unit}. Give a spectrum of dimensionless strain.")
-        x = x.value
-    array = np.asarray(x)
-    if array.dtype.kind not in "fiub":
-        kind = array.dtype if isinstance(x, np.ndarray) else type(x).__name__
-        raise InputError(f"A covariance acts on real numbers, not {kind}. Give power.ravel().")
+    array = si_array(x, "", "x")
     if array.ndim not in (1, 2) or len(array) != size:
         raise InputError(
             f"Got an array of shape {array.shape} for a covariance of {size} pixels. "
             f"Give ({size},) or ({size}, k): flatten each spectrum with ravel()."
         )
-    return np.ascontiguousarray(array.reshape(size, -1), dtype=float)
+    return np.ascontiguousarray(array.reshape(size, -1))
 
 
 def not_positive_definite(grid: Grid, pixel: int) -> InputError:

@@ -50,7 +50,7 @@ class ZoneBasis:
             rotation[:, done:] = rotation[:, done:] @ q
             step[:, done:] = step[:, done:] @ q
             step[size + done :] = q.T @ step[size + done :]
-        return replace(plain, vectors=vectors @ rotation, step=np.tril(step))
+        return replace(plain, vectors=vectors @ rotation, step=np.ascontiguousarray(np.tril(step)))
 
     @property
     def rank(self) -> int:

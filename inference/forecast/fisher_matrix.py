@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...analytic import Moments, derivatives, moments
 from ...analytic.assemble import DERIVATIVE_STEP
-from ...analytic.solvers.traces import second_traces
+from ...analytic.solvers.expansion import Expansion
 from ...common.errors import InputError
 from ...common.types import Array, Progress
 from ...model import Scenario
@@ -109,9 +109,10 @@ def fisher(scenario: Scenario, progress: Progress | None = None) -> Forecast:
         scenario = scenario.override({"theory.accuracy": min(_RIPPLED * settings.accuracy, 1e-2)})
     theory, slopes = moments(scenario), derivatives(scenario)
     mean_slopes = np.stack([slope.mean.ravel() for slope in slopes], axis=1)
-    whitened = theory.covariance.factor().whiten(mean_slopes).reshape(*grid.shape, -1)
+    expansion = Expansion.of(theory.covariance, [slope.covariance for slope in slopes])
+    whitened = expansion.solver.whiten(mean_slopes).reshape(*grid.shape, -1)
     from_mean = (whitened.swapaxes(1, 2) @ whitened).cumsum(axis=0)
-    traces = second_traces(theory.covariance, [slope.covariance for slope in slopes], progress)
+    traces = expansion.second_traces(progress)
     rows = np.unique(np.linspace(0, grid.n_f - 1, _SUB_BANDS + 1)[1:].round().astype(int))
     return Forecast(
         names=scenario.free,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...analytic import derivatives, moments
-from ...analytic.solvers.traces import first_traces
+from ...analytic.solvers.expansion import Expansion
 from ...common.types import Array
 from ...model import Scenario
 
@@ -20,10 +20,9 @@ class Score:
     def __init__(self, scenario: Scenario) -> None:
         theory, slopes = moments(scenario), derivatives(scenario)
         self._mean = theory.mean.reshape(-1, 1)
-        self._solver = theory.covariance.factor()
         self._mean_slopes = np.array([slope.mean.ravel() for slope in slopes])
-        self._slopes = [slope.covariance for slope in slopes]
-        self._traces = first_traces(theory.covariance, self._slopes)
+        self._expansion = Expansion.of(theory.covariance, [slope.covariance for slope in slopes])
+        self._traces = self._expansion.first_traces()
 
     def __call__(self, power: Array) -> Array:
         """The score of `power` (n_f, n_tau), or of each of k spectra (k, n_f, n_tau)."""
@@ -32,7 +31,7 @@ class Score:
 
     def parts(self, power: Array) -> tuple[Array, Array]:
         """The term from the mean, and the term from the covariance."""
-        w = self._solver.solve(np.reshape(power, (-1, len(self._mean))).T - self._mean)
-        forms = np.array([(w * slope.dot(w)).sum(axis=0) for slope in self._slopes])
-        shape = (*np.shape(power)[:-2], len(self._slopes))
+        w = self._expansion.solver.solve(np.reshape(power, (-1, len(self._mean))).T - self._mean)
+        forms = self._expansion.quadratic_forms(w)
+        shape = (*np.shape(power)[:-2], len(forms))
         return (self._mean_slopes @ w).T.reshape(shape), (forms.T - self._traces).reshape(shape) / 2

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from chirpfield.analytic import SharedBases, derivatives, moments
 from chirpfield.analytic.interpolation.chebyshev_panels import ORDER, Panel, expand, octaves, refine
 from chirpfield.analytic.solvers.basis_finder import BasisFinder
-from chirpfield.analytic.solvers.traces import first_traces, second_traces
+from chirpfield.analytic.solvers.expansion import Expansion
 from chirpfield.analytic.terms import track_profile
 from chirpfield.model import InputError, Scenario
 
@@ -130,20 +130,21 @@ def test_bases_for_another_grid_are_refused(shared):
         SharedBases([scenario])
 
 
-def test_fast_traces_match_dense_on_overlapping_pixels():
+def test_the_fast_expansion_matches_dense_on_overlapping_pixels():
     overlapping = {"grid.f_step": 2.5, "grid.t_step": 2.5, "grid.t_max": "2 yr"}
-    scenario = band("model-1", 1.2, 60, overlapping | {"theory.accuracy": 1e-7})
+    scenario = band("model-1", 1.2, 121, overlapping | {"theory.accuracy": 1e-7})
     found = {}
     for solver in ("fast", "dense"):
         chosen = scenario.override({"theory.solver": solver})
         theory, slopes = moments(chosen), [slope.covariance for slope in derivatives(chosen)]
-        second = second_traces(theory.covariance, slopes, vectors=residuals(theory))
-        found[solver] = first_traces(theory.covariance, slopes), second
-    (first, second), (first_dense, dense) = found.values()
+        expansion = Expansion.of(theory.covariance, slopes)
+        forms = expansion.quadratic_forms(expansion.solver.solve(residuals(theory)))
+        found[solver] = expansion.first_traces(), expansion.second_traces(), forms
+    (first, second, forms), (first_dense, dense, forms_dense) = found.values()
     np.testing.assert_allclose(first, first_dense, rtol=1e-5, atol=0)
     sizes = np.sqrt(dense.cumulative[-1].diagonal())
     assert abs((second.cumulative - dense.cumulative) / np.outer(sizes, sizes)).max() < 1e-5
-    assert_close(second.whitened, dense.whitened, 1e-6)
+    np.testing.assert_allclose(forms, forms_dense, rtol=1e-5, atol=0)
     assert second.error < 1e-3
 
 
@@ -163,9 +164,9 @@ def test_tracks_that_fall_mirror_those_that_rise():
     ("spoil", "message"),
     [
         (lambda x: np.ma.masked_greater(x, np.median(x)), "masked"),
-        (lambda x: x * u.m, "dimensionless"),
+        (lambda x: x * u.m, "pure numbers"),
         (lambda x: x * 1j, "real numbers"),
-        (lambda x: "spectrum.h5", "real numbers"),
+        (lambda x: "spectrum.h5", "pure numbers"),
         (lambda x: x[1:], "shape"),
     ],
 )
