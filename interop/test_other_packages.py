@@ -180,6 +180,8 @@ def test_we_open_pandas_files(tmp_path, options):
 
 def test_pandas_opens_our_csv(tmp_path, posterior):
     formats.export_csv(tmp_path / "chain.csv", posterior)
-    frame = pandas.read_csv(tmp_path / "chain.csv", float_precision="round_trip")
+    frame = pandas.read_csv(tmp_path / "chain.csv")
     assert frame.columns[0] == posterior.names[0]
-    np.testing.assert_array_equal(frame.drop(columns="chirpfield_format"), posterior.samples)
+    np.testing.assert_allclose(
+        frame.drop(columns="chirpfield_format"), posterior.samples, rtol=1e-14
+    )

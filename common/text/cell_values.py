@@ -4,6 +4,8 @@ import csv
 import re
 import unicodedata
 
+from ..units import names_a_unit
+
 WHITESPACE = " "  # as a separator, this stands for any run of blanks
 
 # Comment marks of Python, MATLAB, C and Fortran, and a Markdown fence. A spreadsheet's error
@@ -24,6 +26,7 @@ _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)")
 
 # "1,234" and "1.234" are a thousand or about one, depending on who wrote them.
 MAYBE_THOUSANDS = re.compile(r"[+\-\u2212]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED_DIGITS = re.compile(r"[+\-\u2212]?\d{1,3}([.,'\s]\d{3})+([.,]\d*)?")
 
 
 def is_row(line: str) -> bool:
@@ -62,6 +65,16 @@ def number(cell: str) -> float | None:
         return float(cell) if _NOT_FINITE.fullmatch(cell) else None
     exponent = match["exponent"] or match["bare_exponent"] or "0"
     return float(f"{match['mantissa'].replace(',', '.')}e{exponent}")
+
+
+def better_spelling(cell: str) -> str | None:
+    """Say how to write a cell that is a number to people, though not to `number`."""
+    if _GROUPED_DIGITS.fullmatch(cell):
+        return "Write it without thousands separators"
+    digits, _, unit = cell.partition(" ")
+    if number(digits) is not None and names_a_unit(unit):
+        return f"Put the unit in the header, as in name[{unit}], and the number alone in the cell"
+    return None
 
 
 def is_missing(cell: str) -> bool:

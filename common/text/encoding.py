@@ -105,7 +105,7 @@ def _encoding(path: PathLike, probe: bytes) -> str:
             mostly_ascii = 2 * sum(map(str.isascii, text)) > len(text)
             if mostly_ascii and _looks_like_text(text):
                 return encoding
-    elif _looks_like_text(probe.decode("latin-1")):
+    if _looks_like_text(probe.decode("latin-1")):  # a stray null may pad a name
         return "utf-8-sig"
     raise InputError(f"{path} is not a text file. Check that it is the file you meant.")
 

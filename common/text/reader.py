@@ -18,7 +18,16 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..paths import PathLike, user_path
 from ..types import Array
-from .cell_values import MAYBE_THOUSANDS, WHITESPACE, is_missing, is_row, number, split, trimmed
+from .cell_values import (
+    MAYBE_THOUSANDS,
+    WHITESPACE,
+    better_spelling,
+    is_missing,
+    is_row,
+    number,
+    split,
+    trimmed,
+)
 from .column_units import MASK_SUFFIX, Column
 from .encoding import open_text
 from .layout import TextLayout, find_layout
@@ -148,6 +157,7 @@ class TextTable:
         if value is None or math.isinf(value) or (math.isnan(value) and not gaps):
             problem = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"
             remedy = "Correct it, or write NaN for a gap" if gaps else "Correct or remove the row"
+            remedy = better_spelling(cell) or remedy
         elif MAYBE_THOUSANDS.fullmatch(cell) and cell[-4] in self.layout.doubtful_marks:
             problem = f"the {cell[-4]!r} in {cell!r} may mark decimals or thousands"
             remedy = "Use decimal points throughout, and no thousands separators"

@@ -128,6 +128,8 @@ def _no_choice(
     table: StoredTable, columns: dict[int, Column], channel: str | None, tdi: bool
 ) -> str:
     names = [column.name for column in columns.values() if column.name]
+    if not columns:
+        return f"{table.where} has times, but no values. Add a column of strain."
     if not names:
         return (
             f"{table.where} has no column named {channel or 'strain'!r}, among "

@@ -128,6 +128,7 @@ def test_rounded_gps_times_give_the_exact_step_across_a_long_gap(path):
         ("0 1\n1 1\n2 1\n3e12 1", "line 4: .* jumps"),
         ("0 nan\n1 nan", "no samples but NaN"),
         ("0 1 2\n1 1 2", "among 3"),
+        ("time\n0\n1", "no values"),
         ("frequency strain\n0 1\n1 1", "by frequency"),
     ],
 )

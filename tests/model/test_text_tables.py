@@ -91,6 +91,10 @@ def test_a_commented_row_is_skipped_even_if_its_first_column_is_not_wanted(read)
     assert read("name,f\na,1.5\n#b,2.5\nc,3.5", [1])[1] == [[1.5], [3.5]]
 
 
+def test_a_null_that_pads_a_name_is_harmless(read):
+    assert read("name of the binary,frequency of its waves\nAM CVn\0,1.5", [1])[1] == [[1.5]]
+
+
 def test_fortran_drops_the_letter_from_long_exponents(read):
     assert read("1.0 0.1234-100")[1] == [[1.0, 0.1234e-100]]
 
@@ -122,10 +126,12 @@ def test_ecsv_units(tmp_path):
         ("1.5 n/a\n2.5 3\n3.5 4", "line 1, column 2"),
         ("a,b\n1.5,2\nTotal,2", "line 3: this row sums up"),
         ("the frequency (mHz) and the noise at it (Hz) of LISA\n1.5 2", "line 1: .* states units"),
+        ("a;b\n0.5;2\n0.5;1,000.5", "line 3, .* without thousands separators"),
+        ("a,b\n0.5,2\n0.5,3 mHz", r"line 3, .* as in name\[mHz\]"),
         ("1 " * 60_000, "longer than 100,000"),
         ("1 2\n" * 1001, "more than 1,000 rows"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_what_is_ambiguous_or_too_large_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
