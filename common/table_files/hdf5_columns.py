@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..text.column_units import Column
-from ..text.reader import RowBlock
+from ..text.reader import TableRows
 from .hdf5_access import as_text, decodable, open_any_hdf5
 from .stored_table import StoredTable, is_column, row_ranges, side_by_side
 
@@ -63,7 +63,7 @@ def _read_rows(
     addresses: Sequence[ColumnAddress],
     wanted: Sequence[int],
     gaps: bool,
-) -> Iterator[RowBlock]:
+) -> Iterator[TableRows]:
     with open_any_hdf5(path) as file:
         chosen = {index: addresses[index] for index in wanted}
         datasets = {a.dataset: decodable(file[a.dataset]) for a in chosen.values()}

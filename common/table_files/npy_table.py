@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..text.column_units import Column
-from ..text.reader import RowBlock
+from ..text.reader import TableRows
 from .stored_table import StoredTable, is_column, row_ranges, side_by_side
 
 
@@ -19,7 +19,7 @@ def npy_table(path: Path) -> StoredTable:
     return StoredTable(str(path), columns, len(series[0]), partial(_read_rows, path.absolute()))
 
 
-def _read_rows(path: Path, wanted: Sequence[int], gaps: bool) -> Iterator[RowBlock]:
+def _read_rows(path: Path, wanted: Sequence[int], gaps: bool) -> Iterator[TableRows]:
     columns, series = _mapped(path)
     for rows in row_ranges(len(series[0]), sum(column.nbytes for column in series)):
         yield side_by_side(str(path), columns, {i: series[i][rows] for i in wanted}, rows)

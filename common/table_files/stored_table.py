@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..memory import require_memory
 from ..text.column_units import MASK_SUFFIX, Column
-from ..text.reader import RowBlock
+from ..text.reader import TableRows
 
 VERSION_COLUMN = "chirpfield_format"
 """The last column of our own CSV files. A comment would hide their header from plain readers."""
@@ -37,7 +37,7 @@ class StoredTable:
     where: str
     stored_columns: tuple[Column, ...]
     size: int | None
-    read_rows: Callable[..., Iterator[RowBlock]]
+    read_rows: Callable[..., Iterator[TableRows]]
     attributes: Mapping[str, Any] = field(default_factory=dict)
     row_name: str = "row"
 
@@ -46,7 +46,7 @@ class StoredTable:
         """The columns of data. `blocks` and `read` take positions among these."""
         return tuple(self.stored_columns[index] for index in self._positions)
 
-    def blocks(self, wanted: Sequence[int], *, gaps: bool = False) -> Iterator[RowBlock]:
+    def blocks(self, wanted: Sequence[int], *, gaps: bool = False) -> Iterator[TableRows]:
         """Yield some columns in the file's own units, a few megabytes at a time.
 
         Args:
@@ -69,19 +69,19 @@ class StoredTable:
                     f"{self.locate(block, row)}, column {repr(name) if name else data[place] + 1}: "
                     f"{problem}. Correct or remove the row."
                 )
-            yield RowBlock(values, block.lines)
+            yield TableRows(values, block.lines)
 
     def read(
         self, wanted: Sequence[int], *, gaps: bool = False, max_rows: int | None = None
-    ) -> RowBlock:
+    ) -> TableRows:
         """Return all of `blocks` as one, or refuse a table of more than `max_rows`."""
         if self.size is not None:
             needed = 16 * self.size * (len(wanted) + 1)  # the blocks, and their concatenation
             require_memory(needed, f"reading {self.where}", "Use a smaller file.")
         limit = max_rows or self.size or _MAX_TEXT_ROWS
-        return RowBlock.join(self.blocks(wanted, gaps=gaps), self.where, limit)
+        return TableRows.join(self.blocks(wanted, gaps=gaps), self.where, limit)
 
-    def locate(self, block: RowBlock, row: int) -> str:
+    def locate(self, block: TableRows, row: int) -> str:
         """Name a row of a block for a message."""
         return f"{self.where}, {self.row_name} {block.lines[row]}"
 
@@ -115,7 +115,7 @@ def is_column(shape: tuple[int, ...]) -> bool:
 
 def side_by_side(
     where: str, columns: Sequence[Column], series: Mapping[int, Any], rows: slice
-) -> RowBlock:
+) -> TableRows:
     """Make a block of the arrays `series`, which hold the `rows` of the columns that key them."""
     values = np.empty((rows.stop - rows.start, len(series)), order="F")
     for position, (index, stored) in enumerate(series.items()):
@@ -128,4 +128,4 @@ def side_by_side(
                 "Store one real number a row."
             )
         values[:, position] = stored
-    return RowBlock(values, np.arange(rows.start, rows.stop))
+    return TableRows(values, np.arange(rows.start, rows.stop))

@@ -42,7 +42,7 @@ _SUSPECT_LINE = re.compile(r'\n[ \t"]*(?:[#%!/`]|(?i:total|sum|mean|average)\b)'
 
 
 @dataclass(frozen=True)
-class RowBlock:
+class TableRows:
     """Consecutive rows of a table.
 
     Attributes:
@@ -54,7 +54,7 @@ class RowBlock:
     lines: NDArray[np.int64]
 
     @classmethod
-    def join(cls, blocks: Iterable["RowBlock"], where: object, max_rows: int) -> "RowBlock":
+    def join(cls, blocks: Iterable["TableRows"], where: object, max_rows: int) -> "TableRows":
         """Put blocks together, and stop as soon as they hold more than `max_rows`."""
         values, lines = [], []
         for block in blocks:
@@ -95,7 +95,7 @@ class TextTable:
         """The columns' names and units. The names are empty if the file has no header."""
         return self.layout.columns
 
-    def blocks(self, wanted: Sequence[int], *, gaps: bool = False) -> Iterator[RowBlock]:
+    def blocks(self, wanted: Sequence[int], *, gaps: bool = False) -> Iterator[TableRows]:
         """Yield the columns at the positions `wanted`, in the file's own units.
 
         Every value must be a finite number. With `gaps`, NaN and empty cells are kept as NaN.
@@ -108,7 +108,7 @@ class TextTable:
 
     def _tidy_block(
         self, first: int, lines: list[str], wanted: Sequence[int], gaps: bool
-    ) -> RowBlock | None:
+    ) -> TableRows | None:
         """Parse lines with NumPy, or return None if anything about them is unusual."""
         text = "\n" + "\n".join(lines)
         if "." in self.layout.doubtful_marks or not text.strip() or _SUSPECT_LINE.search(text):
@@ -123,11 +123,11 @@ class TextTable:
         allowed = ~np.isinf(values) if gaps else np.isfinite(values)
         if len(rows) != len(lines) or not allowed.all():
             return None
-        return RowBlock(values, first + np.arange(len(lines), dtype=np.int64))
+        return TableRows(values, first + np.arange(len(lines), dtype=np.int64))
 
     def _untidy_block(
         self, first: int, lines: list[str], wanted: Sequence[int], gaps: bool
-    ) -> RowBlock:
+    ) -> TableRows:
         rows, line_numbers = [], []
         for line_number, line in enumerate(lines, start=first):
             lone_empty_cell = line == '""' and len(self.columns) == 1  # how pandas writes NaN
@@ -136,7 +136,7 @@ class TextTable:
                 rows.append([self._value(line_number, i, cells[i], gaps) for i in wanted])
                 line_numbers.append(line_number)
         values = np.array(rows, dtype=float).reshape(len(rows), len(wanted))
-        return RowBlock(values, np.array(line_numbers, dtype=np.int64))
+        return TableRows(values, np.array(line_numbers, dtype=np.int64))
 
     def _cells(self, line_number: int, line: str) -> list[str]:
         where = f"{self.path}, line {line_number}"

@@ -16,7 +16,7 @@ from ...common.table_files.hdf5_access import is_hdf5
 from ...common.table_files.hdf5_layouts import hdf5_tables
 from ...common.table_files.stored_table import StoredTable
 from ...common.text.column_units import listed, name_key
-from ...common.text.reader import RowBlock
+from ...common.text.reader import TableRows
 from ...common.types import Array
 from ...model import waveform
 from ...model.arguments import public
@@ -177,7 +177,7 @@ def _hdf5_catalogues(path: PathLike, group: str | None) -> tuple[list[StoredTabl
     return binaries, [name for name in others if name.endswith("cat") or "GWSources/" in name]
 
 
-def _in_si(plan: ColumnPlan, block: RowBlock) -> dict[str, Array]:
+def _in_si(plan: ColumnPlan, block: TableRows) -> dict[str, Array]:
     """Convert a block's columns to SI, and check their ranges."""
     quantities = {}
     for (quantity, field), stored in zip(plan.fields.items(), block.values.T, strict=True):
@@ -192,7 +192,7 @@ def _in_si(plan: ColumnPlan, block: RowBlock) -> dict[str, Array]:
     return quantities
 
 
-def _sources(plan: ColumnPlan, block: RowBlock, generator: np.random.Generator) -> Sources:
+def _sources(plan: ColumnPlan, block: TableRows, generator: np.random.Generator) -> Sources:
     """Complete the quantities that a block of rows gives."""
     given, convention = _in_si(plan, block), plan.convention
     frequency = given["frequency"]

@@ -16,7 +16,7 @@ from ...common.table_files.hdf5_layouts import dataset_column, hdf5_tables
 from ...common.table_files.stored_table import StoredTable
 from ...common.text.column_units import Column, find_column, listed, name_key
 from ...common.text.encoding import first_bytes, open_text, read_text
-from ...common.text.reader import RowBlock
+from ...common.text.reader import TableRows
 from ...common.types import Array
 from ...model import Prior
 from ...storage.hdf5 import open_hdf5, read_header
@@ -133,14 +133,14 @@ def _json_table(path: PathLike) -> StoredTable:
 def _held_table(path: PathLike, columns: list[Column], series: list[Any]) -> StoredTable:
     """A table over values in memory. Only the columns that are asked for need hold numbers."""
 
-    def blocks(wanted: Sequence[int], gaps: bool) -> Iterator[RowBlock]:
+    def blocks(wanted: Sequence[int], gaps: bool) -> Iterator[TableRows]:
         try:
             values = np.stack([np.asarray(series[i], dtype=float).ravel() for i in wanted], axis=1)
         except (ValueError, TypeError, OverflowError):
             raise InputError(
                 f"{path}: the parameters are not lists of numbers of one length. Write it again."
             ) from None
-        yield RowBlock(values, np.arange(len(values)))
+        yield TableRows(values, np.arange(len(values)))
 
     return StoredTable(str(path), tuple(columns), None, blocks, row_name="sample")
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...common.errors import InputError
 from ...common.table_files.stored_table import StoredTable
 from ...common.text.column_units import MASK_SUFFIX, Column, listed, name_key
-from ...common.text.reader import RowBlock
+from ...common.text.reader import TableRows
 from ...common.types import Array
 
 TIME_KEYS = ("t", "time", "times", "gps", "gpstime", "timestamp")
@@ -142,7 +142,7 @@ def _no_choice(
 
 
 def _even_steps(
-    table: StoredTable, block: RowBlock, times: Array
+    table: StoredTable, block: TableRows, times: Array
 ) -> tuple[NDArray[np.int64], float]:
     """Return the whole numbers k and the step dt for which `times` are times[0] + k dt."""
     if len(times) < 2:
