@@ -6,13 +6,13 @@ disk can damage what was saved before.
 
 import os
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..common.errors import InputError
 from ..common.notices import log
+from ..common.paths import user_path
 from ..common.version import BUILD
 from ..model import Scenario
 from ..model.seeds import resolve_seed
@@ -47,7 +47,7 @@ class CheckpointFile:
     """
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path).expanduser()
+        self.path = user_path(path)
         self._owner: tuple[str, Scenario, int] | None = None
         self._stages: dict[str, SavedStage] = {}
         self._builds: list[str] = []  # every chirpfield that has written to the file

@@ -64,7 +64,8 @@ def test_a_worker_with_other_code_is_refused_even_if_it_joins_late(cluster, copy
         with (copy / "model" / "constants.py").open("a") as file:
             file.write("G = 1.0\n")
     else:
-        (copy / "common" / "version.py").unlink()
+        # Emptied, since an editable install would supply a file that was missing.
+        (copy / "common" / "version.py").write_text("")
     command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
     command += ["--no-nanny", "--nthreads", "1", "--host", "127.0.0.1", "--no-dashboard"]
     command += ["--dashboard-address", "127.0.0.1:0", "--local-directory", copy.parent]
