@@ -10,16 +10,14 @@ from chirpfield.inference import fisher
 from chirpfield.model import Scenario
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "small.toml"
-SMALL = {
-    "grid.f_min": "0.78 mHz",
-    "grid.t_max": "1.7 yr",
-    "inference.free": ["emri.count"],
-}
+WHITE_DWARFS = {"count": 3000, "nu_min": "0.8 mHz", "mass_mean": "1 Msun", "mass_std": "0.1 Msun"}
+BOTH = {"populations.gwdb": WHITE_DWARFS | {"d_min": "1 kpc", "d_max": "1 kpc"}}
+SMALL = BOTH | {"grid.f_max": "1.2 mHz", "inference.free": ["emri.count"]}
 
 
 @pytest.fixture
 def small(chirpfield):
-    scenario = Scenario.load("demo", SMALL)
+    scenario = Scenario.load(EXAMPLE, SMALL)
     Path("small.toml").write_text(scenario.to_toml())
     return scenario
 
@@ -80,23 +78,9 @@ def test_a_chain_cut_short_is_kept_and_says_so(chirpfield, small):
 
 def test_detect_tells_data_with_tracks_from_data_without(chirpfield):
     """Without the population p is uniform, so the second data set is detected once in 100."""
-    white_dwarfs = {
-        "count": 3000,
-        "nu_min": "0.8 mHz",
-        "mass_mean": "1 Msun",
-        "mass_std": "0.1 Msun",
-    }
-    changes = {"populations.gwdb": white_dwarfs | {"d_min": "1 kpc", "d_max": "1 kpc"}}
-    scenario = Scenario.load(
-        EXAMPLE,
-        changes
-        | {
-            "noise.curve": "none",
-            "populations.emri.count": 300,
-            "populations.emri.d_min": "6 Mpc",
-            "populations.emri.d_max": "6 Mpc",
-        },
-    )
+    near = {f"populations.emri.{key}": "6 Mpc" for key in ("d_min", "d_max")}
+    few_and_loud = near | {"populations.emri.count": 300, "noise.curve": "none"}
+    scenario = Scenario.load(EXAMPLE, BOTH | few_and_loud)
     Path("both.toml").write_text(scenario.to_toml())
     chirpfield("simulate", "both.toml", "--seed", 1, "-o", "with.h5")
     chirpfield(

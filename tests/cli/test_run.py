@@ -7,20 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from chirpfield import formats, validation
-from chirpfield.model import Scenario, preset_text
+from chirpfield.model import Scenario
 
+EXAMPLE = Path(__file__).parents[2] / "examples" / "small.toml"
 AWKWARD = r"<b>$\x_$</b>"
 SMALL = {
-    "grid.f_min": "0.78 mHz",
-    "grid.t_max": "1.7 yr",
-    "populations.gwdb.snr_max": 1e3,
+    "grid.f_max": "1.2 mHz",
+    f"populations.{AWKWARD}.snr_max": 1e3,
     "inference.free": [f"{AWKWARD}.count"],
 }
 QUICK = ("--simulations", 64, "--realisations", 4)
 
 
 def test_run_writes_a_whole_folder_and_resumes_into_a_new_one(chirpfield):
-    text = preset_text("demo").replace("[populations.emri]", f"[populations.'{AWKWARD}']")
+    text = EXAMPLE.read_text().replace("[populations.emri]", f"[populations.'{AWKWARD}']")
     Path("awkward.toml").write_text(text)
     scenario = Scenario.load("awkward.toml", SMALL)
     Path("small.toml").write_text(scenario.to_toml())
