@@ -6,9 +6,10 @@ that `--help` answers at once.
 
 import sys
 import traceback
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -71,7 +72,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, by default on `sys.argv`, and return the exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        with stop_on_signals(), show_notices():
+        with stop_on_signals(), show_notices(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
             command = typer.main.get_command(app)
             return command.main(arguments, "chirpfield", standalone_mode=False) or status.DONE
     except Stopped as stop:
@@ -85,6 +87,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if "--json" in arguments:
         print_json({"error": message, "status": code})
     return code
+
+
+def _show_warning(message: Warning | str, *_where: Any, **_stream: Any) -> None:
+    """A Python warning as one of ours, without the file and line that mean nothing in a shell."""
+    Terminal().warn(str(message))
 
 
 def _usage_message(error: typer.TyperException) -> str:

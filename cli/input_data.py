@@ -42,9 +42,10 @@ def scenario_for(
 ) -> "Scenario":
     """The scenario that --scenario names, or else the one recorded in the data."""
     from ..common.errors import InputError
+    from ..common.paths import user_path
     from ..storage.hdf5 import header_of
 
-    if not data.exists():
+    if not user_path(data).exists():
         raise InputError(f"{data} does not exist. Check the name.")
     if source is not None:
         return load_scenario(source, settings, paper)

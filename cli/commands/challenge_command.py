@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ...common.paths import user_path
 from ...common.progress import progress_bar
 from ..options import DEFAULT_SCENARIO, Force, Json, ScenarioArgument, Seed, Settings, load_scenario
 from ..terminal import Terminal
@@ -111,7 +112,11 @@ def _entrants(submissions: list[str]) -> dict[str, str | os.PathLike[str]]:
 
     named, unnamed = [], []
     for text in submissions:
-        splits = [(text[:i], text[i + 1 :]) for i in range(1, len(text)) if text[i] == "="]
+        splits = [
+            (text[:i], str(user_path(text[i + 1 :])))
+            for i in range(1, len(text) - 1)
+            if text[i] == "="
+        ]
         found = [(name, path) for name, path in splits if os.path.lexists(path)]
         if found and not os.path.lexists(text):
             named.append(found[0])
@@ -128,4 +133,4 @@ def _entrants(submissions: list[str]) -> dict[str, str | os.PathLike[str]]:
 def _free_name(folder: Path, force: bool) -> Path:
     numbered = (folder / f"leaderboard-{number}.html" for number in itertools.count(2))
     names = itertools.chain([folder / "leaderboard.html"], numbered)
-    return next(path for path in names if force or not path.exists())
+    return next(path for path in names if force or not user_path(path).exists())

@@ -51,7 +51,7 @@ def detect(
 
     terminal, scenario = Terminal(as_json), scenario_for(data, source, settings)
     spectrum = load_spectrum(data, scenario.grid, Layout(dt, t0, channel), terminal)
-    note_unread(terminal, settings, ["gaps"], GAPS_FROM_DATA)
+    note_unread(terminal, settings, ["gaps"] if spectrum.gaps_stated else [], GAPS_FROM_DATA)
     reason = "The significance comes from simulations, and not from the covariance."
     note_unread(terminal, settings, COVARIANCE_KEYS, reason)
     with progress_bar() as progress:

@@ -73,7 +73,7 @@ def sample(
     terminal, scenario = Terminal(as_json), scenario_for(data, source, settings, paper)
     check_outputs([output, csv, arviz, report], force, inputs=[data, source, checkpoint])
     spectrum = load_spectrum(data, scenario.grid, Layout(dt, t0, channel), terminal)
-    note_unread(terminal, settings, ["gaps"], GAPS_FROM_DATA)
+    note_unread(terminal, settings, ["gaps"] if spectrum.gaps_stated else [], GAPS_FROM_DATA)
     with progress_bar() as progress:
         from ... import validation  # slow to import, so after the checks
 

@@ -11,7 +11,7 @@ from ...inference import Forecast, Posterior
 from ...inference.forecast.fisher_matrix import marginal_errors
 from ...inference.likelihoods.sandwich import SandwichForecast
 from ...model import Scenario
-from ...model.config.quantities import DISTANCE, FREQUENCY, MASS
+from ...model.config.quantities import FREQUENCY
 from ...model.parameters import heading, percent
 
 _BUILD_UP_ROWS = 6
@@ -87,21 +87,6 @@ def posterior_table(
     }
     kept = {title: column for title, column in columns.items() if column}
     return Table("Posterior", list(kept), list(zip(*kept.values(), strict=True)))
-
-
-def populations_table(scenario: Scenario) -> Table:
-    """The populations, one a row."""
-    rows = [
-        [
-            name,
-            f"{population.count:,.0f}",
-            FREQUENCY.show(population.nu_min),
-            f"{MASS.show(population.mass_mean)} ± {MASS.show(population.mass_std)}",
-            " to ".join(dict.fromkeys(map(DISTANCE.show, (population.d_min, population.d_max)))),
-        ]
-        for name, population in scenario.populations.items()
-    ]
-    return Table("Populations", ["population", "sources", "above", "chirp mass", "distance"], rows)
 
 
 def removed_table(cuts: Mapping[str, Removed]) -> Table:

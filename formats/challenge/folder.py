@@ -20,6 +20,7 @@ from typing import Any
 
 from ...common.errors import InputError
 from ...common.paths import PathLike, user_path
+from ...common.tables import Record
 from ...common.text.encoding import read_text
 from ...common.types import Progress
 from ...model import Prior, Scenario
@@ -46,7 +47,7 @@ _GUESSABLE_SEED = 2**64  # below this, entrants could find the seed by trying th
 
 
 @dataclass(frozen=True)
-class Challenge:
+class Challenge(Record):
     """What may be told of a challenge. It holds no secret, and is safe to print and to log.
 
     Attributes:
@@ -64,6 +65,15 @@ class Challenge:
     training: tuple[Path, ...]
     commitment: str
     warnings: tuple[str, ...]
+
+    def entries(self) -> dict[str, str]:
+        """What the challenge shows of itself at a prompt and in a notebook."""
+        return {
+            "folder": str(self.folder),
+            "hidden": ", ".join(self.names),
+            "data sets": f"{len(self.data)} blind, {len(self.training)} for training",
+            "commitment": self.commitment,
+        } | ({"warnings": " ".join(self.warnings)} if self.warnings else {})
 
     def summary(self) -> dict[str, Any]:
         """The same as plain JSON values."""

@@ -19,7 +19,7 @@ SMALL = {
 QUICK = ("--simulations", 64, "--realisations", 4)
 
 
-def test_run_writes_a_whole_folder_and_resumes_into_a_new_one(chirpfield):
+def test_run_writes_a_whole_folder_and_resumes_into_a_new_one(chirpfield, monkeypatch):
     text = EXAMPLE.read_text().replace("[populations.emri]", f"[populations.'{AWKWARD}']")
     Path("awkward.toml").write_text(text)
     scenario = Scenario.load("awkward.toml", SMALL)
@@ -49,6 +49,7 @@ def test_run_writes_a_whole_folder_and_resumes_into_a_new_one(chirpfield):
     assert AWKWARD not in page and r"&lt;b&gt;$\x_$&lt;/b&gt;" in page
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
 
+    monkeypatch.setattr("chirpfield.plot.style.StyledFigure.savefig", lambda *_, **__: None)  # slow
     second = chirpfield(*command)
     assert (folder.name, second.json["output"]) == ("chirpfield-run", "chirpfield-run-2")
     for stage in ("seed", "validation", "posterior"):

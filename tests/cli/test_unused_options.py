@@ -33,7 +33,7 @@ CASES = [
     ),
     ("spectrum strain.h5 -o out.h5 --force", f"{SCALE} {GAPS} --set noise.curve=none", 3),
     ("fisher s.toml", f"{PRIOR} --force", 2),
-    (VALIDATE, f"{PRIOR} --force --set theory.solver=dense --against-set inference.free=[]", 4),
+    (VALIDATE, f"{PRIOR} --force --set theory.solver=dense --against-set theory.solver=dense", 4),
     (f"{VALIDATE} --against s.toml", SCALE, 1),
     (f"{SAMPLE} --likelihood learned --simulations 64", f"{SCALE} {GAPS}", 2),
     ("detect strain.h5 --nulls 9 --seed 1", f"{SCALE} {GAPS}", 2),
@@ -90,3 +90,9 @@ def test_a_scheduler_that_was_given_nothing_to_do_is_reported(chirpfield, monkey
     assert list(chirpfield(*shlex.split(SAMPLE), *options).json["unused_options"]) == [
         "--scheduler"
     ]
+
+
+def test_a_prior_on_a_fixed_parameter_gets_a_plain_warning(chirpfield):
+    outcome = chirpfield("fisher", "s.toml", "--set", 'inference.priors."gwdb.count".min=100')
+    assert outcome.status == 0
+    assert "Warning: " in outcome.err and "gwdb.count" in outcome.err and ".py" not in outcome.err
