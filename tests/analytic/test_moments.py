@@ -10,7 +10,7 @@ from chirpfield.model import TERMS, InputError, Scenario
 from chirpfield.model.eccentricity import chirp_enhancement, harmonic_amplitude
 from chirpfield.model.waveform import amplitude, chirp_rate
 
-# By brute-force quadrature over (nu, ln M) of one source's closed form, good to about 1e-5.
+# By brute-force quadrature of one source's closed form: python studies/reference_moments.py.
 MEANS = [
     ((0, 0), 4.8255522e-41, 4.8281127e-41),
     ((1, 0), 4.8996885e-41, 4.9047992e-41),
@@ -25,9 +25,9 @@ COVARIANCES = [
     ((4000, 0), (4000, 6), 2.1026553e-89, 2.1026553e-89),
     ((4000, 0), (4010, 6), 6.113205e-90, 5.5670726e-90),
     ((9000, 1), (9060, 4), 4.8482623e-91, 4.1478135e-91),
-    ((17000, 0), (18200, 6), 1.4129051e-92, 1.5575846e-92),
+    ((17000, 0), (18200, 6), 1.4126351e-92, 1.5574952e-92),
     ((17000, 2), (17040, 2), 7.5093479e-92, 1.739329e-91),
-    ((17000, 2), (17200, 3), 6.4537446e-92, 1.0937973e-91),
+    ((17000, 2), (17200, 3), 6.4525365e-92, 1.0936563e-91),
     ((4000, 0), (15000, 0), -4.0297623e-96, -4.0569146e-96),
 ]
 
@@ -43,7 +43,7 @@ def emri_only(**settings):
 
 
 def brute_force(scenario, pixels, harmonics=None):
-    """N <product of H over pixels>, on a plain grid in birth frequency, mass and distance."""
+    """N <product of H over pixels>, on a plain grid in initial frequency, mass and distance."""
     grid, source = scenario.grid, scenario.populations["emri"]
     power, harmonics = 2 * len(pixels), harmonics or [2] * len(pixels)
     scores, weights = np.zeros(1), np.ones(1)
@@ -94,7 +94,7 @@ def test_reference_figures(column, preset):
         assert theory.mean[pixel] == pytest.approx(values[column], rel=1e-5, abs=0)
     for a, b, *values in COVARIANCES:
         entry = theory.covariance.entry(flat(a), flat(b))
-        assert entry == pytest.approx(values[column], rel=3e-4, abs=0)
+        assert entry == pytest.approx(values[column], rel=1e-5, abs=0)
         assert theory.covariance.entry(flat(b), flat(a)) == entry
 
 
@@ -163,7 +163,7 @@ def test_the_theorys_options_hold_between_harmonics():
 
 
 def test_a_spread_of_inclinations_raises_only_the_tracks():
-    plain, spread = (moments(emri_only(inclination=law)) for law in ("fixed", "isotropic"))
+    plain, spread = (moments(emri_only(inclination=kind)) for kind in ("fixed", "isotropic"))
     np.testing.assert_allclose(spread.mean, plain.mean, rtol=1e-10, atol=0)
     pair = flat((9000, 1)), flat((9060, 4))
     ratio = spread.covariance.entry(*pair) / plain.covariance.entry(*pair)
