@@ -16,12 +16,13 @@ import numpy as np
 
 from ..common.errors import InputError, suggestion
 from ..common.memory import require_memory
+from ..common.tables import Displayed, Table
 from ..common.types import Array
 from ..model import TERMS, Population, Scenario
 from ..model.arguments import public
 from ..model.priors import Inference
 from ..model.theory_options import term
-from .covariance import Covariance
+from .covariance import Covariance, pixel_table
 from .supported import require_in_scope
 from .terms.four_point import FourPoint
 from .terms.mean_spectrum import noise_power, source_power
@@ -32,11 +33,19 @@ DERIVATIVE_STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class Moments(Displayed):
     """`mean` is (n_f, n_tau). `covariance` is over the flat index n_tau l + m."""
 
     mean: Array
     covariance: Covariance
+
+    def headline(self) -> str:
+        """The size of the spectrum."""
+        return "Moments of a spectrum of {:,} x {} pixels".format(*self.mean.shape)
+
+    def tables(self) -> list[Table]:
+        """The mean and the variance of a few pixels, and the parts of the covariance."""
+        return [pixel_table(self.mean, self.covariance), *self.covariance.tables()]
 
 
 @public

@@ -11,8 +11,11 @@ from numpy.polynomial import Polynomial
 
 from ..common.errors import InputError, suggestion
 from ..common.memory import require_memory
+from ..common.tables import Displayed, Table
 from ..common.types import Array, Indices
 from ..model import Grid, Scenario
+from ..model.config.quantities import FREQUENCY
+from ..model.config.si_values import si_float
 from .effects.eccentric_harmonics import between_harmonics
 from .effects.gap_side_lobes import strip_with_side_lobes
 from .interpolation.chebyshev_panels import ORDER, Panel, geometric
@@ -22,7 +25,7 @@ from .solvers.blocks import fade, last_row
 from .solvers.dense import DenseSolver
 from .solvers.fast import FastSolver, multiply
 from .solvers.interface import Solver, as_columns, not_positive_definite
-from .solvers.quasiseparable import Compressed, SharedBases, compress
+from .solvers.quasiseparable import CompressedCovariance, SharedBases, compress
 from .terms import four_point
 from .terms.four_point import FourPoint, Strip
 from .terms.two_point import TwoPoint
@@ -32,16 +35,26 @@ SOLVERS = ("fast", "banded", "dense")
 LARGEST_DENSE = 700
 """Up to this many pixels, the dense solver is the quicker."""
 
+_STRIP_RATIO = 1.3
+"""The ratio of frequencies in a first strip of the table. The chirp rate changes by a factor of 2.6
+across it, which one polynomial mostly follows."""
+
 
 @dataclass(frozen=True, eq=False)
-class Covariance:
-    """A symmetric matrix over the pixels, with flat index n_tau l + m, that is never built whole.
+class Covariance(Displayed):
+    """The covariance of the spectrum (Ji & Dai, Eq. 16), which is never built whole.
 
+    It is a symmetric matrix over the pixels, with the flat index n_tau l + m, and is dimensionless.
     Covariances on one grid add, subtract and scale. `entry` and `lags` give the whole theory.
     `dense`, `dot` and `factor` give what a likelihood uses, which is the same unless there are
     gaps (their side lobes are smoothed) or eccentric sources (harmonics are uncorrelated).
 
-    `level` is the size of the mean in each row, against which accuracy is measured.
+    Attributes:
+        setting: The scenario, without its populations.
+        level: The least mean power in each row, against which accuracy is measured.
+        two_point: The terms that are products of two-point functions (their Eqs. 17 and 18).
+        four_point: Each population's term for one source (their Eq. 19), with its weight.
+        rank_one: A weight and a vector over the pixels, for each product of two means.
     """
 
     setting: Scenario
@@ -50,12 +63,38 @@ class Covariance:
     four_point: dict[FourPoint, float]
     rank_one: tuple[tuple[float, Array], ...]
 
+    __array_ufunc__ = None  # so that NumPy and astropy leave `factor * covariance` to us
+
     @property
     def grid(self) -> Grid:
+        """The pixels."""
         return self.setting.grid
 
+    def headline(self) -> str:
+        """The size of the matrix."""
+        return f"Covariance of {self.grid.n_f:,} x {self.grid.n_tau} pixels"
+
+    def tables(self) -> list[Table]:
+        """The parts, and how far in frequency each reaches."""
+
+        def reach(rows: int) -> str:
+            return FREQUENCY.show(rows * self.grid.df)
+
+        parts = [
+            ("two-point", int(self.two_point.product.any()), reach(self.two_point.reach)),
+            ("four-point", len(self.four_point), reach(self.reach)),
+            ("rank-one", len(self.rank_one), "the whole band"),
+        ]
+        rows = [(name, str(count), far) for name, count, far in parts if count]
+        return [Table("", ("part", "terms", "reach"), rows)]
+
     def entry(self, i: Any, j: Any) -> Any:
-        """C[i, j], for flat indices or arrays of them, by direct quadrature."""
+        """C[i, j], by direct quadrature.
+
+        Args:
+            i: The flat index n_tau l + m of a pixel, or an array of them.
+            j: The same for the other pixel. The two broadcast together.
+        """
         grid, pixels = self.grid, self._pairs(i, j)
         rows, times = np.divmod(pixels, grid.n_tau)
         sums, lags = rows.sum(axis=1), rows[:, 1] - rows[:, 0]
@@ -88,6 +127,10 @@ class Covariance:
 
         This reads a table, so it is quick in bulk. It leaves out what `entry` holds of the
         correlations between harmonics.
+
+        Args:
+            rows: The indices l of frequencies.
+            lags: Steps in frequency from each, in rows, from 0 up.
         """
         grid = self.grid
         rows = _indices(rows, grid.n_f, "row").reshape(-1, 1)
@@ -117,14 +160,23 @@ class Covariance:
         return matrix
 
     def dot(self, x: Array) -> Array:
-        """C x, for x of shape (size,) or (size, k), in time proportional to the size."""
+        """C x, in time proportional to the size.
+
+        Args:
+            x: One value for each pixel, as (size,), or as (size, k) for k vectors at once.
+        """
         scale = np.repeat(self.scale, self.grid.n_tau)[:, None]
         product = multiply(self._compressed, scale * as_columns(x, self.grid.size))
         product *= scale
         return product.reshape(np.shape(x))
 
     def factor(self, solver: str | None = None, *, bases: SharedBases | None = None) -> Solver:
-        """The Cholesky factor, by the "fast", "banded" or "dense" solver, or the scenario's."""
+        """The Cholesky factor, which gives ln det C and C^-1 x.
+
+        Args:
+            solver: "fast", "banded" or "dense". By default it is the scenario's `theory.solver`.
+            bases: Bases made for covariances near this one, which save the fast solver time.
+        """
         self.require_power()
         if bases is not None:
             if not isinstance(bases, SharedBases):
@@ -136,7 +188,8 @@ class Covariance:
         return BandedSolver(self) if name == "banded" else DenseSolver(self)
 
     def solver_name(self, solver: str | None = None) -> str:
-        name = solver or self.setting.theory.solver
+        """The solver that `factor(solver)` uses."""
+        name = self.setting.theory.solver if solver is None else str(solver)
         if name == "auto":
             return "dense" if self.grid.size <= LARGEST_DENSE else "fast"
         if name not in SOLVERS:
@@ -144,6 +197,7 @@ class Covariance:
         return name
 
     def __add__(self, other: "Covariance") -> "Covariance":
+        _require_covariance(other)
         if (self.grid, self.setting.gaps) != (other.grid, other.setting.gaps):
             raise InputError("These covariances have different grids or gaps. Give both the same.")
         terms = dict(self.four_point)
@@ -157,6 +211,7 @@ class Covariance:
         )
 
     def __mul__(self, factor: float) -> "Covariance":
+        factor = si_float(factor, "", "The factor on a covariance")
         return replace(
             self,
             two_point=TwoPoint(self.setting, factor * self.two_point.product),
@@ -167,6 +222,7 @@ class Covariance:
     __rmul__ = __mul__
 
     def __sub__(self, other: "Covariance") -> "Covariance":
+        _require_covariance(other)
         return self + other * -1.0
 
     # What follows is for the solvers.
@@ -182,6 +238,7 @@ class Covariance:
         return self.scale_at(np.arange(self.grid.n_f))
 
     def scale_at(self, rows: Indices) -> Array:
+        """`scale` at any rows, also past the top of the band."""
         return np.exp(self._log_scale(np.log(self.grid.f_min + self.grid.df * rows)))
 
     @property
@@ -207,7 +264,7 @@ class Covariance:
         sums = 2 * last_row(grid) + 1
         return tabulate(
             self._strip,
-            geometric(grid.f_min, grid.df / 2, sums, ratio=1.3),
+            geometric(grid.f_min, grid.df / 2, sums, ratio=_STRIP_RATIO),
             lambda panel: min(panel.stop + ORDER, sums - panel.start),
             self.tolerance,
         )
@@ -215,12 +272,14 @@ class Covariance:
     def tolerance(self, sums: Panel) -> float:
         """The error allowed in an entry whose rows have these sums."""
         levels = self.level[np.minimum(sums.nodes // 2, self.grid.n_f - 1)]
+        # Rows without power would ask for no error at all. Past the band, the fade shrinks errors.
         floor = 1e-6 * self.scale_at(sums.nodes // 2).min()
         faded = max(float(fade(self.grid, sums.nodes[0] // 2)), 1e-9)
         return self.setting.theory.accuracy * max(levels.min(), floor) ** 2 / faded
 
     @cached_property
     def _log_scale(self) -> Polynomial:
+        """ln `scale` against ln f: a cubic, or a line if the band is too short to curve."""
         rows = np.flatnonzero(self.level > 1e-12 * self.level.max())
         if len(rows) < 2 * ORDER:
             return Polynomial([math.log(self.level.max() or 1.0)])
@@ -229,7 +288,7 @@ class Covariance:
         return Polynomial.fit(np.log(self.grid.frequencies[rows]), np.log(self.level[rows]), degree)
 
     @cached_property
-    def _compressed(self) -> Compressed:
+    def _compressed(self) -> CompressedCovariance:
         return compress([self])[0]
 
     @cached_property
@@ -245,12 +304,19 @@ class Covariance:
         strip = self._strip
         if len(self.setting.gap_intervals):
             strip = partial(strip_with_side_lobes, self.four_point, self.setting, tolerance)
-        panels = geometric(grid.f_min, grid.df / 2, 2 * grid.n_f, ratio=1.3)
+        panels = geometric(grid.f_min, grid.df / 2, 2 * grid.n_f, ratio=_STRIP_RATIO)
         return tabulate(strip, panels, lambda _: grid.n_f, tolerance)
 
     def _pairs(self, i: Any, j: Any) -> Indices:
         """Rows of (lower, higher) pixel."""
-        i, j = np.broadcast_arrays(*(_indices(k, self.grid.size, "pixel") for k in (i, j)))
+        i, j = (_indices(k, self.grid.size, "pixel") for k in (i, j))
+        try:
+            i, j = np.broadcast_arrays(i, j)
+        except ValueError:
+            raise InputError(
+                f"Indices of shapes {i.shape} and {j.shape} do not pair up. For all combinations, "
+                "give i[:, None] and j."
+            ) from None
         return np.sort(np.stack([i.ravel(), j.ravel()], axis=1))
 
     def _strip(self, sums: Indices) -> Strip:
@@ -265,7 +331,34 @@ class Covariance:
         return look_up(self._whole_table, sums, lags).reshape(-1, self.grid.n_tau, self.grid.n_tau)
 
 
+def pixel_table(mean: Array, covariance: Covariance) -> Table:
+    """The mean and the variance at the first time, at the bottom, middle and top of the band."""
+    grid = covariance.grid
+    rows = np.unique([0, grid.n_f // 2, grid.n_f - 1])
+    variances = covariance.entry(grid.n_tau * rows, grid.n_tau * rows)
+    cells = [
+        (FREQUENCY.show(grid.frequencies[l]), f"{mean[l, 0]:.4g}", f"{variance:.4g}")
+        for l, variance in zip(rows, variances, strict=True)
+    ]
+    return Table("At the first time", ("frequency", "mean", "variance"), cells)
+
+
+def _require_covariance(other: Any) -> None:
+    if not isinstance(other, Covariance):
+        raise InputError(
+            f"A covariance cannot be added to a {type(other).__name__}. Give another Covariance, "
+            "or take its dense() first."
+        )
+
+
 def _indices(values: Any, stop: float, what: str) -> Indices:
+    if np.any(getattr(values, "mask", False)):
+        raise InputError(f"Some {what} indices are masked. Leave those out.")
+    if getattr(values, "unit", None) not in (None, ""):
+        raise InputError(
+            f"A {what} index is in {values.unit}. Give its position along grid.frequencies or "
+            "grid.times, as a whole number."
+        )
     array = np.asarray(values)
     if array.size and (array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= stop):
         limit = "up" if stop == math.inf else f"to {stop - 1}"
@@ -274,7 +367,11 @@ def _indices(values: Any, stop: float, what: str) -> Indices:
 
 
 def _nearby(grid: Grid, order: Indices, sums: Indices) -> Iterator[Indices]:
-    """Split entries, sorted by row sum, into runs that can share one lattice of chirp rates."""
+    """Split entries, sorted by row sum, into runs that can share one lattice of chirp rates.
+
+    A run spans at most 0.2 in ln f, which adds under one e-fold of rates to the lattice. Its 32
+    sums and 4096 entries bound the memory, since it is evaluated at every sum for every lag.
+    """
     bands = np.log(grid.f_min + grid.df / 2 * sums) // 0.2
     runs = np.cumsum(np.diff(sums, prepend=-1) > 0) // 32
     breaks = (np.diff(bands) != 0) | (np.diff(runs) != 0) | (np.arange(1, len(sums)) % 4096 == 0)

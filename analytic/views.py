@@ -16,7 +16,7 @@ from .assemble import moments
 MAP_REACH = 12.0
 """How far the covariance is mapped along each axis: three times the two-point part's radius."""
 
-_MAP_STEP = 0.15  # between lags, in T and in 1 / (2 pi T)
+_MAP_STEP = 0.15  # between lags, in T and in 1 / (2 pi T): several to the narrowest feature
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """What gaps do to the moments: the window W(t - tau) becomes W(t - tau) g(t), with side lobes.
 
+This is ours: it carries Eqs. 15 to 20 of Ji & Dai over to that window.
+
 The mean is the spectrum convolved with the gapped window's power spectrum, and a track is the
 plain track convolved with those of both its pixels. That is exact for slow sources. For fast
 ones it drops the fine pattern that each gap leaves along a track, which the spread of chirp
@@ -26,8 +28,8 @@ from ...model.gaps import Gaps, gate, leakage, retained
 from ...model.grid import MARGIN
 from ..terms import track_profile
 
-_SAMPLES_A_TAPER = 16
-_MAIN_LOBE = 4.0  # half-width, in 1 / (2 pi T)
+_SAMPLES_A_TAPER = 16  # the gate's side lobes have died away long before their Nyquist frequency
+_MAIN_LOBE = 4.0  # half-width, in 1 / (2 pi T). An ungapped window has 2e-8 of its power beyond it
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Pedestal:
     width: float
 
     def track_sum(self, grid: Grid, rates: Array, weights: Array) -> Callable[[Array], Array]:
-        """Like `track.sum_tracks`, as a function of the offsets."""
+        """Like `track_profile.sum_tracks`, as a function of the offsets."""
         sharp = np.outer(self.core, self.core)
 
         def at(offsets: Array) -> Array:

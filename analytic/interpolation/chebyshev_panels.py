@@ -15,6 +15,7 @@ from numpy.polynomial.chebyshev import chebvander
 from ...common.types import Array, Indices
 
 ORDER = 12
+"""Nodes in a panel. An octave of lags then mostly needs no halving at the default accuracy."""
 
 
 @dataclass(frozen=True)

@@ -6,21 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from ...common.tables import Record
 from ...model import Population, Scenario
 from ...model.arguments import public
+from ...model.parameters import percent
 from ...model.waveform import amplitude
 from .chirp_rate_density import TAIL
 from .weighted_distribution import SourceLaw
 
 
 @dataclass(frozen=True)
-class Removed:
+class Removed(Record):
     """Among the sources born in the band: the expected number removed, and their shares of the
     sums of A^2 (the power) and of A^4 (the tracks)."""
 
     count: float
     power_share: float
     track_share: float
+
+    def entries(self) -> dict[str, str]:
+        """The number removed, and their shares in percent."""
+        shares = {"power": percent(self.power_share), "tracks": percent(self.track_share)}
+        return {"sources": f"{self.count:,.1f}"} | shares
 
     def summary(self) -> dict[str, Any]:
         return asdict(self)

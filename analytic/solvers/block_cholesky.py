@@ -42,7 +42,7 @@ class ZoneArrays(NamedTuple):
         step: M^T for the others. Both lack the rank-one terms' part of U, which is `vectors`.
         interpolation: From the nodes to each block, (blocks, nodes).
         nodal_rows: The four-point term's (C_jj, V_j^T) at the nodes, (nodes, pixels, columns).
-        power, overlap, scale, vectors, weights: As in `Compressed`.
+        power, overlap, scale, vectors, weights: As in `CompressedCovariance`.
     """
 
     start: int

@@ -12,12 +12,15 @@ BLOCK_PIXELS = 56
 """Near the rank: larger blocks cost more to factor, and smaller ones more to step through."""
 
 _FADE_LENGTH = 0.4  # as a share of the band
-_SHORTEST_FADE = 50  # blocks
-_FADE_DEVIATIONS = 6.0
+_SHORTEST_FADE = 50  # blocks: a quicker fade would raise the rank of the last zones
+_FADE_DEVIATIONS = 6.0  # at each end, where the error function is then within 1e-9 of its limit
 
 
 def rows_a_block(grid: Grid) -> int:
-    """Enough rows that the two-point term couples a block to its neighbours only."""
+    """Enough rows that the two-point term couples a block to its neighbours only.
+
+    It reaches under 8 / f_step rows: see `TwoPoint.reach`.
+    """
     return max(round(BLOCK_PIXELS / grid.n_tau), math.ceil(8 / grid.f_step), 1)
 
 

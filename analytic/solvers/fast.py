@@ -10,7 +10,7 @@ from ...common.types import Array
 from . import block_cholesky
 from .block_cholesky import BATCH, ZoneArrays
 from .interface import Solver, not_positive_definite
-from .quasiseparable import Compressed
+from .quasiseparable import CompressedCovariance
 
 _PROBES = 4
 """Even for a matrix of rank one, this many give its norm within a factor of 3, 49 times in 50."""
@@ -19,13 +19,13 @@ _PROBES = 4
 class FastSolver(Solver):
     """Time and memory are linear in the pixels."""
 
-    def __init__(self, matrix: Compressed) -> None:
+    def __init__(self, matrix: CompressedCovariance) -> None:
         super().__init__(matrix)
         self._zones: list[tuple[ZoneArrays, Array]] = []
         self.scaled_log_diagonal = log_diagonal(matrix, self._zones)
         self.log_diagonal = self.scaled_log_diagonal + np.log(self._scale[:, 0])
 
-    def relative_sizes(self, matrices: Sequence[Compressed]) -> Array:
+    def relative_sizes(self, matrices: Sequence[CompressedCovariance]) -> Array:
         """Roughly, the Frobenius norm of L^-1 X L^-T for each matrix X of the same scale.
 
         Its square is the mean of |L^-1 X L^-T z|^2 over white noise z (Hutchinson's estimator).
@@ -50,7 +50,9 @@ class FastSolver(Solver):
         return x
 
 
-def log_diagonal(matrix: Compressed, kept: list[tuple[ZoneArrays, Array]] | None = None) -> Array:
+def log_diagonal(
+    matrix: CompressedCovariance, kept: list[tuple[ZoneArrays, Array]] | None = None
+) -> Array:
     """ln L_ii of the scaled matrix. Each zone and its factor are appended to `kept`, if given."""
     pivots, state = np.empty(matrix.grid.size), None
     with serial_blas:
@@ -67,7 +69,7 @@ def log_diagonal(matrix: Compressed, kept: list[tuple[ZoneArrays, Array]] | None
     return np.log(pivots)
 
 
-def multiply(matrix: Compressed, x: Array) -> Array:
+def multiply(matrix: CompressedCovariance, x: Array) -> Array:
     """The scaled matrix times `x`, which is (size, k)."""
     zones, out = list(_zone_arrays(matrix)), np.zeros(x.shape)
     with serial_blas:
@@ -80,7 +82,7 @@ def multiply(matrix: Compressed, x: Array) -> Array:
     return out
 
 
-def _zone_arrays(matrix: Compressed) -> Iterator[ZoneArrays]:
+def _zone_arrays(matrix: CompressedCovariance) -> Iterator[ZoneArrays]:
     """Each zone, with room at the front of its state for the rank-one terms."""
     ranks, size = len(matrix.weights), matrix.zones[0].rows.shape[1]
 

@@ -15,10 +15,10 @@ import numpy as np
 from ...common.jit import kernel
 from ...common.parallel import serial_blas
 from ...common.types import Array
-from .quasiseparable import Compressed
+from .quasiseparable import CompressedCovariance
 
 
-def quadratic_forms(matrices: Sequence[Compressed], x: Array) -> Array:
+def quadratic_forms(matrices: Sequence[CompressedCovariance], x: Array) -> Array:
     """The form of each scaled matrix for each column of `x`: (matrices, columns)."""
     base, columns = matrices[0], np.ascontiguousarray(x.T)
     with serial_blas:
@@ -31,7 +31,7 @@ def quadratic_forms(matrices: Sequence[Compressed], x: Array) -> Array:
     return forms
 
 
-def _four_point(matrices: Sequence[Compressed], columns: Array) -> Array:
+def _four_point(matrices: Sequence[CompressedCovariance], columns: Array) -> Array:
     last = matrices[0].zones[-1]
     count, size = len(columns), last.rows.shape[1]
     by_block = np.pad(columns, ((0, 0), (0, last.blocks.stop * size - columns.shape[1])))

@@ -53,7 +53,7 @@ class Zone:
 
 
 @dataclass(frozen=True)
-class Compressed:
+class CompressedCovariance:
     """A covariance with row and column l divided by `scale[l]`.
 
     Attributes:
@@ -108,7 +108,7 @@ class SharedBases:
 
 def compress(
     covariances: Sequence[CovarianceParts], shared: SharedBases | None = None
-) -> list[Compressed]:
+) -> list[CompressedCovariance]:
     """Compress onto common bases, so that the results can be added. The first sets the accuracy."""
     base, grid = covariances[0], covariances[0].grid
     height = rows_a_block(grid)
@@ -131,12 +131,16 @@ def compress(
     scale = scale[: grid.n_f]
     overlap = base.two_point.overlap(np.arange(base.two_point.reach + 1))
     return [
-        Compressed(grid, scale, own, each.two_point.product, overlap, *_rank_one(each, scale))
+        CompressedCovariance(
+            grid, scale, own, each.two_point.product, overlap, *_rank_one(each, scale)
+        )
         for own, each in zip(zones, covariances, strict=True)
     ]
 
 
-def weighted_sum(matrices: Sequence[Compressed], weights: Sequence[float]) -> Compressed:
+def weighted_sum(
+    matrices: Sequence[CompressedCovariance], weights: Sequence[float]
+) -> CompressedCovariance:
     """A linear combination of matrices that were compressed together."""
     factors, used = zip(*((w, m) for w, m in zip(weights, matrices, strict=True) if w), strict=True)
 

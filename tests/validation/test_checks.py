@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from chirpfield.validation.ensembles.batch_means import BATCHES, Estimate, accumulate, add, estimate
-from chirpfield.validation.moment_test.significance import POWER, Place, Reading, Subject, judge
+from chirpfield.validation.moment_test.significance import POWER, Measurement, Place, Subject, judge
 
 TRIALS = 600
 SIGNIFICANCE = 1e-4  # of each binomial test here
@@ -18,11 +18,11 @@ def state_of(values):
     return state | {"done": np.array(len(values))}
 
 
-def readings(values, predicted):
+def measurements(values, predicted):
     """One for each column: the first pooled, the others split."""
     state, size = state_of(values), values.shape[1]
     return [
-        Reading(
+        Measurement(
             Subject("mean", "universes"),
             Place("time" if column else "all"),
             estimate(state, ["x"], np.eye(size)[column]),
@@ -64,7 +64,7 @@ def test_adding_errors_does_not_make_two_pairs_look_like_many():
 
 def test_a_family_of_checks_fails_at_the_stated_rate():
     samples = np.random.default_rng(2).normal(1, 1, (TRIALS, 6, 5))
-    families = [judge(readings(values, 1.0), 0.1, 0.1) for values in samples]
+    families = [judge(measurements(values, 1.0), 0.1, 0.1) for values in samples]
     assert happens_at(1 - 0.95 * (1 - 0.05 / 4) ** 4, [any(c.failed for c in f) for f in families])
     uncorrected = [any(abs(c.deviation) > stats.norm.isf(0.05) for c in f) for f in families]
     assert not happens_at(0.1, uncorrected)
@@ -72,7 +72,7 @@ def test_a_family_of_checks_fails_at_the_stated_rate():
 
 def test_a_detectable_error_is_detected_as_often_as_promised():
     rng, size = np.random.default_rng(3), 32
-    true = Reading(
+    true = Measurement(
         Subject("mean", "universes"),
         Place(),
         Estimate(1, 1 / size, size - 1),
@@ -85,17 +85,17 @@ def test_a_detectable_error_is_detected_as_often_as_promised():
     error = judge([true], 0.001, 0.1)[0].detectable
     samples = rng.normal(1 + error, 1, (TRIALS, size, 1))
     assert happens_at(
-        POWER, [judge(readings(values, 1.0), 0.001, 0.1)[0].failed for values in samples]
+        POWER, [judge(measurements(values, 1.0), 0.001, 0.1)[0].failed for values in samples]
     )
 
 
 def test_the_realisations_needed_reach_the_tolerance():
     def check(pairs):
         found = Estimate(1.0, 0.5**2 / pairs, min(pairs, BATCHES) - 1)
-        reading = Reading(
+        measurement = Measurement(
             Subject("mean", "universes"), Place(), found, 1, "", 2 * pairs, True, True
         )
-        return judge([reading], 0.001, 0.1)[0]
+        return judge([measurement], 0.001, 0.1)[0]
 
     pairs = check(3).needed // 2
     assert check(pairs).detectable <= 0.1 < check(pairs - 1).detectable
@@ -104,7 +104,7 @@ def test_the_realisations_needed_reach_the_tolerance():
 def test_skewness_is_allowed_for():
     """The mean of skewed values falls short far more often than Student's t says."""
     samples = np.random.default_rng(4).gamma(0.1, 10, (TRIALS, BATCHES, 1))
-    checks = [judge(readings(values, 1.0), 0.01, 0.1)[0] for values in samples]
+    checks = [judge(measurements(values, 1.0), 0.01, 0.1)[0] for values in samples]
     naive = [abs(check.deviation) > stats.t.isf(0.005, BATCHES - 1) for check in checks]
     assert not happens_at(0.01, naive)
     assert sum(check.failed for check in checks) < 0.7 * sum(naive)

@@ -9,6 +9,7 @@ from chirpfield.analytic import moments
 from chirpfield.model import Scenario
 from chirpfield.validation import UserTheory
 from chirpfield.validation.moment_test.binning import Stacks, harmonic_rows
+from chirpfield.validation.moment_test.contrasts import along_tracks
 from chirpfield.validation.moment_test.prediction import Nodes, predict_covariance
 
 SMALL = Path(__file__).parents[2] / "examples" / "small.toml"
@@ -80,3 +81,16 @@ def test_a_sample_of_rows_and_lags_gives_the_whole_sum(settings):
     whole = predict_covariance(stacks, covariance, Nodes())
     tracks = abs(whole.reshape(stacks.shape)[..., -1]).max()
     np.testing.assert_allclose(sampled, whole, rtol=1e-3, atol=1e-3 * tracks)
+
+
+@pytest.mark.parametrize("slopes", [[0.0], [2.0], [-2.0], [2.0, -1.5]])
+def test_tracks_are_followed_whichever_way_they_chirp(stacks, slopes):
+    """Tracks that move `slopes` rows in a step of time, and are half a row wide."""
+    lags = np.arange(stacks.lags[-1])[:, None]
+    by_lag = sum(np.exp(-2 * (lags - slope * stacks.time_lags) ** 2) for slope in slopes)
+    height = np.add.reduceat(by_lag, stacks.lags[:-1]) / np.diff(stacks.lags)[:, None]
+    template = height * stacks.pairs
+    kept = along_tracks(stacks, template)
+    at_different_times = template * (stacks.time_lags != 0)
+    assert (kept * template).sum() > 0.85 * at_different_times.sum()
+    assert kept[:, :, stacks.time_lags < 0].any() == (min(slopes) < 0)

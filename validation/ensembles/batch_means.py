@@ -1,7 +1,7 @@
 """Streamed estimates with their errors, in memory that does not grow with the ensemble.
 
 Result i is added to batch i mod BATCHES. The batches are independent, so their scatter gives the
-error and the skewness of any weighted sum of the stacks, whatever the correlations between cells.
+error and the skewness of any weighted sum of the bins, whatever the correlations between them.
 """
 
 import math
@@ -14,6 +14,7 @@ from ...common.types import Array
 from ...storage.checkpoint import State
 
 BATCHES = 64
+"""With this many, an error bar is itself good to 9 %, and Student's t is close to a Gaussian."""
 
 _SKEW_NOISE = 2.0  # standard errors of a measured skewness that are put down to chance
 
@@ -38,7 +39,7 @@ def accumulate(state: State, index: int, result: State) -> State:
 
 
 def estimate(state: State, names: Iterable[str], weights: Array) -> Estimate:
-    """The ensemble mean of `weights` times the sum of the named stacks."""
+    """The ensemble mean of `weights` times the sum of the named vectors of binned sums."""
     done = int(state["done"])
     used = min(done, BATCHES)
     sizes = (done - np.arange(used) + BATCHES - 1) // BATCHES

@@ -17,9 +17,9 @@ from ...storage.checkpoint import State
 from ..moment_test.comparisons import (
     ACCURACY,
     COMPONENTS,
-    UNIVERSES,
-    Evidence,
-    read_simulations,
+    FULL,
+    Experiment,
+    measure_simulations,
     tracks_of,
 )
 from ..moment_test.significance import judge
@@ -34,12 +34,13 @@ BUDGET = 64
 
 MOST_REALISATIONS = 10**6
 FINEST_PRECISION = 2 * ACCURACY["covariance"]
+"""Error bars include the theory's accuracy, so no number of realisations takes them down to it."""
 
-_SOURCES_PER_PIXEL = 20  # at which a whole universe costs about twice a weighted realisation
-_MOST_EXTRA = 8
+_SOURCES_PER_PIXEL = 20  # at which a full realisation costs about twice a weighted one
+_MOST_EXTRA = 8  # times as many pairs for the tracks, in the first round
 _GROWTH = 1.25, 8.0  # the least and the most in one round
 _SAFETY = 1.1  # the verdict divides errors by the predicted value, and this rule by the measured
-_KEY = "stacks 1"  # changes whenever the stacks in older checkpoints would mean something else
+_KEY = "stacks 1"  # changes whenever the sums in older checkpoints would mean something else
 
 
 @dataclass(frozen=True)
@@ -52,60 +53,67 @@ class Goal:
     false_alarm: float
 
 
-def run_ensembles(runner: Runner, evidence: Evidence, goal: Goal) -> Evidence:
-    """`evidence` with every ensemble simulated as far as `goal` asks."""
-    tasks = _tasks(evidence, runner.seed)
-    first = plan = _first_plan(evidence, goal)
+def run_ensembles(runner: Runner, experiment: Experiment, goal: Goal) -> Experiment:
+    """`experiment` with every ensemble simulated as far as `goal` asks."""
+    tasks = _tasks(experiment, runner.seed)
+    first = plan = _first_plan(experiment, goal)
     saved = runner.checkpoint.load("plan", _KEY) if runner.checkpoint else None
     if saved is not None and goal.realisations is None:  # finish the round that was interrupted
         plan = {name: max(plan[name], int(n)) for name, n in zip(plan, saved["pairs"], strict=True)}
     while True:
         states = {
             name: runner.fold(
-                f"Simulating {name}", task, plan[name], accumulate, _KEY, evidence.states.get(name)
+                f"Simulating {name}",
+                task,
+                plan[name],
+                accumulate,
+                _KEY,
+                experiment.states.get(name),
             )
             for name, task in tasks.items()
         }
-        evidence = replace(evidence, states=states)
+        experiment = replace(experiment, states=states)
         done = {name: int(state["done"]) for name, state in states.items()}
-        plan = done if goal.realisations else _next_plan(evidence, goal, done, first)
+        plan = done if goal.realisations else _next_plan(experiment, goal, done, first)
         if plan == done:
-            return evidence
+            return experiment
         if runner.checkpoint is not None:
             runner.checkpoint.save("plan", {"pairs": np.array(list(plan.values()))}, _KEY)
 
 
-def _tasks(evidence: Evidence, seed: int) -> dict[str, Callable[[int], State]]:
-    common, names = (evidence.scenario, evidence.stacks, seed), tuple(evidence.census)
+def _tasks(experiment: Experiment, seed: int) -> dict[str, Callable[[int], State]]:
+    common, names = (experiment.scenario, experiment.binning, seed), tuple(experiment.populations)
     tasks: dict[str, Callable[[int], State]] = {
-        UNIVERSES: Universes(*common),
+        FULL: Universes(*common),
         COMPONENTS: Components(*common, names),
     }
     return tasks | {tracks_of(name): Tracks(*common, name) for name in names}
 
 
-def _first_plan(evidence: Evidence, goal: Goal) -> dict[str, int]:
-    """Pairs for each ensemble. Where universes are dear, the cheap tracks start larger."""
-    names = [UNIVERSES, COMPONENTS, *map(tracks_of, evidence.census)]
+def _first_plan(experiment: Experiment, goal: Goal) -> dict[str, int]:
+    """Pairs for each ensemble. Where full realisations are dear, the cheap tracks start larger."""
+    names = [FULL, COMPONENTS, *map(tracks_of, experiment.populations)]
     if goal.realisations is not None:
         return dict.fromkeys(names, math.ceil(goal.realisations / 2))
-    crowding = sum(each.members for each in evidence.census.values()) / evidence.stacks.grid.size
+    crowding = (
+        sum(each.members for each in experiment.populations.values()) / experiment.binning.grid.size
+    )
     extra = min(1 + int(crowding / _SOURCES_PER_PIXEL), _MOST_EXTRA)
-    return {name: FIRST_PAIRS * (1 if name in (UNIVERSES, COMPONENTS) else extra) for name in names}
+    return {name: FIRST_PAIRS * (1 if name in (FULL, COMPONENTS) else extra) for name in names}
 
 
 def _next_plan(
-    evidence: Evidence, goal: Goal, done: dict[str, int], first: dict[str, int]
+    experiment: Experiment, goal: Goal, done: dict[str, int], first: dict[str, int]
 ) -> dict[str, int]:
     """Grow the ensemble that limits each required check, as if the theory matched it exactly."""
-    readings = [replace(r, predicted=r.estimate.value) for r in read_simulations(evidence)]
+    measurements = [replace(r, predicted=r.estimate.value) for r in measure_simulations(experiment)]
     plan = dict(done)
-    for reading, check in zip(
-        readings, judge(readings, goal.false_alarm, goal.tolerance), strict=True
+    for measurement, check in zip(
+        measurements, judge(measurements, goal.false_alarm, goal.tolerance), strict=True
     ):
         if not check.required:
             continue
-        name, wanted, most = reading.limit, 0.0, BUDGET * first[reading.limit]
+        name, wanted, most = measurement.limit, 0.0, BUDGET * first[measurement.limit]
         if not _SAFETY * check.detectable <= goal.tolerance:
             wanted = min(max(_SAFETY**2 * check.needed / 2, _GROWTH[0] * done[name]), most)
         if goal.precision is not None and check.ratio_error > goal.precision:

@@ -17,18 +17,25 @@ from . import contrasts
 from .binning import NEAR_BINS, Stacks
 from .contrasts import Contrast
 from .expectations import NOISE_TERMS, Expectations
-from .significance import Reading, Subject
+from .significance import Measurement, Subject
 
-UNIVERSES, COMPONENTS = "universes", "components"
+FULL, COMPONENTS = "universes", "components"
+"""The ensemble of full realisations, and that of each population and the noise alone.
+
+These names are in checkpoints and in JSON, and so are fixed.
+"""
 
 FEWEST_EFFECTIVE = 200
-"""A plain covariance has not converged until its universes hold this many effective sources."""
+"""A plain covariance has not converged until its realisations hold this many effective sources.
+
+The four-point term, a sum over them, is then known to 7 %, and its error is close to Gaussian.
+"""
 
 ACCURACY = {"mean": 1e-4, "covariance": 1e-3}
 """The numerical accuracy that a theory is allowed, relative. It joins the error in quadrature."""
 
 Parts = dict[str, list[str]]
-"""The stacks that add up to a measurement, by the ensemble that holds them."""
+"""The binned sums that add up to a measurement, by the ensemble that holds them."""
 
 
 def tracks_of(population: str) -> str:
@@ -37,12 +44,15 @@ def tracks_of(population: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """The ensembles as they stand, by name, and all that is needed to read them."""
+class Experiment:
+    """The ensembles as they stand, by name, and all that is needed to interpret them.
+
+    Every array of powers here has one value for each band, in units of the binning's rough mean.
+    """
 
     scenario: Scenario
-    stacks: Stacks
-    census: dict[str, Census]
+    binning: Stacks
+    populations: dict[str, Census]
     expected: Expectations
     states: dict[str, State]
 
@@ -50,197 +60,236 @@ class Evidence:
         return 2 * int(self.states[ensemble]["done"])
 
     def heavy(self, population: Census) -> NDArray[np.bool_]:
-        """The bands in which the universes hold too few of the population's loud sources."""
-        effective = population.effective * self.realisations(UNIVERSES)
+        """The bands in which full realisations hold too few of the population's loud sources."""
+        effective = population.effective * self.realisations(FULL)
         return (population.shot > 0) & (effective < FEWEST_EFFECTIVE)
 
     @property
-    def source_level(self) -> Array:
+    def source_power(self) -> Array:
         """The rough scaled mean of all the sources, by band."""
-        return self._sum(population.power for population in self.census.values())
+        return self._sum(population.power for population in self.populations.values())
 
     @property
-    def noise_level(self) -> Array:
-        grid, bands = self.stacks.grid, self.stacks.bands
+    def noise_power(self) -> Array:
+        """The noise's part of the mean, N(f) / (2 sqrt(pi) T) in Eq. 14 of Ji & Dai."""
+        grid, bands = self.binning.grid, self.binning.bands
         power = self.scenario.noise.two_sided(grid.frequencies) / (2 * math.sqrt(math.pi))
-        return np.add.reduceat(power / grid.window / self.stacks.scale, bands[:-1]) / np.diff(bands)
+        return np.add.reduceat(power / grid.window / self.binning.scale, bands[:-1]) / np.diff(
+            bands
+        )
 
     @property
-    def shot_level(self) -> Array:
-        return self._sum(population.shot for population in self.census.values())
+    def shot_noise(self) -> Array:
+        """The rough size of the four-point term (their Eq. 19) in a pixel's variance."""
+        return self._sum(population.shot for population in self.populations.values())
 
     @property
-    def variance_level(self) -> Array:
-        return (self.source_level + self.noise_level) ** 2 + self.shot_level
+    def variance(self) -> Array:
+        """A pixel's rough variance: the squared mean of an exponential, plus the shot noise."""
+        return (self.source_power + self.noise_power) ** 2 + self.shot_noise
 
-    def _sum(self, levels: Iterable[Array]) -> Array:
-        return sum(levels, np.zeros(self.stacks.shape[0]))
-
-
-def read_simulations(evidence: Evidence) -> list[Reading]:
-    """All readings of our own simulations."""
-    readings = [*_mean(evidence, "universes"), *_recombined(evidence)]
-    if ("two_point", None) in evidence.expected:
-        readings += [*_two_point(evidence), *_shared_terms(evidence)]
-    for number, name in enumerate(evidence.census):
-        if ("four_point", name) in evidence.expected:
-            readings += [*_four_point(evidence, name), *_own_terms(evidence, number, name)]
-    return readings + [replace(each, required=False) for each in _plain(evidence, "universes")]
+    def _sum(self, by_band: Iterable[Array]) -> Array:
+        return sum(by_band, np.zeros(self.binning.shape[0]))
 
 
-def read_spectra(evidence: Evidence) -> list[Reading]:
-    """All readings of a user's spectra, which allow only the plain estimators."""
-    return [*_mean(evidence, "yours"), *_plain(evidence, "yours")]
+def measure_simulations(experiment: Experiment) -> list[Measurement]:
+    """All measurements of our own simulations."""
+    measurements = [*_mean(experiment, "universes"), *_recombined(experiment)]
+    if ("two_point", None) in experiment.expected:
+        measurements += [*_two_point(experiment), *_shared_terms(experiment)]
+    for number, name in enumerate(experiment.populations):
+        if ("four_point", name) in experiment.expected:
+            measurements += [*_four_point(experiment, name), *_own_terms(experiment, number, name)]
+    return measurements + [
+        replace(each, required=False) for each in _plain(experiment, "universes")
+    ]
 
 
-def _mean(evidence: Evidence, origin: str) -> Iterator[Reading]:
-    level = evidence.source_level + evidence.noise_level
-    for contrast in contrasts.means(evidence.stacks, level):
-        unseen = _unseen(evidence, contrast.weights.reshape(len(level), -1).sum(axis=1))
+def measure_spectra(experiment: Experiment) -> list[Measurement]:
+    """All measurements of a user's spectra, which allow only the plain estimators."""
+    return [*_mean(experiment, "yours"), *_plain(experiment, "yours")]
+
+
+def _mean(experiment: Experiment, origin: str) -> Iterator[Measurement]:
+    scatter = experiment.source_power + experiment.noise_power
+    for contrast in contrasts.means(experiment.binning, scatter):
+        from_tails = _tail_variance(
+            experiment, contrast.weights.reshape(len(scatter), -1).sum(axis=1)
+        )
         subject = Subject("mean", origin)
-        yield _read(evidence, subject, contrast, {UNIVERSES: ["mean"]}, unseen, required=True)
+        yield _measure(experiment, subject, contrast, {FULL: ["mean"]}, from_tails, required=True)
 
 
-def _two_point(evidence: Evidence) -> Iterator[Reading]:
-    stacks, level = evidence.stacks, evidence.variance_level
-    for contrast in _near(stacks, level):
+def _two_point(experiment: Experiment) -> Iterator[Measurement]:
+    binning, scatter = experiment.binning, experiment.variance
+    for contrast in _near(binning, scatter):
         subject = Subject(contrast.quantity, "universes", "two_point")
-        unseen = _unseen_in_two_point(evidence, contrast)
-        yield _read(evidence, subject, contrast, {UNIVERSES: ["two_point"]}, unseen)
+        from_tails = _two_point_tail_variance(experiment, contrast)
+        yield _measure(experiment, subject, contrast, {FULL: ["two_point"]}, from_tails)
 
 
-def _plain(evidence: Evidence, origin: str) -> Iterator[Reading]:
-    """The covariance of whole universes, judged only in the bands where it has converged."""
-    heavy = np.zeros(evidence.stacks.shape[0], bool)
-    for population in evidence.census.values():
-        heavy |= evidence.heavy(population)
+def _plain(experiment: Experiment, origin: str) -> Iterator[Measurement]:
+    """The covariance of full realisations, judged only in the bands where it has converged."""
+    heavy = np.zeros(experiment.binning.shape[0], bool)
+    for population in experiment.populations.values():
+        heavy |= experiment.heavy(population)
     for bands, judged in ((~heavy, True), (heavy, False)):
-        level = evidence.variance_level * bands
-        for name, contrast in _whole(evidence, level, level) if level.any() else ():
+        scatter = experiment.variance * bands
+        for name, contrast in (
+            _covariance_contrasts(experiment, scatter, scatter) if scatter.any() else ()
+        ):
             subject = Subject(contrast.quantity, origin, population=name)
             required = contrast.quantity in ("variance", "tracks")
-            parts = {UNIVERSES: ["covariance"]}
-            yield replace(_read(evidence, subject, contrast, parts, 0.0, required), judged=judged)
+            parts = {FULL: ["covariance"]}
+            yield replace(
+                _measure(experiment, subject, contrast, parts, 0.0, required), judged=judged
+            )
 
 
-def recombination(evidence: Evidence) -> Parts:
+def recombination(experiment: Experiment) -> Parts:
     """The whole covariance: the two-point part, plus each population's fourth cumulant."""
-    parts = {UNIVERSES: ["two_point"]} | {tracks_of(n): ["four_point"] for n in evidence.census}
-    if evidence.census:
+    parts = {FULL: ["two_point"]} | {tracks_of(n): ["four_point"] for n in experiment.populations}
+    if experiment.populations:
         terms = ("mean_self", "confusion_self")
-        parts[COMPONENTS] = [f"{t} {n}" for t in terms for n in range(len(evidence.census))]
+        parts[COMPONENTS] = [f"{t} {n}" for t in terms for n in range(len(experiment.populations))]
     return parts
 
 
-def _recombined(evidence: Evidence) -> Iterator[Reading]:
-    parts = recombination(evidence)
-    for name, contrast in _whole(evidence, evidence.variance_level, evidence.shot_level):
-        subject = Subject(contrast.quantity, "recombined", population=name)
-        no_term = contrast.quantity == "tracks" and ("four_point", name) not in evidence.expected
-        required = no_term or contrast.quantity == "variance"
-        unseen = _unseen_in_two_point(evidence, contrast)
-        yield _read(evidence, subject, contrast, parts, unseen, required)
-
-
-def _whole(evidence: Evidence, near: Array, far: Array) -> Iterator[tuple[str | None, Contrast]]:
-    """Contrasts of the whole covariance, given its noise in overlapping windows and in others."""
-    stacks = evidence.stacks
-    templates = {name: population.tracks for name, population in evidence.census.items()}
-    everything = sum(templates.values(), np.zeros(stacks.shape))
-    for contrast in chain(
-        contrasts.variances(stacks, near),
-        contrasts.neighbours(stacks, near),
-        contrasts.off_tracks(stacks, far, everything),
-        contrasts.harmonics(stacks) if near.all() else (),  # they span the bands
+def _recombined(experiment: Experiment) -> Iterator[Measurement]:
+    parts = recombination(experiment)
+    for name, contrast in _covariance_contrasts(
+        experiment, experiment.variance, experiment.shot_noise
     ):
-        yield None, contrast
+        subject = Subject(contrast.quantity, "recombined", population=name)
+        no_term = contrast.quantity == "tracks" and ("four_point", name) not in experiment.expected
+        required = no_term or contrast.quantity == "variance"
+        from_tails = _two_point_tail_variance(experiment, contrast)
+        yield _measure(experiment, subject, contrast, parts, from_tails, required)
+
+
+def _covariance_contrasts(
+    experiment: Experiment, near: Array, far: Array
+) -> Iterator[tuple[str | None, Contrast]]:
+    """Contrasts of the whole covariance, each with the population whose tracks it measures, if any.
+
+    `near` and `far` are the scatter of the estimator in each band, for windows that overlap and for
+    those that do not. They differ once the two-point part is measured on its own. A band in which
+    they are 0 is left out.
+    """
+    binning = experiment.binning
+    templates = {name: population.tracks for name, population in experiment.populations.items()}
+    all_tracks = sum(templates.values(), np.zeros(binning.shape))
+    shared = [
+        *contrasts.variances(binning, near),
+        *contrasts.neighbours(binning, near),
+        *contrasts.off_tracks(binning, far, all_tracks),
+    ]
+    if near.all():  # a sum between harmonics runs over every band, so none may be left out
+        shared += contrasts.harmonics(binning)
+    yield from ((None, contrast) for contrast in shared)
     for name, template in templates.items():
-        purity = np.divide(template, everything, out=np.zeros(stacks.shape), where=everything > 0)
-        own = template * purity**2 * stacks.apart * (stacks.time_lags > 0)
-        yield from ((name, contrast) for contrast in contrasts.tracks(stacks, far, own))
+        own = _own_tracks(binning, template, all_tracks)
+        yield from ((name, contrast) for contrast in contrasts.tracks(binning, far, own))
 
 
-def _four_point(evidence: Evidence, name: str) -> Iterator[Reading]:
-    stacks, population = evidence.stacks, evidence.census[name]
-    level, template = population.shot, population.tracks
+def _own_tracks(binning: Stacks, template: Array, all_tracks: Array) -> Array:
+    """One population's `template`, kept to the cells that tell of that population alone.
+
+    The prediction is summed with the same weights, so they set a check's power, not its validity.
+    """
+    # Where the population has a small share s of a cell's tracks, the others add 1 / s times its
+    # own signal, and would take the blame for its errors. One factor s only caps that. The second
+    # makes it vanish with s. Cells that are the population's own keep their weight.
+    share = np.divide(template, all_tracks, out=np.zeros(binning.shape), where=all_tracks > 0)
+    # Windows that overlap are left out, since they hold the two-point term too.
+    return template * share**2 * binning.apart * contrasts.along_tracks(binning, template)
+
+
+def _four_point(experiment: Experiment, name: str) -> Iterator[Measurement]:
+    binning, population = experiment.binning, experiment.populations[name]
+    scatter, template = population.shot, population.tracks
     for contrast in chain(
-        contrasts.tracks(stacks, level, template * (stacks.time_lags > 0)),
-        contrasts.variances(stacks, level),
-        contrasts.neighbours(stacks, level),
-        contrasts.off_tracks(stacks, level, template),
-        contrasts.harmonics(stacks) if evidence.scenario.populations[name].eccentric else (),
+        contrasts.tracks(binning, scatter, template * contrasts.along_tracks(binning, template)),
+        contrasts.variances(binning, scatter),
+        contrasts.neighbours(binning, scatter),
+        contrasts.off_tracks(binning, scatter, template),
+        contrasts.harmonics(binning) if experiment.scenario.populations[name].eccentric else (),
     ):
         subject = Subject(contrast.quantity, "weighted", "four_point", name)
         parts = {tracks_of(name): ["four_point"]}
-        yield _read(evidence, subject, contrast, parts, required=contrast.quantity == "tracks")
+        yield _measure(experiment, subject, contrast, parts, required=contrast.quantity == "tracks")
 
 
-def _own_terms(evidence: Evidence, number: int, name: str) -> Iterator[Reading]:
+def _own_terms(experiment: Experiment, number: int, name: str) -> Iterator[Measurement]:
     """A population's mean, and its two terms that take away a source's pairing with itself."""
-    stacks, level = evidence.stacks, evidence.census[name].power
-    for contrast in contrasts.means(stacks, level):
+    binning, scatter = experiment.binning, experiment.populations[name].power
+    for contrast in contrasts.means(binning, scatter):
         subject = Subject("mean", "weighted", population=name)
-        yield _read(evidence, subject, contrast, {COMPONENTS: [f"mean {number}"]})
+        yield _measure(experiment, subject, contrast, {COMPONENTS: [f"mean {number}"]})
     for term in ("confusion_self", "mean_self"):
-        for contrast in _near(stacks, level**2):
+        for contrast in _near(binning, scatter**2):
             subject = Subject(contrast.quantity, "weighted", term, name)
-            yield _read(evidence, subject, contrast, {COMPONENTS: [f"{term} {number}"]})
+            yield _measure(experiment, subject, contrast, {COMPONENTS: [f"{term} {number}"]})
 
 
-def _shared_terms(evidence: Evidence) -> Iterator[Reading]:
-    sources, noise = evidence.source_level, evidence.noise_level
+def _shared_terms(experiment: Experiment) -> Iterator[Measurement]:
+    sources, noise = experiment.source_power, experiment.noise_power
     products = (sources**2, sources * noise, sources * noise, noise**2, noise**2)
-    for term, level in zip(("confusion", *NOISE_TERMS), products, strict=True):
-        for contrast in _near(evidence.stacks, level) if level.any() else ():
+    for term, scatter in zip(("confusion", *NOISE_TERMS), products, strict=True):
+        for contrast in _near(experiment.binning, scatter) if scatter.any() else ():
             subject = Subject(contrast.quantity, "weighted", term)
-            yield _read(evidence, subject, contrast, {COMPONENTS: [term]})
+            yield _measure(experiment, subject, contrast, {COMPONENTS: [term]})
 
 
-def _near(stacks: Stacks, level: Array) -> Iterator[Contrast]:
-    yield from contrasts.variances(stacks, level)
-    yield from contrasts.neighbours(stacks, level, NEAR_BINS)
+def _near(binning: Stacks, scatter: Array) -> Iterator[Contrast]:
+    yield from contrasts.variances(binning, scatter)
+    yield from contrasts.neighbours(binning, scatter, NEAR_BINS)
 
 
-def _unseen(evidence: Evidence, weights: Array) -> float:
-    """The variance that heavy tails give one universe's mean, if each band has these `weights`.
+def _tail_variance(experiment: Experiment, weights: Array) -> float:
+    """The variance that heavy tails give one realisation's mean, given each band's `weights`.
 
-    The universes at hand lack the rare, loud sources, and so their scatter lacks this. With it, the
-    shortfall of a sum of positive terms has Gaussian tails or lighter.
+    The realisations at hand lack the rare, loud sources, and so their scatter lacks this. With it,
+    the shortfall of a sum of positive terms has Gaussian tails or lighter.
     """
-    rows = np.diff(evidence.stacks.bands)
-    shots = (each.shot * evidence.heavy(each) for each in evidence.census.values())
+    rows = np.diff(experiment.binning.bands)
+    shots = (each.shot * experiment.heavy(each) for each in experiment.populations.values())
     return sum(float((rows * weights**2) @ shot) for shot in shots)
 
 
-def _unseen_in_two_point(evidence: Evidence, contrast: Contrast) -> float:
+def _two_point_tail_variance(experiment: Experiment, contrast: Contrast) -> float:
     """The same for the two-point part of the variance, which is the square of the mean."""
-    stacks, n_tau = evidence.stacks, evidence.stacks.grid.n_tau
-    diagonal = contrast.weights[: math.prod(stacks.shape)].reshape(stacks.shape)[:, 0, n_tau - 1]
-    return _unseen(evidence, 2 * n_tau * diagonal * (evidence.source_level + evidence.noise_level))
+    binning, n_tau = experiment.binning, experiment.binning.grid.n_tau
+    diagonal = contrast.weights[: math.prod(binning.shape)].reshape(binning.shape)[:, 0, n_tau - 1]
+    return _tail_variance(
+        experiment, 2 * n_tau * diagonal * (experiment.source_power + experiment.noise_power)
+    )
 
 
-def _read(
-    evidence: Evidence,
+def _measure(
+    experiment: Experiment,
     subject: Subject,
     contrast: Contrast,
     parts: Parts,
-    unseen: float = 0.0,
+    from_tails: float = 0.0,
     required: bool = False,
-) -> Reading:
+) -> Measurement:
     """Add up `parts`. Only a contrast over the whole grid is ever required."""
     found = {
-        ensemble: estimate(evidence.states[ensemble], names, contrast.weights)
+        ensemble: estimate(experiment.states[ensemble], names, contrast.weights)
         for ensemble, names in parts.items()
     }
-    if unseen:
-        tails = Estimate(0.0, unseen / evidence.realisations(UNIVERSES))
-        found[UNIVERSES] = add([found[UNIVERSES], tails])
+    if from_tails:
+        tails = Estimate(0.0, from_tails / experiment.realisations(FULL))
+        found[FULL] = add([found[FULL], tails])
     kind = "mean" if subject.quantity == "mean" else "covariance"
     what = "mean" if kind == "mean" else subject.term or "total"
     owner = subject.population if subject.origin == "weighted" else None
-    predicted = float(evidence.expected[what, owner] @ contrast.weights)
+    predicted = float(experiment.expected[what, owner] @ contrast.weights)
     total = add([*found.values(), Estimate(0.0, (ACCURACY[kind] * predicted) ** 2)])
     limit = max(found, key=lambda ensemble: found[ensemble].variance)
     required = required and contrast.place.axis == "all"
-    realisations = evidence.realisations(limit)
-    return Reading(subject, contrast.place, total, predicted, limit, realisations, required, True)
+    realisations = experiment.realisations(limit)
+    return Measurement(
+        subject, contrast.place, total, predicted, limit, realisations, required, True
+    )

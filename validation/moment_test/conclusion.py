@@ -9,81 +9,88 @@ from ..ensembles.batch_means import add, estimate
 from ..ensembles.estimators import draw_weighted
 from ..ensembles.population_weights import effective_number, locate
 from ..ensembles.stopping_rule import Goal
-from .comparisons import COMPONENTS, UNIVERSES, Evidence, Parts, recombination, tracks_of
-from .contrasts import band_place
-from .significance import Reading, judge
+from .comparisons import COMPONENTS, FULL, Experiment, Parts, recombination, tracks_of
+from .contrasts import along_tracks, band_place
+from .significance import Measurement, judge
 from .verdict import Ensemble, Profile, Tail, Validation
 
 
 def conclude(
-    evidence: Evidence, readings: list[Reading], goal: Goal, seed: int | None
+    experiment: Experiment, measurements: list[Measurement], goal: Goal, seed: int | None
 ) -> Validation:
-    """Judge the readings."""
-    checks = judge(readings, goal.false_alarm, goal.tolerance)
+    """Judge the measurements."""
+    checks = judge(measurements, goal.false_alarm, goal.tolerance)
     ensembles = tuple(
-        Ensemble(name, evidence.realisations(name), evidence.realisations(name) * effective)
-        for name, effective in _effective_sources(evidence).items()
+        Ensemble(name, experiment.realisations(name), experiment.realisations(name) * effective)
+        for name, effective in _effective_sources(experiment).items()
     )
-    tails, profiles = tuple(_tails(evidence)), tuple(_profiles(evidence))
+    tails, profiles = tuple(_tails(experiment)), tuple(_profiles(experiment))
     return Validation(
         tuple(checks), ensembles, tails, profiles, goal.false_alarm, goal.tolerance, seed
     )
 
 
-def _effective_sources(evidence: Evidence) -> dict[str, float]:
+def _effective_sources(experiment: Experiment) -> dict[str, float]:
     """For one realisation of each ensemble."""
 
     def weighted(name: str, order: int) -> float:
-        _, band, power = locate(draw_weighted(evidence.scenario, name, order, 0), evidence.stacks)
-        bands = evidence.stacks.shape[0]
+        _, band, power = locate(
+            draw_weighted(experiment.scenario, name, order, 0), experiment.binning
+        )
+        bands = experiment.binning.shape[0]
         return float(effective_number(band, power ** (order / 2), np.ones(len(band)), bands).sum())
 
-    found = {UNIVERSES: sum(float(each.effective.sum()) for each in evidence.census.values())}
-    if COMPONENTS in evidence.states:
-        found[COMPONENTS] = sum(weighted(name, 2) for name in evidence.census)
-        found |= {tracks_of(name): weighted(name, 4) for name in evidence.census}
+    found = {FULL: sum(float(each.effective.sum()) for each in experiment.populations.values())}
+    if COMPONENTS in experiment.states:
+        found[COMPONENTS] = sum(weighted(name, 2) for name in experiment.populations)
+        found |= {tracks_of(name): weighted(name, 4) for name in experiment.populations}
     return found
 
 
-def _tails(evidence: Evidence) -> Iterator[Tail]:
-    for name, census in evidence.census.items():
-        for band in np.flatnonzero(census.shot).tolist():
-            low, median, high = census.typical[:, band].tolist()
-            effective = float(census.effective[band]) * evidence.realisations(UNIVERSES)
-            converged = not evidence.heavy(census)[band]
+def _tails(experiment: Experiment) -> Iterator[Tail]:
+    for name, population in experiment.populations.items():
+        for band in np.flatnonzero(population.shot).tolist():
+            low, median, high = population.typical[:, band].tolist()
+            effective = float(population.effective[band]) * experiment.realisations(FULL)
+            converged = not experiment.heavy(population)[band]
             yield Tail(
-                name, band_place(evidence.stacks, band), low, median, high, effective, converged
+                name, band_place(experiment.binning, band), low, median, high, effective, converged
             )
 
 
-def _profiles(evidence: Evidence) -> Iterator[Profile]:
+def _profiles(experiment: Experiment) -> Iterator[Profile]:
     """Each population's tracks in its middle band, at the shortest, middle and longest time lag."""
-    stacks = evidence.stacks
-    lags = stacks.time_lags[(stacks.time_lags > 0) & (stacks.apart > 0)].tolist()
+    binning = experiment.binning
+    lags = binning.time_lags[(binning.time_lags > 0) & (binning.apart > 0)].tolist()
     chosen = sorted({lags[0], lags[len(lags) // 2], lags[-1]}) if lags else []
-    plain: Parts = {UNIVERSES: ["covariance"]}
-    whole = recombination(evidence) if COMPONENTS in evidence.states else plain
-    for name, census in evidence.census.items():
-        term = evidence.expected.get(("four_point", name))
+    plain: Parts = {FULL: ["covariance"]}
+    whole = recombination(experiment) if COMPONENTS in experiment.states else plain
+    for name, population in experiment.populations.items():
+        term = experiment.expected.get(("four_point", name))
         parts = whole if term is None else {tracks_of(name): ["four_point"]}
-        predicted = evidence.expected["total", None] if term is None else term
-        bands = np.flatnonzero(census.shot).tolist()
+        predicted = experiment.expected["total", None] if term is None else term
+        bands = np.flatnonzero(population.shot).tolist()
+        by_lag = (population.tracks * along_tracks(binning, population.tracks))[:, 1:].sum((0, 1))
+        sign = -1 if by_lag @ np.sign(binning.time_lags) < 0 else 1  # most may chirp downwards
         for lag in chosen:
-            yield _profile(evidence, name, parts, predicted, bands[len(bands) // 2], lag)
+            yield _profile(experiment, name, parts, predicted, bands[len(bands) // 2], sign * lag)
 
 
 def _profile(
-    evidence: Evidence, name: str, parts: Parts, predicted: Array, band: int, lag: int
+    experiment: Experiment, name: str, parts: Parts, predicted: Array, band: int, lag: int
 ) -> Profile:
-    stacks = evidence.stacks
-    column = stacks.grid.n_tau - 1 + lag
-    pairs = stacks.pairs[band, :, column]
+    binning = experiment.binning
+    columns = np.full(binning.shape[1], binning.grid.n_tau - 1 + lag)
+    columns[0] = binning.grid.n_tau - 1 + abs(lag)  # within a row, a pair is counted one way round
+    pairs = binning.pairs[band, np.arange(len(columns)), columns]
     rows = []
     for k in np.flatnonzero(pairs):
-        cells = np.zeros(stacks.shape)
-        cells[band, k, column] = 1 / pairs[k]
-        weights = stacks.vector(cells)
-        found = add([estimate(evidence.states[e], names, weights) for e, names in parts.items()])
+        cells = np.zeros(binning.shape)
+        cells[band, k, columns[k]] = 1 / pairs[k]
+        weights = binning.vector(cells)
+        found = add([estimate(experiment.states[e], names, weights) for e, names in parts.items()])
         rows.append((found.value, found.variance**0.5, predicted @ weights))
-    edges = stacks.lags[: len(rows) + 1]
-    return Profile(name, band_place(stacks, band), lag * stacks.grid.dtau, edges, *np.array(rows).T)
+    edges = binning.lags[: len(rows) + 1]
+    return Profile(
+        name, band_place(binning, band), lag * binning.grid.dtau, edges, *np.array(rows).T
+    )

@@ -1,7 +1,7 @@
 """The weighted sums of cells that are compared with theory: whole, and split by frequency and lag.
 
-Each function takes a `level`, the rough size of a pixel's fluctuations in each band, and weights
-the bands by their inverse variance. Bands with a level of 0 are left out.
+Each function takes a `scatter`, the rough size in each band of the fluctuations of what is summed,
+and weights the bands by their inverse variance. Bands with a scatter of 0 are left out.
 """
 
 from collections.abc import Iterator
@@ -19,83 +19,100 @@ FAINTEST = 1e-5
 OFF_TRACK = 1e-3
 """Cells in which the four-point term is under this share of its peak are off the tracks."""
 
+_ROUNDING = 1e-9  # of a template's peak: its far tails are differences of numbers near 1
+
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
-    """`weights` times a vector of stacks measures `quantity` at `place`."""
+    """`weights` times a vector of binned sums measures `quantity` at `place`."""
 
     quantity: str
     place: Place
     weights: Array
 
 
-def means(stacks: Stacks, level: Array) -> Iterator[Contrast]:
+def means(binning: Stacks, scatter: Array) -> Iterator[Contrast]:
     """The mean spectrum: whole, by frequency and by time."""
-    weights = np.outer(_inverse(level), np.ones(stacks.grid.n_tau))
+    weights = np.outer(_inverse(scatter), np.ones(binning.grid.n_tau))
     yield Contrast("mean", Place(), weights.ravel())
-    for band in _where(level):
-        yield Contrast("mean", band_place(stacks, band), _only(weights, 0, band).ravel())
-    for m, time in enumerate(stacks.grid.times):
+    for band in _where(scatter):
+        yield Contrast("mean", band_place(binning, band), _only(weights, 0, band).ravel())
+    for m, time in enumerate(binning.grid.times):
         yield Contrast("mean", Place("time", time, time), _only(weights, 1, m).ravel())
 
 
-def variances(stacks: Stacks, level: Array) -> Iterator[Contrast]:
+def variances(binning: Stacks, scatter: Array) -> Iterator[Contrast]:
     """The covariance of each pixel with itself: whole, and by frequency."""
-    cells = _at_lag(stacks, level, 0, 0)
-    yield Contrast("variance", Place(), stacks.vector(cells))
-    for band in _where(level):
-        yield Contrast("variance", band_place(stacks, band), stacks.vector(_only(cells, 0, band)))
+    cells = _at_lag(binning, scatter, 0, 0)
+    yield Contrast("variance", Place(), binning.vector(cells))
+    for band in _where(scatter):
+        yield Contrast("variance", band_place(binning, band), binning.vector(_only(cells, 0, band)))
 
 
-def neighbours(stacks: Stacks, level: Array, bins: int | None = None) -> Iterator[Contrast]:
+def neighbours(binning: Stacks, scatter: Array, bins: int | None = None) -> Iterator[Contrast]:
     """The covariance at equal times by frequency lag, and between overlapping windows."""
-    for k in range(stacks.shape[1])[1:bins]:
-        yield Contrast("neighbours", _lag(stacks, k), stacks.vector(_at_lag(stacks, level, k, 0)))
-    for j in stacks.time_lags[(stacks.time_lags > 0) & (stacks.apart == 0)]:
-        cells = _at_lag(stacks, level, 0, j)
-        yield Contrast("neighbours", _time_lag(stacks, j), stacks.vector(cells))
+    for k in range(binning.shape[1])[1:bins]:
+        yield Contrast(
+            "neighbours", _lag(binning, k), binning.vector(_at_lag(binning, scatter, k, 0))
+        )
+    for j in binning.time_lags[(binning.time_lags > 0) & (binning.apart == 0)]:
+        cells = _at_lag(binning, scatter, 0, j)
+        yield Contrast("neighbours", _time_lag(binning, j), binning.vector(cells))
 
 
-def tracks(stacks: Stacks, level: Array, template: Array) -> Iterator[Contrast]:
+def tracks(binning: Stacks, scatter: Array, template: Array) -> Iterator[Contrast]:
     """A matched filter for `template`: whole, and by frequency, time lag and frequency lag."""
-    cells = template * _inverse(stacks.pairs) * _inverse(level)[:, None, None] ** 2
+    cells = template * _inverse(binning.pairs) * _inverse(scatter)[:, None, None] ** 2
     strength = cells * template
     if not strength.any():
         return
-    yield Contrast("tracks", Place(), stacks.vector(cells))
+    yield Contrast("tracks", Place(), binning.vector(cells))
     for band in _where(strength.sum(axis=(1, 2))):
-        yield Contrast("tracks", band_place(stacks, band), stacks.vector(_only(cells, 0, band)))
+        yield Contrast("tracks", band_place(binning, band), binning.vector(_only(cells, 0, band)))
     strong = FAINTEST * strength.sum()
     for k in _where(strength.sum(axis=(0, 2)) > strong):
-        yield Contrast("tracks", _lag(stacks, k), stacks.vector(_only(cells, 1, k)))
+        yield Contrast("tracks", _lag(binning, k), binning.vector(_only(cells, 1, k)))
     for index in _where(strength.sum(axis=(0, 1)) > strong):
-        place = _time_lag(stacks, stacks.time_lags[index])
-        yield Contrast("tracks", place, stacks.vector(_only(cells, 2, index)))
+        place = _time_lag(binning, binning.time_lags[index])
+        yield Contrast("tracks", place, binning.vector(_only(cells, 2, index)))
 
 
-def off_tracks(stacks: Stacks, level: Array, template: Array) -> Iterator[Contrast]:
+def along_tracks(binning: Stacks, template: Array) -> Array:
+    """1 for the cells at different times through which the tracks of `template` run, else 0.
+
+    A cell's second pixel is the higher in frequency, so rising tracks lie at positive time lags.
+    At negative ones they leave only their skirts, which are lower than at equal times. So what
+    stands well above that is the track of sources whose frequency falls.
+    """
+    height = template * _inverse(binning.pairs)
+    skirts = height[:, :, binning.time_lags == 0]
+    falling = height > 2 * skirts + _ROUNDING * height.max(axis=(1, 2), keepdims=True)
+    return 1.0 * ((binning.time_lags > 0) | falling)
+
+
+def off_tracks(binning: Stacks, scatter: Array, template: Array) -> Iterator[Contrast]:
     """Pairs at different times where `template` has no track: whole, and by frequency."""
-    height = template * _inverse(stacks.pairs)
-    off = (height < OFF_TRACK * height.max(axis=(1, 2), keepdims=True)) * stacks.apart
-    cells = off * np.sqrt(_inverse(stacks.pairs)) * _inverse(level)[:, None, None]
+    height = template * _inverse(binning.pairs)
+    off = (height < OFF_TRACK * height.max(axis=(1, 2), keepdims=True)) * binning.apart
+    cells = off * np.sqrt(_inverse(binning.pairs)) * _inverse(scatter)[:, None, None]
     if cells.any():
-        yield Contrast("off-track sum", Place(), stacks.vector(cells))
+        yield Contrast("off-track sum", Place(), binning.vector(cells))
     for band in _where(cells.sum(axis=(1, 2))):
         yield Contrast(
-            "off-track sum", band_place(stacks, band), stacks.vector(_only(cells, 0, band))
+            "off-track sum", band_place(binning, band), binning.vector(_only(cells, 0, band))
         )
 
 
-def harmonics(stacks: Stacks) -> Iterator[Contrast]:
+def harmonics(binning: Stacks) -> Iterator[Contrast]:
     """The covariance between harmonics n and n' of one source."""
-    for (upper, lower), row in zip(stacks.ratios, np.eye(len(stacks.ratios)), strict=True):
-        weights = stacks.vector(np.zeros(stacks.shape), row)
+    for (upper, lower), row in zip(binning.ratios, np.eye(len(binning.ratios)), strict=True):
+        weights = binning.vector(np.zeros(binning.shape), row)
         yield Contrast("harmonics", Place("harmonics", lower, upper), weights)
 
 
-def _at_lag(stacks: Stacks, level: Array, lag_bin: int, time_lag: int) -> Array:
-    cells = np.zeros(stacks.shape)
-    cells[:, lag_bin, stacks.grid.n_tau - 1 + time_lag] = _inverse(level)
+def _at_lag(binning: Stacks, scatter: Array, lag_bin: int, time_lag: int) -> Array:
+    cells = np.zeros(binning.shape)
+    cells[:, lag_bin, binning.grid.n_tau - 1 + time_lag] = _inverse(scatter)
     return cells
 
 
@@ -112,16 +129,16 @@ def _inverse(values: Array) -> Array:
     return np.divide(1, values, out=np.zeros(values.shape), where=values > 0)
 
 
-def band_place(stacks: Stacks, band: int) -> Place:
+def band_place(binning: Stacks, band: int) -> Place:
     """The first and last frequency of a band."""
-    low, high = stacks.grid.f_min + stacks.grid.df * (stacks.bands[band : band + 2] - [0, 1])
+    low, high = binning.grid.f_min + binning.grid.df * (binning.bands[band : band + 2] - [0, 1])
     return Place("frequency", float(low), float(high))
 
 
-def _lag(stacks: Stacks, lag_bin: int) -> Place:
-    return Place("frequency lag", int(stacks.lags[lag_bin]), int(stacks.lags[lag_bin + 1] - 1))
+def _lag(binning: Stacks, lag_bin: int) -> Place:
+    return Place("frequency lag", int(binning.lags[lag_bin]), int(binning.lags[lag_bin + 1] - 1))
 
 
-def _time_lag(stacks: Stacks, steps: int) -> Place:
-    lag = float(steps * stacks.grid.dtau)
+def _time_lag(binning: Stacks, steps: int) -> Place:
+    lag = float(steps * binning.grid.dtau)
     return Place("time lag", lag, lag)

@@ -1,4 +1,4 @@
-"""Every stack that the theory under test predicts: the totals, and each term if it has terms."""
+"""The binned sums that the theory predicts: in all, and for each term of Ji & Dai's Eq. 16."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -14,23 +14,23 @@ from .prediction import Nodes, predict_covariance, predict_mean
 from .user_theory import UserTheory
 
 Expectations = dict[tuple[str, str | None], Array]
-"""Vectors of stacks by (what, population). `what` is "mean", "total", "two_point" or a term."""
+"""Binned sums by (what, population). `what` is "mean", "total", "two_point" or a term."""
 
 NOISE_TERMS = ("noise_source", "source_noise", "noise_fourth", "noise_mean")
 
 
 def expect(
-    scenario: Scenario, stacks: Stacks, against: Any, populations: Iterable[str] | None
+    scenario: Scenario, binning: Stacks, against: Any, populations: Iterable[str] | None
 ) -> Expectations:
     """What `against` predicts. Terms are included for `populations`, unless that is None."""
     grid = scenario.grid
     if isinstance(against, UserTheory):
         nodes = Nodes.for_scenarios(scenario) if callable(against.covariance) else Nodes()
-        return _totals(stacks, against.mean_on(grid), against.covariance_on(grid), nodes)
+        return _totals(binning, against.mean_on(grid), against.covariance_on(grid), nodes)
     if isinstance(against, Moments):
         _require_same_pixels(scenario, against.covariance.setting)
         nodes = Nodes.for_scenarios(scenario, against.covariance.setting)
-        return _totals(stacks, against.mean, against.covariance, nodes)
+        return _totals(binning, against.mean, against.covariance, nodes)
     if not isinstance(against, Scenario):
         raise InputError(
             f"Cannot test against a {type(against).__name__}. Give a Scenario, the result of "
@@ -38,21 +38,21 @@ def expect(
         )
     _require_same_pixels(scenario, against)
     nodes, whole = Nodes.for_scenarios(scenario, against), moments(against)
-    totals = _totals(stacks, whole.mean, whole.covariance, nodes)
-    return totals if populations is None else totals | _terms(stacks, against, nodes, populations)
+    totals = _totals(binning, whole.mean, whole.covariance, nodes)
+    return totals if populations is None else totals | _terms(binning, against, nodes, populations)
 
 
-def _totals(stacks: Stacks, mean: Array, covariance: Any, nodes: Nodes) -> Expectations:
+def _totals(binning: Stacks, mean: Array, covariance: Any, nodes: Nodes) -> Expectations:
     return {
-        ("mean", None): predict_mean(stacks, mean),
-        ("total", None): predict_covariance(stacks, covariance, nodes),
+        ("mean", None): predict_mean(binning, mean),
+        ("total", None): predict_covariance(binning, covariance, nodes),
     }
 
 
-def _terms(stacks: Stacks, theory: Scenario, nodes: Nodes, names: Iterable[str]) -> Expectations:
+def _terms(binning: Stacks, theory: Scenario, nodes: Nodes, names: Iterable[str]) -> Expectations:
     def near(scenario: Scenario, *terms: str, only: str | None = None) -> Array:
         covariance = moments(scenario, terms=terms, populations=only).covariance
-        return predict_covariance(stacks, covariance, nodes, NEAR_BINS)
+        return predict_covariance(binning, covariance, nodes, NEAR_BINS)
 
     found: Expectations = {(term, None): near(theory, term) for term in ("confusion", *NOISE_TERMS)}
     found["two_point", None] = near(theory, "confusion", *NOISE_TERMS)
@@ -62,8 +62,8 @@ def _terms(stacks: Stacks, theory: Scenario, nodes: Nodes, names: Iterable[str])
         quiet = theory.populations[name].snr_max is None
         alone = theory.model_copy(update={"noise": Noise(curve="none")}) if quiet else theory
         part = moments(alone, terms="four_point", populations=name)
-        found["mean", name] = predict_mean(stacks, part.mean - moments(alone, populations=()).mean)
-        found["four_point", name] = predict_covariance(stacks, part.covariance, nodes)
+        found["mean", name] = predict_mean(binning, part.mean - moments(alone, populations=()).mean)
+        found["four_point", name] = predict_covariance(binning, part.covariance, nodes)
         for term in ("confusion_self", "mean_self"):
             found[term, name] = near(theory, term, only=name)
     return found

@@ -1,4 +1,4 @@
-"""What a theory predicts for the stacks: the same sums, taken over its covariance.
+"""What a theory predicts for the binned sums: the same sums, taken over its covariance.
 
 A cell may hold 1e8 pairs of pixels, but the covariance is smooth across it. So it is evaluated at
 some rows and lags, and a cubic spline through those is summed over all of them. A track is never
@@ -19,7 +19,7 @@ from ...model.gaps import leakage
 from .binning import Stacks, harmonic_rows
 
 NODE_SPACING = 0.8  # in widths of the narrowest track, whose sums are then good to 1e-3
-FEWEST_NODES = 8
+FEWEST_NODES = 8  # twice what a cubic needs
 BLOCK = 2**21  # entries asked of a theory at once
 
 _AROUND_EDGE = np.unique(np.rint(1.4 ** np.arange(-3, 24)).astype(int))  # 0, 1, 2, 3, 4, 5, 8, ...
@@ -51,6 +51,8 @@ class Nodes:
     def for_scenarios(cls, *scenarios: Scenario) -> Self:
         """Nodes that resolve the theories of these scenarios, which share one grid."""
         grid = scenarios[0].grid
+        # A track's width over its lag is T / (tau_2 - tau_1). Up to 8 T, the spline's own accuracy
+        # on a smooth function is the stricter limit.
         width = NODE_SPACING / max((grid.n_tau - 1) * grid.t_step, 8)
         gaps = any(len(scenario.gap_intervals) for scenario in scenarios)
         edges = {
@@ -62,9 +64,9 @@ class Nodes:
         comb = leakage(grid) / grid.df if gaps else 0.0  # regular gaps make sharp sidebands
         return cls(3 / 11 * width, width, comb, tuple(edges))  # the chirp rate goes as f^(11/3)
 
-    def rows(self, stacks: Stacks, rows: Indices) -> tuple[Indices, Array]:
+    def rows(self, binning: Stacks, rows: Indices) -> tuple[Indices, Array]:
         """Positions in `rows`, and the weights that sum a smooth function over all of `rows`."""
-        grid = stacks.grid
+        grid = binning.grid
         near = [
             np.searchsorted(rows, (edge - grid.f_min) / grid.df) + sign * _AROUND_EDGE
             for edge in self.edges
@@ -80,55 +82,55 @@ class Nodes:
         return low + positions, weights
 
 
-def predict_mean(stacks: Stacks, mean: Array) -> Array:
+def predict_mean(binning: Stacks, mean: Array) -> Array:
     """The counterpart of `Stacks.means`."""
-    return stacks.means(mean / stacks.scale[:, None])
+    return binning.means(mean / binning.scale[:, None])
 
 
 def predict_covariance(
-    stacks: Stacks, covariance: CovarianceLike, nodes: Nodes, bins: int | None = None
+    binning: Stacks, covariance: CovarianceLike, nodes: Nodes, bins: int | None = None
 ) -> Array:
     """The counterpart of `Stacks.products`, in the first `bins` bins of lag or all."""
-    n_tau, scale = stacks.grid.n_tau, stacks.scale
-    blocks = np.zeros((*stacks.shape[:2], n_tau, n_tau))
-    for k, (low, high) in enumerate(pairwise(stacks.lags[: None if bins is None else bins + 1])):
+    n_tau, scale = binning.grid.n_tau, binning.scale
+    blocks = np.zeros((*binning.shape[:2], n_tau, n_tau))
+    for k, (low, high) in enumerate(pairwise(binning.lags[: None if bins is None else bins + 1])):
         lags, lag_weights = nodes.lags(low, high)
-        rows, bands, row_weights = _row_nodes(stacks, nodes, k)
+        rows, bands, row_weights = _row_nodes(binning, nodes, k)
         size = max(1, BLOCK // (len(lags) * n_tau**2))
         for part in (slice(first, first + size) for first in range(0, len(rows), size)):
             here = rows[part, None]
             weights = row_weights[part, None] * lag_weights / scale[here] / scale[here + lags]
             sums = np.einsum("rk,rkab->rab", weights, covariance.lags(rows[part], lags))
             np.add.at(blocks[:, k], bands[part], sums)
-    ratios = stacks.ratios if bins is None else ()
-    harmonics = np.array([_harmonic_sum(stacks, covariance, nodes, ratio) for ratio in ratios])
-    return stacks.vector(stacks.by_time_lag(blocks), harmonics if ratios else None)
+    ratios = binning.ratios if bins is None else ()
+    harmonics = np.array([_harmonic_sum(binning, covariance, nodes, ratio) for ratio in ratios])
+    return binning.vector(binning.by_time_lag(blocks), harmonics if ratios else None)
 
 
-def _row_nodes(stacks: Stacks, nodes: Nodes, lag_bin: int) -> tuple[Indices, Indices, Array]:
+def _row_nodes(binning: Stacks, nodes: Nodes, lag_bin: int) -> tuple[Indices, Indices, Array]:
     """The rows to read for one bin of lags, with the band and the weight of each."""
     parts = []
-    for band in range(stacks.shape[0]):
-        if span := stacks.rows(band, lag_bin):
-            positions, weights = nodes.rows(stacks, np.arange(span.start, span.stop))
+    for band in range(binning.shape[0]):
+        if span := binning.rows(band, lag_bin):
+            positions, weights = nodes.rows(binning, np.arange(span.start, span.stop))
             parts.append((span.start + positions, np.full(len(weights), band), weights))
     rows, bands, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
     return rows, bands, weights
 
 
 def _harmonic_sum(
-    stacks: Stacks, covariance: CovarianceLike, nodes: Nodes, ratio: tuple[int, int]
+    binning: Stacks, covariance: CovarianceLike, nodes: Nodes, ratio: tuple[int, int]
 ) -> float:
     """Rows n apart miss their partner harmonic by the same amount, so each such set is smooth."""
-    n_tau, total = stacks.grid.n_tau, 0.0
-    lower, upper = harmonic_rows(stacks.grid, ratio)
+    n_tau, total = binning.grid.n_tau, 0.0
+    lower, upper = harmonic_rows(binning.grid, ratio)
     for place in range(ratio[1]):
         rows, partners = lower[place :: ratio[1]], upper[place :: ratio[1]]
-        positions, weights = nodes.rows(stacks, rows)
+        positions, weights = nodes.rows(binning, rows)
         rows, partners = rows[positions], partners[positions]
         i, j = (n_tau * row[:, None] + np.arange(n_tau) for row in (rows, partners))
         sums = covariance.entry(i, j).sum(axis=1)
-        total += float(weights @ (sums / stacks.scale[rows] / stacks.scale[partners]))
+        total += float(weights @ (sums / binning.scale[rows] / binning.scale[partners]))
     return total
 
 

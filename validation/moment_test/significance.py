@@ -83,11 +83,11 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Measurement:
     """A measurement beside its prediction, not yet judged.
 
     `limit` names the ensemble that gives most of the error, which holds `realisations`.
-    A `required` reading must be precise for a pass. One that is not `judged` is only shown.
+    A `required` measurement must be precise for a pass. One that is not `judged` is only shown.
     """
 
     subject: Subject
@@ -185,27 +185,29 @@ class Check(Record):
         return asdict(self.subject) | asdict(self.place) | finite | flags
 
 
-def judge(readings: Sequence[Reading], false_alarm: float, tolerance: float) -> list[Check]:
-    """A check for each reading. A right theory fails any with a chance of `false_alarm`."""
-    family = Counter(reading.place.axis == "all" for reading in readings if reading.judged)
+def judge(measurements: Sequence[Measurement], false_alarm: float, tolerance: float) -> list[Check]:
+    """A check for each measurement. A right theory fails any with a chance of `false_alarm`."""
+    family = Counter(
+        measurement.place.axis == "all" for measurement in measurements if measurement.judged
+    )
     checks = []
-    for reading in readings:
-        share = 1 / (max(len(family), 1) * max(family[reading.place.axis == "all"], 1))
-        estimate, alpha = reading.estimate, share * false_alarm
-        p_value = min(1.0, _p_value(estimate, reading.predicted) / share)
-        relative = abs(_divide(math.sqrt(estimate.variance), reading.predicted))
+    for measurement in measurements:
+        share = 1 / (max(len(family), 1) * max(family[measurement.place.axis == "all"], 1))
+        estimate, alpha = measurement.estimate, share * false_alarm
+        p_value = min(1.0, _p_value(estimate, measurement.predicted) / share)
+        relative = abs(_divide(math.sqrt(estimate.variance), measurement.predicted))
         checks.append(
             Check(
-                reading.subject,
-                reading.place,
+                measurement.subject,
+                measurement.place,
                 measured=estimate.value,
-                predicted=reading.predicted,
+                predicted=measurement.predicted,
                 error=math.sqrt(estimate.variance),
-                p_value=p_value if reading.judged else None,
-                failed=reading.judged and p_value < false_alarm,
-                required=reading.required,
+                p_value=p_value if measurement.judged else None,
+                failed=measurement.judged and p_value < false_alarm,
+                required=measurement.required,
                 detectable=relative * _margin(estimate.freedom, alpha),
-                needed=_needed(reading, relative, alpha, tolerance),
+                needed=_needed(measurement, relative, alpha, tolerance),
             )
         )
     return checks
@@ -229,12 +231,12 @@ def _margin(freedom: float, alpha: float) -> float:
     return float(stdtrit(freedom, POWER) - stdtrit(freedom, alpha / 2))
 
 
-def _needed(reading: Reading, relative: float, alpha: float, tolerance: float) -> float:
+def _needed(measurement: Measurement, relative: float, alpha: float, tolerance: float) -> float:
     """The fewest realisations at which an error of `tolerance` is detectable."""
-    if not (reading.required and relative < _HOPELESS):
+    if not (measurement.required and relative < _HOPELESS):
         return math.inf
     for pairs in range(2, BATCHES + 1):  # the margin shrinks until every batch is in use
-        least = reading.realisations * (relative * _margin(pairs - 1, alpha) / tolerance) ** 2
+        least = measurement.realisations * (relative * _margin(pairs - 1, alpha) / tolerance) ** 2
         if 2 * pairs >= least:
             return 2 * pairs
     return 2 * math.ceil(least / 2)

@@ -6,51 +6,66 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.tables import Record
 from ...common.types import Array, Indices
 from ...model import Grid
+from ...model.config.si_values import si_array
 
 
 @dataclass(frozen=True, eq=False)
-class UserTheory:
-    """A theory to pass as `validate(scenario, against=...)`. Everything is in SI units.
+class UserTheory(Record):
+    """A theory to pass as `validate(scenario, against=...)`.
 
-    `mean` is an array of shape (n_f, n_tau), or a function `mean(f, tau)`. `covariance` is one of
+    It takes the place of Eqs. 14 and 16 of Ji & Dai. The spectrum is dimensionless, so both parts
+    are pure numbers, or quantities that reduce to them. Masked entries are refused.
 
-    - a matrix (size, size), in which pixel (l, m) has the index n_tau l + m;
-    - a band (n_f, lags, n_tau, n_tau) holding C[(l, m1), (l + lag, m2)], zero at longer lags;
-    - a function `covariance(f1, tau1, f2, tau2)`.
+    Arrays are read piece by piece, so they may be memory maps or HDF5 datasets, and every entry
+    that is compared counts. Functions get plain arrays of one shape, in Hz and seconds. A
+    covariance function is called at a sample of frequencies and lags, so it must vary smoothly with
+    the frequency.
 
-    Arrays are read piece by piece, so they may be memory maps or HDF5 datasets, and every entry in
-    the stacks counts. Functions get arrays of one shape. A covariance function is called at a
-    sample of frequencies and lags, so it must vary smoothly with the frequency.
+    Attributes:
+        mean: An array (n_f, n_tau), or a function `mean(f, tau)`.
+        covariance: A matrix (size, size), in which pixel (l, m) has the index n_tau l + m. Or a
+            band (n_f, lags, n_tau, n_tau) that holds C[(l, m1), (l + lag, m2)], taken as zero at
+            longer lags. Or a function `covariance(f1, tau1, f2, tau2)`.
     """
 
     mean: Any
     covariance: Any
+
+    def entries(self) -> dict[str, str]:
+        """What kind of thing each part is."""
+        return {"mean": _kind(self.mean), "covariance": _kind(self.covariance)}
 
     def mean_on(self, grid: Grid) -> Array:
         """The mean of every pixel."""
         if callable(self.mean):
             pixels = np.meshgrid(grid.frequencies, grid.times, indexing="ij")
             return _evaluate(self.mean, "mean", *pixels)
-        shape = np.shape(self.mean)
+        mean = _finite(self.mean, "mean")
+        shape = mean.shape
         if shape not in (grid.shape, (grid.size,)):
             raise InputError(
                 f"The theory's mean has shape {shape}, but the scenario's grid has {grid.shape} "
                 "(frequencies, times). Compute it on that grid."
             )
-        return _finite(self.mean, "mean").reshape(grid.shape)
+        return mean.reshape(grid.shape)
 
-    def covariance_on(self, grid: Grid) -> "_Function | _Matrix | _Band":
+    def covariance_on(
+        self, grid: Grid
+    ) -> "_CovarianceFunction | _CovarianceMatrix | _CovarianceBand":
         """The covariance, to be read by lags or by entries."""
         if callable(self.covariance):
-            return _Function(self.covariance, grid)
-        values = self.covariance if hasattr(self.covariance, "shape") else np.array(self.covariance)
+            return _CovarianceFunction(self.covariance, grid)
+        values = self.covariance
+        if not hasattr(values, "shape"):
+            values = _finite(values, "covariance")
         shape = values.shape
         if shape == (grid.size, grid.size):
-            return _Matrix(values, grid)
+            return _CovarianceMatrix(values, grid)
         if len(shape) == 4 and (shape[0], *shape[2:]) == (grid.n_f, grid.n_tau, grid.n_tau):
-            return _Band(values, grid)
+            return _CovarianceBand(values, grid)
         raise InputError(
             f"The theory's covariance has shape {shape}. For the scenario's grid, give a matrix "
             f"({grid.size}, {grid.size}) or a band ({grid.n_f}, lags, {grid.n_tau}, {grid.n_tau})."
@@ -58,7 +73,7 @@ class UserTheory:
 
 
 @dataclass(frozen=True, eq=False)
-class _Function:
+class _CovarianceFunction:
     function: Any
     grid: Grid
 
@@ -73,7 +88,7 @@ class _Function:
 
 
 @dataclass(frozen=True, eq=False)
-class _Matrix:
+class _CovarianceMatrix:
     values: Any
     grid: Grid
 
@@ -89,7 +104,7 @@ class _Matrix:
 
 
 @dataclass(frozen=True, eq=False)
-class _Band:
+class _CovarianceBand:
     values: Any
     grid: Grid
 
@@ -120,18 +135,27 @@ def _evaluate(function: Any, what: str, *arguments: Array) -> Array:
     return np.broadcast_to(values, arguments[0].shape)
 
 
+def _kind(part: Any) -> str:
+    if callable(part):
+        return f"function {getattr(part, '__name__', type(part).__name__)}"
+    return f"array {part.shape}" if hasattr(part, "shape") else type(part).__name__
+
+
 def _finite(values: Any, what: str) -> Array:
-    array = np.asarray(values)
-    if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
-        raise InputError(f"The theory's {what} holds NaN, infinity or non-numbers. Give real ones.")
-    require_double(array, f"The theory's {what}")
-    return array.astype(float, copy=False)
+    require_double(values, f"The theory's {what}")
+    array = si_array(values, "", f"The theory's {what}")
+    if not np.isfinite(array).all():
+        raise InputError(f"The theory's {what} holds NaN or infinity. Give finite numbers.")
+    return array
 
 
-def require_double(array: Any, what: str) -> None:
-    """Refuse single precision, whose range ends at 1e-38."""
-    if array.dtype.kind == "f" and array.dtype.itemsize < 8:
+def require_double(values: Any, what: str) -> None:
+    """Refuse single precision, whose range ends at 1e-38. A list is judged by its first item."""
+    while isinstance(values, list | tuple) and values:
+        values = values[0]
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8:
         raise InputError(
-            f"{what} is {array.dtype}, in which values as small as a strain's moments vanish. "
+            f"{what} is {dtype}, in which values as small as a strain's moments vanish. "
             "Compute and store it as float64."
         )

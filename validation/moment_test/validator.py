@@ -1,8 +1,8 @@
 """`validate`: simulated moments against a theory's, with one verdict."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -20,7 +20,7 @@ from ..ensembles.estimators import plain_moments
 from ..ensembles.population_weights import take_census
 from ..ensembles.stopping_rule import FINEST_PRECISION, MOST_REALISATIONS, Goal, run_ensembles
 from .binning import Stacks
-from .comparisons import UNIVERSES, Evidence, read_simulations, read_spectra
+from .comparisons import FULL, Experiment, measure_simulations, measure_spectra
 from .conclusion import conclude
 from .expectations import expect
 from .user_theory import require_double
@@ -47,58 +47,70 @@ def validate(
 ) -> Validation:
     """Test a theory of the spectrum's mean and covariance on simulations of `scenario`.
 
-    `against` is the theory: by default the scenario's own, or else another Scenario, the result of
-    `analytic.moments`, or a `UserTheory`. A Scenario is also tested term by term.
+    The moments are those of Ji & Dai, Eqs. 14 and 16. By default the simulations go on until an
+    error of `tolerance` would show, within a budget.
 
-    The simulations go on until an error of `tolerance` would show, within a budget. Or they stop at
-    `realisations` in each ensemble, or go on until the mean, the variance and the tracks have a
-    relative error of `precision`. They can run on a Dask `scheduler`, and use a `checkpoint`.
+    Args:
+        scenario: What to simulate.
+        against: The theory: by default the scenario's own, or else another `Scenario`, the result
+            of `moments`, or a `UserTheory`. A `Scenario` is also tested term by term.
+        ensemble: Independent spectra of your own, in place of simulations: `Spectrum` objects or
+            arrays (n_f, n_tau) of dimensionless power. They are read one at a time, in pairs.
+        realisations: Stop at this many in each ensemble.
+        precision: Go on until the mean, the variance and the tracks have this relative error.
+        tolerance: The relative error of the theory that a pass rules out.
+        false_alarm: The greatest chance that a right theory fails.
+        seed: Seeds the simulations. By default one is drawn, and recorded in the result.
+        scheduler: A Dask client or scheduler address, on which to simulate.
+        checkpoint: A file in which to keep the work done, and from which to resume it.
+        progress: True for a bar, or a function of (stage, done, total).
 
-    `ensemble` takes their place with independent spectra of your own, read one at a time.
+    Returns:
+        Every check, and one verdict: "pass", "fail" or "inconclusive".
     """
-    _require_settings(scenario, realisations, precision, tolerance, false_alarm)
+    _require_settings(realisations, precision, tolerance, false_alarm)
     goal = Goal(realisations, precision, tolerance, false_alarm)
     if ensemble is not None:
         unused = {"realisations": realisations, "precision": precision, "seed": seed}
         _refuse(unused | {"scheduler": scheduler, "checkpoint": checkpoint})
-        return _validate_spectra(scenario, against, iter(ensemble), goal, progress)
+        return _validate_spectra(scenario, against, _iterate(ensemble), goal, progress)
     with open_runner(
         "validate", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        evidence = run_ensembles(runner, _prepare(scenario, against, True, progress), goal)
-    return conclude(evidence, read_simulations(evidence), goal, runner.seed)
+        experiment = run_ensembles(runner, _prepare(scenario, against, True, progress), goal)
+    return conclude(experiment, measure_simulations(experiment), goal, runner.seed)
 
 
-def _prepare(scenario: Scenario, against: Any, terms: bool, progress: Progress | None) -> Evidence:
+def _prepare(
+    scenario: Scenario, against: Any, terms: bool, progress: Progress | None
+) -> Experiment:
     """The theory is read first, so that a bad one is refused before any long work."""
     if progress is not None:
-        progress("Stacking the theory", 0, 0)
-    stacks = Stacks.of(scenario)
-    census = take_census(scenario, stacks)
+        progress("Binning the theory", 0, 0)
+    binning = Stacks.of(scenario)
+    populations = take_census(scenario, binning)
     theory = scenario if against is None else against
-    expected = expect(scenario, stacks, theory, census if terms else None)
-    return Evidence(scenario, stacks, census, expected, {})
+    expected = expect(scenario, binning, theory, populations if terms else None)
+    return Experiment(scenario, binning, populations, expected, {})
 
 
 def _validate_spectra(
     scenario: Scenario, against: Any, spectra: Iterator[Any], goal: Goal, progress: Progress | None
 ) -> Validation:
-    first = next(spectra, None)
-    if isinstance(first, Spectrum):
-        scenario = scenario.matching(first)
-    evidence = _prepare(scenario, against, False, progress)
-    scale, pairs = evidence.stacks.scale[:, None], 0
+    first = list(islice(spectra, 1))
+    if first and isinstance(first[0], Spectrum):
+        scenario = scenario.matching(first[0])
+    experiment = _prepare(scenario, against, False, progress)
+    scale, pairs = experiment.binning.scale[:, None], 0
     state: State = {}
-    scaled = (
-        _power(scenario, each) / scale for each in chain([first], spectra) if each is not None
-    )
+    scaled = (_power(scenario, each) / scale for each in chain(first, spectra))
     for pairs, (a, b) in enumerate(zip(scaled, scaled, strict=False), start=1):
         if a.any() and np.array_equal(a, b):
             raise InputError(
                 f"Spectra {2 * pairs - 1} and {2 * pairs} of the ensemble are the same. "
                 "Give independent realisations."
             )
-        state = accumulate(state, pairs - 1, plain_moments(evidence.stacks, a, b))
+        state = accumulate(state, pairs - 1, plain_moments(experiment.binning, a, b))
         if progress is not None:
             progress("Reading spectra", 2 * pairs, 0)
     if 2 * pairs < FEWEST_REALISATIONS:
@@ -106,24 +118,34 @@ def _validate_spectra(
             f"The ensemble has fewer than {FEWEST_REALISATIONS} spectra, which give no error bars. "
             "Give more."
         )
-    evidence = replace(evidence, states={UNIVERSES: state | {"done": np.array(pairs)}})
-    return conclude(evidence, read_spectra(evidence), goal, None)
+    experiment = replace(experiment, states={FULL: state | {"done": np.array(pairs)}})
+    return conclude(experiment, measure_spectra(experiment), goal, None)
+
+
+def _iterate(ensemble: Any) -> Iterator[Any]:
+    if isinstance(ensemble, str | bytes | Mapping) or not np.iterable(ensemble):
+        raise InputError(
+            f"ensemble cannot be of type {type(ensemble).__name__}. Give many spectra: a list, a "
+            "generator, or an array (realisations, n_f, n_tau)."
+        )
+    return iter(ensemble)
 
 
 def _power(scenario: Scenario, spectrum: Any) -> Array:
     if not isinstance(spectrum, Spectrum):
-        require_double(np.asarray(spectrum), "A spectrum of the ensemble")
+        if not (hasattr(spectrum, "shape") or isinstance(spectrum, list | tuple)):
+            raise InputError(
+                f"The ensemble holds a {type(spectrum).__name__}. Give a Spectrum or an array for "
+                "each realisation, such as morlet_spectrum(strain, scenario.grid)."
+            )
+        require_double(spectrum, "A spectrum of the ensemble")
         spectrum = Spectrum(spectrum, scenario.grid, scenario.gap_intervals)
     if not np.array_equal(scenario.matching(spectrum).gap_intervals, scenario.gap_intervals):
         raise InputError("The spectra have different gaps. Give an ensemble that shares them.")
     return spectrum.power
 
 
-def _require_settings(
-    scenario: Any, realisations: Any, precision: Any, tolerance: Any, false_alarm: Any
-) -> None:
-    if not isinstance(scenario, Scenario):
-        raise InputError("validate needs a Scenario. Make one with Scenario.load(preset or path).")
+def _require_settings(realisations: Any, precision: Any, tolerance: Any, false_alarm: Any) -> None:
     fractions = {"precision": precision, "tolerance": tolerance, "false-alarm rate": false_alarm}
     for name, value in fractions.items():
         if value is not None and not (isinstance(value, Real) and 0 < float(value) < 1):

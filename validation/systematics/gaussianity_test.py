@@ -1,4 +1,4 @@
-"""A test of the Gaussian likelihood itself, on whole universes.
+"""A test of the Gaussian likelihood itself (Ji & Dai, Eq. 21), on full realisations.
 
 If the spectrum were Gaussian, its whitened residuals z = L^-1 (S - mean) would be standard normal,
 chi^2 = z . z would have the variance 2 size, and the score's covariance would be the Fisher matrix.
@@ -14,6 +14,7 @@ from scipy import stats
 
 from ...analytic import Solver, moments
 from ...common.errors import InputError
+from ...common.tables import Displayed, Table
 from ...common.types import Array, Progress
 from ...inference import fisher
 from ...inference.forecast.score import Score
@@ -28,7 +29,9 @@ from ...storage.checkpoint import Checkpoint
 EDGES = np.linspace(-5.0, 10.0, 61)
 """The bins of the histogram of whitened residuals."""
 
-FEWEST_UNIVERSES, MOST_UNIVERSES = 16, 10**5
+FEWEST_REALISATIONS, MOST_REALISATIONS = 16, 10**5
+"""With fewer, a scatter is known to worse than a fifth. More would only fill the checkpoint."""
+
 FALSE_ALARM = 1e-3
 
 _POWERS = 4  # of z, whose means are kept
@@ -36,8 +39,18 @@ _SINGULAR = 1e-10  # eigenvalues of the normalised Fisher matrix below this carr
 
 
 @dataclass(frozen=True, eq=False)
-class Gaussianity:
-    """One row for each universe: the means of z to z^4, the histogram of z, and the score."""
+class Gaussianity(Displayed):
+    """What `gaussianity` found. The first three arrays have one row for each realisation.
+
+    Attributes:
+        powers: The means of z, z^2, z^3 and z^4 over the pixels.
+        counts: The histogram of z, between `EDGES`.
+        scores: The gradient of ln L at the true parameters.
+        size: The number of pixels.
+        names: The free parameters.
+        fisher: Their Fisher matrix (Ji & Dai, Eq. 22).
+        seed: The seed of the simulations.
+    """
 
     size: int
     powers: Array
@@ -54,7 +67,7 @@ class Gaussianity:
 
     @property
     def chi_square(self) -> Array:
-        """(chi^2 - size) / sqrt(2 size) for each universe: standard normal, were S Gaussian."""
+        """(chi^2 - size) / sqrt(2 size) for each realisation: standard normal, were S Gaussian."""
         return (self.powers[:, 1] - 1) * math.sqrt(self.size / 2)
 
     @property
@@ -112,6 +125,26 @@ class Gaussianity:
             "largest_score_scatter": self.largest_scatter,
         }
 
+    def headline(self) -> str:
+        """The finding."""
+        finding = "is not ruled out" if self.gaussian else "is ruled out"
+        return f"A Gaussian distribution {finding} by {len(self.powers)} realisations"
+
+    def tables(self) -> list[Table]:
+        """Each statistic, beside its value for Gaussian spectra."""
+        found = self.summary()
+        scatters = found["score_scatter"].items()
+        values = [
+            ("variance of whitened residuals", found["residual_variance"], 1),
+            ("their skewness", found["residual_skewness"], 0),
+            ("their excess kurtosis", found["residual_excess_kurtosis"], 0),
+            ("scatter of chi-square", found["chi_square_scatter"], 1),
+            *((f"scatter of {name} over its Fisher error", x, 1) for name, x in scatters),
+            ("the same for the worst combination", found["largest_score_scatter"], 1),
+        ]
+        rows = [(name, f"{x:.3f}", f"{ideal}") for name, x, ideal in values]
+        return [Table("", ("", "measured", "if Gaussian"), rows)]
+
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
@@ -134,7 +167,7 @@ def residuals(scenario: Scenario) -> Residuals:
 
 
 def from_rows(scenario: Scenario, rows: Array, seed: int | None) -> Gaussianity:
-    """Gather what `Residuals` made of each universe."""
+    """Gather what `Residuals` made of each realisation."""
     powers, counts, scores = np.split(rows, [_POWERS, _POWERS + len(EDGES) - 1], axis=1)
     matrix = fisher(scenario).matrix
     return Gaussianity(scenario.grid.size, powers, counts, scores, scenario.free, matrix, seed)
@@ -150,30 +183,39 @@ def gaussianity(
     checkpoint: Checkpoint | None = None,
     progress: Progress | None = None,
 ) -> Gaussianity:
-    """Simulate whole universes and compare them with the Gaussian likelihood's assumptions.
+    """Compare full realisations with the Gaussian likelihood's assumptions.
 
-    It can share a checkpoint with `validate`.
+    Args:
+        scenario: What to simulate, and the theory by which to whiten it.
+        universes: The number of realisations.
+        seed: Seeds the simulations. By default one is drawn, and recorded in the result.
+        scheduler: A Dask client or scheduler address, on which to simulate.
+        checkpoint: A file in which to keep the work done, and from which to resume it. It can be
+            shared with `validate`.
+        progress: True for a bar, or a function of (stage, done, total).
     """
     require_universes(universes)
     with open_runner(
         "validate", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        task = _Universe(scenario, residuals(scenario), stream(runner.seed, "gaussianity"))
+        task = _WhitenedRealisation(
+            scenario, residuals(scenario), stream(runner.seed, "gaussianity")
+        )
         rows = runner.collect("Whitening universes", task, universes, scenario_key(scenario))
     return from_rows(scenario, rows, runner.seed)
 
 
 def require_universes(universes: int) -> None:
-    """Refuse a number of universes that is too small to tell anything, or too large to hold."""
-    if not (isinstance(universes, int) and FEWEST_UNIVERSES <= universes <= MOST_UNIVERSES):
+    """Refuse a number of realisations that is too small to tell anything, or too large to hold."""
+    if not (isinstance(universes, int) and FEWEST_REALISATIONS <= universes <= MOST_REALISATIONS):
         raise InputError(
-            f"Got {universes} universes for the test of the Gaussian likelihood. Give a whole "
-            f"number from {FEWEST_UNIVERSES} to {MOST_UNIVERSES:,}."
+            f"Got {universes} realisations for the test of the Gaussian likelihood. Give a whole "
+            f"number from {FEWEST_REALISATIONS} to {MOST_REALISATIONS:,}."
         )
 
 
 @dataclass(frozen=True, eq=False)
-class _Universe:
+class _WhitenedRealisation:
     scenario: Scenario
     reduce: Residuals
     seed: np.random.SeedSequence

@@ -1,6 +1,6 @@
 """What the physics that the paper leaves out does to the tracks, the forecast and the estimates."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +8,13 @@ import numpy as np
 
 from ...common.errors import InputError, suggestion
 from ...common.memory import require_memory
+from ...common.tables import Displayed, Table
 from ...common.types import Array, Progress
 from ...inference import Forecast, fisher
 from ...inference.simulations import simulator_on
 from ...model import Scenario
 from ...model.arguments import public
+from ...model.parameters import percent
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
 from ...storage.checkpoint import Checkpoint
@@ -23,8 +25,12 @@ EFFECTS = ("none", "newtonian", "doppler", "doppler-disc", "eccentricity", "incl
 """`none` is the control: the paper's model on its own data."""
 
 ECCENTRICITY_MAX = 0.3
+"""Up to here a few harmonics hold nearly all the power, so the theory stays quick."""
+
 REALISATIONS = 100
-_FEWEST_REALISATIONS = 8
+"""This many measure a bias to about a tenth of the forecast error."""
+
+_FEWEST_REALISATIONS = 8  # below which the Monte Carlo error is itself uncertain by over a quarter
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +56,16 @@ class Effect:
 
 
 @dataclass(frozen=True, eq=False)
-class Effects:
+class Effects(Displayed):
+    """What `effects` found.
+
+    Attributes:
+        names: The free parameters.
+        effects: For each effect, its tracks, its forecast and its biases.
+        realisations: How many were simulated for each.
+        seed: The seed of the simulations.
+    """
+
     names: tuple[str, ...]
     effects: tuple[Effect, ...]
     realisations: int
@@ -74,6 +89,40 @@ class Effects:
             "warnings": list(self.warnings),
         }
 
+    def headline(self) -> str:
+        """What was tried, and any warning."""
+        tried = f"Effects that the paper leaves out, on {self.realisations} realisations each."
+        return " ".join([tried, *self.warnings])
+
+    def tables(self) -> list[Table]:
+        """The tracks, the forecast, and the bias with each effect ignored and modelled."""
+
+        def by_parameter(title: str, cells: Callable[[Effect], Iterable[str]]) -> Table:
+            rows = [[effect.name, *cells(effect)] for effect in self.effects]
+            return Table(title, ["effect", *self.names], rows)
+
+        columns = [
+            "effect",
+            "population",
+            "fitted amplitude",
+            "signal-to-noise",
+            "between harmonics",
+        ]
+        tracks = [
+            [effect.name, name, f"{t.amplitude:.3f}", f"{t.strength:.3f}", f"{t.dropped:.1%}"]
+            for effect in self.effects
+            for name, t in effect.tracks.items()
+        ]
+        return [
+            Table("Tracks, over the plain ones", columns, tracks),
+            by_parameter(
+                "Forecast errors, with the effect modelled",
+                lambda effect: map(percent, effect.forecast.fractional_errors),
+            ),
+            by_parameter("Bias in sigma, with the paper's model", lambda e: e.ignored.cells()),
+            by_parameter("Bias in sigma, with the effect modelled", lambda e: e.modelled.cells()),
+        ]
+
 
 @public
 def effects(
@@ -86,9 +135,21 @@ def effects(
     checkpoint: Checkpoint | None = None,
     progress: Progress | None = None,
 ) -> Effects:
-    """Turn on each effect in turn, simulate `realisations` universes, and analyse them."""
+    """Turn on each effect in turn, simulate it, and analyse the spectra with it and without.
+
+    Args:
+        scenario: A scenario with none of the effects on.
+        which: One name, or several, out of "none", "newtonian", "doppler", "doppler-disc",
+            "eccentricity" and "inclination".
+        realisations: How many to simulate for each effect.
+        seed: Seeds the simulations. By default one is drawn, and recorded in the result.
+        scheduler: A Dask client or scheduler address, on which to simulate.
+        checkpoint: A file in which to keep the work done, and from which to resume it.
+        progress: True for a bar, or a function of (stage, done, total).
+    """
     _require_plain(scenario)
-    variants = {name: with_effect(scenario, name) for name in which}
+    names = which if np.iterable(which) and not isinstance(which, str) else [which]
+    variants = {str(name): with_effect(scenario, str(name)) for name in names}
     if realisations < _FEWEST_REALISATIONS:
         raise InputError(f"A bias needs {_FEWEST_REALISATIONS} realisations or more. Ask for more.")
     size = 64 * realisations * scenario.grid.size

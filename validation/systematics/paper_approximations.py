@@ -10,24 +10,31 @@ import numpy as np
 
 from ...analytic import moments
 from ...common.errors import InputError
+from ...common.tables import Displayed, Table
 from ...common.types import Array, Indices, Progress
 from ...model import Scenario
 from ...model.arguments import public
+from ...model.config.quantities import FREQUENCY, TIME
 
 CORRECTED = {"quadrature": "uniform", "drift": True, "edge": True}
 PUBLISHED = {"quadrature": "gauss-hermite", "drift": False, "edge": False}
 
 ROWS = 30  # spread over the band, besides the first few, where the edge matters
-LAGS_PER_OCTAVE = 8
+LAGS_PER_OCTAVE = 8  # 9 % apart, which resolves tracks whose masses spread by a tenth
 NEGLIGIBLE_ERROR = 1e-4  # the corrected theory's own accuracy
 
 
 @dataclass(frozen=True, eq=False)
-class ApproximationMap:
-    """For each approximation, its relative error in the worst population, as (frequencies, times).
+class ApproximationMap(Displayed):
+    """The relative error of each approximation, in the population where it is largest.
 
-    `mean` is the error of a population's own mean. `tracks` is the largest error of its four-point
-    term between the first time and each time, over the peak of that term.
+    Attributes:
+        frequencies: Where it was measured, in Hz.
+        times: And when, in seconds.
+        mean: For "quadrature", "drift" and "edge", the error of a population's own mean (Ji & Dai,
+            Eq. 15), as (frequencies, times).
+        tracks: Likewise, the largest error of its four-point term (their Eq. 19) between the first
+            time and each time, over the peak of that term.
     """
 
     frequencies: Array
@@ -47,10 +54,31 @@ class ApproximationMap:
             n: {"mean": worst(self.mean[n]), "tracks": worst(self.tracks[n])} for n in PUBLISHED
         }
 
+    def headline(self) -> str:
+        """What the table holds."""
+        return "The largest errors of the paper's approximations"
+
+    def tables(self) -> list[Table]:
+        """Each approximation's largest error in the mean and in the tracks, and where it is."""
+
+        def cell(worst: dict[str, float]) -> str:
+            where = f"{FREQUENCY.show(worst['frequency'])}, {TIME.show(worst['time'])}"
+            negligible = worst["error"] < NEGLIGIBLE_ERROR
+            return "none" if negligible else f"{100 * worst['error']:.3g} % at {where}"
+
+        found = self.summary().items()
+        rows = [(name, cell(each["mean"]), cell(each["tracks"])) for name, each in found]
+        return [Table("", ("", "mean", "tracks"), rows)]
+
 
 @public
 def approximation_map(scenario: Scenario, progress: Progress | None = None) -> ApproximationMap:
-    """The error of the paper's mass quadrature, of its neglect of drift, and of the edge."""
+    """The error of the paper's mass quadrature, of its neglect of drift, and of the edge.
+
+    Args:
+        scenario: Its populations and grid are used, and not its choice of approximations.
+        progress: True for a bar, or a function of (stage, done, total).
+    """
     grid = scenario.grid
     names = [name for name, population in scenario.populations.items() if population.count > 0]
     if not names:
@@ -62,19 +90,19 @@ def approximation_map(scenario: Scenario, progress: Progress | None = None) -> A
     corrected = _with(scenario, CORRECTED)
     truths = {name: _sample(corrected, name, rows) for name in names}
     mean, tracks = {}, {}
-    for done, (choice, value) in enumerate(PUBLISHED.items()):
+    for done, (option, value) in enumerate(PUBLISHED.items()):
         if progress is not None:
             progress("Mapping the approximations", done, len(PUBLISHED))
-        rough = {name: _sample(_with(corrected, {choice: value}), name, rows) for name in names}
-        mean[choice], tracks[choice] = (
+        rough = {name: _sample(_with(corrected, {option: value}), name, rows) for name in names}
+        mean[option], tracks[option] = (
             np.max([_error(rough[name][part], truths[name][part]) for name in names], axis=0)
             for part in range(2)
         )
     return ApproximationMap(grid.frequencies[rows], grid.times, mean, tracks)
 
 
-def _with(scenario: Scenario, choices: dict[str, Any]) -> Scenario:
-    return scenario.override({f"theory.{name}": value for name, value in choices.items()})
+def _with(scenario: Scenario, options: dict[str, Any]) -> Scenario:
+    return scenario.override({f"theory.{name}": value for name, value in options.items()})
 
 
 def _sample(scenario: Scenario, name: str, rows: Indices) -> tuple[Array, Array]:

@@ -11,8 +11,8 @@ from ...inference import Forecast, fisher
 from ...inference.forecast.score import Score
 from ...model import Scenario
 
-_MOST_STEPS = 12
-_LONGEST_STEP = 0.4  # in ln(parameter)
+_MOST_STEPS = 12  # of the longest kind, they would cover a factor of 100
+_LONGEST_STEP = 0.4  # in ln(parameter): a factor of 1.5, over which ln L is still nearly quadratic
 
 _SETTLED = 0.25
 """In sigma. Fisher scoring converges so fast that a step this short leaves a few percent of it."""
@@ -21,12 +21,16 @@ _SETTLED = 0.25
 @dataclass(frozen=True, eq=False)
 class Bias:
     """`shift` is ln(estimate / truth). `sigmas` and its Monte Carlo `errors` are in units of the
-    model's forecast error for one universe."""
+    model's forecast error for one realisation."""
 
     shift: Array
     sigmas: Array
     errors: Array
     converged: bool
+
+    def cells(self) -> list[str]:
+        """The bias of each parameter in sigma, with its error, as text."""
+        return [f"{b:+.2f} ± {e:.2f}" for b, e in zip(self.sigmas, self.errors, strict=True)]
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -38,7 +42,7 @@ class Bias:
 
 
 def pooled_bias(model: Scenario, forecast: Forecast, spectra: Array) -> Bias:
-    """Maximise the Gaussian likelihood of all `spectra` together, by Fisher scoring.
+    """Maximise the likelihood of all `spectra` together (Ji & Dai, Eq. 21), by Fisher scoring.
 
     The truth is the model's fiducial point, where its forecast is `forecast`. The error is the
     scatter of the spectra's own steps, so it does not assume that pixels are Gaussian.
