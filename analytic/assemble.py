@@ -1,7 +1,7 @@
-"""The mean and the covariance of the spectrum (Ji & Dai 2025), and their derivatives.
+"""The mean and the covariance of the spectrum (Ji & Dai, Eqs. 14 and 16), and their derivatives.
 
 With p_j the power of one source of population j, N_j its count, H = sum N_j p_j and n the noise
-power, the mean is H + n and the eight terms of the covariance are
+power, the mean is H + n and the eight terms of the covariance are::
 
     |chi|^2 (H^2 - sum N_j p_j^2 + 2 n H + n^2)  +  sum N_j <H11 H22>_j  -  sum N_j p_j(1) p_j(2).
 
@@ -18,7 +18,7 @@ from ..common.errors import InputError, suggestion
 from ..common.memory import require_memory
 from ..common.tables import Displayed, Table
 from ..common.types import Array
-from ..model import TERMS, Population, Scenario
+from ..model import TERMS, Noise, Population, Scenario
 from ..model.arguments import public
 from ..model.priors import Inference
 from ..model.theory_options import term
@@ -29,7 +29,7 @@ from .terms.mean_spectrum import noise_power, source_power
 from .terms.two_point import TwoPoint
 
 DERIVATIVE_STEP = 1e-4
-"""In ln(parameter). Central differences are then good to about 1e-6."""
+"""In ln(parameter), or in a slope. Central differences are then good to about 1e-6."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,28 +58,34 @@ def moments(
 ) -> Moments:
     """The ensemble mean and covariance of the scenario's spectrum.
 
-    `terms` keeps only the named terms of the covariance, and `without` leaves some out: see
-    `chirpfield.model.TERMS`. `populations` keeps only the named populations.
+    Args:
+        scenario: The grid, the noise and the populations.
+        terms: The terms of the covariance to keep, of `chirpfield.model.TERMS`; by default all.
+        without: Terms to leave out.
+        populations: The names of the populations to keep; by default all. Cuts stay as they are
+            with all of them.
     """
-    chosen = _chosen_populations(scenario, populations)
-    require_in_scope(scenario, chosen)
+    chosen = _chosen_populations(scenario.with_fixed_cuts(), populations)
+    setting = scenario._with({"populations": {}, "inference": Inference()})
+    # One source's terms depend on neither its population's count nor the noise.
+    silent = setting._with({"noise": Noise(curve="none")})
+    one_of = {name: population._with({"count": 1.0}) for name, population in chosen.items()}
+    require_in_scope(silent, one_of)
     size = 32 * scenario.grid.size * (4 + len(chosen))
     require_memory(size, "the theory", "Narrow the band, or raise grid.f_step or grid.t_step.")
     weight = _term_weights(scenario, terms, without)
-    setting = scenario.model_copy(update={"populations": {}, "inference": Inference()})
 
     noise = noise_power(setting)
     sources, product = np.zeros(noise.shape), np.zeros(noise.shape)
     four_point: dict[FourPoint, float] = {}
     rank_one = [(weight["noise_fourth"] - weight["noise_mean"], noise[::2, ::2].ravel())]
-    for population in chosen.values():
-        one = population.model_copy(update={"count": 1.0})
-        power = source_power(setting, one)
+    for name, population in chosen.items():
+        power = source_power(silent, one_of[name])
         sources += population.count * power
         product -= weight["confusion_self"] * population.count * power**2
         rank_one.append((-weight["mean_self"] * population.count, power[::2, ::2].ravel()))
         if weight["four_point"]:
-            key = FourPoint(setting, one)
+            key = FourPoint(silent, one_of[name])
             four_point[key] = four_point.get(key, 0.0) + weight["four_point"] * population.count
     crossed = weight["noise_source"] + weight["source_noise"]
     product += sources * (weight["confusion"] * sources + crossed * noise)
@@ -95,15 +101,32 @@ def moments(
 
 @public
 def derivatives(scenario: Scenario, step: float = DERIVATIVE_STEP) -> list[Moments]:
-    """d / d ln(parameter) of the moments, for each free parameter, by central differences."""
+    """The derivatives of the moments by each free parameter, as Eq. (22) of Ji & Dai needs them.
+
+    They are by ln(parameter), or by a slope itself: see `Scenario.to_coordinates`.
+
+    Args:
+        scenario: The point at which they are taken, and the free parameters.
+        step: Of the central differences, in those coordinates.
+    """
     found = []
-    for direction in np.eye(len(scenario.free)):
-        above = moments(scenario.at(scenario.fiducial * np.exp(step * direction)))
-        below = moments(scenario.at(scenario.fiducial * np.exp(-step * direction)))
-        rate = 1 / (2 * math.sinh(step))
+    for index, parameter in enumerate(scenario.parameters):
+        above, below = (moments(_moved(scenario, index, sign * step)) for sign in (1, -1))
+        # With sinh, the difference is exact for a term that is proportional to the parameter.
+        rate = 1 / (2 * (math.sinh(step) if parameter.logarithmic else step))
         covariance = rate * (above.covariance - below.covariance)
         found.append(Moments(rate * (above.mean - below.mean), covariance))
     return found
+
+
+def _moved(scenario: Scenario, index: int, step: float) -> Scenario:
+    """One parameter moved. The others keep every bit, so that their terms cancel exactly."""
+    values = scenario.fiducial
+    if scenario.parameters[index].logarithmic:
+        values[index] *= math.exp(step)
+    else:
+        values[index] += step
+    return scenario.at(values)
 
 
 def _names(names: Iterable[str]) -> list[str]:

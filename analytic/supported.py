@@ -3,16 +3,21 @@
 import math
 
 from ..common.errors import InputError
-from ..model import Population, Scenario
+from ..model import Grid, Population, Scenario
 from ..model.eccentricity import chirp_enhancement
 from .effects import doppler
-from .population.weighted_distribution import SourceLaw
+from .population.weighted_distribution import weighted_distributions
 
 FASTEST_CHIRP = 0.1
 """The most that a typical source may chirp in one window, as a share of its frequency."""
 
+NARROWEST_RANGE = 0.06
+"""The least range of ln nu, or share of a narrower band, that a population may span. The moments
+are interpolated from samples up to 0.05 apart, which could all miss a narrower one."""
+
 
 def require_in_scope(scenario: Scenario, populations: dict[str, Population]) -> None:
+    """Refuse any of `populations` that the theory cannot describe in this scenario."""
     grid = scenario.grid
     gapped = len(scenario.gap_intervals) > 0
     if scenario.orbit.doppler:
@@ -26,21 +31,42 @@ def require_in_scope(scenario: Scenario, populations: dict[str, Population]) -> 
             f"populations.{name}.snr_max": population.snr_max is not None,
         }
         used = [option for option, on in options.items() if on]
-        if used and (scenario.theory.quadrature != "uniform" or not scenario.theory.drift):
+        refused = used
+        if scenario.theory.quadrature != "uniform":  # its nodes are those of one log-normal
+            kinds = ("mass_distribution", "z_max", "from_catalogue", "from_plunges")
+            refused = [f"populations.{name}.{k}" for k in kinds if getattr(population, k)] + used
+        if refused and (scenario.theory.quadrature != "uniform" or not scenario.theory.drift):
             raise InputError(
-                f"{used[0]} is not supported with the paper's approximations (theory.quadrature, "
-                "theory.drift). Turn it off, or use the corrected theory."
+                f"{refused[0]} is not supported with the paper's approximations "
+                "(theory.quadrature, theory.drift). Turn it off, or use the corrected theory."
             )
         if population.eccentric and len(used) > 1:
             raise InputError(
                 f"populations.{name}.eccentricity_max with {used[0]} is not supported by the "
                 "theory. Turn one of the two off."
             )
-        rate = math.exp(SourceLaw(population, 2).weighted_rate_mean) * grid.f_max ** (11 / 3)
-        sweep = rate * chirp_enhancement(population.eccentricity_min) * grid.window / grid.f_max
+        _require_wide(grid, name, population)
+        distributions = weighted_distributions(scenario, population, 2)
+        top = min(grid.f_max, population.mixture.frequency.high)
+        extents = [each.extent(top, top) for each in distributions]
+        kappa = max((math.exp(extent.typical) for extent in extents if extent), default=0.0)
+        sweep = (
+            kappa * top ** (8 / 3) * chirp_enhancement(population.eccentricity_min) * grid.window
+        )
         if sweep > FASTEST_CHIRP:
             raise InputError(
                 f"At f_max, a typical source of population {name!r} changes its frequency by "
                 f"{sweep:.0%} in one window, and the theory needs under {FASTEST_CHIRP:.0%}. "
                 "Lower grid.f_max, grid.window or the masses."
             )
+
+
+def _require_wide(grid: Grid, name: str, population: Population) -> None:
+    ends = population.mixture.frequency
+    inside = grid.f_min < ends.low and ends.high < grid.f_max
+    needed = NARROWEST_RANGE * min(4 * math.log(grid.f_max / grid.f_min), 1)
+    if inside and math.log(ends.high / ends.low) < needed:
+        raise InputError(
+            f"The frequencies of population {name!r} span under {needed:.1%}, too little of the "
+            "band for the theory. Widen their range, or narrow the band around them."
+        )

@@ -102,7 +102,7 @@ class Detector:
                 f"{len(names)}. Give it at least two with a count above zero."
             )
         if population is None:
-            population = max(names, key=lambda name: scenario.populations[name].mass_mean)
+            population = max(names, key=lambda name: scenario.populations[name].typical_mass)
         if population not in names:
             raise InputError(
                 f"There is no population {population!r} with any sources. "

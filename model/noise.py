@@ -3,18 +3,25 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ..common.errors import InputError
 from ..common.tables import Record
 from ..common.types import Array
 from .config.quantities import FREQUENCY
-from .config.section import Section, origin
+from .config.section import Number, Section, origin
 from .config.si_values import si_array, si_float, si_rows
 from .constants import C
+
+SCALES = ("scale", "oms_scale", "acc_scale")
+"""The settings that may be free."""
+
+Scale = Annotated[Number, Field(gt=0)]
+Instrument = tuple[float, Any, Any]
+"""The arm's length, and the PSDs of optical metrology and of acceleration, in SI units."""
 
 
 def _sensitivity(f: Array, arm: float, metrology: Any, acceleration: Any) -> Array:
@@ -24,19 +31,19 @@ def _sensitivity(f: Array, arm: float, metrology: Any, acceleration: Any) -> Arr
     return 10 / (3 * arm**2) * displacement * (1 + 0.6 * (omega * arm / C) ** 2)
 
 
-def _lisa_like(f: Array, arm: float, metrology_asd: float) -> Array:
+def _lisa_like(f: Array, arm: float, metrology_asd: float) -> Instrument:
     """With LISA's metrology and acceleration noises: Robson, Cornish & Liu, Eqs. 10 and 11."""
     metrology = metrology_asd**2 * (1 + (2e-3 / f) ** 4)
     acceleration = 3e-15**2 * (1 + (0.4e-3 / f) ** 2) * (1 + (f / 8e-3) ** 4)
-    return _sensitivity(f, arm, metrology, acceleration)
+    return arm, metrology, acceleration
 
 
-CURVES: dict[str, Callable[[Array], Array]] = {
+INSTRUMENTS: dict[str, Callable[[Array], Instrument]] = {
     "lisa": lambda f: _lisa_like(f, 2.5e9, 1.5e-11),
     "taiji": lambda f: _lisa_like(f, 3e9, 8e-12),
-    "tianqin": lambda f: _sensitivity(f, math.sqrt(3) * 1e8, 1e-24, 1e-30 * (1 + 1e-4 / f)),
-    "none": np.zeros_like,
+    "tianqin": lambda f: (math.sqrt(3) * 1e8, 1e-24, 1e-30 * (1 + 1e-4 / f)),
 }
+CURVES = (*INSTRUMENTS, "none")
 
 
 _AMPLITUDES = (1e-29, 1e-15)
@@ -54,12 +61,18 @@ class Noise(Section, Record):
         convention: "physical" takes the paper's N(f) as S_n / 2, and "published" as S_n.
         table: Rows of frequency (Hz) and one-sided PSD (1 / Hz), whatever `kind` is. They may be
             given as quantities, an astropy table or a gwpy FrequencySeries.
+        scale: A factor on the PSD of any curve.
+        oms_scale: A further factor on the optical metrology's part of a built-in curve.
+        acc_scale: And one on the test masses' acceleration.
     """
 
     curve: str = "lisa"
     kind: Literal["psd", "asd", "characteristic_strain"] | None = None
     convention: Literal["physical", "published"] = "physical"
     table: tuple[tuple[float, float], ...] | None = None
+    scale: Scale = 1.0
+    oms_scale: Scale = 1.0
+    acc_scale: Scale = 1.0
 
     @field_validator("curve")
     @classmethod
@@ -92,6 +105,10 @@ class Noise(Section, Record):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        for key in SCALES:
+            if getattr(self, key) != 1 and key not in self.adjustable:
+                remedy = "Choose a curve" if self.silent else "Use scale for a table"
+                raise InputError(f"{key} has no effect on {self.curve!r}. {remedy}, or remove it.")
         if self.curve in CURVES:
             if self.kind is not None or self.table is not None:
                 raise InputError(
@@ -120,15 +137,32 @@ class Noise(Section, Record):
         """Whether there is no noise at all."""
         return self.curve == "none"
 
+    @property
+    def adjustable(self) -> tuple[str, ...]:
+        """The scales that this curve has, which may be free."""
+        return SCALES if self.curve in INSTRUMENTS else () if self.silent else SCALES[:1]
+
     def psd(self, frequency: Any) -> Array:
         """The one-sided S_n, in 1 / Hz, at `frequency` (Hz, or a quantity).
 
         A table is interpolated in log-log, and held flat past its ends.
         """
         f = si_array(frequency, "Hz", "frequency")
-        if self.table is None:
-            return CURVES[self.curve](f)
-        return np.exp(np.interp(np.log(f), *_log_columns(self.table)))
+        if self.table is not None:
+            return self.scale * np.exp(np.interp(np.log(f), *_log_columns(self.table)))
+        return np.zeros_like(f) if self.silent else self._built_in(f, 1.0, 1.0)
+
+    def parts(self, frequency: Any) -> dict[str, Array]:
+        """A built-in curve's `psd` as the sum of two, by the scale that multiplies each."""
+        if self.curve not in INSTRUMENTS:
+            raise InputError(f"The noise {self.curve!r} has no parts. Use its psd.")
+        f = si_array(frequency, "Hz", "frequency")
+        return {"oms_scale": self._built_in(f, 1.0, 0.0), "acc_scale": self._built_in(f, 0.0, 1.0)}
+
+    def _built_in(self, f: Array, oms: float, acc: float) -> Array:
+        arm, metrology, acceleration = INSTRUMENTS[self.curve](f)
+        parts = oms * self.oms_scale * metrology, acc * self.acc_scale * acceleration
+        return self.scale * _sensitivity(f, arm, *parts)
 
     def two_sided(self, frequency: Any) -> Array:
         """N(f) of Eq. (13), in 1 / Hz, at `frequency` (Hz, or a quantity).

@@ -1,21 +1,55 @@
-"""Free parameters, named "population.key": as people pass them, and as people read them."""
+"""Free parameters, named "population.key" or "noise.key": what each is, and how people see it."""
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from ..common.errors import InputError
 from ..common.types import Array
-from .config.quantities import Dimension
+from .config.quantities import DISTANCE, MASS, Dimension
 from .config.si_values import si_array, si_float
-from .population import PARAMETERS
+from .noise import SCALES
+
+_DIMENSIONS = {"mass_mean": MASS, "mass_std": MASS, "d_min": DISTANCE, "d_max": DISTANCE}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A setting that may be free.
+
+    Attributes:
+        name: As `inference.free` lists it, such as "emri.count" or "noise.scale".
+        owner: The name of its population, or None if it is the noise's.
+        key: The setting within its owner.
+    """
+
+    name: str
+    owner: str | None
+    key: str
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        """The parameter of this name. A population's own name may hold dots."""
+        owner, _, key = name.rpartition(".")
+        return cls(name, None if key in SCALES else owner, key)
+
+    @property
+    def dimension(self) -> Dimension | None:
+        """Its dimension, or None for a pure number."""
+        return _DIMENSIONS.get(self.key)
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether it is positive, and derivatives are taken in its logarithm and not in itself."""
+        return self.key != "slope"
 
 
 def dimension_of(name: str) -> Dimension | None:
     """The dimension of the parameter `name`, or None for a pure number."""
-    return PARAMETERS[name.rpartition(".")[2]]
+    return Parameter.named(name).dimension
 
 
 def si_parameters(names: Sequence[str], parameters: Any) -> Array:
@@ -54,10 +88,14 @@ def heading(name: str, typical: float) -> tuple[str, float]:
     """A parameter's name with a fitting unit, and that unit in SI. Counts take a power of ten."""
     dimension = dimension_of(name)
     if dimension is None:
-        exponent = 3 * math.floor(math.log10(typical) / 3 + 0.2)
+        exponent = 3 * math.floor(math.log10(typical) / 3 + 0.2) if _is_count(name) else 0
         return f"{name} [1e{exponent}]" if exponent else name, 10.0**exponent
     unit = dimension.fitting_unit(typical)
     return f"{name} [{unit}]", dimension.units[unit]
+
+
+def _is_count(name: str) -> bool:
+    return Parameter.named(name).key == "count"
 
 
 def percent(fraction: float) -> str:

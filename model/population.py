@@ -1,76 +1,282 @@
-"""A population of independent binaries (Ji & Dai 2025, Eqs. 9 to 11)."""
+"""A population of independent binaries: the settings that describe one, of any kind.
+
+The defaults are those of Ji & Dai (2025), Eqs. (9) to (11). Whatever the kind, the rest of
+chirpfield sees only its `mixture`.
+"""
 
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator, model_serializer, model_validator
 
 from ..common.errors import InputError
 from ..common.tables import Record
-from .config.quantities import DISTANCE, FREQUENCY, MASS, Dimension
+from .config import population_files
+from .config.quantities import DISTANCE, FREQUENCY, MASS
 from .config.section import Distance, Frequency, Mass, Number, Section
+from .constants import YEAR
+from .distributions import cosmology, galaxy, plunges
+from .distributions.amplitudes import AmplitudeSums
+from .distributions.catalogue_fit import CatalogueFit
+from .distributions.confusion import ReferenceNoise
+from .distributions.mixture import Mixture
+from .distributions.plunges import PlungeList
+from .distributions.univariate import STEADY_SLOPE, LogNormal, PowerLaw, Shell
+from .distributions.user_tables import DensityTable
 from .eccentricity import MAX_ECCENTRICITY
 from .waveform import Waveform
 
-PARAMETERS: dict[str, Dimension | None] = {
-    "count": None,
-    "mass_mean": MASS,
-    "mass_std": MASS,
-    "d_min": DISTANCE,
-    "d_max": DISTANCE,
-}
-"""The parameters that may be free, and their dimensions."""
+STEEPEST = 20.0
+"""The largest |slope|. Steeper, a decade of frequency holds under 1e-19 of the one beside it."""
 
 Eccentricity = Annotated[Number, Field(ge=0, le=MAX_ECCENTRICITY)]
+Slope = Annotated[Number, Field(ge=-STEEPEST, le=STEEPEST)]
+Redshift = Annotated[Number, Field(ge=0, le=100)]
+
+_SHOWN = {"nu": FREQUENCY, "mass": MASS, "d": DISTANCE}
 
 
 class Population(Section, Record):
     """Binaries that are drawn independently, with uniform phases.
 
-    A dimensional setting is a number in SI units, an astropy quantity, or text such as
-    "250 Msun". Those from `waveform` on add physics that the paper leaves out.
+    Give `count`, `nu_min`, `mass_mean`, `mass_std`, `d_min` and `d_max` for the paper's
+    population, and replace any part with the settings further down. A dimensional setting is a
+    number in SI units, an astropy quantity, or text such as "250 Msun". Files and scipy
+    distributions are read at once, and kept as numbers.
 
     Attributes:
-        count: N, the number of sources above `nu_min`.
-        nu_min: The lowest initial frequency (Hz), the frequency at t = 0. Above it, Eq. (9) is::
-
-                P(nu) = (8/3) (nu / nu_min)^(-11/3) / nu_min
-
+        count: N, the number of sources between `nu_min` and `nu_max`.
+        nu_min: The lowest initial frequency (Hz), the frequency at t = 0.
         mass_mean: The mean of the chirp mass (kg), which is log-normal: Eq. (10).
         mass_std: Its standard deviation (kg).
         d_min: The least distance (m). Sources are uniform in volume: Eq. (11).
         d_max: The greatest distance (m), which may equal `d_min`.
         waveform: "linear" for the chirp of Eq. (4), or "newtonian" for the true inspiral.
-        sky: "isotropic", or "disc" for the Galactic disc. It needs `orbit.doppler`.
+        sky: "isotropic"; "disc" for directions near the Galactic plane, which needs
+            `orbit.doppler`; or "galaxy" for a disc and a bulge, which sets the distances too.
         inclination: "fixed", or "isotropic" for a spread at the same mean power.
         eccentricity_min: The least eccentricity, which is uniform.
         eccentricity_max: The greatest eccentricity, up to 0.7.
         snr_max: The signal-to-noise ratio above which sources are resolved and removed, if any.
+        snr_against: The noise in that ratio: the "instrument" alone, or with the "confusion" of
+            all that is left unresolved.
+        snr_reference: That noise, once `Scenario.with_fixed_cuts` has fixed it.
+        slope: P(nu) goes as nu to this power; -11/3 in Eq. (9).
+        nu_max: The highest initial frequency (Hz), if there is one.
+        frequency_distribution: In place of `nu_min`, `nu_max` and `slope`: a file of two columns,
+            (a scipy.stats distribution, its unit), or (values with units, densities).
+        mass_distribution: Likewise, in place of `mass_mean` and `mass_std`.
+        distance_distribution: Likewise, in place of `d_min` and `d_max`.
+        z_max: In place of those too: the greatest redshift. Masses are then in the source's frame.
+        z_min: The least redshift.
+        evolution: The number per comoving volume goes as (1 + z) to this power.
+        cosmology: The name of one of astropy's.
+        from_catalogue: In place of every distribution: a catalogue to fit. It is a file, `Sources`,
+            or the result of `read_catalogue`. `count` is then the catalogue's unless set.
+        from_plunges: In place of every distribution: a file of plunges, as Babak et al. list them.
+        plunge_rate: Plunges a year, in place of `count`.
     """
 
-    count: Annotated[Number, Field(ge=0)]
-    nu_min: Annotated[Frequency, Field(gt=0)]
-    mass_mean: Annotated[Mass, Field(gt=0)]
-    mass_std: Annotated[Mass, Field(ge=0)]
-    d_min: Annotated[Distance, Field(gt=0)]
-    d_max: Annotated[Distance, Field(gt=0)]
+    # NaN stands for a value that is left out, until `_complete` finds what the rest implies.
+    count: Annotated[Number, Field(ge=0)] = math.nan
+    nu_min: Annotated[Frequency, Field(gt=0)] = math.nan
+    mass_mean: Annotated[Mass, Field(gt=0)] | None = None
+    mass_std: Annotated[Mass, Field(ge=0)] | None = None
+    d_min: Annotated[Distance, Field(gt=0)] | None = None
+    d_max: Annotated[Distance, Field(gt=0)] | None = None
 
     waveform: Waveform = "linear"
-    sky: Literal["isotropic", "disc"] = "isotropic"
+    sky: Literal["isotropic", "disc", "galaxy"] = "isotropic"
     inclination: Literal["fixed", "isotropic"] = "fixed"
     eccentricity_min: Eccentricity = 0.0
     eccentricity_max: Eccentricity = 0.0
     snr_max: Annotated[Number, Field(gt=0)] | None = None
+    snr_against: Literal["instrument", "confusion"] = "instrument"
+    snr_reference: ReferenceNoise | None = None
+
+    slope: Slope = STEADY_SLOPE
+    nu_max: Annotated[Frequency, Field(gt=0)] | None = None
+    frequency_distribution: DensityTable | None = None
+    mass_distribution: DensityTable | None = None
+    distance_distribution: DensityTable | None = None
+    z_max: Redshift | None = None
+    z_min: Redshift = 0.0
+    evolution: Slope = 0.0
+    cosmology: str = "Planck18"
+    from_catalogue: CatalogueFit | None = None
+    from_plunges: PlungeList | None = None
+    plunge_rate: Annotated[Number, Field(ge=0)] | None = None
+
+    @property
+    def mixture(self) -> Mixture:
+        """The distribution of one source's initial frequency, chirp mass and distance."""
+        return _mixture(self)
+
+    def amplitude_sums(self, nu: Any, power: float) -> AmplitudeSums:
+        """The mean of A^`power` per source and per Hz, at the initial frequencies `nu` (Hz)."""
+        return AmplitudeSums(self.mixture, self.inclination == "isotropic", nu, power)
+
+    @property
+    def eccentric(self) -> bool:
+        """Whether any source has an eccentric orbit."""
+        return self.eccentricity_max > 0
+
+    @property
+    def log_mass_std(self) -> float:
+        """The standard deviation of ln M: sigma in Eq. (10)."""
+        return self._log_normal().std
+
+    @property
+    def log_mass_mean(self) -> float:
+        """The mean of ln(M / kg): mu in Eq. (10)."""
+        return self._log_normal().mean
+
+    @property
+    def typical_mass(self) -> float:
+        """The mean chirp mass (kg) that the detector sees, whatever the kind of population."""
+        mixture, groups = self.mixture, self.mixture.groups
+        shares = groups.share * (mixture.bands.counts[groups.band] if mixture.bands else 1)
+        return mixture.mass.moment(1) * float(np.average(np.exp(groups.log_mass), weights=shares))
+
+    @property
+    def adjustable(self) -> tuple[str, ...]:
+        """The keys that may be free in this kind of population."""
+        keys = ["count"]
+        if not (self.frequency_distribution or self.from_catalogue or self.from_plunges):
+            keys.append("slope")
+        keys += ["mass_mean", "mass_std"] if self.mass_mean is not None else []
+        return (*keys, *(["d_min", "d_max"] if self.d_max is not None else []))
+
+    def entries(self) -> dict[str, str]:
+        """The settings in everyday units, without options that are off."""
+        shown = {}
+        for key, value in self._changed().items():
+            dimension = _SHOWN.get(key.partition("_")[0]) if isinstance(value, float) else None
+            shown[key] = dimension.show(value) if dimension else str(value)
+        held = {"snr_reference": "held fixed"} if self.snr_reference else {}
+        return shown | held | {"count": f"{self.count:,.10g}"}
+
+    def describe(self) -> tuple[str, str]:
+        """The chirp masses and the distances, in a few words each."""
+        if listed := self.from_catalogue or self.from_plunges:
+            return f"{MASS.show(self.typical_mass)} on average", f"from {listed}"
+        masses = f"from {self.mass_distribution}"
+        if self.mass_mean is not None:
+            masses = f"{MASS.show(self.mass_mean)} ± {MASS.show(self.mass_std or 0.0)}"
+        if self.z_max is not None:
+            return masses, f"z = {self.z_min:.4g} to {self.z_max:.4g}"
+        if self.d_min is None or self.d_max is None:
+            return masses, f"from {self.distance_distribution or 'the Galaxy'}"
+        return masses, " to ".join(dict.fromkeys(map(DISTANCE.show, (self.d_min, self.d_max))))
+
+    def require_normalisable(self, slope: float) -> None:
+        """Refuse a `slope` with which this population's frequencies have no distribution."""
+        if abs(slope) > STEEPEST:
+            raise InputError(f"a slope of {slope:.4g} is too steep. Keep it within {STEEPEST:g}.")
+        if slope >= -1 and self.nu_max is None:
+            raise InputError(
+                f"a slope of {slope:.4g} cannot be normalised, as there would be infinitely many "
+                "sources at high frequencies. Keep the slope below -1, or set nu_max."
+            )
+
+    def _log_normal(self) -> LogNormal:
+        if self.mass_mean is None or self.mass_std is None:
+            raise InputError("This population's masses are not log-normal. Use its typical_mass.")
+        std = math.sqrt(math.log1p((self.mass_std / self.mass_mean) ** 2))
+        return LogNormal(math.log(self.mass_mean) - std**2 / 2, std)
+
+    def _implied(self) -> dict[str, Any]:
+        """The values that a table or a list gives to settings that are left out."""
+        if fit := self.from_catalogue:
+            return {"count": fit.count, "nu_min": fit.nu_min}
+        if self.frequency_distribution:
+            return {"nu_min": self.frequency_distribution.distribution.low}
+        if not self.from_plunges:
+            return {}
+        implied = {"nu_min": plunges.NU_MIN, "waveform": "newtonian"}
+        if self.plunge_rate is not None:
+            lowest = plunges.NU_MIN if math.isnan(self.nu_min) else self.nu_min
+            implied["count"] = self.plunge_rate / YEAR * self.from_plunges.inspiral_time(lowest)
+        return implied
+
+    @model_serializer(mode="wrap")
+    def _without_implied(self, serialise: Any) -> Any:
+        """So that a copy with another table or rate does not inherit this one's count."""
+        settings = serialise(self)
+        for key, value in self._implied().items():
+            if getattr(self, key) == value:
+                settings.pop(key, None)
+            elif key == "count":
+                settings.pop("plunge_rate", None)
+        return settings
+
+    @field_validator(*population_files.KEYS, mode="before")
+    @classmethod
+    def _read_numbers(cls, given: Any, info: ValidationInfo) -> Any:
+        stored = isinstance(given, Section) or (isinstance(given, Mapping) and "rows" in given)
+        return given if given is None or stored else population_files.read(info.field_name, given)
+
+    @field_validator("cosmology")
+    @classmethod
+    def _known_cosmology(cls, name: str) -> str:
+        return cosmology.cosmology_name(name)
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.d_min > self.d_max:
+    def _complete(self) -> Self:
+        implied, given = self._implied(), self._changed()
+        for key in ("count", "nu_min"):
+            if math.isnan(given[key]):
+                del given[key]
+        overruled = {key for key in given.keys() & implied.keys() if given[key] != implied[key]}
+        _require_one_of_each({k: v for k, v in given.items() if k in overruled or k not in implied})
+        if self.from_plunges and "waveform" in self.model_fields_set - given.keys():
             raise InputError(
-                f"d_min ({DISTANCE.show(self.d_min)}) is beyond d_max "
-                f"({DISTANCE.show(self.d_max)}). Lower d_min or raise d_max."
+                'from_plunges is a flow of true inspirals. Remove waveform = "linear".'
             )
+        vars(self).update(implied | given)
+        _require_whole(implied | given)
+        self._check_ranges()
+        self._check_effects()
+        return self
+
+    def _check_ranges(self) -> None:
+        ranges = (
+            ("d_min", "beyond", "d_max", DISTANCE.show),
+            ("nu_min", "not below", "nu_max", FREQUENCY.show),
+            ("z_min", "not below", "z_max", "{:g}".format),
+        )
+        for first, relation, last, show in ranges:
+            low, high = getattr(self, first), getattr(self, last)
+            if high is not None and (low > high or (low == high and first != "d_min")):
+                raise InputError(
+                    f"{first} ({show(low)}) is {relation} {last} ({show(high)}). Lower {first} or "
+                    f"raise {last}."
+                )
+        if self.z_max is not None and self.z_max < 2 * cosmology.NEAREST:
+            raise InputError("z_max is within the Local Group. Give d_min and d_max instead.")
+        if self.sky == "galaxy" and (self.d_min or 0) > galaxy.SUN_RADIUS:
+            raise InputError("d_min is beyond the centre of the Galaxy. Lower it, or remove it.")
         if self.eccentricity_min > self.eccentricity_max:
             raise InputError("eccentricity_min is above eccentricity_max. Raise eccentricity_max.")
+        self.require_normalisable(self.slope)
+        table = self.distance_distribution
+        reaching_zero = {
+            "Set d_min": self.sky == "galaxy" and self.d_min is None,
+            "Set z_min": self.z_max is not None and self.z_min == 0,
+            "Start distance_distribution above zero": table is not None and table.reaches_zero,
+        }
+        for remedy, reaches in reaching_zero.items():
+            if reaches and self.snr_max is None:
+                raise InputError(
+                    "sources may be arbitrarily near, so the fourth moment of the amplitude, "
+                    f"<D^-4>, diverges. {remedy}, or remove the loud sources with snr_max."
+                )
+
+    def _check_effects(self) -> None:
         if self.eccentric and self.waveform == "newtonian":
             raise InputError(
                 'eccentricity_max with waveform = "newtonian" is not supported, because the '
@@ -81,28 +287,56 @@ class Population(Section, Record):
                 "eccentricity_max with snr_max is not supported, because the cut knows only "
                 "circular sources. Turn one of the two off."
             )
-        return self
+        fit = self.from_catalogue
+        if fit and fit.mixture.groups.sign.min() < 0 and self.waveform == "newtonian":
+            raise InputError(
+                f'waveform = "newtonian" is not supported with {fit}, whose negative chirp rates '
+                "are no inspiral's. Remove it."
+            )
 
-    def entries(self) -> dict[str, str]:
-        """The settings in everyday units, without options that are off."""
-        dimensions = PARAMETERS | {"nu_min": FREQUENCY}
-        shown = {
-            key: dimension.show(value) if (dimension := dimensions.get(key)) else str(value)
-            for key, value in self._changed().items()
-        }
-        return shown | {"count": f"{self.count:,.10g}"}
 
-    @property
-    def eccentric(self) -> bool:
-        """Whether any source has an eccentric orbit."""
-        return self.eccentricity_max > 0
+def _require_one_of_each(given: Mapping[str, Any]) -> None:
+    """Refuse a setting that another replaces, or that means nothing without another."""
+    for key, value in given.items():
+        for other in population_files.replaced(key, value):
+            if other in given and (key, other) not in population_files.MAY_BE_SET:
+                name = 'sky = "galaxy"' if key == "sky" else key
+                raise InputError(f"{other} cannot go with {name}, which replaces it. Remove one.")
+    if given.get("sky") == "galaxy" and given.keys() & {"from_catalogue", "from_plunges"}:
+        raise InputError(
+            'sky = "galaxy" sets the distances, which the file has set. Use "disc" for directions.'
+        )
+    needs = dict.fromkeys(("z_min", "evolution", "cosmology"), "z_max")
+    for key, needed in (needs | {"plunge_rate": "from_plunges", "snr_against": "snr_max"}).items():
+        if key in given and needed not in given:
+            raise InputError(f"{key} has no effect without {needed}. Set that, or remove {key}.")
 
-    @property
-    def log_mass_std(self) -> float:
-        """The standard deviation of ln M: sigma in Eq. (10)."""
-        return math.sqrt(math.log1p((self.mass_std / self.mass_mean) ** 2))
 
-    @property
-    def log_mass_mean(self) -> float:
-        """The mean of ln(M / kg): mu in Eq. (10)."""
-        return math.log(self.mass_mean) - self.log_mass_std**2 / 2
+def _require_whole(given: Mapping[str, Any]) -> None:
+    if "from_plunges" in given and "count" not in given:
+        raise InputError("plunge_rate is missing. Give the number of plunges a year.")
+    replaced = {other for key in given for other in population_files.replaced(key, given[key])}
+    for key in ("count", "nu_min", "mass_mean", "mass_std", "d_min", "d_max"):
+        if key not in given and key not in replaced:
+            raise InputError(f"{key} is missing. Add it; `chirpfield init` writes a whole example.")
+
+
+@lru_cache(maxsize=32)
+def _mixture(population: Population) -> Mixture:
+    p: Any = population  # its validator has seen to it that each kind has the settings it needs
+    if p.from_catalogue:
+        return p.from_catalogue.mixture
+    if p.from_plunges:
+        return p.from_plunges.mixture(p.nu_min)
+    tables = p.frequency_distribution, p.mass_distribution, p.distance_distribution
+    frequency, mass, distance = (table and table.distribution for table in tables)
+    mixture = Mixture(
+        frequency or PowerLaw(p.nu_min, p.nu_max or math.inf, p.slope),
+        mass or p._log_normal(),
+        galaxy.distances(p.d_min) if p.sky == "galaxy" else distance or Shell(p.d_min, p.d_max),
+    )
+    if p.z_max is None:
+        return mixture
+    z_min = p.z_min or cosmology.NEAREST
+    groups, within = cosmology.redshift_slices(p.cosmology, z_min, p.z_max, p.evolution)
+    return replace(mixture, distance=within, groups=groups)

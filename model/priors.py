@@ -14,7 +14,7 @@ from ..common.tables import Record
 from .config.quantities import DISTANCE, MASS, parse_number
 from .config.section import Section
 from .config.si_values import si_array, si_float
-from .parameters import dimension_of
+from .parameters import Parameter
 
 Distribution = Literal["log-uniform", "uniform"]
 
@@ -22,6 +22,8 @@ DEFAULT_COUNT_RANGE = 3.0
 DEFAULT_RANGE = 1.5
 """Default priors span this factor either side of the scenario's value."""
 
+DEFAULT_SLOPE_RANGE = 0.5
+"""A slope's default prior is uniform within this much of it: a factor 3 in power over a decade."""
 
 _DIMENSIONS = {each.si_unit: each for each in (MASS, DISTANCE)}
 
@@ -121,27 +123,33 @@ class PriorSetting(Section):
             return str(bound)
         return bound.item() if isinstance(bound, np.generic) else bound
 
-    def resolve(self, name: str, fiducial: float) -> Prior:
-        """The prior on the free parameter `name`, whose value in the scenario is `fiducial`."""
-        parameter = name.rpartition(".")[2]
-        dimension = dimension_of(name)
-        read = dimension.parse if dimension else parse_number
-        factor = DEFAULT_COUNT_RANGE if parameter == "count" else DEFAULT_RANGE
+    def resolve(self, parameter: Parameter, fiducial: float) -> Prior:
+        """The prior on `parameter`, whose value in the scenario is `fiducial`."""
+        dimension, law = parameter.dimension, self.law
+        factor = DEFAULT_COUNT_RANGE if parameter.key == "count" else DEFAULT_RANGE
+        low, high, floor = fiducial / factor, fiducial * factor, 0.0
         try:
-            low = fiducial / factor if self.min is None else read(self.min)
-            high = fiducial * factor if self.max is None else read(self.max)
+            if not parameter.logarithmic:
+                if law != "uniform" and "law" in self.model_fields_set:
+                    raise InputError('a slope has no logarithm. Set law = "uniform", or remove it.')
+                low, high = fiducial - DEFAULT_SLOPE_RANGE, fiducial + DEFAULT_SLOPE_RANGE
+                law, floor = "uniform", -math.inf
+            read = dimension.parse if dimension else parse_number
+            low = low if self.min is None else read(self.min)
+            high = high if self.max is None else read(self.max)
+            if not parameter.logarithmic and low >= high:
+                raise InputError("the range is empty. Give a max above min.")
+            if not floor < low < high:
+                raise InputError(
+                    "the range is empty or reaches zero. Give a min above zero and a max above min."
+                )
         except InputError as error:
-            raise InputError(f"inference.priors.{name}: {error}") from None
-        if not 0 < low < high:
-            raise InputError(
-                f"inference.priors.{name}: the range is empty or reaches zero. "
-                "Give a min above zero and a max above min."
-            )
-        return Prior(low, high, self.law, dimension.si_unit if dimension else "")
+            raise InputError(f"inference.priors.{parameter.name}: {error}") from None
+        return Prior(low, high, law, dimension.si_unit if dimension else "")
 
 
 class Inference(Section):
-    """`free` lists "population.parameter" names; if left out, every population's count is free."""
+    """`free` lists names such as "emri.slope" or "noise.scale"; if left out, every count."""
 
     free: tuple[str, ...] | None = None
     priors: dict[str, PriorSetting] = Field(default_factory=dict)

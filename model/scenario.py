@@ -5,6 +5,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,20 +17,34 @@ from ..common.errors import InputError, NoEffectWarning, suggestion
 from ..common.tables import Displayed, Table
 from ..common.types import Array
 from .config import toml_file
-from .config.quantities import DISTANCE, FREQUENCY, MASS, TIME
+from .config.quantities import FREQUENCY, TIME
 from .config.section import CLASS_KEY, Origin, Section, origin, require_plausible
 from .config.si_values import si_value
 from .data import Spectrum
+from .distributions import confusion
+from .distributions.confusion import ReferenceNoise
 from .gaps import Gaps
 from .grid import Grid
 from .noise import Noise
-from .parameters import dimension_of, show, si_parameters
-from .population import PARAMETERS, Population
+from .parameters import Parameter, show, si_parameters
+from .population import Population
 from .priors import Inference, Prior, PriorSetting
 from .sky import Orbit
 from .theory_options import TERMS, Theory
 
 _TYPED, _STORED = Origin(needs_units=True), Origin(needs_units=True, stored=True)
+
+_IN_TABLES = (
+    "curve",
+    "count",
+    "nu_min",
+    "mass_mean",
+    "mass_std",
+    "d_min",
+    "d_max",
+    "z_min",
+    "z_max",
+)
 
 _SECTIONS = (Grid, Noise, Population, Orbit, Gaps, Theory, Inference, PriorSetting)
 
@@ -75,10 +90,12 @@ class Scenario(Section, Displayed):
             )
         text, folder = toml_file.read_source(source)
         overrides = _dotted({} if overrides is None else overrides)
-        if "noise.curve" in overrides:  # typed by the caller, so not relative to the file
-            folder = Path()
         try:
-            return cls._read(_edited(toml_file.parse(text), overrides, folder), _TYPED)
+            tables = toml_file.parse(text)
+            toml_file.anchor_population_files(tables, folder)
+            if "noise.curve" in overrides:  # typed by the caller, so not relative to the file
+                folder = Path()
+            return cls._read(_edited(tables, overrides, folder), _TYPED)
         except InputError as error:
             raise InputError(f"Scenario {source}: {error}") from None
 
@@ -130,45 +147,88 @@ class Scenario(Section, Displayed):
         return tuple(f"{name}.count" for name, p in self.populations.items() if p.count > 0)
 
     @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """What each free parameter is."""
+        return tuple(map(Parameter.named, self.free))
+
+    @property
     def fiducial(self) -> Array:
         """The scenario's own values of the free parameters, in SI units."""
-        parts = (name.rpartition(".") for name in self.free)
-        return np.array([getattr(self.populations[name], key) for name, _, key in parts])
+        owners: dict[Any, Any] = {None: self.noise} | self.populations
+        return np.array([getattr(owners[each.owner], each.key) for each in self.parameters])
 
     @property
     def priors(self) -> tuple[Prior, ...]:
         """The prior of each free parameter."""
         return tuple(
-            self.inference.priors.get(name, PriorSetting()).resolve(name, float(value))
-            for name, value in zip(self.free, self.fiducial, strict=True)
+            self.inference.priors.get(each.name, PriorSetting()).resolve(each, float(value))
+            for each, value in zip(self.parameters, self.fiducial, strict=True)
         )
+
+    def to_coordinates(self, values: Any) -> Array:
+        """From SI values, as (..., parameters), to the coordinates of derivatives and forecasts.
+
+        These are unbounded: the logarithm of a positive parameter, and a slope itself.
+        """
+        coordinates = np.array(values, float)
+        return np.log(coordinates, out=coordinates, where=self._logarithmic)
+
+    def from_coordinates(self, coordinates: Any) -> Array:
+        """The inverse of `to_coordinates`."""
+        values = np.array(coordinates, float)
+        return np.exp(values, out=values, where=self._logarithmic)
 
     def at(self, parameters: Sequence[Any] | Mapping[str, Any] | Array) -> Self:
         """A copy with other values of the free parameters. Default priors move with them.
+
+        The amplitude above which sources are removed stays where it is: an analyst knows the
+        threshold that was used, so it is no source of information on the parameters.
 
         Args:
             parameters: One value for each of `free`, in that order or by name: a number in SI
                 units, or an astropy quantity.
         """
         values = si_parameters(self.free, parameters)
-        if not np.all((values > 0) & np.isfinite(values)):
+        if not np.all(((values > 0) | ~self._logarithmic) & np.isfinite(values)):
             raise InputError(
                 f"Got the parameters {values}. Give one positive, finite SI value for each of: "
-                f"{', '.join(self.free)}."
+                f"{', '.join(self.free)}. Only a slope may be negative."
             )
-        changes = {n: {"d_min": p.d_min, "d_max": p.d_max} for n, p in self.populations.items()}
-        for free, value in zip(self.free, values.tolist(), strict=True):
-            if dimension := dimension_of(free):
-                try:
-                    require_plausible(value, dimension)
-                except InputError as error:
-                    raise InputError(f"{free}: {error}") from None
-            name, _, key = free.rpartition(".")
-            changes[name][key] = value
-        for shell in changes.values():  # sources lie between the two, whichever is larger
-            shell["d_min"], shell["d_max"] = sorted((shell["d_min"], shell["d_max"]))
-        populations = {name: p._with(changes[name]) for name, p in self.populations.items()}
-        return self._with({"populations": populations})
+        changes: dict[str | None, dict[str, Any]] = {name: {} for name in (None, *self.populations)}
+        for parameter, value in zip(self.parameters, values.tolist(), strict=True):
+            self._require_possible(parameter, value)
+            changes[parameter.owner][parameter.key] = value
+        populations = {}
+        for name, population in self.populations.items():
+            if population.d_max is not None:  # sources lie between the two, whichever is larger
+                ends = [changes[name].get(k, getattr(population, k)) for k in ("d_min", "d_max")]
+                changes[name] |= {"d_min": min(ends), "d_max": max(ends)}
+            if population.snr_max and (changes[None] or population.snr_against == "confusion"):
+                changes[name]["snr_reference"] = self._reference_noise(population)
+            populations[name] = population._with(changes[name])
+        return self._with({"populations": populations, "noise": self.noise._with(changes[None])})
+
+    def with_fixed_cuts(self) -> Self:
+        """A copy whose cuts stay where they are when its noise or its populations are changed."""
+        fixed = {
+            name: population._with({"snr_reference": self._reference_noise(population)})
+            for name, population in self.populations.items()
+            if population.snr_max is not None
+        }
+        return self._with({"populations": self.populations | fixed})
+
+    @property
+    def _logarithmic(self) -> Any:
+        return np.array([parameter.logarithmic for parameter in self.parameters], bool)
+
+    def _require_possible(self, parameter: Parameter, value: float, what: str = "") -> None:
+        try:
+            if parameter.dimension:
+                require_plausible(value, parameter.dimension)
+            if parameter.key == "slope":
+                self.populations[str(parameter.owner)].require_normalisable(value)
+        except InputError as error:
+            raise InputError(f"{what}{parameter.name}: {error}") from None
 
     @property
     def gap_intervals(self) -> Array:
@@ -187,8 +247,8 @@ class Scenario(Section, Displayed):
     def resolved_amplitude(self, population: Population, nu: Any) -> Any:
         """The amplitude above which a source is resolved, and so removed. This cut is ours.
 
-        A steady sinusoid has the signal-to-noise ratio A sqrt(T_obs / S_n(nu)). S_n is the
-        instrument's noise alone, and T_obs = t_max - t_min, or one window if that is longer.
+        A steady sinusoid has the signal-to-noise ratio A sqrt(T_obs / S(nu)). S is the noise
+        that `snr_against` names, and T_obs = t_max - t_min, or one window if that is longer.
 
         Args:
             population: The population whose `snr_max` sets the cut.
@@ -199,8 +259,19 @@ class Scenario(Section, Displayed):
         nu = si_value(nu, "Hz", "nu")
         if population.snr_max is None:
             return np.full(np.shape(nu), math.inf)
-        observed = max(self.grid.t_max - self.grid.t_min, self.grid.window)
-        return population.snr_max * np.sqrt(self.noise.psd(nu) / observed)
+        psd = self._reference_noise(population).psd(nu)
+        return population.snr_max * np.sqrt(psd / self._observed)
+
+    @property
+    def _observed(self) -> float:
+        return max(self.grid.t_max - self.grid.t_min, self.grid.window)
+
+    def _reference_noise(self, population: Population) -> ReferenceNoise:
+        if population.snr_reference is not None:
+            return population.snr_reference
+        if population.snr_against == "instrument":
+            return ReferenceNoise(instrument=self.noise)
+        return _with_foreground(self.noise, self._observed, tuple(self.populations.values()))
 
     def matching(self, spectrum: Spectrum) -> Self:
         """This scenario with the gaps of `spectrum`, if its theory can describe that spectrum.
@@ -248,13 +319,7 @@ class Scenario(Section, Displayed):
     def table(self) -> Table:
         """The populations, one a row."""
         rows = [
-            [
-                name,
-                f"{p.count:,.0f}",
-                FREQUENCY.show(p.nu_min),
-                f"{MASS.show(p.mass_mean)} ± {MASS.show(p.mass_std)}",
-                " to ".join(dict.fromkeys(map(DISTANCE.show, (p.d_min, p.d_max)))),
-            ]
+            [name, f"{p.count:,.0f}", FREQUENCY.show(p.nu_min), *p.describe()]
             for name, p in self.populations.items()
         ]
         columns = ["population", "sources", "above", "chirp mass", "distance"]
@@ -270,7 +335,7 @@ class Scenario(Section, Displayed):
         }
         for section, settings in sections.items():
             for key, value in settings.items():
-                if key not in (*PARAMETERS, "nu_min", "curve"):
+                if key not in _IN_TABLES:
                     yield f"{section}.{key}", str(value)
         if len(gaps := self.gap_intervals):
             yield "gaps", f"{len(gaps):,}, lasting {TIME.show(np.diff(gaps).sum())} in all"
@@ -294,7 +359,7 @@ class Scenario(Section, Displayed):
         if len(self.gap_intervals) and self.orbit.doppler:
             raise InputError("gaps with orbit.doppler are not supported. Turn one of the two off.")
         for name, population in self.populations.items():
-            if population.sky != "isotropic" and not self.orbit.doppler:
+            if population.sky == "disc" and not self.orbit.doppler:
                 raise InputError(
                     f"populations.{name}.sky has no effect on a detector at rest. "
                     "Set orbit.doppler = true, or remove it."
@@ -308,7 +373,8 @@ class Scenario(Section, Displayed):
 
     @model_validator(mode="after")
     def _check_free(self) -> Self:
-        known = [f"{name}.{key}" for name in self.populations for key in PARAMETERS]
+        owners: list[Any] = [*self.populations.items(), ("noise", self.noise)]
+        known = [f"{name}.{key}" for name, owner in owners for key in owner.adjustable]
         for key, names in (("free", self.free), ("priors", self.inference.priors)):
             for name in names:
                 if name not in known:
@@ -316,15 +382,19 @@ class Scenario(Section, Displayed):
                         f"inference.{key}: there is no parameter {name!r}. "
                         f"{suggestion(name, known)}"
                     )
-        for name, value in zip(self.free, self.fiducial, strict=True):
+        for parameter, value in zip(self.parameters, self.fiducial, strict=True):
+            name = parameter.name
             if self.free.count(name) > 1:
                 raise InputError(f"inference.free lists {name!r} twice. Keep one.")
-            if value == 0:
+            if value == 0 and parameter.logarithmic:
                 raise InputError(
                     f"{name} is zero, so it cannot be free. Raise it, or take it out of "
                     "inference.free."
                 )
-        _ = self.priors
+        for parameter, prior in zip(self.parameters, self.priors, strict=True):
+            if not parameter.logarithmic:
+                for end in (prior.low, prior.high):
+                    self._require_possible(parameter, end, "the prior on ")
         return self
 
     @model_validator(mode="after")
@@ -345,6 +415,22 @@ class Scenario(Section, Displayed):
                     "to inference.free, or remove the prior."
                 )
         return self
+
+
+@lru_cache(maxsize=8)
+def _with_foreground(
+    noise: Noise, duration: float, populations: tuple[Population, ...]
+) -> ReferenceNoise:
+    """Sources that are judged against the instrument alone leave their share of it too."""
+    nu, solved, known = confusion.FREQUENCIES, [], np.zeros(len(confusion.FREQUENCIES))
+    for population in populations:
+        sums, snr = population.amplitude_sums(nu, 2), population.snr_max or math.inf
+        if population.snr_against == "confusion" and population.snr_reference is None:
+            solved.append((population.count, sums, snr))
+        else:
+            psd = (population.snr_reference or noise).psd(nu)
+            known += population.count * sums.total(snr * np.sqrt(psd / duration))
+    return confusion.with_foreground(noise, duration, known, solved)
 
 
 def _warn(message: str) -> None:

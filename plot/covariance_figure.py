@@ -77,7 +77,7 @@ def covariance(scenario: Scenario, frequency: Hertz | None = None) -> Figure:
 
 def _marked_masses(population: Population, covariance: CovarianceMap) -> list[float]:
     """The mean mass, and two deviations to either side if their tracks can be told apart."""
-    mean, spread = population.mass_mean, 2 * population.mass_std
+    mean, spread = population.typical_mass, 2 * (population.mass_std or 0.0)
     if covariance.slope(mean + spread) - covariance.slope(mean) < _DISTINCT_SLOPES:
         return [mean]
     return [mass for mass in (mean - spread, mean, mean + spread) if mass > 0]

@@ -54,6 +54,8 @@ def direct_sum(
                 orbit = np.cos(2 * math.pi * (t / YEAR).astype(float) - source.longitude[0])
                 turns += frequency * ORBIT_DELAY * math.cos(source.latitude[0]) * orbit
             envelope = amplitude * growth * _fade((2 * dt * frequency).astype(float))
+            if (final := source.final_frequency) is not None and 2 * dt * final[0] < FADE_START:
+                envelope = amplitude * growth * (frequency < final[0])
             total += envelope * np.cos(2 * math.pi * (turns - np.rint(turns)).astype(float) + phase)
     return Strain(total, record.t0, record.dt)
 

@@ -1,4 +1,4 @@
-"""One realisation of a scenario: every source drawn and emitted, plus noise, less the gaps."""
+"""One realisation of a scenario: every source drawn and injected, plus noise, less the gaps."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -15,8 +15,8 @@ from ..model.seeds import Seed, resolve_seed, stream
 from ..model.waveform import Waveform
 from .instrument_noise import coloured_noise
 from .population.harmonics import highest_harmonic
-from .population.intrinsic import Run, count_shells, draw_births, in_batches
-from .population.observables import birth_range, emitted_sources
+from .population.intrinsic import SourceRange, count_shells, draw_parameters, in_batches
+from .population.observables import initial_range, observed_sources
 from .sources import Sources, in_chunks
 from .synthesis.filterbank import Band
 from .synthesis.record import Recording
@@ -25,7 +25,7 @@ from .time_sampling import emitted_band, sampling
 from .transform.gap_taper import blank_gaps
 
 BATCH = 2**16
-"""Sources that one task draws and emits. It is fixed, so that sums ignore the thread count."""
+"""Sources that one task draws and injects. It is fixed, so that sums ignore the thread count."""
 
 LOWEST_NOISE = 0.1
 """Where the band's margin reaches zero, noise still stops near this fraction of f_min."""
@@ -44,11 +44,19 @@ def simulate(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Strain:
-    """The strain of one universe drawn from `scenario`, with its noise, and NaN in its gaps.
+    """The strain of one realisation drawn from `scenario`, with its noise, and NaN in its gaps.
 
-    Only sources that reach the grid's band are emitted. A `catalogue`, whole or as a stream of
-    pieces, takes the place of the populations, or joins them if `keep_populations` is set. Its
-    sources are linear chirps. One `seed` gives the same bits on any number of `threads`.
+    Only sources that reach the grid's band are injected, each as Eq. (4) of Ji & Dai unless its
+    population has another waveform.
+
+    Args:
+        scenario: What to simulate.
+        seed: One seed gives the same bits on any number of threads. By default it is fresh.
+        catalogue: Sources, whole or as a stream of pieces, to take the place of the populations.
+            They are linear chirps.
+        keep_populations: Whether the populations join the catalogue instead.
+        threads: How many to use; by default one a core.
+        progress: True for a bar, or a function of (stage, done, total).
     """
     if keep_populations and catalogue is None:
         raise InputError(
@@ -60,7 +68,7 @@ def simulate(
     names = scenario.populations if catalogue is None or keep_populations else {}
     shells = {name: _shells(scenario, name, seed) for name in names}
     expected = (
-        sum(run.count for runs in shells.values() for run in runs) if catalogue is None else 0
+        sum(shell.count for each in shells.values() for shell in each) if catalogue is None else 0
     )
     done = 0
     tasks = _tasks(scenario, seed, shells, [] if catalogue is None else catalogue)
@@ -76,13 +84,19 @@ def simulate(
 
 @public
 def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]]:
-    """The sources that `simulate` emits for this seed, in pieces, with their population's name.
+    """The sources that `simulate` injects for this seed, in pieces, with their population's name.
 
     Eccentric sources come as their harmonics, each a circular source.
+
+    Args:
+        scenario: What was simulated.
+        seed: The seed that the strain was made with.
     """
     for name, population in scenario.populations.items():
         for batch in in_batches(_shells(scenario, name, seed), _batch_size(population)):
-            sources = emitted_sources(scenario, population, draw_births(population, batch))
+            sources = observed_sources(
+                scenario, population, draw_parameters(population.mixture, batch)
+            )
             if len(sources):
                 yield name, sources
 
@@ -102,7 +116,7 @@ def record_strain(
 def _tasks(
     scenario: Scenario,
     seed: Seed,
-    shells: dict[str, list[Run]],
+    shells: dict[str, list[SourceRange]],
     catalogue: Sources | Iterable[Sources],
 ) -> Iterator[Callable[[], Outcome]]:
     t0, dt, size = sampling(scenario)
@@ -115,27 +129,27 @@ def _tasks(
         (key,) = stream(seed, "noise").generate_state(1, np.uint64)
         return 0, [coloured_noise(scenario.noise, low, dt, size, key)]
 
-    def drawn(population: Population, batch: list[Run]) -> Outcome:
-        births = draw_births(population, batch)
-        sources = emitted_sources(scenario, population, births)
-        return len(births.tags), inject(sources, record(population.waveform))
+    def drawn(population: Population, batch: list[SourceRange]) -> Outcome:
+        parameters = draw_parameters(population.mixture, batch)
+        sources = observed_sources(scenario, population, parameters)
+        return len(parameters.tags), inject(sources, record(population.waveform))
 
     def listed(sources: Sources) -> Outcome:
         return len(sources), inject(sources, record("linear"))
 
     if not scenario.noise.silent:
         yield noise
-    for name, runs in shells.items():
+    for name, ranges in shells.items():
         population = scenario.populations[name]
-        for batch in in_batches(runs, _batch_size(population)):
+        for batch in in_batches(ranges, _batch_size(population)):
             yield partial(drawn, population, batch)
     for sources in in_chunks(catalogue, CHUNK):
         yield partial(listed, sources)
 
 
-def _shells(scenario: Scenario, name: str, seed: Seed) -> list[Run]:
+def _shells(scenario: Scenario, name: str, seed: Seed) -> list[SourceRange]:
     population = scenario.populations[name]
-    return count_shells(name, population, *birth_range(scenario, population), seed)
+    return count_shells(name, population, *initial_range(scenario, population), seed)
 
 
 def _batch_size(population: Population) -> int:

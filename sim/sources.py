@@ -32,6 +32,7 @@ class Sources:
         longitude: The ecliptic longitude (rad), which they need too.
         eccentricity: If it is given, the other values are those of the circular orbit of the same
             period, and the source is a sum of harmonics.
+        final_frequency: If it is given, a Newtonian inspiral ends when it reaches this (Hz).
     """
 
     frequency: Array
@@ -41,6 +42,7 @@ class Sources:
     latitude: Array | None = None
     longitude: Array | None = None
     eccentricity: Array | None = None
+    final_frequency: Array | None = None
 
     def __post_init__(self) -> None:
         for name in ("frequency", "chirp_rate", "amplitude", "phase"):
@@ -85,6 +87,7 @@ _UNITS = {
     "latitude": "rad",
     "longitude": "rad",
     "eccentricity": "",
+    "final_frequency": "Hz",
 }
 _POLE = np.pi / 2 + 1e-4  # leaves room for a catalogue's rounding
 

@@ -7,7 +7,8 @@ nor sees a constant shift. But the Fourier transform of H(f, tau) over f, at the
 
 with z = 4 pi f (R / c) cos(beta) sin(Omega u / 2). A track is the product of two of these,
 averaged over the sky and transformed back. Its difference from the plain track is smooth in f
-and in theta = arctan(2 pi r T^2), and depends on no free parameter, so it is tabulated once.
+and in theta = arctan(2 pi r T^2), and depends on the sky alone, so it is tabulated once.
+The paper leaves the orbit out: this is ours.
 """
 
 import math
@@ -16,14 +17,14 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
-from numpy.polynomial.hermite_e import hermegauss
-from numpy.polynomial.legendre import leggauss
+from scipy.special import diric
 
 from ...common.errors import InputError
 from ...common.jit import kernel
 from ...common.types import Array
 from ...model import Grid, sky
 from ..interpolation.chebyshev_panels import ORDER
+from ..population.sky_distribution import SkyDistribution
 from ..solvers.blocks import last_row
 from ..terms import track_profile
 
@@ -34,6 +35,7 @@ MAX_SHIFT = 12.0
 """The largest Doppler shift that the table resolves, in units of 1 / (2 pi T)."""
 
 _ANGLES = 32
+_COSINES, _LONGITUDES = 12, 41  # a window passes about ten sidebands either way
 _OFFSET_STEP = 1 / 6  # in track widths
 _STENCIL = 6
 
@@ -51,26 +53,40 @@ def require_supported(grid: Grid) -> None:
         )
 
 
-@lru_cache(maxsize=2)
-def directions(law: str) -> tuple[Array, Array, Array]:
-    """Quadrature over the sky: cos(ecliptic latitude), ecliptic longitude and weight."""
-    if law == "isotropic":
-        sines, weights = leggauss(16)
-        longitudes = np.linspace(0, 2 * math.pi, 48, endpoint=False)
-        cosines, longitude = np.meshgrid(np.sqrt(1 - sines[8:] ** 2), longitudes)
-        return cosines.ravel(), longitude.ravel(), np.tile(weights[8:], 48) / 48
-    along = np.linspace(-5.5, 5.5, 75)
-    across, across_weights = hermegauss(5)
-    l, b = np.meshgrid(sky.DISC_LONGITUDE_STD * along, sky.DISC_LATITUDE_STD * across)
-    galactic = np.stack([np.cos(b) * np.cos(l), np.cos(b) * np.sin(l), np.sin(b)])
-    x, y, _ = sky.GALACTIC_TO_ECLIPTIC @ galactic.reshape(3, -1)
-    weights = np.outer(across_weights, np.exp(-(along**2) / 2)).ravel()
-    return np.hypot(x, y), np.arctan2(y, x), weights / weights.sum()
+@lru_cache(maxsize=4)
+def _directions(distribution: SkyDistribution, frequency: float) -> tuple[Array, Array, Array]:
+    """Quadrature over the sky: cos(ecliptic latitude), ecliptic longitude and weight.
+
+    The shift is smooth in the two, and even in latitude. So mirror images are joined, and a sky of
+    many nodes is interpolated onto a few: polynomials in the cosine, and harmonics in longitude.
+    """
+    (latitude, longitude), weights = distribution.directions, distribution.weights(frequency)
+    if distribution.name == "isotropic":
+        return np.cos(latitude[latitude > 0]), longitude[latitude > 0], 2 * weights[latitude > 0]
+    if len(weights) <= _COSINES * _LONGITUDES:
+        return np.cos(latitude), longitude, weights
+    cosines, longitudes, by_cosine, by_longitude = _interpolation(
+        SkyDistribution(distribution.name)
+    )
+    nodes = np.meshgrid(cosines, longitudes, indexing="ij")
+    return nodes[0].ravel(), nodes[1].ravel(), ((by_cosine.T * weights) @ by_longitude).ravel()
 
 
-def shift_moments(grid: Grid, law: str, times: Array) -> tuple[Array, Array]:
+@lru_cache(maxsize=1)
+def _interpolation(distribution: SkyDistribution) -> tuple[Array, Array, Array, Array]:
+    """The few cosines and longitudes, and the share of each in every one of the many nodes."""
+    latitude, longitude = distribution.directions
+    nodes, longitudes = chebpts1(_COSINES), np.arange(_LONGITUDES) * 2 * math.pi / _LONGITUDES
+    at_nodes, between = (chebvander(x, _COSINES - 1) for x in (nodes, 2 * np.cos(latitude) - 1))
+    by_longitude = diric(longitude[:, None] - longitudes, _LONGITUDES)
+    return (nodes + 1) / 2, longitudes, between @ np.linalg.inv(at_nodes), by_longitude
+
+
+def shift_moments(
+    grid: Grid, distribution: SkyDistribution, frequency: float, times: Array
+) -> tuple[Array, Array]:
     """The mean and the variance of observed over emitted frequency, in windows at `times`."""
-    cosine, longitude, weight = directions(law)
+    cosine, longitude, weight = _directions(distribution, frequency)
     phase = sky.ORBIT_RATE * times[:, None] - longitude
     smoothing = math.exp(-((sky.ORBIT_RATE * grid.window) ** 2) / 4)
     mean = -SPEED * smoothing * (cosine * np.sin(phase)) @ weight
@@ -79,13 +95,16 @@ def shift_moments(grid: Grid, law: str, times: Array) -> tuple[Array, Array]:
 
 
 def track_sum(
-    grid: Grid, law: str, centres: Array, rates: Array, weights: Array
+    grid: Grid, distribution: SkyDistribution, centres: Array, rates: Array, weights: Array
 ) -> Callable[[Array], Array]:
-    """Like `track.sum_tracks`, as a function of the offsets, at the mean frequencies `centres`."""
-    table = _correction(grid, law)
+    """Like `track_profile.sum_tracks`, as a function of the offsets, for `rates` of one sign.
+
+    `centres` are the mean frequencies of the pairs of pixels.
+    """
+    table = _correction(grid, distribution, float(np.sign(rates[0])))
     low, high = _band(grid)
     by_frequency = chebvander(2 * (centres - low) / (high - low) - 1, table.shape[-1] - 1)
-    angles = np.arctan(rates * grid.window / grid.resolution)
+    angles = np.arctan(np.abs(rates) * grid.window / grid.resolution)
     by_angle = chebvander(4 / math.pi * angles - 1, _ANGLES - 1)
     widths = grid.track_width(rates)
     heights = weights * (grid.resolution / widths)
@@ -104,8 +123,8 @@ def _band(grid: Grid) -> tuple[float, float]:
     return grid.f_min, grid.f_min + (last_row(grid) + ORDER) * grid.df
 
 
-@lru_cache(maxsize=2)
-def _correction(grid: Grid, law: str) -> Array:
+@lru_cache(maxsize=4)
+def _correction(grid: Grid, distribution: SkyDistribution, sign: float) -> Array:
     """Chebyshev coefficients of the change in a track: (m1, m2, offset, angle, frequency)."""
     low, high = _band(grid)
     half_count = math.ceil(
@@ -120,10 +139,11 @@ def _correction(grid: Grid, law: str) -> Array:
     frequency_nodes = chebpts1(6 + math.ceil(3 * math.pi * (high - low) * sky.ORBIT_DELAY))
     frequencies = low + (high - low) * (frequency_nodes + 1) / 2
     angle_nodes = chebpts1(_ANGLES)
+    skies = {f: _directions(distribution, f) for f in frequencies.tolist()}
     change = (
         np.array(
             [
-                [_sky_average(grid, law, f, angle, delays) for f in frequencies]
+                [_sky_average(grid, nodes, f, sign * angle, delays) for f, nodes in skies.items()]
                 for angle in math.pi / 4 * (angle_nodes + 1)
             ]
         )
@@ -137,9 +157,11 @@ def _correction(grid: Grid, law: str) -> Array:
     return np.ascontiguousarray(np.moveaxis(table, -1, 2))
 
 
-def _sky_average(grid: Grid, law: str, f: float, angle: float, delays: Array) -> Array:
+def _sky_average(
+    grid: Grid, directions: tuple[Array, Array, Array], f: float, angle: float, delays: Array
+) -> Array:
     """The product of two pixels' transforms at `delays`, averaged over the sky: (v, m1, m2)."""
-    cosine, longitude, weight = directions(law)
+    cosine, longitude, weight = directions
     turn = sky.ORBIT_RATE * grid.window
     z = 4 * math.pi * f * sky.ORBIT_DELAY * np.sin(turn * delays * math.cos(angle) / 2)
     order = math.ceil(np.abs(z).max() + 4 * np.abs(z).max() ** (1 / 3) + 2)

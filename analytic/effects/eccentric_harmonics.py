@@ -1,4 +1,4 @@
-"""The four-point term between different harmonics of one eccentric source.
+"""The four-point term between different harmonics of one eccentric source. It is ours.
 
 Harmonics with frequency factors k1 and k2 correlate pixels near f2 / f1 = k2 / k1, however far
 apart. These entries are for validation: they lie outside the band that the solvers hold.
@@ -13,38 +13,46 @@ from ...common.jit import kernel
 from ...common.types import Array
 from ...model import Grid
 from ...model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
-from ..population.chirp_rate_density import TAIL, Births, birth_density, births
-from ..population.weighted_distribution import SourceLaw
+from ..population.ladder import Ladder, seen_density
+from ..population.weighted_distribution import weighted_distributions
 from ..terms.four_point import FourPoint
 from ..terms.track_profile import REACH
+
+_LEAST_SHARPNESS = 4.0  # as in `chirp_rate_density`, where no track is sharper
 
 
 def between_harmonics(term: FourPoint, f: Array, tau: Array) -> Array:
     """<H11 H22> from unequal harmonics, for pairs of pixels at `f` and `tau`, each (pairs, 2)."""
     grid: Grid = term.setting.grid
-    law = SourceLaw(term.population, 4)
-    e, weights = law.eccentricities
+    (distribution,) = weighted_distributions(term.setting, term.population, 4)
+    if (extent := distribution.extent(term.population.nu_min, math.inf)) is None:
+        return np.zeros(len(f))
+    e, weights = distribution.eccentricities
     n = np.arange(1.0, harmonic_count(term.population.eccentricity_max) + 1)[:, None]
     powers = harmonic_amplitude(n, e) ** 2 * np.sqrt(weights)
+    # Two pixels fix ln r to T over the time between them, or since t = 0.
     span = max(np.abs(grid.times).max(), grid.times[-1] - grid.times[0], grid.window)
-    step = 1 / math.hypot(1.5 / law.rate_std, span / grid.window)
-    scores = np.arange(-(TAIL + 2) * law.rate_std, TAIL * law.rate_std, step)
+    ladder = distribution.ladder(math.hypot(span / grid.window, _LEAST_SHARPNESS))
+    step = 1 / math.hypot(1.5 / ladder.width, span / grid.window)
+    # Rates are scaled from the present frequency, which drift has put above the initial one.
+    beyond = 12 * ladder.width if distribution.tabulated else 0.0
+    slowest = extent.slowest - (extent.typical - extent.slowest) / 3
     total = _sum_harmonics(
-        births(law),
+        ladder,
         powers,
         chirp_enhancement(e),
-        law.weighted_rate_mean + scores,
+        np.arange(slowest - beyond, extent.fastest + beyond, step),
         f,
         tau,
-        (grid.window, grid.resolution, grid.birth_limit),
+        (grid.window, grid.resolution, grid.max_initial_frequency),
         term.setting.theory.edge,
     )
-    return step * law.distance_moment() / 16 * total
+    return step / 16 * total
 
 
 @kernel
 def _sum_harmonics(
-    law: Births,
+    ladder: Ladder,
     powers: Array,
     enhancements: Array,
     log_rates: Array,
@@ -53,8 +61,8 @@ def _sum_harmonics(
     scales: tuple[float, float, float],
     edge: bool,
 ) -> Array:
-    """Pixel i sees births in a Gaussian about f_i / k_i - r tau_i. Integrate the product."""
-    window, resolution, birth_limit = scales
+    """Pixel i sees initial frequencies about f_i / k_i - r tau_i. Integrate the product."""
+    window, resolution, limit = scales
     total = np.zeros(len(f))
     rates_at_one = np.exp(log_rates)
     for i, a, b in np.ndindex(len(f), len(powers), len(powers)):
@@ -74,7 +82,7 @@ def _sum_harmonics(
             if miss > REACH**2:
                 continue
             nu, variance = (nu1 * var2 + nu2 * var1) / (var1 + var2), 1 / (1 / var1 + 1 / var2)
-            log_rate, highest = log_rates[k] + math.log(scaling), birth_limit / max(k1, k2)
+            log_rate, highest = log_rates[k] + math.log(scaling), limit / max(k1, k2)
             heights = resolution**2 / (2 * k1 * k2 * math.sqrt(var1 * var2))
             total[i] += (
                 powers[a, e]
@@ -82,6 +90,6 @@ def _sum_harmonics(
                 * heights
                 * math.sqrt(2 * math.pi * variance)
                 * math.exp(-miss / 2)
-                * birth_density(law, nu, variance, log_rate, highest, True, edge)
+                * seen_density(ladder, nu, variance, log_rate, highest, True, edge)
             )
     return total

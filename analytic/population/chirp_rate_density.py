@@ -1,217 +1,244 @@
 """How much A^power passes through a point of the time-frequency plane, at each chirp rate.
 
-G(f, tau, r) d ln r df is the mean of A^power, counting a source only if it is at frequency f at
-time tau with chirp rate r. The mean spectrum is its sum over r, and the four-point term its sum
-against the shape of a track. The sum runs on a uniform lattice in ln r, which converges
-exponentially once the step resolves both.
+G(f, tau, r) d ln |r| df is the mean of A^power, counting a source only if it is at frequency f at
+time tau with chirp rate r. The mean spectrum, Eq. (15) of Ji & Dai, is its sum over r, and the
+four-point term, Eq. (19), its sum against the shape of a track. The sum runs on a uniform lattice
+in ln |r|, which converges exponentially once the step resolves both. This quadrature is ours.
 """
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from ...common.jit import kernel
 from ...common.types import Array
-from ...model import Scenario
-from .weighted_distribution import AMPLITUDE, CUT_WIDTH, SourceLaw
+from .ladder import Ladder, seen_density
+from .weighted_distribution import TAIL, Extent, WeightedDistribution
 
-TAIL = 6.5
-"""The mass law is followed to this many standard deviations, where it is 7e-10 of its peak."""
+_STEP = 2**-0.25
+"""The greatest step, in standard deviations. The sum over a Gaussian errs by
+2 exp(-2 pi^2 / step^2), which is 1e-12 here."""
 
 _FINEST_STEP = 2.0**-12
+"""In ln r: a quarter of the narrowest spread of rates that a population is given."""
+
+_WINDOWS = 3.0
+"""A window sees this many T either way, where its power has fallen to 1e-4."""
+
+_WIDTHS = 4.0
+"""And this many 1 / (2 pi T) either way in frequency, where it has fallen to 1e-7."""
+
+_PROFILE_WIDTH = 0.02
+"""In ln nu: the narrowest feature that a cut or a table leaves in the distribution of frequency."""
+
+_RUNG_REACH = 7.0
+"""How far rungs reach past a table's ends, in spacings: 4 by the stencil, 3 by their width."""
 
 
 @dataclass(frozen=True)
 class RateDensity:
-    """`weights[..., k]` is G d ln r at the chirp rate `rates[k]`."""
+    """`weights[..., k]` is G d ln |r| at the chirp rate `rates[k]`. The rates have one sign."""
 
     rates: Array
     weights: Array
 
 
-class Births(NamedTuple):
-    """A SourceLaw as plain numbers, for the compiled kernels."""
+@dataclass(frozen=True)
+class _Lattice:
+    """Nodes in ln |r|, their `step`, and the `sharpness` that a ladder must resolve."""
 
-    power: float
-    log_norm: float
-    rate_mean: float
-    rate_std: float
-    log_lowest: float
-
-
-def births(law: SourceLaw) -> Births:
-    lowest = math.log(law.population.nu_min)
-    return Births(float(law.power), law.log_norm, law.rate_mean, law.rate_std, lowest)
+    nodes: Array
+    step: float
+    sharpness: float
 
 
 def rate_density(
-    scenario: Scenario,
-    law: SourceLaw,
+    distribution: WeightedDistribution,
+    harmonics: Array,
     frequency: Array,
     time: Array,
     lag: Array,
     blur: Array,
-) -> RateDensity:
-    """G for pairs of pixels with mean `frequency` (C, P), mean `time` (P,) and time `lag` (P,).
+) -> RateDensity | None:
+    """G for pairs of pixels, or None if no source comes near them.
 
-    `blur` (C, P) is a variance in frequency beyond the window's own.
+    Args:
+        distribution: The sources.
+        harmonics: The rows of its `harmonics` that count.
+        frequency: The mean frequency (Hz) of each pair, as (C, P).
+        time: Their mean time (s), as (P,).
+        lag: The time between them (s), as (P,).
+        blur: A variance in frequency (Hz^2) beyond the window's own, as (C, P).
     """
-    theory, grid = scenario.theory, scenario.grid
+    theory, grid = distribution.setting.theory, distribution.setting.grid
     time = time if theory.drift else np.zeros_like(time)
-    harmonics = law.harmonics
-    step, log_rates = _lattice(scenario, law, harmonics, frequency, time, lag)
-    rates = np.exp(log_rates)
-    # A pixel sees births in a Gaussian of this variance, and a product of pixels in half of it.
-    seen = (grid.resolution**2 + (rates * grid.window) ** 2) / law.power
-    variance = seen + blur[..., None]
-    if law.population.waveform == "newtonian":
-        weights, nu, strength = _newtonian(scenario, law, frequency, time, lag, rates, variance)
+    if (lattice := _lattice(distribution, harmonics, frequency, time, lag)) is None:
+        return None
+    rates = distribution.sign * np.exp(lattice.nodes)
+    # A pixel sees initial frequencies in a Gaussian of half a track's variance, and a product of
+    # two pixels in a quarter of it.
+    variance = grid.track_width(rates) ** 2 / distribution.power + blur[..., None]
+    if distribution.population.waveform == "newtonian":
+        weights = _newtonian(distribution, lattice.sharpness, frequency, time, lag, rates, variance)
     else:
-        weights = np.zeros(variance.shape)
-        limits = grid.birth_limit, theory.drift, theory.edge
-        _add_linear(weights, births(law), harmonics, frequency, time, log_rates, variance, *limits)
-        nu = np.maximum(frequency[..., None] - rates * time[:, None], law.population.nu_min)
-        strength = AMPLITUDE * rates / nu**3 if law.population.snr_max else nu
-    log_limit = None
-    if law.population.snr_max is not None:
-        log_limit = np.log(scenario.resolved_amplitude(law.population, nu) / strength)
-    weights *= step * law.distance_moment(log_limit)
-    return RateDensity(rates, weights)
+        weights, ladder = np.zeros(variance.shape), distribution.ladder(lattice.sharpness)
+        limits = grid.max_initial_frequency, theory.drift, theory.edge
+        _add_linear(weights, ladder, harmonics, frequency, time, rates, variance, *limits)
+    return RateDensity(rates, lattice.step * weights)
 
 
 def _lattice(
-    scenario: Scenario, law: SourceLaw, harmonics: Array, frequency: Array, time: Array, lag: Array
-) -> tuple[float, Array]:
-    """The step and the nodes in ln r that cover and resolve the integrand at these pixels."""
-    grid, population = scenario.grid, law.population
-    low, high, latest = frequency.min(), frequency.max(), np.abs(time).max()
-    shifts = law.weighted_rate_mean + harmonics[:, 1] - 8 / 3 * np.log(harmonics[:, 0])
+    distribution: WeightedDistribution, harmonics: Array, frequency: Array, time: Array, lag: Array
+) -> _Lattice | None:
+    """Nodes that cover the integrand at these pixels, and resolve it.
 
-    def rate(f: float, shift: float) -> float:
-        return math.exp(min(shift + 11 / 3 * math.log(f), math.log(3 * f / grid.window)))
-
-    earliest = max(3 * grid.window - time.min(), 0)  # windows see births above their frequency
-    fastest = rate(high, shifts.max() + TAIL * law.rate_std)
-    fastest *= min(1 + (fastest * earliest + 4 * grid.resolution) / high, 1.5) ** 4
-    slowest = rate(low, shifts.min() - TAIL * law.rate_std)
-    slowest /= (1 + (slowest * latest + 4 * grid.resolution) / low) ** 4
-
-    jacobian = 1 + 11 / 3 * min(rate(high, shifts.max() + 3 * law.rate_std) * latest / high, 1)
-    seen = math.hypot(grid.resolution, fastest * grid.window)
-    sharpness = [jacobian / law.rate_std, 2.0, fastest * np.abs(lag).max() / seen]
-    if low - fastest * latest - 6 * seen < population.nu_min * harmonics[:, 0].max():
-        sharpness.append(2 * fastest * latest / seen)  # the edge at nu_min, carried along by drift
-    if population.snr_max is not None:
-        sharpness.append(jacobian / CUT_WIDTH)
-    # A step of 0.84 standard deviations integrates a Gaussian to 1e-12. Steps come from a fixed
-    # ladder, so that nearby parameters share one lattice.
-    step = max(2 ** (math.floor(-4 * math.log2(math.hypot(*sharpness)) - 1) / 4), _FINEST_STEP)
-    first, last = math.floor(math.log(slowest) / step), math.ceil(math.log(fastest) / step)
-    return step, step * np.arange(first, last + 1, dtype=float)
-
-
-@kernel
-def birth_density(
-    law: Births,
-    nu: float,
-    variance: float,
-    log_rate: float,
-    highest: float,
-    drift: bool,
-    edge: bool,
-) -> float:
-    """P(nu) P(ln r) (A D)^power, averaged over births that are normal about `nu`.
-
-    The density is Gaussian in ln nu, so taking the births as log-normal, with the same mean and
-    variance, makes the average a closed form. Without `drift` it is the density at `nu` itself.
-    Births within about two widths of zero are faded out: no real source is there, and the
-    log-normal's long tail would invent some.
+    It is a product of factors, each roughly a Gaussian in ln r. The product's sharpness, the
+    inverse of its standard deviation, is the root of the sum of their squares.
     """
-    if nu <= math.sqrt(variance):
-        return 0.0
-    spread = variance / nu**2
-    smoothing = spread if drift else 0.0
-    y = math.log(nu) - smoothing / 2
-    z = (log_rate - law.rate_mean - 11 / 3 * y) / law.rate_std
-    if abs(z - law.power * law.rate_std) > 8 + 30 * math.sqrt(smoothing) / law.rate_std:
-        return 0.0
-    decline = 11 / 3 + 3 * law.power
-    slope = 11 / 3 * z / law.rate_std - decline
-    narrowing = 1 + smoothing * (11 / 3 / law.rate_std) ** 2
-    exponent = law.log_norm + law.power * log_rate - decline * y - z**2 / 2
-    exponent -= (4 * smoothing) ** 4
-    density = math.exp(exponent + smoothing * slope**2 / (2 * narrowing)) / math.sqrt(narrowing)
-    if not edge:
-        return density if math.log(nu) >= law.log_lowest - 1e-12 else 0.0
-    y += smoothing * slope / narrowing
-    width = math.sqrt(2 * spread / narrowing)
-    for margin in (y - law.log_lowest, math.log(highest) - y):
-        if margin < 6 * width:
-            density *= math.erfc(-margin / width) / 2
-    return density
+    grid, ends = distribution.setting.grid, distribution.population.mixture.frequency
+    low, high, latest = frequency.min(), frequency.max(), np.abs(time).max()
+    factors = harmonics[:, 0]
+    # Sources drift to these pixels from well within a factor 1.5: see `supported`.
+    extent = distribution.extent(low / 1.5 / factors.max(), 1.5 * high / factors.min())
+    if extent is None:
+        return None
+    slowest, fast, fastest = _rates(distribution, extent, harmonics, low, high, time)
+
+    # A track at the time lag Dtau moves by r Dtau for each e-fold of r.
+    width = grid.track_width(fastest)
+    sharpness = [fastest * np.abs(lag).max() / width]
+    # That width turns from constant to r T over about half an e-fold.
+    sharpness.append(2.0)
+    # Drift carries an end of the population by r tau, under a window of half that width.
+    reach = fastest * latest + 6 * width
+    if low - reach < ends.low * factors.max() or high + reach > ends.high * factors.min():
+        sharpness.append(2 * fastest * latest / width)
+    drift = min(fast * latest / high, 1)
+    if distribution.tabulated:
+        # It carries the table's features too. The stencil needs a margin where all else is smooth.
+        sharpness += [drift / _PROFILE_WIDTH, 3.0]
+    ladder = distribution.ladder(integrand := math.hypot(*sharpness))
+    # A faster source started lower, so ln kappa = ln r - (11/3) ln(f - r tau) outruns ln r.
+    sharpness.append((1 + 11 / 3 * drift) / ladder.width)
+
+    # Steps come in factors of 2^(1/4), so that nearby parameters share one lattice.
+    step = _STEP * 2 ** (math.floor(-4 * math.log2(math.hypot(*sharpness))) / 4)
+    step = max(step, _FINEST_STEP)
+    beyond = _RUNG_REACH * ladder.spacing if distribution.tabulated else 0.0
+    first = math.floor((math.log(slowest) - beyond) / step)
+    last = math.ceil((math.log(fastest) + beyond) / step)
+    return _Lattice(step * np.arange(first, last + 1, dtype=float), step, integrand)
+
+
+def _rates(
+    distribution: WeightedDistribution,
+    extent: Extent,
+    harmonics: Array,
+    low: float,
+    high: float,
+    time: Array,
+) -> tuple[float, float, float]:
+    """|r| of the slowest source, a fast one and the fastest, at pixels from `low` to `high` (Hz).
+
+    A source's rate is fixed by its initial frequency, as the power 11/3, for which 4 is a bound.
+    """
+    grid = distribution.setting.grid
+    # Harmonic k of an orbit has k F(e) times its rate at k times its frequency.
+    shifts = harmonics[:, 1] - 8 / 3 * np.log(harmonics[:, 0])
+
+    def rate(f: float, log_kappa: float) -> float:
+        """At most 3 f / T, far past where `seen_density` has faded sources out."""
+        return math.exp(min(log_kappa + 11 / 3 * math.log(f), math.log(3 * f / grid.window)))
+
+    # The longest that a source can have been rising, and falling, since t = 0.
+    risen, fallen = np.abs(time).max(), max(_WINDOWS * grid.window - time.min(), 0)
+    if distribution.sign < 0:
+        fallen = risen + _WINDOWS * grid.window
+    fastest = rate(high, extent.fastest + shifts.max())
+    above = 1 + (fastest * fallen + _WIDTHS * grid.resolution) / high
+    fastest *= min(above, 1.5) ** 4  # none starts above 1.5 f_max
+    slowest = rate(low, extent.slowest + shifts.min())
+    slowest /= (1 + (slowest * risen + _WIDTHS * grid.resolution) / low) ** 4
+    return slowest, rate(high, extent.fast + shifts.max()), fastest
 
 
 @kernel
 def _add_linear(
     weights: Array,
-    law: Births,
+    ladder: Ladder,
     harmonics: Array,
     frequency: Array,
     time: Array,
-    log_rates: Array,
+    rates: Array,
     variance: Array,
-    birth_limit: float,
+    highest: float,
     drift: bool,
     edge: bool,
 ) -> None:
-    """Linear chirps: the source at (f, tau) with rate r was born at f - r tau."""
-    rates, widths, lowest = np.exp(log_rates), np.sqrt(variance), math.exp(law.log_lowest)
+    """Linear chirps, Eq. (4): the source at (f, tau) with rate r started at f - r tau."""
+    widths, lowest = np.sqrt(variance), math.exp(ladder.log_lowest)
     for h in range(len(harmonics)):
         factor, log_enhancement, weight = harmonics[h]
-        circular = log_rates - math.log(factor) - log_enhancement
+        circular = np.log(np.abs(rates) / factor) - log_enhancement
         for c, p in np.ndindex(*frequency.shape):
             for k in range(len(rates)):
                 nu = (frequency[c, p] - rates[k] * time[p]) / factor
                 if nu + TAIL * widths[c, p, k] / factor < lowest:
                     continue
                 seen = variance[c, p, k] / factor**2
-                density = birth_density(
-                    law, nu, seen, circular[k], birth_limit / factor, drift, edge
-                )
+                density = seen_density(ladder, nu, seen, circular[k], highest / factor, drift, edge)
                 weights[c, p, k] += weight / factor * density
 
 
 def _newtonian(
-    scenario: Scenario,
-    law: SourceLaw,
+    distribution: WeightedDistribution,
+    sharpness: float,
     frequency: Array,
     time: Array,
     lag: Array,
     rates: Array,
     variance: Array,
-) -> tuple[Array, Array, Array]:
-    """G, birth frequency and A D at birth for true inspirals, which obey df/dt = kappa f^(11/3).
+) -> Array:
+    """G for true inspirals, which obey df/dt = kappa f^(11/3).
 
-    Here r is the slope of the chord between the two pixels, at frequencies f (1 -+ e). P(nu) is
-    the steady state of this motion, so the density changes with time only at its edge.
+    Here r is the slope of the chord between the two pixels, at frequencies f1, f2 = f (1 -+ e).
+    The time between those is 3 (f1^(-8/3) - f2^(-8/3)) / (8 kappa), which gives kappa. The flow
+    through f1 is the flow that there was through the initial frequency nu, kappa nu^(11/3) times
+    the density there. Each pixel then has A^2 ~ f^(4/3) for a time ~ f^(-11/3).
     """
+    setting, ends = distribution.setting, distribution.population.mixture.frequency
     f, lag = frequency[..., None], np.abs(lag)[:, None]
     e = np.clip(rates * lag / (2 * f), 1e-9, 0.99)
     log_first, log_second = np.log1p(-e), np.log1p(e)
     secant = 3 / 16 * (np.expm1(-8 / 3 * log_first) - np.expm1(-8 / 3 * log_second)) / e
     kappa = rates * secant * f ** (-11 / 3)
-    z = (np.log(kappa) - law.rate_mean) / law.rate_std
-    log_both = 2 * np.log(f) + log_first + log_second
-    log_weights = law.log_norm + law.power * np.log(kappa) + (law.power - 11) / 3 * log_both
-    weights = np.exp(log_weights - z**2 / 2) * rates / kappa
-
     first = f * (1 - e)
-    since_birth = 1 + 8 / 3 * kappa * first ** (8 / 3) * (time[:, None] - lag / 2)
-    nu = first * np.maximum(since_birth, 1e-3) ** (-3 / 8)
-    width = np.sqrt(variance) * (nu / f) ** (11 / 3) if scenario.theory.edge else 1e-15 * nu
-    weights *= ndtr((nu - law.population.nu_min) / width)
-    weights *= ndtr((scenario.grid.birth_limit - nu) / width)
-    return weights, nu, AMPLITUDE * kappa * nu ** (2 / 3)
+    since_start = 1 + 8 / 3 * kappa * first ** (8 / 3) * (time[:, None] - lag / 2)
+    nu = first * np.maximum(since_start, 1e-3) ** (-3 / 8)  # the floor is far above the band
+
+    # A source that ends must last until the second pixel, and its flow is the same at any nu.
+    looked_up = f * (1 + e) if distribution.population.from_plunges else nu
+    weights = np.empty(kappa.shape)
+    for p, later in enumerate((time + lag[:, 0] / 2).round(3).tolist()):
+        ladder = distribution.ladder(sharpness, later)
+        ladder = ladder._replace(log_lowest=-math.inf, log_highest=math.inf)
+        weights[:, p] = _densities(ladder, looked_up[:, p].copy(), np.log(kappa[:, p]))
+    log_both = 2 * np.log(f) + log_first + log_second
+    weights *= np.exp((distribution.power - 11) / 3 * log_both) * rates / kappa
+    weights *= looked_up ** ((11 - 2 * distribution.power) / 3)
+
+    width = np.sqrt(variance) * (nu / f) ** (11 / 3) if setting.theory.edge else 1e-15 * nu
+    highest = min(setting.grid.max_initial_frequency, ends.high)
+    return weights * ndtr((nu - ends.low) / width) * ndtr((highest - nu) / width)
+
+
+@kernel
+def _densities(ladder: Ladder, nu: Array, log_kappa: Array) -> Array:
+    """The ladder's own values, seen through no window."""
+    values = np.empty(nu.shape)
+    for at in np.ndindex(*nu.shape):
+        log_rate = log_kappa[at] + 11 / 3 * math.log(nu[at])
+        values[at] = seen_density(ladder, nu[at], 0.0, log_rate, math.inf, False, False)
+    return values

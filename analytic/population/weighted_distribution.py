@@ -1,71 +1,96 @@
-"""A population's law, restated in frequency and chirp rate.
+"""What the theory sees of a population: its density of A^2 or A^4 over frequency and chirp rate.
 
-At a fixed chirp rate r, a source's place in the time-frequency plane is linear in its birth
-frequency nu. So the theory integrates over (nu, ln r) rather than (nu, ln M): drift then needs no
-root-finding, and the shape of a track does not depend on the population. In these variables
-ln r is normal about ln r_1 + (11/3) ln nu, and the amplitude is AMPLITUDE r / (nu^3 D).
+At a fixed chirp rate r, a source's place in the time-frequency plane is linear in its initial
+frequency nu. So where Ji & Dai integrate over (nu, M), in Eq. (12), we integrate over (nu, ln |r|):
+drift then needs no root-finding, and the shape of a track does not depend on the population.
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
-from scipy.special import ndtr
 
 from ...common.types import Array
-from ...model import Population
+from ...model import Population, Scenario
+from ...model.distributions.amplitudes import inclination_nodes
+from ...model.distributions.univariate import LogNormal, PowerLaw
 from ...model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
-from ...model.waveform import amplitude, chirp_rate, inclination_power
+from .ladder import Ladder
+from .mass_table import AMPLITUDE, LOG_KAPPA_UNIT, MassTable
 
-AMPLITUDE = amplitude(1.0, 1e30, 1.0) / chirp_rate(1.0, 1e30)
-"""A D nu^3 / r, which is the same for every mass."""
+TAIL = 6.5
+"""A log-normal is followed to this many standard deviations, where it is 7e-10 of its peak."""
 
 NARROWEST = 1e-3
 """The least spread in ln r. It keeps the lattice finite, and widens a track by under 3e-4."""
 
-CUT_WIDTH = 0.02
-"""The resolved-source cut is blurred by this much in ln A, so that the lattice resolves it."""
+_RUNGS_A_FEATURE = 2.0
+"""Rungs within one standard deviation of the integrand's narrowest feature. The eight-point
+stencil then errs by under 1e-3, even for a single mass."""
 
+_TABLE_TAIL, _BULK_TAIL = 1e-8, 1.3e-3  # shares of a table beyond its ends, and beyond 3 sigma
 _NEGLIGIBLE_HARMONIC = 1e-8
 _ECCENTRICITY_NODES = 8
-_COSINES, _COSINE_WEIGHTS = leggauss(24)
 
 
-@dataclass(frozen=True)
-class SourceLaw:
-    """One source of `population`, weighted by its amplitude to the `power` 2 or 4.
+class Extent(NamedTuple):
+    """ln kappa of the slowest source that matters, a typical one, a fast one and the fastest."""
 
-    If `harmonic` is given, only that harmonic of the orbit counts.
+    slowest: float
+    typical: float
+    fast: float
+    fastest: float
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedDistribution:
+    """One source of `population`, weighted by A^`power`, if its chirp rate has this `sign`.
+
+    `setting` is the scenario without its populations. The population's cut is fixed.
     """
 
+    setting: Scenario
     population: Population
     power: int
-    harmonic: int | None = None
+    sign: float
+    _tables: dict[float, MassTable] = field(default_factory=dict)
+    _ladders: dict[tuple[float, float], Ladder] = field(default_factory=dict)
 
     @property
-    def rate_std(self) -> float:
-        """The standard deviation of ln r at a given nu."""
-        return max(5 / 3 * self.population.log_mass_std, NARROWEST)
+    def tabulated(self) -> bool:
+        """Whether it needs a table, or is one Gaussian in ln kappa times a power of nu."""
+        return self._one_rung is None
 
-    @property
-    def rate_mean(self) -> float:
-        """ln r_1, the mean of ln r at nu = 1 Hz."""
-        return math.log(chirp_rate(1.0, math.exp(self.population.log_mass_mean)))
+    def extent(self, low: float, high: float) -> Extent | None:
+        """Of the sources between these frequencies, or None if there are none."""
+        if (rung := self._one_rung) is not None:
+            return Extent(*(rung.first + rung.width * np.array([-TAIL, 0, 3, TAIL])))
+        table = self._table(0.0)
+        shares = table.between(low, high)
+        if self._depends_on_time:
+            shares += self._table(float(self.setting.grid.times[-1])).between(low, high)
+        if not shares.any():
+            return None
+        levels = shares.sum() * np.array([_TABLE_TAIL, 0.5, 1 - _BULK_TAIL, 1 - _TABLE_TAIL])
+        return Extent(*table.log_kappa[np.searchsorted(shares.cumsum(), levels)])
 
-    @property
-    def weighted_rate_mean(self) -> float:
-        """The same mean once sources are weighted by A^power, which favours heavy ones."""
-        return self.rate_mean + self.power * self.rate_std**2
+    def ladder(self, sharpness: float, time: float = 0.0) -> Ladder:
+        """Rungs fine enough for an integrand with features 1 / `sharpness` wide in ln r.
 
-    @property
-    def log_norm(self) -> float:
-        """ln of the constants in P(nu) P(ln r) (A D)^power."""
-        frequency = 8 / 3 * self.population.nu_min ** (8 / 3)
-        rate = 1 / (math.sqrt(2 * math.pi) * self.rate_std)
-        return math.log(frequency * rate) + self.power * math.log(AMPLITUDE)
+        `time` (s) matters only to sources that end and are cut: see `MassTable`.
+        """
+        if self._one_rung is not None:
+            return self._one_rung
+        time = time if self._depends_on_time else 0.0
+        # Spacings come in steps of sqrt(2), so that neighbouring frequencies share a ladder.
+        spacing = 2 ** (math.floor(-2 * math.log2(_RUNGS_A_FEATURE * sharpness)) / 2)
+        spacing = max(spacing, float(np.diff(self._table(time).log_kappa[:2])[0]))
+        if (spacing, time) not in self._ladders:
+            self._ladders[spacing, time] = self._table(time).ladder(spacing, *self._log_ends)
+        return self._ladders[spacing, time]
 
     @cached_property
     def harmonics(self) -> Array:
@@ -75,9 +100,10 @@ class SourceLaw:
         strength = weights * harmonic_amplitude(n, e) ** self.power
         columns = np.broadcast_arrays(n / 2, np.log(chirp_enhancement(e)), strength)
         rows = np.stack(columns, axis=-1).reshape(-1, 3)
-        at_one_frequency = rows[:, 2] * rows[:, 0] ** (8 / 3 - 2 * self.power / 3)
-        kept = at_one_frequency > _NEGLIGIBLE_HARMONIC * at_one_frequency.max()
-        return rows[kept if self.harmonic is None else kept & (2 * rows[:, 0] == self.harmonic)]
+        # A harmonic k times as high comes from orbits k times as slow, of which there are more.
+        decline = -(self.population.slope + 1) - 2 * self.power / 3
+        at_one_frequency = rows[:, 2] * rows[:, 0] ** decline
+        return rows[at_one_frequency > _NEGLIGIBLE_HARMONIC * at_one_frequency.max()]
 
     @cached_property
     def eccentricities(self) -> tuple[Array, Array]:
@@ -85,45 +111,56 @@ class SourceLaw:
         low, high = self.population.eccentricity_min, self.population.eccentricity_max
         if low == high:
             return np.array([low]), np.ones(1)
-        variation = math.log(chirp_enhancement(high) / chirp_enhancement(low)) / self.rate_std
-        nodes, weights = leggauss(_ECCENTRICITY_NODES * min(1 + int(variation / 5), 8))
+        log_mass, probabilities = self.population.mixture.mass.nodes
+        spread = 5 / 3 * math.sqrt(probabilities @ (log_mass - probabilities @ log_mass) ** 2)
+        variation = math.log(chirp_enhancement(high) / chirp_enhancement(low))
+        sets = min(1 + int(variation / max(spread, NARROWEST) / 5), 8)
+        nodes, weights = leggauss(_ECCENTRICITY_NODES * sets)
         return low + (high - low) * (nodes + 1) / 2, weights / 2
 
-    def distance_moment(self, log_limit: Any = None) -> Any:
-        """The mean of a^power over distance and inclination, where a = sqrt(w(iota)) / D.
+    @cached_property
+    def distance_moment(self) -> float:
+        """<D^-power> times the inclination's factor: D_2^-2 or D_4^-4 of Eqs. (15) and (19)."""
+        log_gains, weights = inclination_nodes(self.population.inclination == "isotropic")
+        gain = float(weights @ np.exp(self.power * log_gains))
+        return gain * self.population.mixture.distance.moment(-self.power)
 
-        With `log_limit`, only sources with ln a below it count.
-        """
-        gains, weights = np.ones(1), np.ones(1)
-        if self.population.inclination == "isotropic":
-            gains, weights = np.sqrt(inclination_power((_COSINES + 1) / 2)), _COSINE_WEIGHTS / 2
-        return sum(
-            weight
-            * gain**self.power
-            * self._shell_moment(None if log_limit is None else log_limit - math.log(gain))
-            for gain, weight in zip(gains, weights, strict=True)
-        )
+    @cached_property
+    def _one_rung(self) -> Ladder | None:
+        """A log-normal, weighted by kappa^power, is another, with its mean moved up."""
+        mixture = self.population.mixture
+        frequency, mass = mixture.frequency, mixture.mass
+        separable = self.population.adjustable[1:4] == ("slope", "mass_mean", "mass_std")
+        if not separable or self.population.snr_max or self.population.z_max:
+            return None
+        assert isinstance(frequency, PowerLaw) and isinstance(mass, LogNormal)
+        width, mean = max(5 / 3 * mass.std, NARROWEST), LOG_KAPPA_UNIT + 5 / 3 * mass.mean
+        strength = math.exp(self.power * mean + (self.power * width) ** 2 / 2)
+        strength *= AMPLITUDE**self.power * self.distance_moment * frequency.density(1.0)
+        weights = np.array([[[0, 0, 0, strength / (math.sqrt(2 * math.pi) * width)]]])
+        exponent, centre = frequency.slope + 2 * self.power / 3, mean + self.power * width**2
+        return Ladder(exponent, centre, width, width, 0.0, 1.0, weights, *self._log_ends)
 
-    def _shell_moment(self, log_limit: Any) -> Any:
-        """<D^-power> between d_min and d_max, with D^-1 below exp(log_limit) if that is given."""
-        near, far = self.population.d_min, self.population.d_max
-        second = 3 / (near**2 + near * far + far**2)
-        whole = {0: 1.0, 2: second, 4: second / (near * far)}[self.power]
-        if log_limit is None:
-            return whole
-        x, depth = log_limit + math.log(near), math.log(far / near)
-        fine, coarse = (_share_kept(x, depth, 3 - self.power, k * CUT_WIDTH) for k in (1, 2))
-        return whole * (4 * fine - coarse) / 3  # Richardson: the blur's bias cancels
+    @property
+    def _log_ends(self) -> tuple[float, float]:
+        frequency = self.population.mixture.frequency
+        return math.log(frequency.low), math.log(frequency.high)
+
+    @property
+    def _depends_on_time(self) -> bool:
+        return bool(self.population.from_plunges and self.population.snr_max)
+
+    def _table(self, time: float) -> MassTable:
+        if time not in self._tables:
+            table = MassTable.of(self.setting, self.population, self.power, self.sign, time)
+            self._tables[time] = table
+        return self._tables[time]
 
 
-def _share_kept(x: Any, depth: float, slope: float, blur: float) -> Any:
-    """The mean of Phi((x + t) / blur), weighted by e^(slope t), over ln(D / d_min) = t < depth."""
-    x = np.clip(x, -depth - 10 * blur, 10 * blur)
-    if depth < blur / 50:
-        return ndtr((x + depth / 2) / blur)
-
-    def integral(t: float) -> Any:
-        z, tilt = (x + t) / blur, slope * blur
-        return math.exp(slope * t) * ndtr(z) - np.exp(tilt**2 / 2 - slope * x) * ndtr(z - tilt)
-
-    return (integral(depth) - integral(0.0)) / math.expm1(slope * depth)
+@lru_cache(maxsize=16)
+def weighted_distributions(
+    setting: Scenario, population: Population, power: int
+) -> tuple[WeightedDistribution, ...]:
+    """One for each sign of chirp rate that the population has."""
+    signs = np.unique(population.mixture.groups.sign).tolist()
+    return tuple(WeightedDistribution(setting, population, power, sign) for sign in signs)

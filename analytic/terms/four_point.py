@@ -1,13 +1,13 @@
-"""The four-point term <H11 H22> of one source: the tracks (Ji & Dai 2025).
+"""The four-point term <H11 H22> of one source: the tracks. It is Eq. (19) of Ji & Dai::
 
-    <H11 H22> = 1 / (32 sqrt(2 pi) T) int d ln r  G(mean f, mean tau, r) chi(r)
+    <H11 H22> = 1 / (32 sqrt(2 pi) T) int d ln |r|  G(mean f, mean tau, r) chi(r)
 
 Pairs of rows are named by their sum l1 + l2 and their lag l2 - l1, since the term is smooth in
 the first everywhere and in the second wherever it is wide.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,8 @@ from ...common.types import Array, Indices
 from ...model import Population, Scenario
 from ..effects import doppler, gap_leakage
 from ..population.chirp_rate_density import rate_density
-from ..population.weighted_distribution import SourceLaw
+from ..population.sky_distribution import SkyDistribution
+from ..population.weighted_distribution import WeightedDistribution, weighted_distributions
 from . import gauss_hermite, track_profile
 
 
@@ -35,7 +36,7 @@ class Strip:
 
 @dataclass(frozen=True)
 class FourPoint:
-    """`setting` is the scenario without its populations, and `population` has a count of one.
+    """`setting` is the scenario without its populations or noise, and `population` is one source.
 
     So equal terms compare equal, and cancel in a derivative.
     """
@@ -44,25 +45,38 @@ class FourPoint:
     population: Population
 
     def strip(self, sums: Indices) -> Strip:
-        grid, law = self.setting.grid, SourceLaw(self.population, 4)
+        """The term at these sums of two rows' indices."""
+        return _sum(((1.0, part) for part in self._parts(sums)), len(sums), self.setting.grid.n_tau)
+
+    def _parts(self, sums: Indices) -> list[Strip]:
+        """A strip for each sign of chirp rate that has sources here."""
+        distributions = weighted_distributions(self.setting, self.population, 4)
+        return [strip for each in distributions if (strip := self._one_sign(each, sums))]
+
+    def _one_sign(self, distribution: WeightedDistribution, sums: Indices) -> Strip | None:
+        grid = self.setting.grid
         norm = 1 / (32 * math.sqrt(2 * math.pi) * grid.window)
         centres = grid.f_min + grid.df / 2 * sums
         time, lag, pair = self._pairs()
         frequency = np.repeat(centres[:, None], len(time), axis=1)
 
         if self.setting.theory.quadrature == "gauss-hermite":
-            rates, nodes = gauss_hermite.mass_nodes(self.setting, law, frequency, time)
+            rates, nodes = gauss_hermite.mass_nodes(distribution, frequency, time)
             return Strip(
                 lambda lags: norm * gauss_hermite.sum_tracks(grid, rates, nodes, lags * grid.df),
                 track_profile.extent(grid, rates) / grid.df,
             )
 
-        density = rate_density(self.setting, law, frequency, time, lag, np.zeros_like(frequency))
+        blur = np.zeros_like(frequency)
+        density = rate_density(distribution, distribution.harmonics, frequency, time, lag, blur)
+        if density is None:
+            return None
         rates, weights = density.rates, norm * density.weights[:, pair]
         extent = track_profile.extent(grid, rates)
         shape: Callable[[Array], Array]
         if self.setting.orbit.doppler:
-            shape = doppler.track_sum(grid, self.population.sky, centres, rates, weights)
+            sky = SkyDistribution.of(self.setting, self.population, 4)
+            shape = doppler.track_sum(grid, sky, centres, rates, weights)
             extent += 2 * doppler.SPEED * centres.max()
         elif len(self.setting.gap_intervals):
             pedestal = gap_leakage.pedestal(grid, self.setting.gaps)
@@ -90,10 +104,15 @@ class FourPoint:
 
 def combine(terms: dict[FourPoint, float], sums: Indices, n_tau: int) -> Strip:
     """The weighted sum of `terms` at these row sums."""
-    strips = [(weight, term.strip(sums)) for term, weight in terms.items()]
+    parts = ((weight, part) for term, weight in terms.items() for part in term._parts(sums))
+    return _sum(parts, len(sums), n_tau)
+
+
+def _sum(parts: Iterable[tuple[float, Strip]], sums: int, n_tau: int) -> Strip:
+    strips = list(parts)
 
     def at(lags: Array) -> Array:
-        total = np.zeros((len(sums), len(lags), n_tau, n_tau))
+        total = np.zeros((sums, len(lags), n_tau, n_tau))
         for weight, strip in strips:
             if lags.min() <= strip.reach:
                 total += weight * strip.at(lags.astype(float))

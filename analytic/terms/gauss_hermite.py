@@ -1,4 +1,4 @@
-"""The paper's own mass integral: 64 Gauss-Hermite nodes in ln M.
+"""The paper's own mass integral: 64 Gauss-Hermite nodes in ln M, for Eqs. (15) and (19).
 
 It does not resolve a track, and is kept so that the published results can be reproduced.
 """
@@ -11,21 +11,22 @@ from scipy.special import ndtr
 
 from ...common.jit import kernel
 from ...common.types import Array
-from ...model import Grid, Scenario
+from ...model import Grid
 from ...model.waveform import amplitude, chirp_rate
-from ..population.weighted_distribution import SourceLaw
+from ..population.weighted_distribution import WeightedDistribution
 
 _NODES, _WEIGHTS = hermegauss(64)
 _NEGLIGIBLE = 1e-13
 
 
 def mass_nodes(
-    scenario: Scenario, law: SourceLaw, frequency: Array, time: Array
+    distribution: WeightedDistribution, frequency: Array, time: Array
 ) -> tuple[Array, Array]:
     """Each node's chirp rate and its share of <A^power> P(f), shaped (*frequency, node)."""
-    population, grid, theory = law.population, scenario.grid, scenario.theory
+    population, power = distribution.population, distribution.power
+    grid, theory = distribution.setting.grid, distribution.setting.theory
     log_masses = population.log_mass_mean + population.log_mass_std * _NODES
-    share = _WEIGHTS * np.exp(5 / 3 * law.power * population.log_mass_std * _NODES)
+    share = _WEIGHTS * np.exp(5 / 3 * power * population.log_mass_std * _NODES)
     kept = share > _NEGLIGIBLE * share.max()
     mass, weights = np.exp(log_masses[kept]), _WEIGHTS[kept] / _WEIGHTS.sum()
 
@@ -38,21 +39,23 @@ def mass_nodes(
     rates = chirp_rate(nu, mass)
     jacobian = np.maximum(1 + 11 / 3 * rates * tau / nu, 0.5)
 
-    density = 8 / 3 / population.nu_min * (nu / population.nu_min) ** (-11 / 3) / jacobian
+    ends = population.mixture.frequency
+    density = ends.density(nu) / jacobian
     if theory.edge:
-        seen = np.hypot(grid.resolution, rates * grid.window) / math.sqrt(law.power) / jacobian
-        density *= ndtr((nu - population.nu_min) / seen)
+        seen = grid.track_width(rates) / math.sqrt(power) / jacobian
+        density *= ndtr((nu - ends.low) / seen) * ndtr((ends.high - nu) / seen)
     else:
-        density *= nu >= population.nu_min * (1 - 1e-12)
-    return rates, weights * density * amplitude(nu, mass, 1.0) ** law.power * law.distance_moment()
+        density *= (nu >= ends.low * (1 - 1e-12)) & (nu <= ends.high)
+    strength = amplitude(nu, mass, 1.0) ** power * distribution.distance_moment
+    return rates, weights * density * strength
 
 
 def sum_tracks(grid: Grid, rates: Array, weights: Array, offsets: Array) -> Array:
-    """The sum over nodes of weight chi^(1122), shaped (C, offsets, n_tau, n_tau).
+    """The sum over nodes of weight chi^(1122), Eq. (20), shaped (C, offsets, n_tau, n_tau).
 
     `rates` and `weights` are (C, 2 n_tau - 1, node), indexed by m1 + m2.
     """
-    widths = np.hypot(grid.resolution, rates * grid.window)
+    widths = grid.track_width(rates)
     heights = weights * grid.resolution / widths
     return _sum_tracks(rates * grid.dtau, 1 / widths, heights, offsets, grid.n_tau)
 

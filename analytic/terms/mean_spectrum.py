@@ -1,25 +1,33 @@
 """The two-point functions <H^(ab)> and <N^(ab)>, without their common factor chi^(ab).
 
+These are Eq. (17) of Ji & Dai and its counterpart for noise.
 Both depend on the pair's mean frequency and mean time alone. So each is one array on a grid of
 half steps, indexed by [l1 + l2, m1 + m2], whose even entries are the mean spectrum.
 """
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ...common.types import Array
 from ...model import Population, Scenario
+from ...model.distributions.univariate import PowerLaw
 from ..effects import doppler, gap_leakage
 from ..interpolation.chebyshev_panels import Panel, expand, geometric, refine
 from ..population.chirp_rate_density import rate_density
-from ..population.weighted_distribution import SourceLaw
+from ..population.sky_distribution import SkyDistribution
+from ..population.weighted_distribution import WeightedDistribution, weighted_distributions
 from . import gauss_hermite
 
 _MARGIN = 1e-3
 """The mean is interpolated this much better than the covariance: it weighs far more in ln L."""
+
+_TABLE_MARGIN = 0.1
+"""And this much if it comes from a table, whose splines are no smoother."""
+
+_FAINTEST = 1e-4
+"""Power under this share of that at the band's bottom needs no accuracy relative to itself."""
 
 
 def noise_power(setting: Scenario) -> Array:
@@ -33,22 +41,31 @@ def noise_power(setting: Scenario) -> Array:
 
 @lru_cache(maxsize=8)
 def source_power(setting: Scenario, population: Population) -> Array:
-    """The mean over one source of A^2 P(f) / (8 sqrt(pi) T)."""
-    grid, law = setting.grid, SourceLaw(population, 2)
+    """The mean over one source of A^2 P(f) / (8 sqrt(pi) T): Eq. (15)."""
+    grid, distributions = setting.grid, weighted_distributions(setting, population, 2)
     first, count = _half_steps(setting)
-    accuracy = _MARGIN * setting.theory.accuracy
-    at_top = _power(setting, law, np.array([grid.f_max])).max()
+    accuracy = (_TABLE_MARGIN if distributions[0].tabulated else _MARGIN) * setting.theory.accuracy
+    bottom, top = (
+        sum(_power(each, each.harmonics, np.array([f])).max() for each in distributions)
+        for f in (min(max(grid.f_min, population.nu_min), grid.f_max), grid.f_max)
+    )
+    floor = max(top, _FAINTEST * bottom)
 
-    def fitted(part: SourceLaw) -> Array:
+    def fitted(distribution: WeightedDistribution, harmonics: Array) -> Array:
         def sample(panel: Panel) -> Array:
-            return _power(setting, part, first + grid.df / 2 * panel.nodes)
+            return _power(distribution, harmonics, first + grid.df / 2 * panel.nodes)
 
-        panels = geometric(first, grid.df / 2, count, ratio=1.4)
-        return expand(refine(panels, sample, lambda _, v: accuracy * max(v.max(), at_top)))
+        # A table of frequencies has features that wide panels could step over.
+        ratio = 1.4 if isinstance(population.mixture.frequency, PowerLaw) else 1.1
+        panels = geometric(first, grid.df / 2, count, ratio)
+        return expand(refine(panels, sample, lambda _, v: accuracy * max(v.max(), floor)))
 
     # One harmonic at a time, since each has its own edge to resolve.
-    harmonics = np.unique(2 * law.harmonics[:, 0]).astype(int).tolist()
-    total = sum(fitted(replace(law, harmonic=n)) for n in harmonics)
+    total = sum(
+        fitted(each, each.harmonics[each.harmonics[:, 0] == factor])
+        for each in distributions
+        for factor in np.unique(each.harmonics[:, 0])
+    )
     return gap_leakage.spread(setting, np.maximum(total, 0))
 
 
@@ -58,15 +75,18 @@ def _half_steps(setting: Scenario) -> tuple[float, int]:
     return grid.f_min - margin * grid.df / 2, 2 * grid.n_f - 1 + 2 * margin
 
 
-def _power(setting: Scenario, law: SourceLaw, frequencies: Array) -> Array:
+def _power(distribution: WeightedDistribution, harmonics: Array, frequencies: Array) -> Array:
+    setting = distribution.setting
     grid, time = setting.grid, setting.grid.half_times
     stretch, spread = np.ones_like(time), np.zeros_like(time)
     if setting.orbit.doppler:
-        stretch, spread = doppler.shift_moments(grid, law.population.sky, time)
+        sky = SkyDistribution.of(setting, distribution.population, 2)
+        stretch, spread = doppler.shift_moments(grid, sky, float(frequencies.mean()), time)
     emitted = frequencies[:, None] / stretch
     if setting.theory.quadrature == "gauss-hermite":
-        _, weights = gauss_hermite.mass_nodes(setting, law, emitted, time)
+        _, weights = gauss_hermite.mass_nodes(distribution, emitted, time)
     else:
-        blur = spread * emitted**2
-        weights = rate_density(setting, law, emitted, time, np.zeros_like(time), blur).weights
+        lag, blur = np.zeros_like(time), spread * emitted**2
+        density = rate_density(distribution, harmonics, emitted, time, lag, blur)
+        weights = density.weights if density else np.zeros((*emitted.shape, 1))
     return weights.sum(axis=-1) / stretch / (8 * math.sqrt(math.pi) * grid.window)

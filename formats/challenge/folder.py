@@ -25,12 +25,12 @@ from ...common.text.encoding import read_text
 from ...common.types import Progress
 from ...model import Prior, Scenario
 from ...model.arguments import public
+from ...model.parameters import dimension_of
 from ...storage.atomic import atomic_directory, write_text
 from ...validation.challenge.answers import (
     MAX_DATASETS,
     Answers,
     Purpose,
-    dimension_of,
     draw_answers,
     draw_truth,
     public_scenario,

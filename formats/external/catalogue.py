@@ -1,50 +1,19 @@
-"""Stream the sources of a catalogue, from a text table, a .npy file or HDF5."""
+"""A catalogue file as a stream of sources. `model.catalogues` does the reading."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError
 from ...common.paths import PathLike
-from ...common.table_files.any_format import open_table
-from ...common.table_files.hdf5_access import is_hdf5
-from ...common.table_files.hdf5_layouts import hdf5_tables
-from ...common.table_files.stored_table import StoredTable
-from ...common.text.column_units import listed, name_key
-from ...common.text.reader import TableRows
-from ...common.types import Array
-from ...model import waveform
+from ...common.text.column_units import listed
 from ...model.arguments import public
-from ...model.eccentricity import MAX_ECCENTRICITY
+from ...model.catalogues.columns import ColumnPlan
+from ...model.catalogues.streaming import plan_catalogue, stream_rows
 from ...model.seeds import resolve_seed, stream
 from ...sim import Sources
-from ...storage.hdf5 import open_hdf5
-from .catalogue_columns import (
-    COLUMN_KEYS,
-    CONVENTIONS,
-    SKY_FRAMES,
-    ColumnPlan,
-    has_frequencies,
-    plan_columns,
-)
-
-# Where Sangria and Spritz, Radler, Mojito and our own files keep their sources.
-_USUAL_GROUPS = ("sky", "H5LISA/GWSources", "Binaries", "sources")
-
-_POSITIVE = (math.ulp(0), math.inf, "It must be positive")
-_LATITUDE = (-1.5708, 1.5708, "A latitude lies within pi/2 of zero; if it is in degrees, say so")
-# The range of each quantity in SI units, and what to say of a value outside it.
-_RANGES = dict.fromkeys(("frequency", "chirp_mass", "mass_1", "mass_2", "distance"), _POSITIVE) | {
-    "amplitude": (0, math.inf, "It must not be negative, or a logarithm"),
-    "eccentricity": (0, MAX_ECCENTRICITY, f"It must lie between 0 and {MAX_ECCENTRICITY}"),
-    **{latitude: _LATITUDE for latitude, _ in SKY_FRAMES},
-    "cos_colatitude": (-1, 1, "A cosine lies between -1 and 1"),
-}
 
 
 @dataclass(frozen=True)
@@ -65,9 +34,7 @@ class Catalogue:
 
     def __iter__(self) -> Iterator[Sources]:
         generator = np.random.default_rng(stream(self.seed, "catalogue phases"))
-        for plan in self._readings:
-            for block in plan.table.blocks([field.index for field in plan.fields.values()]):
-                yield _sources(plan, block, generator)
+        return (Sources(*rows) for rows in stream_rows(self._readings, generator))
 
     @property
     def size(self) -> int | None:
@@ -125,126 +92,5 @@ def read_catalogue(
         units: Units by column name, as text or astropy units. They replace any in the file.
         group: The one part of an HDF5 file to keep, such as "sky/vgb".
     """
-    if not isinstance(units, Mapping | None):
-        raise InputError(
-            f"units cannot be of type {type(units).__name__}. Give them by column name, as in "
-            "{'distance': 'kpc'}."
-        )
-    units = {str(name): str(unit) for name, unit in (units or {}).items()}
-    if convention is not None and convention not in CONVENTIONS:
-        raise InputError(f"{convention!r} is no amplitude convention. Use 'paper' or 'ldc'.")
-    if is_hdf5(path):
-        tables, skipped = _hdf5_catalogues(path, group)
-    elif group is not None:
-        raise InputError(
-            f"{path} is not HDF5, and has no groups. Leave out `group`.", flags={"group": "--group"}
-        )
-    else:
-        tables, skipped = [open_table(path, COLUMN_KEYS)], []
-    plans = tuple(plan_columns(table, sky, convention, units) for table in tables)
-    used = {field.column.name for plan in plans for field in plan.fields.values()}
-    for name in units:
-        if name_key(name) not in map(name_key, used):
-            raise InputError(
-                f"A unit is given for {name!r}, but the columns read from {path} are "
-                f"{listed(sorted(used))}. Name one of these, or leave the unit out."
-            )
-    if convention is not None and not any(plan.convention for plan in plans):
-        raise InputError(
-            f"No amplitudes are read from {path}. Leave out `convention`.",
-            flags={"convention": "--amplitude-convention"},
-        )
-    return Catalogue(str(path), resolve_seed(seed), plans, tuple(skipped))
-
-
-def _hdf5_catalogues(path: PathLike, group: str | None) -> tuple[list[StoredTable], list[str]]:
-    """Return the tables of binaries in a file, and the names of any catalogues of other things."""
-    with open_hdf5(path) as file:
-        everything = hdf5_tables(file)
-    roots = _USUAL_GROUPS if group is None else (group.strip("/"),)
-    inside = tuple(f"{root}/" for root in roots)
-    tables = {name: t for name, t in everything.items() if f"{name}/".startswith(inside)}
-    if not tables and group is None:
-        tables = everything
-    binaries = [table for table in tables.values() if has_frequencies(table)]
-    if not binaries:
-        place = path if group is None else f"{group!r} in {path}"
-        raise InputError(
-            f"There is no table with a frequency column in {place}. The file's tables are: "
-            f"{listed([f'/{name}' for name in everything])}. Check that it is a catalogue."
-        )
-    others = (name for name, table in tables.items() if not has_frequencies(table))
-    return binaries, [name for name in others if name.endswith("cat") or "GWSources/" in name]
-
-
-def _in_si(plan: ColumnPlan, block: TableRows) -> dict[str, Array]:
-    """Convert a block's columns to SI, and check their ranges."""
-    quantities = {}
-    for (quantity, field), stored in zip(plan.fields.items(), block.values.T, strict=True):
-        quantities[quantity] = values = stored * field.factor
-        low, high, rule = _RANGES.get(quantity, (-math.inf, math.inf, ""))
-        if (bad := (values < low) | (values > high)).any():
-            row = int(bad.argmax())
-            raise InputError(
-                f"{plan.table.locate(block, row)}: {field.column.name!r} is {stored[row]:.6g}. "
-                f"{rule}. Correct the row, or the column's unit."
-            )
-    return quantities
-
-
-def _sources(plan: ColumnPlan, block: TableRows, generator: np.random.Generator) -> Sources:
-    """Complete the quantities that a block of rows gives."""
-    given, convention = _in_si(plan, block), plan.convention
-    frequency = given["frequency"]
-    mass = given.get("chirp_mass")
-    if "mass_1" in given:
-        first, second = given["mass_1"], given["mass_2"]
-        mass = (first * second) ** (3 / 5) / (first + second) ** (1 / 5)
-    if convention is None:
-        amplitude = waveform.amplitude(frequency, mass, given["distance"])
-    else:
-        amplitude = CONVENTIONS[convention][0] * given["amplitude"]
-    rate = given["chirp_rate"] if "chirp_rate" in given else waveform.chirp_rate(frequency, mass)
-    phase = given["phase"] if "phase" in given else generator.uniform(0, math.tau, len(frequency))
-    epoch = given.get("epoch", plan.epoch)
-    if np.any(epoch):
-        # Ours: the linear chirp 2 pi (nu (t - T) + r (t - T)^2 / 2) + Phi, taken at t = 0.
-        phase = (phase - math.tau * epoch * (frequency - rate * epoch / 2)) % math.tau
-        frequency = frequency - rate * epoch
-        if (bad := frequency <= 0).any():
-            raise InputError(
-                f"{plan.table.locate(block, int(bad.argmax()))}: traced back from its reference "
-                "time, this source has no positive frequency at t = 0. Remove the row, or count "
-                "the reference time from the start of the observation."
-            )
-    latitude, longitude = _ecliptic_position(given)
-    return Sources(
-        frequency=frequency,
-        chirp_rate=rate,
-        amplitude=amplitude,
-        phase=phase,
-        latitude=latitude,
-        longitude=longitude,
-        eccentricity=given.get("eccentricity"),
-    )
-
-
-def _ecliptic_position(given: dict[str, Array]) -> tuple[Array | None, Array | None]:
-    if "cos_colatitude" in given:
-        return np.arcsin(given["cos_colatitude"]), given["azimuth"]
-    for (latitude, longitude), frame in zip(SKY_FRAMES[1:3], ("icrs", "galactic"), strict=True):
-        if latitude in given:
-            b, l = given[latitude], given[longitude]
-            direction = np.stack([np.cos(b) * np.cos(l), np.cos(b) * np.sin(l), np.sin(b)])
-            x, y, z = _rotation_to_ecliptic(frame) @ direction
-            return np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x) % math.tau
-    return given.get("latitude"), given.get("longitude")
-
-
-@cache
-def _rotation_to_ecliptic(frame: str) -> Array:
-    """The matrix from one of astropy's frames to the mean ecliptic of J2000."""
-    from astropy.coordinates import CartesianRepresentation, SkyCoord  # slow to import
-
-    axes = SkyCoord(CartesianRepresentation(np.eye(3)), frame=frame)
-    return np.array(axes.barycentricmeanecliptic.cartesian.xyz)
+    plans, skipped = plan_catalogue(path, sky, convention, units, group)
+    return Catalogue(str(path), resolve_seed(seed), plans, skipped)

@@ -7,7 +7,7 @@ from ...common.paths import PathLike
 from ...common.types import Array
 from ...inference import Posterior
 from ...model.arguments import public
-from ...model.population import PARAMETERS
+from ...model.parameters import dimension_of
 from ...storage.hdf5 import create_hdf5
 from ..spreadsheet import write_csv
 
@@ -46,7 +46,7 @@ def export_arviz(path: PathLike, posterior: Posterior, *, force: bool = False) -
 
 
 def _unit(name: str) -> str:
-    dimension = PARAMETERS[name.rpartition(".")[2]]
+    dimension = dimension_of(name)
     return dimension.si_unit if dimension else ""
 
 

@@ -19,8 +19,8 @@ from ...common.text.encoding import first_bytes, open_text, read_text
 from ...common.text.reader import TableRows
 from ...common.types import Array
 from ...model import Prior
+from ...model.parameters import dimension_of
 from ...storage.hdf5 import open_hdf5, read_header
-from ...validation.challenge.answers import dimension_of
 
 MAX_JSON_BYTES = 500_000_000
 

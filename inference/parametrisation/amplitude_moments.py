@@ -1,39 +1,66 @@
 """How a population's power and tracks scale with its parameters, in closed form.
 
-A source has amplitude A ~ M^(5/3) / D, so the sum of A^(2 n) over a population goes as
+By Eq. (5) of Ji & Dai a source has A ~ nu^(2/3) M^(5/3) / D. So the sum of A^(2 n) per unit
+frequency goes as::
 
-    N <M^(10 n / 3)> <D^(-2 n)>,
+    N P(nu) nu^(4 n / 3) <M^(10 n / 3)> <D^(-2 n)>
 
-which for n = 1 is its power, and for n = 2 the strength of its tracks. Drift, the edge and a
-resolved-source cut change this slightly. It only chooses coordinates and summaries, never a
-likelihood's value.
+which for n = 1 is the power, and for n = 2 the strength of the tracks. In every kind of population
+each factor that has a free parameter stands alone. Drift, the edge and a resolved-source cut change
+the scaling somewhat. It only chooses coordinates and summaries, never a likelihood's value.
 """
 
+import math
+from typing import Any
+
 import numpy as np
+from scipy.special import boxcox
 
 from ...common.types import Array
 from ...model import Population, Scenario
-from ...model.population import PARAMETERS
-from ...model.waveform import amplitude
+
+_NODES = 33  # of frequency, in a sum over the band
 
 
 def log_strength(scenario: Scenario, name: str, parameters: Array, order: int) -> Array:
-    """ln of the sum of A^(2 `order`) over population `name`, over its value in the scenario.
+    """ln of the band's sum of A^(2 `order`) over population `name`, over the scenario's.
 
     `parameters` holds values of the free parameters, as (..., parameters). `order` is 1 or 2.
     """
-    fixed = {key: getattr(scenario.populations[name], key) for key in PARAMETERS}
-    change = _log_sum(order, **population_values(scenario, name, parameters))
-    return np.broadcast_to(change - _log_sum(order, **fixed), parameters.shape[:-1])
+    population, grid = scenario.populations[name], scenario.grid
+    low = max(grid.f_min, population.nu_min)
+    high = max(min(grid.f_max, population.nu_max or math.inf), low * (1 + grid.df / grid.f_max))
+    change = log_density_change(scenario, name, parameters, order, np.array([low]))[..., 0]
+    if f"{name}.slope" not in scenario.free:
+        return change
+    slopes = population_values(scenario, name, parameters)["slope"], population.slope
+    new, old = (boxcox(high / low, slope + 1 + 4 * order / 3) for slope in slopes)
+    return change + np.log(new / old)
 
 
-def population_values(scenario: Scenario, name: str, parameters: Array) -> dict[str, Array]:
-    """The five parameters of population `name`, the free ones being taken from `parameters`."""
-    values = {key: getattr(scenario.populations[name], key) for key in PARAMETERS}
-    for index, free in enumerate(scenario.free):
-        population, _, key = free.rpartition(".")
-        if population == name:
-            values[key] = parameters[..., index]
+def log_density_change(
+    scenario: Scenario, name: str, parameters: Array, order: int, frequencies: Array
+) -> Array:
+    """The same ratio at each of `frequencies` (Hz), as (..., frequencies)."""
+    population = scenario.populations[name]
+    fixed = {key: getattr(population, key) for key in population.adjustable}
+    values = population_values(scenario, name, parameters)
+    change = np.asarray(_log_sum(order, values) - _log_sum(order, fixed))[..., None]
+    if f"{name}.slope" in scenario.free:
+        span = (population.nu_max or math.inf) / population.nu_min
+        slope, own = values["slope"][..., None], population.slope
+        change = change + (slope - own) * np.log(frequencies / population.nu_min)
+        change -= np.log(boxcox(span, slope + 1) / boxcox(span, own + 1))
+    return np.broadcast_to(change, (*parameters.shape[:-1], len(frequencies)))
+
+
+def population_values(scenario: Scenario, name: str, parameters: Array) -> dict[str, Any]:
+    """The adjustable settings of population `name`, the free ones being taken from `parameters`."""
+    population = scenario.populations[name]
+    values = {key: getattr(population, key) for key in population.adjustable}
+    for index, parameter in enumerate(scenario.parameters):
+        if parameter.owner == name:
+            values[parameter.key] = parameters[..., index]
     return values
 
 
@@ -45,29 +72,32 @@ def present(scenario: Scenario) -> list[str]:
 def effective_sources(scenario: Scenario, population: Population) -> float:
     """(sum A^4)^2 / sum A^8 over the sources in the band's upper half, where the tracks are.
 
-    Its inverse is the relative variance of the tracks' strength between universes.
+    Its inverse is the relative variance of the tracks' strength between realisations. For a
+    population that ends within the band, it is over the upper half of the part that it fills.
     """
-    grid = scenario.grid
-    edges = np.maximum([(grid.f_min + grid.f_max) / 2, grid.f_max + grid.df], population.nu_min)
-    number = -population.count * np.diff((edges / population.nu_min) ** (-8 / 3)).item()
-    near, far = population.d_min, population.d_max
-    if population.snr_max is not None:  # the cut removes the nearest, and with them the tail
-        loudest = scenario.resolved_amplitude(population, edges[0])
-        near = float(np.clip(amplitude(edges[0], population.mass_mean, 1.0) / loudest, near, far))
-    ratio = near / far
-    # <D^-4>^2 / <D^-8> for sources uniform in volume, and the same for the log-normal M^(20/3).
-    distances = 15 * ratio**3 / np.polyval(np.ones(3), ratio) / np.polyval(np.ones(5), ratio)
-    masses = np.exp(-((20 / 3 * population.log_mass_std) ** 2))
-    return float(number * distances * masses)
+    grid, ends = scenario.grid, population.mixture.frequency
+    high = min(grid.f_max + grid.df, ends.high)
+    low = max((grid.f_min + high) / 2, ends.low)
+    if low >= high:
+        return 0.0
+    edges = np.linspace(low, high, _NODES)
+    nu = (edges[1:] + edges[:-1]) / 2
+    limit = scenario.resolved_amplitude(population, nu)
+    fourth, eighth = (
+        population.amplitude_sums(nu, p).total(limit) @ np.diff(edges) for p in (4, 8)
+    )
+    return float(population.count * fourth * (fourth / eighth)) if eighth > 0 else 0.0
 
 
-def _log_sum(
-    order: int, count: Array, mass_mean: Array, mass_std: Array, d_min: Array, d_max: Array
-) -> Array:
-    exponent = 10 * order / 3
-    log_mass_variance = np.log1p((mass_std / mass_mean) ** 2)
-    masses = exponent * np.log(mass_mean) + exponent * (exponent - 1) / 2 * log_mass_variance
-    distances = -np.log((d_min**2 + d_min * d_max + d_max**2) / 3)
-    if order == 2:
-        distances = distances - np.log(d_min * d_max)
-    return np.log(count) + masses + distances
+def _log_sum(order: int, values: dict[str, Any]) -> Any:
+    """ln of those of N, <M^(10 n / 3)> by Eq. (10), and <D^(-2 n)> by Eq. (11), that can vary."""
+    total = np.log(values["count"])
+    if "mass_mean" in values:
+        exponent, mean = 10 * order / 3, values["mass_mean"]
+        variance = np.log1p((values["mass_std"] / mean) ** 2)
+        total = total + (exponent * np.log(mean) + exponent * (exponent - 1) / 2 * variance)
+    if "d_max" in values:
+        near, far = values["d_min"], values["d_max"]
+        distances = -np.log((near**2 + near * far + far**2) / 3)
+        total = total + (distances - np.log(near * far) if order == 2 else distances)
+    return total

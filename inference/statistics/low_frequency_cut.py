@@ -36,4 +36,4 @@ def from_row(scenario: Scenario, row: int) -> Scenario:
 
 def _sources_above(scenario: Scenario, frequency: float) -> float:
     populations = (scenario.populations[name] for name in present(scenario))
-    return sum(p.count * min(1.0, (frequency / p.nu_min) ** (-8 / 3)) for p in populations)
+    return sum(p.count * p.mixture.frequency.share_above(frequency) for p in populations)

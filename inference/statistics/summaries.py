@@ -17,7 +17,7 @@ from ..parametrisation.total_power import PowerModel
 from ..simulations import Compress
 from .filter_whitening import whitened
 from .template_bank import Bank
-from .track_correlator import Stacks
+from .track_correlator import TrackCorrelator
 
 CHECKS = ("curvature in frequency", "trend in time", "faintest pixels")
 """Further numbers, which say nothing of the parameters but show data that the scenario misfits."""
@@ -31,11 +31,11 @@ _COMPRESSION = 6.0  # signal-to-noise ratios above this, which scatter more, go 
 class Summaries:
     """Call it on a spectrum's power to get the summaries, the level first, and then the CHECKS.
 
-    `filters` holds, for each population, a few rows of weights on the products of the `stacks`.
+    `filters` holds, for each population, a few rows of weights on the products of the `correlator`.
     """
 
     power: PowerModel
-    stacks: Stacks
+    correlator: TrackCorrelator
     filters: dict[str, Array]
 
     @classmethod
@@ -44,10 +44,10 @@ class Summaries:
         bank = Bank.build(Coordinates(power))
         typical = np.median(pilot(_Amounts(power, bank)), axis=0).clip(min=0) @ bank.shapes
         filters = {
-            name: whitened(bank.stacks, _leading(rows, bank.stacks.gram), typical)
+            name: whitened(bank.correlator, _leading(rows, bank.correlator.gram), typical)
             for name, rows in bank.filters.items()
         }
-        return cls(power, bank.stacks, filters)
+        return cls(power, bank.correlator, filters)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -58,7 +58,7 @@ class Summaries:
         level = self.power.nearest_level(power)
         residual = self.power.residual(power, level)
         variance = residual.var()
-        products = self.stacks.products(residual) / (variance or 1.0)
+        products = self.correlator.products(residual) / (variance or 1.0)
         tracks = [_compress(rows @ products) for rows in self.filters.values()]
         across, along = (np.linspace(-1, 1, size) for size in residual.shape)
         by_row, by_time = residual.mean(axis=1), residual.mean(axis=0)

@@ -1,12 +1,12 @@
 """Products of pixels, summed along the tracks of a ladder of chirp masses.
 
-Sources of chirp mass M and rate r correlate two pixels that are (Df, Dtau) apart by
+Sources of chirp mass M and rate r correlate two pixels that are (Df, Dtau) apart by::
 
     k_M = M^(20/3) f^(-1) q^(-1/2) exp(-2 pi^2 T^2 (Df - r Dtau)^2 / q) / mean^2,
 
-up to a constant, with q = 1 + (2 pi r T^2)^2. The stack sum(k_M z z') over pairs of residuals is
-the matched filter for them. It is a summary whose law is learned from simulations, so the drift
-and other effects that k_M leaves out cost it some precision, but no accuracy.
+up to a constant, with q = 1 + (2 pi r T^2)^2: Eqs. (19) and (20) of Ji & Dai. The sum of k_M z z'
+over pairs of residuals is our matched filter for them. Its distribution is learned from
+simulations, so drift and the other effects that k_M leaves out cost precision, but no accuracy.
 """
 
 import math
@@ -28,10 +28,10 @@ _OVERLAP = 0.01  # pairs whose windows alone correlate them more than this say n
 
 
 @dataclass(frozen=True, eq=False)
-class Stacks:
-    """Call it on residuals (n_f, n_tau) to get one stack for each mass of the ladder.
+class TrackCorrelator:
+    """Call it on residuals (n_f, n_tau) to get one sum for each mass of the ladder.
 
-    The factor M^(20/3) is left out of the `kernels`. `gram` is the stacks' covariance for
+    The factor M^(20/3) is left out of the `kernels`. `gram` is the sums' covariance for
     independent residuals of unit variance, and so also each one's response to the others' sources.
     """
 
@@ -41,15 +41,15 @@ class Stacks:
 
     @classmethod
     def build(cls, grid: Grid, mean: Array, masses: Array) -> Self:
-        """Stacks for the chirp `masses`, weighted for the `mean` spectrum."""
+        """For the chirp `masses` (kg; negative if frequencies fall) and the `mean` spectrum."""
         frequencies = grid.frequencies
         labels = np.log(frequencies / grid.f_min) // _BLOCK_WIDTH
         edges = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), grid.n_f]
         weight = (mean.min() / mean.mean(axis=1)) ** 2 * grid.f_min / frequencies
         blocks, kernels = [], []
         for start, stop in pairwise(edges):
-            rates = chirp_rate(frequencies[start:stop].mean(), masses)
-            block = RowBlock(start, stop, _lags(grid, rates.max(), start))
+            rates = np.sign(masses) * chirp_rate(frequencies[start:stop].mean(), np.abs(masses))
+            block = RowBlock(start, stop, _lags(grid, rates, start))
             blocks.append(block)
             kernels.append(_kernel(grid, rates, block.lags) * weight[start:stop].mean())
         joined = sparse.hstack(kernels, format="csr")
@@ -64,23 +64,25 @@ class Stacks:
         return pair_products(self.blocks, residual)
 
 
-def _width(grid: Grid, rates: Array) -> Array:
-    """The kernel's standard deviation in frequency, sqrt(q) / (2 pi T)."""
-    return np.hypot(grid.resolution, rates * grid.window)
-
-
-def _lags(grid: Grid, fastest: Array, start: int) -> range:
+def _lags(grid: Grid, rates: Array, start: int) -> range:
     """The lags, in rows, that the tracks reach within the band."""
-    margin = _REACH * _width(grid, fastest)
-    below = math.ceil(min(margin, (_REACH + 1) * grid.resolution + margin / 2) / grid.df)
-    above = math.ceil((fastest * grid.dtau * (grid.n_tau - 1) + margin) / grid.df)
+
+    def reach(fastest: float) -> tuple[int, int]:
+        """The rows that rates from zero to `fastest` reach, against their drift and with it."""
+        margin = _REACH * grid.track_width(fastest)
+        against = min(margin, (_REACH + 1) * grid.resolution + margin / 2)
+        along = fastest * grid.dtau * (grid.n_tau - 1) + margin
+        return math.ceil(against / grid.df), math.ceil(along / grid.df)
+
+    rising, falling = reach(rates.max(initial=0)), reach(-rates.min(initial=0))
+    below, above = max(rising[0], falling[1]), max(rising[1], falling[0])
     return range(-min(below, grid.n_f - 1), min(above, grid.n_f - 1 - start) + 1)
 
 
 def _kernel(grid: Grid, rates: Array, lags: range) -> sparse.csr_array:
     """q^(-1/2) exp(-(Df - r Dtau)^2 / (2 width^2)), as (rates, steps x lags)."""
     offsets = grid.df * np.arange(lags.start, lags.stop)
-    width = _width(grid, rates)[:, None]
+    width = grid.track_width(rates)[:, None]
     parts = []
     for step in range(grid.n_tau):
         delay = step * grid.dtau

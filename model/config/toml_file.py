@@ -10,6 +10,7 @@ from typing import Any
 from ...common.errors import InputError, suggestion
 from ...common.text.encoding import read_text
 from ..noise import CURVES
+from . import population_files
 from .noise_curve_file import read_noise_curve
 
 FORMAT_VERSION = 1
@@ -103,6 +104,7 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> list[str]:
                 "noise.curve too, to read it again."
             )
     _require_known_populations(tables, overrides)
+    _drop_replaced(tables, overrides)
     absent = []
     for key, value in overrides.items():
         table, rest = tables, key.strip().replace('"', "")
@@ -119,6 +121,31 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> list[str]:
     return absent
 
 
+def anchor_population_files(tables: Tables, folder: Path) -> None:
+    """Make the files that populations name relative to `folder`."""
+    for population in _populations(tables).values():
+        for key, value in population.items():
+            if key.strip().lower() in population_files.KEYS:
+                population[key] = population_files.anchored(value, folder)
+
+
+def _drop_replaced(tables: Tables, overrides: Mapping[str, Any]) -> None:
+    """Remove the settings of a population whose place an override takes."""
+    for name, population in _populations(tables).items():
+        for dotted, value in overrides.items():
+            path, _, key = dotted.strip().replace('"', "").lower().rpartition(".")
+            if path == f"populations.{name.lower()}" and value is not None:
+                stale = population_files.replaced(key, value)
+                for other in stale if population.get(key) != value else ():
+                    population.pop(_spelling(population, other), None)
+
+
+def _populations(tables: Tables) -> dict[str, Tables]:
+    populations = tables.get(_spelling(tables, "populations"))
+    named = populations.items() if isinstance(populations, dict) else ()
+    return {name: settings for name, settings in named if isinstance(settings, dict)}
+
+
 def _require_known_populations(tables: Tables, overrides: Mapping[str, Any]) -> None:
     """Catch `emri.count` for `populations.emri.count`, and a population's name mistyped."""
     populations = tables.get(_spelling(tables, "populations"))
@@ -130,6 +157,7 @@ def _require_known_populations(tables: Tables, overrides: Mapping[str, Any]) -> 
             raise InputError(f"unknown key {key!r}. Did you mean 'populations.{key}'?")
         known = name.lower() in map(str.lower, names)
         alone = sum(other.startswith(f"{path}.") for other in overrides) == 1
+        alone &= not key.strip().lower().endswith(".from_catalogue")  # which needs no other key
         if section.lower() == "populations" and name and not known and alone:
             raise InputError(f"{key}: there is no population {name!r}. {suggestion(name, names)}")
 

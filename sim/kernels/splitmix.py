@@ -39,6 +39,10 @@ class Slot(IntEnum):
     ECCENTRICITY = 6
     LATITUDE = 7
     LONGITUDE = 8
+    DIRECTION = 9
+    BAND = 10
+    GROUP = 11
+    PLUNGE = 12
 
 
 @inline

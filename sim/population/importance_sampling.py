@@ -3,19 +3,29 @@
 Sources are independent, so the cumulant of order p of their summed strain is N <A^p ...>. Draw a
 Poisson number of sources from any density q, give each the weight w = N P / q, and scale its
 amplitude by w^(1/p): the cumulant of order p of that strain is exactly the population's. Here q is
-flat in frequency and follows P A^p in mass and distance, so the scaled amplitudes are nearly equal.
+flat in frequency and follows P A^p in group, mass and distance, so the scaled amplitudes are nearly
+equal. This method is ours.
 """
+
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import boxcox, inv_boxcox
 
-from ...common.types import Array
-from ...model import Population, Scenario
+from ...common.types import Array, Indices
+from ...model import Scenario
+from ...model.distributions.univariate import LogNormal, Shell, Tabulated
 from ...model.seeds import Seed
 from ...model.waveform import amplitude, inclination_power
 from ..sources import Sources
-from .intrinsic import SLOPE
-from .observables import birth_range, generator, population_sources
+from .discrete import Discrete
+from .intrinsic import DrawnParameters
+from .observables import generator, initial_range, observed_sources
+
+Generator = np.random.Generator
+
+_INTERVALS = 48  # of frequency, in each of which groups have a proposal of their own
+_DEFENSIVE = 0.02  # the share of draws that ignore the amplitude, so that no group is left out
 
 
 def folded_sources(
@@ -23,70 +33,126 @@ def folded_sources(
 ) -> Sources:
     """Sources whose strain has the cumulant of this `order` that population `name` has.
 
-    `density` is the mean number drawn per hertz of birth frequency.
+    `density` is the mean number drawn per hertz of initial frequency.
     """
-    members, weights = _draw(scenario, name, order, density, seed)
-    return _emit(scenario, name, members, weights ** (1 / order), seed)
+    drawn, gain, weights = _draw(scenario, name, order, density, seed)
+    return _observe(scenario, name, drawn, gain * weights ** (1 / order))
 
 
 def weighted_sources(
     scenario: Scenario, name: str, order: int, density: float, seed: Seed
 ) -> tuple[Sources, Array]:
     """The same sources at their true amplitudes, and how many of the population each stands for."""
-    members, weights = _draw(scenario, name, order, density, seed)
-    # A member may emit several harmonics or none. Emitting again, louder by the weights, tells
+    drawn, gain, weights = _draw(scenario, name, order, density, seed)
+    # A source may give several harmonics or none. Observing it again, louder by the weights, tells
     # which weight belongs to which.
-    true, louder = (_emit(scenario, name, members, gain, seed) for gain in (1.0, weights))
+    true, louder = (_observe(scenario, name, drawn, gain * factor) for factor in (1.0, weights))
     heard = true.amplitude > 0
     return true[heard], louder.amplitude[heard] / true.amplitude[heard]
 
 
-def _emit(
-    scenario: Scenario, name: str, members: Array, gain: Array | float, seed: Seed
-) -> Sources:
-    """What `members` emit, times `gain`. Their inclinations and the cut are already allowed for."""
-    plain = scenario.populations[name].model_copy(update={"inclination": "fixed", "snr_max": None})
-    nu, mass, distance = members
-    return population_sources(
-        scenario, plain, nu, mass, distance / gain, generator(seed, "emission")
-    )
+def _observe(scenario: Scenario, name: str, drawn: DrawnParameters, gain: Array) -> Sources:
+    """Their inclinations are in `gain`, and the cut has been allowed for."""
+    plain = scenario.populations[name]._with({"inclination": "fixed", "snr_max": None})
+    return observed_sources(scenario, plain, drawn, gain)
 
 
 def _draw(
     scenario: Scenario, name: str, order: int, density: float, seed: Seed
-) -> tuple[Array, Array]:
-    """Rows of birth frequency, mass and effective distance, and the weight of each column."""
+) -> tuple[DrawnParameters, Array, Array]:
+    """The sources, the inclination's factor on the amplitude of each, and their weights."""
     population = scenario.populations[name]
+    mixture, groups = population.mixture, population.mixture.groups
     rng = generator(seed, "proposal")
-    low, high = birth_range(scenario, population)
+    low, high = initial_range(scenario, population)
     nu = rng.uniform(low, high, rng.poisson(density * (high - low)))
-    weights = population.count * SLOPE / nu * (nu / population.nu_min) ** -SLOPE / density
+    group, weights = _draw_groups(scenario, name, order, nu, rng)
+    weights *= population.count * mixture.density(nu, groups.band[group]) / density
 
-    tilt = 5 / 3 * order * population.log_mass_std  # A goes as M^(5/3)
-    deviate = rng.normal(tilt, 1, len(nu))
-    mass = np.exp(population.log_mass_mean + population.log_mass_std * deviate)
-    weights *= np.exp(tilt**2 / 2 - tilt * deviate)
+    log_mass, ratios = _draw_masses(mixture.mass, 5 / 3 * order, len(nu), rng)  # A ~ M^(5/3)
+    log_mass += groups.log_mass[group]
+    weights *= ratios
 
     gain = np.ones(len(nu))
     if population.inclination == "isotropic":
         gain = np.sqrt(inclination_power(rng.random(len(nu))))
-    resolved_within = gain * amplitude(nu, mass, 1.0) / scenario.resolved_amplitude(population, nu)
-    distance, shares = _draw_distances(population, resolved_within, order, rng)
-    weights *= shares
+    strength = gain * amplitude(nu, np.exp(log_mass), np.exp(groups.log_distance[group]))
+    nearest = strength / scenario.resolved_amplitude(population, nu)
+    log_distance, ratios = _draw_distances(mixture.distance, nearest, order, rng)
+    log_distance += groups.log_distance[group]
+    weights *= ratios
 
     kept = weights > 0
-    return np.array([nu[kept], mass[kept], (distance / gain)[kept]]), weights[kept]
+    tags = generator(seed, "emission").integers(2**64, size=kept.sum(), dtype=np.uint64)
+    drawn = DrawnParameters(tags, np.log(nu[kept]), log_mass[kept], log_distance[kept], group[kept])
+    return drawn, gain[kept], weights[kept]
+
+
+def _draw_groups(
+    scenario: Scenario, name: str, order: int, nu: Array, rng: Generator
+) -> tuple[Indices, Array]:
+    """A group for each frequency, and its share of its band over its chance of being drawn."""
+    groups = scenario.populations[name].mixture.groups
+    if len(groups) == 1 or len(nu) == 0:
+        return np.zeros(len(nu), np.int64), np.ones(len(nu))
+    edges, chances, proposal = _group_proposal(scenario, name, order)
+    drawn = proposal.draw(np.searchsorted(edges[1:-1], nu), rng.random(len(nu)))
+    group = drawn % len(groups)
+    return group, groups.share[group] / chances.flat[drawn]
+
+
+@lru_cache(maxsize=4)
+def _group_proposal(scenario: Scenario, name: str, order: int) -> tuple[Array, Array, Discrete]:
+    """Intervals of frequency, and the chance of each group in each: its share of A^order."""
+    population = scenario.populations[name]
+    mixture, groups = population.mixture, population.mixture.groups
+    edges = np.geomspace(*initial_range(scenario, population), _INTERVALS + 1)
+    limit = scenario.resolved_amplitude(population, edges)
+    loud = population.amplitude_sums(edges, order).by_group(limit)
+    plain = mixture.density(edges[:, None], groups.band) * groups.share
+    tiny = np.finfo(float).tiny
+    loud, plain = ((w + tiny) / (w + tiny).sum(axis=1, keepdims=True) for w in (loud, plain))
+    at_edges = (1 - _DEFENSIVE) * loud + _DEFENSIVE * plain
+    chances = (at_edges[1:] + at_edges[:-1]) / 2
+    return edges, chances, Discrete.of_rows(chances)
+
+
+def _draw_masses(
+    mass: LogNormal | Tabulated, exponent: float, size: int, rng: Generator
+) -> tuple[Array, Array]:
+    """ln M from q ~ P(M) M^exponent, and P / q for each."""
+    if isinstance(mass, Tabulated):
+        return _draw_tilted(mass, exponent, np.full(size, -np.inf), rng)
+    tilt = exponent * mass.std
+    deviate = rng.normal(tilt, 1, size)
+    return mass.mean + mass.std * deviate, np.exp(tilt**2 / 2 - tilt * deviate)
 
 
 def _draw_distances(
-    population: Population, nearest: Array, order: int, rng: np.random.Generator
+    distance: Shell | Tabulated, nearest: Array, order: int, rng: Generator
 ) -> tuple[Array, Array]:
-    """Distances beyond `nearest` from q ~ D^(2 - order), and P(D) / q(D) for each."""
-    if population.d_min == population.d_max:
-        return np.full(len(nearest), population.d_max), (nearest <= population.d_max).astype(float)
-    inner = population.d_min / population.d_max
+    """ln D beyond `nearest` from q ~ P(D) D^-order, and P / q for each."""
+    if isinstance(distance, Tabulated):
+        return _draw_tilted(distance, -order, np.log(np.maximum(nearest, distance.low)), rng)
+    if distance.low == distance.high:
+        return np.full(len(nearest), np.log(distance.high)), (nearest <= distance.high).astype(
+            float
+        )
+    inner = distance.low / distance.high
     exponent = 3 - order
     # boxcox(x, s) = (x^s - 1) / s is the integral of x^(s - 1) from 1 to x, also at s = 0.
-    span = -boxcox(np.clip(nearest / population.d_max, inner, 1), exponent)
+    span = -boxcox(np.clip(nearest / distance.high, inner, 1), exponent)
     x = inv_boxcox(-span * rng.random(len(nearest)), exponent)
-    return x * population.d_max, 3 * x**order * span / (1 - inner**3)
+    return np.log(x * distance.high), 3 * x**order * span / (1 - inner**3)
+
+
+def _draw_tilted(
+    table: Tabulated, exponent: float, least: Array, rng: Generator
+) -> tuple[Array, Array]:
+    """ln x above `least` from q ~ P(x) x^exponent, with the power level in each cell; and P / q."""
+    edges, probabilities = table.cells
+    tilts = np.exp(exponent * (table.nodes[0] - edges[-1]))
+    from_top = np.append(0, np.cumsum((probabilities * tilts)[::-1]))
+    allowed = np.interp(least, edges, from_top[::-1])
+    logs = np.interp(allowed * rng.random(len(least)), from_top, edges[::-1])
+    return logs, allowed / tilts[np.searchsorted(edges[1:-1], logs)]

@@ -1,24 +1,42 @@
-"""Drawing places on the sky. The distributions are stated in `model.sky`."""
+"""Drawing places on the sky, as `model.sky` and `model.distributions.galaxy` distribute them."""
 
 import math
+from functools import cache
 
 import numpy as np
 
 from ...common.types import Array
-from ...model.sky import DISC_LATITUDE_STD, DISC_LONGITUDE_STD, GALACTIC_TO_ECLIPTIC
+from ...model.distributions import galaxy
+from ...model.sky import DISC_LATITUDE_STD, DISC_LONGITUDE_STD
 from ..kernels.decorators import loop
 from ..kernels.simd_math import TURN, fine_sincos
 from ..kernels.splitmix import Slot, Tags, normal_pair, uniforms
+from .discrete import Discrete
 
 
-def draw_positions(sky: str, tags: Tags) -> tuple[Array, Array]:
-    """Ecliptic latitudes and longitudes, in radians, for a sky that is "isotropic" or a "disc"."""
+def draw_positions(sky: str, tags: Tags, log_distance: Array) -> tuple[Array, Array]:
+    """Ecliptic latitudes and longitudes (rad). In the Galaxy they depend on ln(distance / m)."""
     if sky == "isotropic":
         latitude = np.arcsin(uniforms(tags, Slot.LATITUDE, -1, 1))
         return latitude, uniforms(tags, Slot.LONGITUDE, -math.pi, math.pi)
-    galactic = _disc_directions(tags, DISC_LONGITUDE_STD, DISC_LATITUDE_STD)
-    x, y, z = np.einsum("ij,jn->in", GALACTIC_TO_ECLIPTIC, galactic)
-    return np.arcsin(z.clip(-1, 1)), np.arctan2(y, x)
+    if sky == "galaxy":
+        return galaxy.ecliptic(_galaxy_directions(tags, log_distance))
+    return galaxy.ecliptic(_disc_directions(tags, DISC_LONGITUDE_STD, DISC_LATITUDE_STD))
+
+
+def _galaxy_directions(tags: Tags, log_distance: Array) -> Array:
+    """Unit vectors on Galactic axes: a cell of the sky, a place within it, and a quadrant."""
+    nodes = galaxy.LOG_DISTANCES
+    row = np.searchsorted((nodes[1:] + nodes[:-1]) / 2, log_distance)
+    drawn = _sky_cells().draw(row, uniforms(tags, Slot.DIRECTION, 0, 1))
+    _, *cells = np.unravel_index(drawn, galaxy.joint_density().shape)
+    places = (uniforms(tags, slot, -1, 1) for slot in (Slot.LONGITUDE, Slot.LATITUDE))
+    return galaxy.direction(*(u + np.copysign(c, u) for c, u in zip(cells, places, strict=True)))
+
+
+@cache
+def _sky_cells() -> Discrete:
+    return Discrete.of_rows(galaxy.joint_density().reshape(len(galaxy.LOG_DISTANCES), -1))
 
 
 @loop

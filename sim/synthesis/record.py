@@ -58,6 +58,13 @@ class Recording(NamedTuple):
                 'Eccentric sources with waveform = "newtonian" are not supported, because the '
                 "eccentricity would have to evolve too. Use the linear waveform."
             )
+        if (final := sources.final_frequency) is not None and not (
+            self.newtonian and np.all((final > 0) & (sources.chirp_rate > 0))
+        ):
+            raise InputError(
+                'final_frequency ends an inspiral. Use waveform = "newtonian", with positive chirp '
+                "rates and final frequencies, or leave it out."
+            )
         if self.newtonian and np.any(sources.frequency <= 0):
             raise InputError(
                 "A Newtonian inspiral needs a positive frequency. Remove the sources without one, "

@@ -15,6 +15,7 @@ from ...model.config.si_values import Seconds
 from ...model.waveform import Waveform
 from ..population.harmonics import harmonics
 from ..sources import Sources, in_chunks
+from .endings import inject_ending
 from .filterbank import Band, StrainSum, spread
 from .phase_evolution import state_table
 from .record import Recording
@@ -71,6 +72,8 @@ def empty_sum(size: int) -> StrainSum:
 def inject(sources: Sources, record: Recording) -> list[Band | Array]:
     """What one chunk of sources adds to the record."""
     record.require_fit(sources)
+    if sources.final_frequency is not None:
+        return inject_ending(sources, record, inject)
     if sources.eccentricity is not None:
         total = StrainSum(record.size)
         for harmonic in harmonics(sources):

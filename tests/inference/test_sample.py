@@ -151,7 +151,7 @@ def test_the_bank_measures_a_known_correlation_along_rows(correlation):
     bank, rng = Bank.build(Coordinates(PowerModel.of(CROWD))), np.random.default_rng(10)
     shared, own = rng.normal(size=(len(MEAN), 1)), rng.normal(size=MEAN.shape)
     residual = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
-    fitted = bank.amounts(residual) @ bank.shapes @ bank.stacks.kernels
+    fitted = bank.amounts(residual) @ bank.shapes @ bank.correlator.kernels
     # Each row is one draw of the shared part, whose variance they fix to sqrt(2 / rows).
     assert np.abs(fitted).max() == pytest.approx(correlation, abs=4 * 0.5 * np.sqrt(2 / len(MEAN)))
 

@@ -3,7 +3,7 @@ import pytest
 
 from chirpfield.inference.statistics.filter_whitening import whitened
 from chirpfield.inference.statistics.low_frequency_cut import first_row, from_row
-from chirpfield.inference.statistics.track_correlator import Stacks
+from chirpfield.inference.statistics.track_correlator import TrackCorrelator
 from chirpfield.model import Scenario
 from chirpfield.model.constants import SOLAR_MASS
 from chirpfield.model.waveform import chirp_rate
@@ -15,7 +15,7 @@ MASSES = np.array([0.6, 150.0, 300.0]) * SOLAR_MASS
 def test_stacks_match_a_sum_over_every_pair(step):
     band = {"grid.f_min": "0.9 mHz", "grid.f_max": "0.908 mHz", "grid.f_step": step}
     grid = Scenario.load("demo", band).grid
-    stacks = Stacks.build(grid, np.ones(grid.shape), MASSES)
+    stacks = TrackCorrelator.build(grid, np.ones(grid.shape), MASSES)
     residual = np.random.default_rng(1).normal(size=grid.shape)
 
     f, tau = (axis.ravel() for axis in np.meshgrid(grid.frequencies, grid.times, indexing="ij"))
@@ -39,7 +39,7 @@ def test_stacks_match_a_sum_over_every_pair(step):
 def test_blocks_lose_no_pairs_between_them():
     grid = Scenario.load("demo").grid
     residual = np.random.default_rng(2).normal(size=grid.shape)
-    blocks = Stacks.build(grid, np.ones(grid.shape), MASSES).blocks
+    blocks = TrackCorrelator.build(grid, np.ones(grid.shape), MASSES).blocks
     total = sum(block.products(residual)[2, block.lags.index(1)] for block in blocks)
     assert len(blocks) > 10
     assert total == pytest.approx(np.sum(residual[:-1, :-2] * residual[1:, 2:]))
@@ -48,7 +48,9 @@ def test_blocks_lose_no_pairs_between_them():
 def test_whitened_filters_win_back_what_strong_tracks_cost():
     """Signal-to-noise ratios for a change of mass law, from dense matrices."""
     grid = Scenario.load("demo", {"grid.f_min": "0.7 mHz", "grid.f_max": "0.718 mHz"}).grid
-    stacks = Stacks.build(grid, np.ones(grid.shape), np.array([150, 200, 260]) * SOLAR_MASS)
+    stacks = TrackCorrelator.build(
+        grid, np.ones(grid.shape), np.array([150, 200, 260]) * SOLAR_MASS
+    )
     (block,) = stacks.blocks
     row, time = (axis.ravel() for axis in np.indices(grid.shape))
     lag, step = row - row[:, None], time - time[:, None]

@@ -15,7 +15,6 @@ from chirpfield.model.config.quantities import DISTANCE, FREQUENCY, MASS, TIME
 from chirpfield.model.constants import DAY, SOLAR_MASS, YEAR
 from chirpfield.model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
 from chirpfield.model.gaps import gate, retained
-from chirpfield.model.population import PARAMETERS
 
 DEMO = Scenario.load()
 
@@ -112,7 +111,7 @@ def test_a_scenario_reads_the_same_however_it_was_typed(tmp_path_factory, encodi
     scenario = Scenario.load(path)
     np.testing.assert_allclose(scenario.grid.frequencies, DEMO.grid.frequencies, rtol=1e-14)
     assert scenario.noise == DEMO.noise
-    for key in PARAMETERS:
+    for key in ("count", "mass_mean", "mass_std", "d_min", "d_max"):
         typed, clean = (getattr(s.populations["emri"], key) for s in (scenario, DEMO))
         assert typed == pytest.approx(clean, rel=1e-14, abs=0)
 

@@ -10,8 +10,13 @@ from chirpfield.model.sky import DISC_LATITUDE_STD, DISC_LONGITUDE_STD, GALACTIC
 from chirpfield.model.waveform import amplitude, chirp_rate, inclination_power
 from chirpfield.sim import draw_sources
 from chirpfield.sim.kernels.splitmix import Slot, tag_of, uniforms
-from chirpfield.sim.population.intrinsic import count_shells, draw_births, in_batches
-from chirpfield.sim.population.observables import emitted_sources, population_sources
+from chirpfield.sim.population.intrinsic import (
+    DrawnParameters,
+    count_shells,
+    draw_parameters,
+    in_batches,
+)
+from chirpfield.sim.population.observables import observed_sources
 from chirpfield.sim.sources import concatenate
 from chirpfield.sim.time_sampling import emitted_band
 
@@ -26,6 +31,12 @@ def drawn(scenario, seed=1):
     return concatenate(
         [sources for name, sources in draw_sources(scenario, seed) if name == "emri"]
     )
+
+
+def population_sources(scenario, population, nu, mass, distance, rng):
+    tags = rng.integers(2**64, size=len(nu), dtype=np.uint64)
+    logs = (np.log(np.broadcast_to(values, len(nu))) for values in (nu, mass, distance))
+    return observed_sources(scenario, population, DrawnParameters(tags, *logs))
 
 
 def follows(values, cdf):
@@ -99,7 +110,9 @@ def test_skipping_shells_loses_no_source(settings):
     scenario = WIDE.override({"grid.f_min": "0.9 mHz", "grid.f_max": "1 mHz"} | overrides)
     population = scenario.populations["emri"]
     (everything,) = in_batches(count_shells("emri", population, 1e-4, 1.0, 1), COUNT)
-    unskipped = emitted_sources(scenario, population, draw_births(population, everything))
+    unskipped = observed_sources(
+        scenario, population, draw_parameters(population.mixture, everything)
+    )
     assert len(unskipped) > 50
     assert np.array_equal(np.sort(drawn(scenario).frequency), np.sort(unskipped.frequency))
 

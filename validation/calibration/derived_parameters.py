@@ -26,7 +26,7 @@ class Quantities:
 
     @classmethod
     def of(cls, power: PowerModel) -> Self:
-        owners = [name.rpartition(".")[0] for name in power.scenario.free]
+        owners = [parameter.owner for parameter in power.scenario.parameters]
         several = [name for name in power.shares if owners.count(name) > 1]
         combinations = tuple((name, order) for name in several for order in (1, 2))
         return cls(power, combinations, total=len(set(owners)) > 1)

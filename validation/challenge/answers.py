@@ -12,8 +12,7 @@ from ...common.errors import InputError
 from ...common.tables import Record
 from ...common.types import Array
 from ...model import Prior, Scenario, Strain
-from ...model.config.quantities import Dimension
-from ...model.population import PARAMETERS
+from ...model.parameters import dimension_of
 from ...model.seeds import resolve_seed, stream
 from ...sim import simulate
 
@@ -89,11 +88,6 @@ def _quantity(name: str, value: float) -> str | float:
         return value
     unit = dimension.fitting_unit(value)
     return f"{value / dimension.units[unit]:.15g} {unit}"
-
-
-def dimension_of(name: str) -> Dimension | None:
-    """The dimension of a parameter such as "emri.mass_mean", or None for a count."""
-    return PARAMETERS[name.rpartition(".")[2]]
 
 
 def _own_seed(seed: int, purpose: Purpose, index: int) -> int:

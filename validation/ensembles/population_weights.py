@@ -16,7 +16,7 @@ from ...model import Scenario
 from ...model.constants import YEAR
 from ...model.sky import ORBIT_DELAY
 from ...sim.population.importance_sampling import weighted_sources
-from ...sim.population.observables import birth_range
+from ...sim.population.observables import initial_range
 from ...sim.sources import Sources
 from ..moment_test.binning import Stacks
 
@@ -55,7 +55,7 @@ def take_census(scenario: Scenario, stacks: Stacks) -> dict[str, Census]:
     """The census of each population that reaches the band."""
     grid, census = scenario.grid, {}
     for name, population in scenario.populations.items():
-        low, high = birth_range(scenario, population)
+        low, high = initial_range(scenario, population)
         if high > low:
             density = min(SAMPLE / (grid.n_f * grid.df), MOST_DRAWN / (high - low))
             sources, weights = weighted_sources(scenario, name, _ORDER, density, _SEED)
@@ -70,6 +70,8 @@ def locate(sources: Sources, stacks: Stacks) -> tuple[NDArray[np.bool_], Indices
     """Which sources are inside the grid at its middle time, and the band and P of those."""
     grid = stacks.grid
     frequency = sources.frequency + sources.chirp_rate * grid.times.mean()
+    if sources.final_frequency is not None:  # those that have plunged are nowhere
+        frequency[frequency > sources.final_frequency] = 0
     row = np.rint((frequency - grid.f_min) / grid.df)
     inside = (row >= 0) & (row < grid.n_f)
     row = row[inside].astype(int)
@@ -101,7 +103,7 @@ def _describe(
 def _tracks(stacks: Stacks, doppler: bool, sources: Sources, shot: Array, band: Indices) -> Array:
     """Each source adds its w P^2 around the lag r j dtau, as widely as it spreads in a window."""
     grid = stacks.grid
-    variance = grid.resolution**2 + (sources.chirp_rate * grid.window) ** 2
+    variance = grid.track_width(sources.chirp_rate) ** 2
     if doppler:
         variance += (2 * math.pi * sources.frequency * ORBIT_DELAY / YEAR) ** 2 / 2
     edges = (stacks.lags - 0.5) * grid.df

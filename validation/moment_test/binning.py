@@ -11,12 +11,12 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
 
 from ...common.errors import InputError
 from ...common.types import Array, Indices
 from ...model import Grid, Population, Scenario
-from ...model.waveform import amplitude
-from ...sim.population.intrinsic import SLOPE
 
 MAX_BANDS = 8
 ROWS_PER_BAND = 800  # on average; bands are equally wide in ln f
@@ -30,6 +30,8 @@ NEAR_BINS = 3
 
 HARMONIC_RATIOS = ((2, 1), (3, 2), (4, 3))
 """The n' and n of the pairs of harmonics that are stacked when orbits are eccentric."""
+
+_ROUGH_STEP = 0.03  # in ln f: the rough mean is smoothed over three such steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,10 +137,10 @@ def _band_edges(grid: Grid) -> Indices:
 
 
 def _rough_mean(scenario: Scenario) -> Array:
-    """The mean spectrum without drift, edge or cut. It only weights pixels, so it may be rough."""
+    """Eq. (14) of Ji & Dai, smoothed. It only weights pixels, so it may be rough."""
     f, window = scenario.grid.frequencies, scenario.grid.window
     density = scenario.noise.two_sided(f) + sum(
-        _power_density(population, f) for population in scenario.populations.values()
+        _power_density(scenario, population, f) for population in scenario.populations.values()
     )
     if not np.all(density > 0):
         raise InputError(
@@ -148,10 +150,19 @@ def _rough_mean(scenario: Scenario) -> Array:
     return density / (2 * math.sqrt(math.pi) * window)
 
 
-def _power_density(population: Population, f: Array) -> Array:
-    """N P(f) <A^2> / 4, the two-sided spectrum, continued below nu_min so that it is smooth."""
-    near, far = population.d_min, population.d_max
-    distance = math.sqrt((near**2 + near * far + far**2) / 3)
-    mass = math.exp(population.log_mass_mean + 5 / 3 * population.log_mass_std**2)
-    number = population.count * SLOPE / f * (f / population.nu_min) ** -SLOPE
-    return number * amplitude(f, mass, distance) ** 2 / 4
+def _power_density(scenario: Scenario, population: Population, f: Array) -> Array:
+    """N P(f) <A^2> / 4, the two-sided spectrum.
+
+    It is smooth, since the theory is summed from samples. So it goes on past the population's ends,
+    as f^(-7/3), and falls nowhere below a thousandth of that power law through its peak.
+    """
+    log_nu = np.arange(math.log(f[0]) - 1, math.log(f[-1]) + 1, _ROUGH_STEP)
+    nu = np.exp(log_nu)
+    limit = scenario.resolved_amplitude(population, nu)
+    level = population.count * population.amplitude_sums(nu, 2).total(limit) / 4 * nu ** (7 / 3)
+    if not level.any():
+        return np.zeros_like(f)
+    inside = (nu >= population.nu_min) & (nu <= population.mixture.frequency.high)
+    level = np.interp(log_nu, log_nu[inside], level[inside]).clip(min=1e-3 * level.max())
+    smooth = CubicSpline(log_nu, gaussian_filter1d(np.log(level), 3, mode="nearest"))
+    return np.exp(smooth(np.log(f))) * f ** (-7 / 3)

@@ -173,7 +173,7 @@ def effects(
 
 def with_effect(scenario: Scenario, effect: str) -> Scenario:
     """The heaviest population is the eccentric one, and the lightest lies in the disc."""
-    by_mass = sorted(scenario.populations, key=lambda name: scenario.populations[name].mass_mean)
+    by_mass = sorted(scenario.populations, key=lambda name: scenario.populations[name].typical_mass)
     settings: dict[str, dict[str, Any]] = {
         "none": {},
         "newtonian": {f"populations.{name}.waveform": "newtonian" for name in by_mass},

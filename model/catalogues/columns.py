@@ -8,7 +8,7 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.table_files.stored_table import StoredTable
 from ...common.text.column_units import Column, find_column, listed, name_key
-from ...model.config.si_values import si_float
+from ..config.si_values import si_float
 
 # For each quantity, its SI unit and the names that it goes by, as keys.
 _QUANTITIES = {

@@ -1,0 +1,90 @@
+"""Where on the sky a population's power or tracks come from. The paper has no sky: this is ours."""
+
+import math
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Self
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from numpy.polynomial.legendre import leggauss
+
+from ...common.types import Array
+from ...model import Population, Scenario, sky
+from ...model.distributions import galaxy
+from ...model.distributions.amplitudes import PartialMoment, inclination_nodes
+from ...model.waveform import amplitude
+
+
+@dataclass(frozen=True)
+class SkyDistribution:
+    """The directions of sources weighted by A^`power`, after any cut. Make it with `of`.
+
+    It holds only what the directions depend on, so that it is a good key for tables.
+    """
+
+    name: str
+    power: int = 0
+    nearest: float | None = None
+    cut: tuple[Scenario, Population] | None = None
+
+    @classmethod
+    def of(cls, setting: Scenario, population: Population, power: int) -> Self:
+        """Only in the Galaxy does a source's direction say anything of its amplitude."""
+        if population.sky != "galaxy":
+            return cls(population.sky)
+        cut = (setting, population) if population.snr_max else None
+        return cls("galaxy", power, population.d_min, cut)
+
+    @property
+    def directions(self) -> tuple[Array, Array]:
+        """The ecliptic latitude and longitude (rad) of the nodes of a quadrature over the sky."""
+        return _nodes(self.name)[:2]
+
+    def weights(self, frequency: float) -> Array:
+        """Of those nodes, for sources of this initial frequency (Hz). They add up to one."""
+        if self.name != "galaxy":
+            return _nodes(self.name)[2]
+        logs, step = galaxy.LOG_DISTANCES, np.diff(galaxy.LOG_DISTANCES[:2])
+        by_distance = np.exp((1 - self.power) * (logs - logs[-1]))  # D^-power dD
+        if self.nearest is not None:
+            by_distance *= np.clip((logs - math.log(self.nearest)) / step + 0.5, 0, 1)
+        if self.cut is not None:
+            setting, population = self.cut
+            mean = amplitude(frequency, population.mixture.mass.moment(1), 1.0)
+            limit = math.log(setting.resolved_amplitude(population, frequency) / mean)
+            kept = np.maximum(_scatter(population, self.power).below(limit + logs), 0)
+            by_distance *= kept if kept.any() else logs == logs[-1]  # the farthest go last
+        quadrant = np.tensordot(by_distance, galaxy.joint_density(), 1).ravel()
+        return np.tile(quadrant / (4 * quadrant.sum()), 4)
+
+
+@lru_cache(maxsize=4)
+def _scatter(population: Population, power: int) -> PartialMoment:
+    """Of A at a given distance, over its value at the mean mass."""
+    mass = population.mixture.mass
+    logs, probabilities = mass.nodes
+    masses = 5 / 3 * (logs - math.log(mass.moment(1))), probabilities
+    return PartialMoment.of(
+        [masses, inclination_nodes(population.inclination == "isotropic")], power
+    )
+
+
+@cache
+def _nodes(name: str) -> tuple[Array, Array, Array]:
+    """Latitudes, longitudes, and weights if those are fixed."""
+    if name == "isotropic":
+        sines, weights = leggauss(16)
+        longitudes = np.linspace(0, 2 * math.pi, 48, endpoint=False)
+        latitude, longitude = np.meshgrid(np.arcsin(sines), longitudes)
+        return latitude.ravel(), longitude.ravel(), np.tile(weights, 48) / (2 * 48)
+    if name == "galaxy":
+        along, across = (np.indices(galaxy.SKY_CELLS) + 0.5).reshape(2, -1)
+        quadrants = [galaxy.direction(i * along, j * across) for i in (1, -1) for j in (1, -1)]
+        return *galaxy.ecliptic(np.hstack(quadrants)), np.zeros(0)
+    along = np.linspace(-5.5, 5.5, 75)  # in deviations
+    across, across_weights = hermegauss(5)
+    l, b = np.meshgrid(sky.DISC_LONGITUDE_STD * along, sky.DISC_LATITUDE_STD * across)
+    galactic = np.stack([np.cos(b) * np.cos(l), np.cos(b) * np.sin(l), np.sin(b)])
+    weights = np.outer(across_weights, np.exp(-(along**2) / 2)).ravel()
+    return *galaxy.ecliptic(galactic.reshape(3, -1)), weights / weights.sum()

@@ -1,0 +1,1 @@
+"""What every kind of population reduces to: a mixture over frequency, chirp mass and distance."""
