@@ -30,6 +30,11 @@ _SLOPE_STEP = 1e-5
 _PERTURBATION = 0.01
 """The Frobenius norm of e C^-1 C_a in a second. Truncation and rounding are then both near 1e-8."""
 
+_STEEPNESS = 10.0
+"""A derivative in ln(mass) is about this many times the tracks themselves: they go as M^(20/3), and
+move as well. Derivatives are divided by it while they are compressed, so that they get the relative
+accuracy that the tracks have. Any more would only raise the rank."""
+
 _CHECK_STEP = 3.0
 """The curvature is measured once more, with all parameters moved this much further at once."""
 
@@ -107,7 +112,8 @@ class _FromDeterminants(Expansion):
     def __init__(self, covariance: Covariance, derivatives: Sequence[Covariance]) -> None:
         covariance.require_power()
         self._grid, self._count = covariance.grid, len(derivatives)
-        self._matrices = compress([covariance, *derivatives])
+        base, *reduced = compress([covariance, *(each * (1 / _STEEPNESS) for each in derivatives)])
+        self._matrices = [base, *(weighted_sum([each], [_STEEPNESS]) for each in reduced)]
         self.solver = FastSolver(self._matrices[0])
 
     def quadratic_forms(self, x: Array) -> Array:
