@@ -4,6 +4,8 @@ import ast
 import subprocess
 import sys
 import tomllib
+from functools import cache
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -26,15 +28,20 @@ MAY_IMPORT = {
 }
 
 
-def folders_imported(source, package):
-    """The folders that a module of `package` imports, at any depth and in any spelling."""
+def names_imported(tree, package):
+    """All that a module of `package` imports, at any depth and in any spelling."""
     names = []
-    for node in ast.walk(ast.parse(source)):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             parent = resolve_name("." * node.level + (node.module or ""), package)
             names += [f"{parent}.{alias.name}" for alias in node.names]
+    return names
+
+
+def folders_imported(source, package):
+    names = names_imported(ast.parse(source), package)
     return {name.split(".")[1] for name in names if name.startswith("chirpfield.")}
 
 
@@ -70,6 +77,57 @@ def test_a_wheel_holds_every_package():
 )
 def test_every_spelling_of_an_import_is_seen(source):
     assert folders_imported(source, "chirpfield.analytic") == {"sim"}
+
+
+@cache
+def our_modules():
+    """The syntax tree of each module by name. A package is named with its `__init__`."""
+    paths = (path for top in MAY_IMPORT for path in sorted((ROOT / top).rglob("*.py")))
+    return {f"{package_of(p)}.{p.stem}": ast.parse(p.read_text(encoding="utf-8")) for p in paths}
+
+
+def import_circle(modules):
+    """Modules that import each other in a ring, lazily or not, if there are any."""
+
+    def module_of(name):
+        found = [each for each in (name, f"{name}.__init__") if each in modules]
+        return found[0] if found else name and module_of(name.rpartition(".")[0])
+
+    graph = {
+        name: set(map(module_of, names_imported(tree, name.rpartition(".")[0]))) - {name}
+        for name, tree in modules.items()
+    }
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
+
+
+def hidden_modules(modules):
+    """Modules that `package.module` does not reach, since the package binds that name as well."""
+    hidden = []
+    for name, tree in modules.items():
+        package, _, stem = name.rpartition(".")
+        for node in ast.walk(tree) if stem == "__init__" else ():
+            bound = [node.name] if isinstance(node, ast.FunctionDef) else []
+            if isinstance(node, ast.ImportFrom) and node.module:
+                bound = [alias.asname or alias.name for alias in node.names]
+            paths = (f"{package}.{each}" for each in bound)
+            hidden += [path for path in paths if {path, f"{path}.__init__"} & set(modules)]
+    return hidden
+
+
+FAULTS = {
+    import_circle: {"p.a": "from .b import x", "p.b": "def x():\n    from . import a"},
+    hidden_modules: {"p.__init__": "from .fisher import fisher", "p.fisher": "def fisher(): ..."},
+}
+
+
+@pytest.mark.parametrize("find", FAULTS)
+def test_the_source_is_free_of(find):
+    assert find({name: ast.parse(source) for name, source in FAULTS[find].items()})
+    assert not find(our_modules())
 
 
 def test_help_loads_no_numerical_library():

@@ -34,6 +34,7 @@ def test_real_spectra_are_exponential_and_not_gaussian():
     test = gaussianity(CROWDED, 200, seed=1)
     found = test.summary()
     assert not test.gaussian
+    assert "is ruled out by 200" in repr(test) and "their skewness" in test._repr_html_()
     # Exponential pixels: skewness 2, a variance of z^2 of 8 in place of 2, and sqrt(13/3) in power.
     assert found["residual_variance"] == pytest.approx(1, abs=0.05)
     assert found["residual_skewness"] == pytest.approx(2, abs=0.3)

@@ -90,3 +90,10 @@ def test_values_show_themselves_briefly(theory):
     ]:
         assert word in repr(value) and word in value._repr_html_()
         assert len(repr(value)) < 800
+
+
+def test_effects_show_their_tables():
+    one_free = TINY.override({"inference.free": ["emri.count"], "inference.priors": None})
+    result = effects(one_free, "none", realisations=8, seed=1)
+    assert [len(table.rows[0]) for table in result.tables()] == [5, 2, 2, 2]
+    assert result.effects[0].ignored.cells()[0] in repr(result)
