@@ -24,17 +24,19 @@ if TYPE_CHECKING:
         read_posterior,
         read_spectrum,
         read_strain,
+        read_trained,
         read_validation,
         write_forecast,
         write_posterior,
         write_spectrum,
         write_strain,
+        write_trained,
         write_validation,
     )
-    from .inference import fisher
+    from .inference import detect, fisher, sample, train
     from .model import Grid, Noise, Population, Prior, Scenario, Spectrum, Strain
     from .sim import morlet_spectrum, simulate
-    from .validation import calibrate, detect, run, sample, validate
+    from .validation import calibrate, run, validate
 else:
     __getattr__, __dir__ = lazy_imports(__name__)
 
@@ -64,16 +66,19 @@ __all__ = [
     "read_posterior",
     "read_spectrum",
     "read_strain",
+    "read_trained",
     "read_validation",
     "run",
     "sample",
     "sim",
     "simulate",
+    "train",
     "validate",
     "validation",
     "write_forecast",
     "write_posterior",
     "write_spectrum",
     "write_strain",
+    "write_trained",
     "write_validation",
 ]

@@ -26,6 +26,7 @@ from .commands.run_command import run
 from .commands.sample_command import sample
 from .commands.simulate_command import simulate
 from .commands.spectrum_command import spectrum
+from .commands.train_command import train
 from .commands.validate_command import validate
 from .signals import Stopped, stop_on_signals
 from .terminal import Terminal, print_json
@@ -44,6 +45,7 @@ app.command()(simulate)
 app.command()(spectrum)
 app.command()(validate)
 app.command()(fisher)
+app.command()(train)
 app.command()(sample)
 app.command()(detect)
 app.command()(calibrate)

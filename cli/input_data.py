@@ -29,7 +29,7 @@ Channel = Annotated[
 ]
 
 
-class Layout(NamedTuple):
+class DataLayout(NamedTuple):
     """What --dt, --t0 and --channel say about a strain file."""
 
     dt: str | None
@@ -38,9 +38,13 @@ class Layout(NamedTuple):
 
 
 def scenario_for(
-    data: Path, source: str | None, settings: list[str] | None, paper: bool = False
+    data: Path,
+    source: str | None,
+    settings: list[str] | None,
+    paper: bool = False,
+    fallback: "Scenario | None" = None,
 ) -> "Scenario":
-    """The scenario that --scenario names, or else the one recorded in the data."""
+    """The scenario that --scenario names, or else the one recorded in the data, or `fallback`."""
     from ..common.errors import InputError
     from ..common.paths import user_path
     from ..storage.hdf5 import header_of
@@ -50,13 +54,13 @@ def scenario_for(
     if source is not None:
         return load_scenario(source, settings, paper)
     header = header_of(data)
-    recorded = header.scenario if header else None
+    recorded = (header.scenario if header else None) or fallback
     if recorded is None:
         raise InputError(f"{data} records no scenario. Name a file or a preset with --scenario.")
     return adjust(recorded, settings, paper)
 
 
-def load_spectrum(data: Path, grid: "Grid", layout: Layout, terminal: Terminal) -> "Spectrum":
+def load_spectrum(data: Path, grid: "Grid", layout: DataLayout, terminal: Terminal) -> "Spectrum":
     """A spectrum file as it is, or the spectrum of a strain file on `grid`."""
     from ..common.errors import InputError
     from ..formats.native.spectrum_file import read_spectrum
@@ -70,7 +74,7 @@ def load_spectrum(data: Path, grid: "Grid", layout: Layout, terminal: Terminal) 
     return read_spectrum(data)
 
 
-def transform(data: Path, grid: "Grid", layout: Layout, terminal: Terminal) -> "Spectrum":
+def transform(data: Path, grid: "Grid", layout: DataLayout, terminal: Terminal) -> "Spectrum":
     """The spectrum of a strain file. Says what was read, and what was missing."""
     import numpy as np
 

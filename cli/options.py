@@ -8,7 +8,6 @@ import typer
 
 if TYPE_CHECKING:
     from ..model import Scenario
-    from ..storage.checkpoint import Checkpoint
 
 DEFAULT_SCENARIO = "demo"
 
@@ -68,13 +67,6 @@ CheckpointOption = Annotated[
     ),
 ]
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML report.")]
-
-
-def open_checkpoint(path: Path | None) -> "Checkpoint | None":
-    """What --checkpoint names, ready to pass to the library."""
-    from ..storage.checkpoint_file import CheckpointFile
-
-    return None if path is None else CheckpointFile(path)
 
 
 def load_scenario(source: str, settings: Sequence[str] | None, paper: bool = False) -> "Scenario":

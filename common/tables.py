@@ -53,6 +53,11 @@ class Table(NamedTuple):
         return self.html()
 
 
+def warnings_table(warnings: Sequence[str]) -> list[Table]:
+    """A table of the `warnings`, or no table if there are none."""
+    return [Table("Warnings", [""], [[warning] for warning in warnings])] if warnings else []
+
+
 class Displayed:
     """A base class that shows `headline()` and `tables()` as text, in IPython and in notebooks.
 

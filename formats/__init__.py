@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from .native.result_files import (
         read_forecast,
         read_posterior,
+        read_trained,
         read_validation,
         write_forecast,
         write_posterior,
+        write_trained,
         write_validation,
     )
     from .native.sources_file import write_sources
@@ -40,6 +42,7 @@ __all__ = [
     "read_posterior",
     "read_spectrum",
     "read_strain",
+    "read_trained",
     "read_validation",
     "score_challenge",
     "write_forecast",
@@ -47,5 +50,6 @@ __all__ = [
     "write_sources",
     "write_spectrum",
     "write_strain",
+    "write_trained",
     "write_validation",
 ]

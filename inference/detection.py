@@ -1,8 +1,8 @@
 """Is a population there at all?
 
-The statistic is the largest signal-to-noise ratio of the population's tracks, over the mass laws
-in its prior. The null model holds the other populations only, with their counts scaled together
-until they explain all of the data's power. So power alone is never taken for a detection.
+The statistic is the largest signal-to-noise ratio of the population's tracks, over the mass
+distributions in its prior. The null model holds the other populations only, with their counts
+scaled until they explain all of the data's power. So power alone is never taken for a detection.
 """
 
 from dataclasses import dataclass
@@ -11,13 +11,18 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import InputError, suggestion
-from ..common.types import Array
-from ..model import Scenario, Spectrum
+from ..common.tables import Displayed
+from ..common.types import Array, Progress
+from ..model import Scenario, Spectrum, Strain
+from ..model.arguments import public
 from ..model.priors import Inference
+from ..sim.ensemble.dask_backend import Scheduler
+from ..sim.ensemble.runner import open_runner
+from ..storage.checkpoint import CheckpointLike
 from .parametrisation.amplitude_moments import present
 from .parametrisation.coordinates import Coordinates
 from .parametrisation.total_power import PowerModel
-from .simulations import Simulator, require_simulations
+from .simulations import Simulator, as_spectrum, require_simulations, simulator_on
 from .statistics.low_frequency_cut import first_row, from_row
 from .statistics.template_bank import Bank
 
@@ -28,12 +33,19 @@ THRESHOLD = 0.01
 
 _LEAST_NULLS = 9
 _FAINTEST = 1e-6  # of the null's counts, when the noise explains all of the power
-_LOUDEST = 100.0  # of the same: the time that a null universe takes grows in proportion
+_LOUDEST = 100.0  # of the same: the time that a null realisation takes grows in proportion
 
 
 @dataclass(frozen=True, eq=False)
-class Detection:
-    """The data's `statistic` for `population`, beside those of universes without it."""
+class Detection(Displayed):
+    """What `detect` found.
+
+    Attributes:
+        population: The population that was sought.
+        statistic: The largest signal-to-noise ratio of its tracks in the data.
+        null_statistics: The same in each realisation without it.
+        seed: The seed of those.
+    """
 
     population: str
     statistic: float
@@ -42,7 +54,7 @@ class Detection:
 
     @property
     def exceeded(self) -> int:
-        """How many null universes look at least as much like the population as the data do."""
+        """How many null realisations look at least as much like the population as the data do."""
         return int(np.sum(self.null_statistics >= self.statistic))
 
     @property
@@ -52,6 +64,7 @@ class Detection:
 
     @property
     def detected(self) -> bool:
+        """Whether the p-value is 0.01 or less."""
         return self.p_value <= THRESHOLD
 
     @property
@@ -60,7 +73,7 @@ class Detection:
         nulls, name = len(self.null_statistics), self.population
         found = (
             f"the statistic is {self.statistic:.1f}, and {self.exceeded or 'none'} of {nulls} "
-            f"universes without it reached that (p = {self.p_value:.2g}"
+            f"realisations without it reached that (p = {self.p_value:.2g}"
         )
         found += ")." if self.exceeded else ", the smallest that this many can show)."
         if self.detected:
@@ -69,7 +82,12 @@ class Detection:
             return f"{name} is undecided: {found} A detection takes {1 / THRESHOLD - 1:.0f} nulls."
         return f"{name} is not detected: {found}"
 
+    def headline(self) -> str:
+        """The result in words."""
+        return self.statement
+
     def summary(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
         return {
             "population": self.population,
             "detected": self.detected,
@@ -81,6 +99,40 @@ class Detection:
             "largest_null": float(self.null_statistics.max()),
             "seed": self.seed,
         }
+
+
+@public
+def detect(
+    scenario: Scenario,
+    spectrum: Spectrum | Strain,
+    *,
+    population: str | None = None,
+    nulls: int = NULLS,
+    seed: int | None = None,
+    scheduler: Scheduler = None,
+    checkpoint: CheckpointLike = None,
+    progress: Progress | None = None,
+) -> Detection:
+    """Test for one population's tracks, against simulated realisations without it.
+
+    Args:
+        scenario: A scenario, a preset's name or a file.
+        spectrum: The data, on the scenario's grid. Strain is transformed first.
+        population: Its name. By default the one with the heaviest sources: in the presets, the
+            EMRIs.
+        nulls: How many realisations to simulate. The p-value is never below 1 / (nulls + 1).
+        seed: Fixes them. Without it one is drawn, and recorded in the result.
+        scheduler: A Dask client or address on which to simulate.
+        checkpoint: A file in which to save progress. The same call then resumes.
+        progress: True for a bar, or a function of (stage, done, total).
+    """
+    spectrum = as_spectrum(scenario, spectrum)
+    scenario = scenario.matching(spectrum)
+    detector = Detector.build(scenario, population)
+    with open_runner(
+        "detect", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
+    ) as runner:
+        return detector.test(spectrum, simulator_on(runner), nulls, runner.seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,11 +169,11 @@ class Detector:
 
     def __call__(self, power: Array) -> Array:
         """The statistic of a spectrum on the detector's own rows."""
-        residual = self.null.residual(power, self.null.nearest_level(power))
+        residual = self.null.residual(power, self.null.nearest(power))
         return self.bank.ratios(residual / (residual.std() or 1.0))[self.population].max()
 
     def test(self, spectrum: Spectrum, simulator: Simulator, nulls: int, seed: int) -> Detection:
-        """Rank the data's statistic among `nulls` universes simulated at the data's own power."""
+        """Rank the data's statistic among `nulls` realisations at the data's own power."""
         require_simulations(nulls, _LEAST_NULLS, "test for a population")
         power = spectrum.power[self.row :]
         factor = max(np.exp(self.null.fit(power)) - self.null.floor, _FAINTEST)

@@ -5,21 +5,40 @@ from typing import Any
 
 import numpy as np
 
+from ..common.errors import InputError
+from ..common.tables import Displayed, Table, warnings_table
 from ..common.types import Array
+from ..model import Scenario
+from ..model.parameters import heading, percent
+from .forecast.fisher_matrix import Forecast
+from .goodness_of_fit import FitTest
 
 EMULATOR_TOLERANCE = 0.1
 """The largest rms error of an emulated ln L that we accept. It moves means by under 0.1 sigma."""
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
-    """Draws of the free parameters `names`, in SI units.
+class Posterior(Displayed):
+    """Draws of the free parameters, in SI units, and whether to believe them.
 
-    `chain` has shape (steps, walkers, parameters), with the burn-in already dropped. `log_prob` is
-    the log posterior density of the parameters' logarithms at each draw, up to a constant.
-    `likelihood` names the likelihood that was sampled and `reason` says why it was that one.
-    `emulator_error` is the rms error of ln L at fresh posterior draws, or None if nothing was
-    emulated. `evaluations` counts exact likelihoods, and `simulations` simulated universes.
+    Attributes:
+        names: The free parameters.
+        chain: The draws as (steps, walkers, parameters), with the burn-in already dropped.
+        log_prob: The log posterior density of the parameters' logarithms at each draw, up to a
+            constant.
+        autocorrelation_time: Of each parameter, in steps.
+        acceptance: The share of the proposals that were taken.
+        converged: Whether the chain is 50 autocorrelation times long.
+        likelihood: The name of the likelihood that was sampled.
+        reason: Why it was that one.
+        emulator_error: The rms error of ln L at fresh posterior draws, or None if nothing was
+            emulated.
+        evaluations: The number of exact likelihoods.
+        simulations: The number of simulated realisations behind the likelihood.
+        seed: The seed of the chain.
+        warnings: All that a user should know, the `doubts` included.
+        fit: The goodness-of-fit test. It is None in a file from version 0.1, which made none.
+        doubts: The warnings that keep the posterior from passing.
     """
 
     names: tuple[str, ...]
@@ -35,6 +54,8 @@ class Posterior:
     simulations: int
     seed: int
     warnings: tuple[str, ...]
+    fit: FitTest | None = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def samples(self) -> Array:
@@ -48,6 +69,7 @@ class Posterior:
 
     @property
     def median(self) -> Array:
+        """Of each parameter, in SI units."""
         return np.median(self.samples, axis=0)
 
     @property
@@ -57,13 +79,64 @@ class Posterior:
 
     @property
     def verdict(self) -> str:
-        """It is "pass" if the chain converged on an accurate likelihood, else "inconclusive"."""
+        """It is "fail" if the model misfits the data, "inconclusive" if in doubt, or "pass"."""
+        if self.fit is not None and self.fit.failed:
+            return "fail"
         accurate = self.emulator_error is None or self.emulator_error <= EMULATOR_TOLERANCE
-        return "pass" if self.converged and accurate else "inconclusive"
+        return "pass" if self.converged and accurate and not self.doubts else "inconclusive"
+
+    @property
+    def grounds(self) -> str:
+        """Why the verdict is what it is, in a sentence or two."""
+        if self.verdict == "inconclusive":
+            return (self.doubts or self.warnings or ("The chain has not converged.",))[0]
+        if self.fit is None:
+            return "The chain converged. The fit to the data was not tested."
+        remedy = " Do not trust this posterior: check the scenario's noise, populations and priors."
+        return self.fit.headline() + remedy * self.fit.failed
+
+    @property
+    def other_warnings(self) -> tuple[str, ...]:
+        """The warnings, less the one that `grounds` gives."""
+        return tuple(warning for warning in self.warnings if warning != self.grounds)
 
     def interval(self, level: float = 0.9) -> Array:
-        """The lower and upper ends of the central credible intervals, as (2, parameters)."""
+        """The central intervals of credibility `level`, as (2, parameters), in SI units."""
+        if not 0 <= level <= 1:
+            raise InputError(f"The level {level} is not a probability. Give 0.9 for 90 %.")
         return np.quantile(self.samples, [(1 - level) / 2, (1 + level) / 2], axis=0)
+
+    def headline(self) -> str:
+        """The verdict and its grounds."""
+        return f"Posterior ({self.likelihood} likelihood): {self.verdict.upper()}. {self.grounds}"
+
+    def tables(self) -> list[Table]:
+        """The estimates, and any warnings."""
+        return [self.table(), *warnings_table(self.other_warnings)]
+
+    def table(self, truth: Scenario | None = None, forecast: Forecast | None = None) -> Table:
+        """Each parameter's estimate, in everyday units.
+
+        Args:
+            truth: The scenario that made the data, for a column of its values.
+            forecast: A Fisher forecast, for a column of its errors.
+        """
+        headings, sizes = zip(*map(heading, self.names, self.median), strict=True)
+
+        def cells(values: Array) -> list[str]:
+            return [f"{value:.4g}" for value in values / sizes]
+
+        ends = zip(*map(cells, self.interval(0.9)), strict=True)
+        columns = {
+            "parameter": headings,
+            "truth": truth and cells(truth.fiducial),
+            "median": cells(self.median),
+            "90% interval": [f"{low} to {high}" for low, high in ends],
+            "error": list(map(percent, self.fractional_errors)),
+            "Fisher": forecast and list(map(percent, forecast.fractional_errors)),
+        }
+        kept = {title: column for title, column in columns.items() if column}
+        return Table("Posterior", list(kept), list(zip(*kept.values(), strict=True)))
 
     def summary(self) -> dict[str, Any]:
         """Everything but the draws, as plain JSON values."""
@@ -76,6 +149,8 @@ class Posterior:
         }
         return {
             "verdict": self.verdict,
+            "grounds": self.grounds,
+            "fit": self.fit and self.fit.summary(),
             "converged": self.converged,
             "likelihood": self.likelihood,
             "reason": self.reason,

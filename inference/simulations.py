@@ -8,10 +8,11 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.types import Array
-from ..model import Scenario, Spectrum
+from ..model import Scenario, Spectrum, Strain
 from ..model.seeds import stream
 from ..sim import morlet_spectrum, simulate
 from ..sim.ensemble.runner import Runner
+from .checkpoint_keys import tolerant_key
 
 Compress = Callable[[Array], Array]
 """Turns a spectrum's power, (n_f, n_tau), into a few numbers. It can be pickled."""
@@ -30,7 +31,10 @@ def simulator_on(runner: Runner) -> Simulator:
 
     def run(stage: str, scenarios: Sequence[Scenario], compress: Compress) -> Array:
         task = _Compressed(scenarios, compress, stream(runner.seed, stage))
-        return runner.collect(stage, task, len(scenarios), key=scenario_key(scenarios[0]))
+        first = scenarios[0]
+        settings = first.model_dump_json(include={"theory", "inference"}, exclude_defaults=True)
+        key = tolerant_key(runner.checkpoint, stage, settings, first.fiducial, scenario_key(first))
+        return runner.collect(stage, task, len(scenarios), key)
 
     return run
 
@@ -38,6 +42,11 @@ def simulator_on(runner: Runner) -> Simulator:
 def observe(scenario: Scenario, seed: np.random.SeedSequence) -> Spectrum:
     """The spectrum of one realisation, through real strain, on one thread."""
     return morlet_spectrum(simulate(scenario, seed, threads=1), scenario.grid)
+
+
+def as_spectrum(scenario: Scenario, data: Spectrum | Strain) -> Spectrum:
+    """The data as a spectrum: strain is transformed on the scenario's grid."""
+    return morlet_spectrum(data, scenario.grid) if isinstance(data, Strain) else data
 
 
 def scenario_key(scenario: Scenario) -> str:

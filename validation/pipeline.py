@@ -6,24 +6,39 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from ..common.tables import Displayed, Table
 from ..common.types import Progress
-from ..inference import Forecast, Posterior, fisher
+from ..inference import Forecast, Posterior, fisher, sample
+from ..inference.likelihoods.selection import Tails
 from ..model import Scenario, Spectrum, Strain
 from ..model.arguments import public
 from ..model.seeds import resolve_seed
 from ..sim import morlet_spectrum, simulate
 from ..sim.ensemble.dask_backend import Scheduler, connect
-from ..storage.checkpoint import Checkpoint, State
+from ..storage.checkpoint import CheckpointLike, CheckpointPart
+from ..storage.checkpoint_file import open_checkpoint
 from .moment_test.validator import validate
 from .moment_test.verdict import Validation
-from .posterior import sample
 
 _WORST_FIRST = ("fail", "inconclusive", "pass")
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
-    """One simulated universe and all that was learnt from it. `seconds` times each stage."""
+class Run(Displayed):
+    """One simulated realisation, and all that was learnt from it.
+
+    Attributes:
+        scenario: What was assumed, and simulated.
+        seed: The seed of every stage.
+        strain: The simulated data.
+        spectrum: Their Morlet spectrum.
+        forecast: The Fisher forecast.
+        validation: The analytic mean and covariance against simulations.
+        posterior: The posterior of the free parameters.
+        seconds: The time that each stage took.
+        gaussian_posterior: Where heavy tails call for the learned likelihood, the posterior of the
+            paper's own likelihood on the same data, to compare. It has no part in the verdict.
+    """
 
     scenario: Scenario
     seed: int
@@ -33,11 +48,23 @@ class Run:
     validation: Validation
     posterior: Posterior
     seconds: dict[str, float]
+    gaussian_posterior: Posterior | None = None
 
     @property
     def verdict(self) -> str:
-        """The worse of the validation's verdict and the chain's."""
+        """The worse of the validation's verdict and the posterior's."""
         return min(self.validation.verdict, self.posterior.verdict, key=_WORST_FIRST.index)
+
+    def headline(self) -> str:
+        """The verdict, and those that it comes from."""
+        return (
+            f"Run (seed {self.seed}): {self.verdict.upper()}. "
+            f"Validation: {self.validation.verdict}. {self.posterior.headline()}"
+        )
+
+    def tables(self) -> list[Table]:
+        """The estimates, beside the truth and the forecast."""
+        return [self.posterior.table(self.scenario, self.forecast)]
 
     def summary(self) -> dict[str, Any]:
         """The results without their arrays, as plain JSON values."""
@@ -48,6 +75,7 @@ class Run:
             "validation": self.validation.summary(),
             "forecast": self.forecast.summary(),
             "posterior": self.posterior.summary(),
+            "gaussian_posterior": self.gaussian_posterior and self.gaussian_posterior.summary(),
             "seconds": self.seconds,
         }
 
@@ -61,14 +89,22 @@ def run(
     simulations: int | None = None,
     seed: int | None = None,
     scheduler: Scheduler = None,
-    checkpoint: Checkpoint | None = None,
+    checkpoint: CheckpointLike = None,
     progress: Progress | None = None,
 ) -> Run:
     """Do every stage, each as it would be done alone with the same seed.
 
-    `realisations` goes to `validate`, and `likelihood` and `simulations` to `sample`. With a
-    `checkpoint`, the same call resumes those two.
+    Args:
+        scenario: A scenario, a preset's name or a file.
+        likelihood: Passed to `sample`.
+        realisations: Passed to `validate`.
+        simulations: Passed to `sample`.
+        seed: Fixes every stage. Without it one is drawn, and recorded in the result.
+        scheduler: A Dask client or address on which to simulate.
+        checkpoint: A file in which to save progress. The same call then resumes.
+        progress: True for a bar, or a function of (stage, done, total).
     """
+    checkpoint = open_checkpoint(checkpoint)
     seed = resolve_seed(seed) if checkpoint is None else checkpoint.bind("run", scenario, seed)
     seconds: dict[str, float] = {}
     with connect(scheduler) as client:
@@ -84,33 +120,21 @@ def run(
                 spectrum,
                 likelihood=likelihood,
                 simulations=simulations,
-                checkpoint=checkpoint and _Part(checkpoint, "sample", seed),
+                checkpoint=checkpoint and CheckpointPart(checkpoint, "sample", seed),
                 **shared,
             )
+        gaussian = None
+        if posterior.likelihood == "learned" and Tails.of(scenario).heavy:
+            with _timed(seconds, "gaussian"):
+                gaussian = sample(
+                    scenario, spectrum, likelihood="gaussian", seed=seed, progress=progress
+                )
         with _timed(seconds, "fisher"):
             forecast = fisher(scenario, progress)
         with _timed(seconds, "validate"):
-            part = checkpoint and _Part(checkpoint, "validate", seed)
+            part = checkpoint and CheckpointPart(checkpoint, "validate", seed)
             validation = validate(scenario, realisations=realisations, checkpoint=part, **shared)
-    return Run(scenario, seed, strain, spectrum, forecast, validation, posterior, seconds)
-
-
-@dataclass(frozen=True)
-class _Part:
-    """One job's share of a checkpoint that the whole run has already claimed."""
-
-    whole: Checkpoint
-    name: str
-    seed: int
-
-    def bind(self, job: str, scenario: Scenario, seed: int | None) -> int:
-        return self.seed
-
-    def load(self, stage: str, key: str = "") -> State | None:
-        return self.whole.load(f"{self.name}: {stage}", key)
-
-    def save(self, stage: str, state: State, key: str = "") -> None:
-        self.whole.save(f"{self.name}: {stage}", state, key)
+    return Run(scenario, seed, strain, spectrum, forecast, validation, posterior, seconds, gaussian)
 
 
 @contextmanager

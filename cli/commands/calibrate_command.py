@@ -20,7 +20,6 @@ from ..options import (
     Settings,
     Simulations,
     load_scenario,
-    open_checkpoint,
 )
 from ..terminal import Terminal
 from ..unused_options import note_force
@@ -55,8 +54,7 @@ def calibrate(
     """
     from ... import validation
     from ...common.errors import InputError
-    from ...storage.atomic import check_outputs, write_text
-    from ..reports import calibration_view
+    from ...storage.atomic import check_outputs
 
     if not (math.isfinite(shift) and 0 < widen < math.inf):
         raise InputError("Give --shift a finite number, and --widen a finite one above zero.")
@@ -72,22 +70,23 @@ def calibrate(
             simulations=simulations,
             seed=seed,
             scheduler=scheduler,
-            checkpoint=open_checkpoint(checkpoint),
+            checkpoint=checkpoint,
             progress=progress,
         )
-    remarks = calibration_view.remarks(result)
+    remarks = result.remarks
     if (shift, widen) != (0, 1):
         result = result.distorted(shift, widen)
         remarks.append(
             f"A control: posteriors moved by {shift:g} sigma, and {widen:g} times as wide."
         )
     terminal.say(f"Likelihood: {result.likelihood}. {result.choice}")
-    title = f"{injections} injections, seed {result.seed}"
-    terminal.table(title, calibration_view.COLUMNS, calibration_view.rows(result))
+    terminal.table(*result.table())
     for remark in remarks:
         terminal.warn(remark)
     terminal.verdict(result.verdict, result.reason)
     if report is not None:
-        write_text(report, calibration_view.page(result, source, remarks), force)
+        from ..reports.result_pages import write_calibration_report
+
+        write_calibration_report(report, source, result, remarks, force)
     terminal.wrote(report)
     terminal.finish(result.summary() | {"shift": shift, "widen": widen})

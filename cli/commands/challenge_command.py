@@ -117,8 +117,8 @@ def _entrants(submissions: list[str]) -> dict[str, str | os.PathLike[str]]:
             for i in range(1, len(text) - 1)
             if text[i] == "="
         ]
-        found = [(name, path) for name, path in splits if os.path.lexists(path)]
-        if found and not os.path.lexists(text):
+        found = [(name, path) for name, path in splits if os.path.lexists(user_path(path))]
+        if found and not os.path.lexists(user_path(text)):
             named.append(found[0])
         else:
             unnamed.append(text)

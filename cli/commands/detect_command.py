@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ...common.progress import progress_bar
-from ..input_data import Channel, DataArgument, Layout, Start, Step, load_spectrum, scenario_for
+from ..input_data import Channel, DataArgument, DataLayout, Start, Step, load_spectrum, scenario_for
 from ..options import (
     CheckpointOption,
     Json,
@@ -13,7 +13,6 @@ from ..options import (
     Scheduler,
     Seed,
     Settings,
-    open_checkpoint,
 )
 from ..terminal import Terminal
 from ..unused_options import COVARIANCE_KEYS, GAPS_FROM_DATA, note_unread
@@ -50,7 +49,7 @@ def detect(
     from ...inference.detection import NULLS
 
     terminal, scenario = Terminal(as_json), scenario_for(data, source, settings)
-    spectrum = load_spectrum(data, scenario.grid, Layout(dt, t0, channel), terminal)
+    spectrum = load_spectrum(data, scenario.grid, DataLayout(dt, t0, channel), terminal)
     note_unread(terminal, settings, ["gaps"] if spectrum.gaps_stated else [], GAPS_FROM_DATA)
     reason = "The significance comes from simulations, and not from the covariance."
     note_unread(terminal, settings, COVARIANCE_KEYS, reason)
@@ -62,7 +61,7 @@ def detect(
             nulls=NULLS if nulls is None else nulls,
             seed=seed,
             scheduler=scheduler,
-            checkpoint=open_checkpoint(checkpoint),
+            checkpoint=checkpoint,
             progress=progress,
         )
     terminal.say(detection.statement, "bold")

@@ -16,7 +16,6 @@ from ..options import (
     Seed,
     Settings,
     load_scenario,
-    open_checkpoint,
 )
 from ..terminal import Terminal
 from ..unused_options import NO_PRIORS, note_force, note_unread
@@ -72,7 +71,7 @@ def effects(
             realisations=realisations,
             seed=seed,
             scheduler=scheduler,
-            checkpoint=open_checkpoint(checkpoint),
+            checkpoint=checkpoint,
             progress=progress,
         )
     for table in effects_view.tables(result):

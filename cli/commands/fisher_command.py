@@ -23,7 +23,7 @@ from ..unused_options import NO_PRIORS, note_force, note_unread, refuse_without
 
 if TYPE_CHECKING:
     from ...inference import Forecast
-    from ...inference.likelihoods.sandwich import SandwichForecast
+    from ...inference.forecast.sandwich_errors import SandwichForecast
 
 Sources = Annotated[
     list[str] | None,
@@ -121,6 +121,6 @@ def _print(
         terminal.table(*tables.information_table(label, forecast))
         terminal.table(*tables.build_up_table(label, forecast))
     for label, sandwich in sandwiches.items():
-        terminal.say(tables.sandwich_sentence(label, sandwich))
+        terminal.say(f"{label}: {sandwich.headline()}")
     for warning in tables.forecast_warnings(forecasts, sandwiches):
         terminal.warn(warning)

@@ -20,7 +20,6 @@ from ..options import (
     Settings,
     Simulations,
     load_scenario,
-    open_checkpoint,
 )
 from ..terminal import Terminal, to_json
 from ..unused_options import refuse_without
@@ -62,7 +61,7 @@ def run(
 
     DIR gets report.html, summary.json, the scenario, and the strain, spectrum, validation,
     forecast and posterior as HDF5. The exit status is the worse of the validation's and the
-    chain's.
+    posterior's.
     """
     from ...storage.atomic import check_directory
 
@@ -83,7 +82,7 @@ def run(
             simulations=simulations,
             seed=seed,
             scheduler=scheduler,
-            checkpoint=open_checkpoint(checkpoint),
+            checkpoint=checkpoint,
             progress=progress,
         )
         progress("Writing the report", 0, 0)
@@ -116,18 +115,21 @@ def _write(folder: Path, name: str, result: "Run", force: bool) -> None:
         )
         formats.write_forecast(partial / "forecast.h5", result.forecast, scenario=scenario)
         formats.write_posterior(partial / "posterior.h5", result.posterior, scenario=scenario)
+        if result.gaussian_posterior is not None:
+            path = partial / "posterior-gaussian.h5"
+            formats.write_posterior(path, result.gaussian_posterior, scenario=scenario)
         formats.write_validation(partial / "validation.h5", result.validation, scenario=scenario)
     # Drawn last, so that a fault in a figure cannot lose the results.
     write_run_report(folder / "report.html", name, result, force)
 
 
 def _print(result: "Run", terminal: Terminal) -> None:
-    from ..reports import tables
+    from ..reports.posterior_view import comparison_sentence, print_posterior
 
-    terminal.table(*tables.posterior_table(result.posterior, result.scenario, result.forecast))
-    terminal.say(tables.likelihood_sentence(result.posterior))
-    for warning in (*result.forecast.warnings, *result.posterior.warnings):
+    for warning in result.forecast.warnings:
         terminal.warn(warning)
+    print_posterior(terminal, result.posterior, *result.tables())
+    if result.gaussian_posterior is not None:
+        terminal.say(comparison_sentence(result))
     terminal.verdict(result.validation.verdict, result.validation.reason)
-    terminal.verdict(result.posterior.verdict, tables.chain_sentence(result.posterior))
     terminal.say(f"Seed: {result.seed}")

@@ -1,12 +1,12 @@
 """`chirpfield sample`: the posterior of the free parameters, given data."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ...common.progress import progress_bar
-from ..input_data import Channel, DataArgument, Layout, Start, Step, load_spectrum, scenario_for
+from ..input_data import Channel, DataArgument, DataLayout, Start, Step, load_spectrum, scenario_for
 from ..options import (
     CheckpointOption,
     Force,
@@ -20,19 +20,19 @@ from ..options import (
     Seed,
     Settings,
     Simulations,
-    open_checkpoint,
 )
 from ..terminal import Terminal
-from ..unused_options import COVARIANCE_KEYS, GAPS_FROM_DATA, note_unread, note_without
-
-if TYPE_CHECKING:
-    from ...inference import Posterior
+from ..unused_options import GAPS_FROM_DATA, note_unread, note_without
 
 Exact = Annotated[
     bool, typer.Option("--exact", help="Run emcee on the exact likelihood, with no emulator. Slow.")
 ]
 MaxSteps = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Stop an unconverged chain after N steps.")
+]
+Trained = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The likelihood that `train` wrote. Nothing is simulated."),
 ]
 CsvFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the draws as CSV.")]
 ArvizFile = Annotated[
@@ -47,6 +47,7 @@ def sample(
     settings: Settings = None,
     paper: Paper = False,
     likelihood: Likelihood = "auto",
+    trained: Trained = None,
     exact: Exact = False,
     simulations: Simulations = None,
     max_steps: MaxSteps = None,
@@ -64,35 +65,41 @@ def sample(
 ) -> None:
     """Sample the posterior of the free parameters with emcee.
 
-    The chain runs until its autocorrelation time says that it has converged. One that has not is
-    still written, and the exit status is then 3.
+    The chain runs until it has converged, and the model's fit to the data is then tested. The
+    posterior is written whatever the verdict. The exit status is 1 for a misfit, and 3 if the chain
+    has not converged or is pinned against its prior.
     """
     from ... import formats
+    from ...common.errors import InputError
     from ...storage.atomic import check_outputs
+    from ..reports.posterior_view import print_posterior
 
-    terminal, scenario = Terminal(as_json), scenario_for(data, source, settings, paper)
-    check_outputs([output, csv, arviz, report], force, inputs=[data, source, checkpoint])
-    spectrum = load_spectrum(data, scenario.grid, Layout(dt, t0, channel), terminal)
+    terminal, ready = Terminal(as_json), trained and formats.read_trained(trained)
+    if ready and likelihood not in ("auto", ready.likelihood):
+        raise InputError(
+            f"{trained} holds the {ready.likelihood} likelihood, not {likelihood!r}. Leave out "
+            "--likelihood or --trained."
+        )
+    scenario = scenario_for(data, source, settings, paper, ready.scenario if ready else None)
+    check_outputs([output, csv, arviz, report], force, inputs=[data, source, checkpoint, trained])
+    spectrum = load_spectrum(data, scenario.grid, DataLayout(dt, t0, channel), terminal)
     note_unread(terminal, settings, ["gaps"] if spectrum.gaps_stated else [], GAPS_FROM_DATA)
     with progress_bar() as progress:
-        from ... import validation  # slow to import, so after the checks
+        from ... import inference  # slow to import, so after the checks
 
-        posterior = validation.sample(
+        posterior = inference.sample(
             scenario,
             spectrum,
-            likelihood=likelihood,
+            likelihood=ready or likelihood,
             exact=exact,
             simulations=simulations,
             max_steps=max_steps,
             seed=seed,
             scheduler=scheduler,
-            checkpoint=open_checkpoint(checkpoint),
+            checkpoint=checkpoint,
             progress=progress,
         )
     note_without(terminal, posterior.simulations, "Nothing was simulated.", scheduler=scheduler)
-    if posterior.likelihood == "learned":
-        reason = "The synthetic likelihood does not use the analytic covariance."
-        note_unread(terminal, settings, COVARIANCE_KEYS, reason)
     formats.write_posterior(output, posterior, scenario=scenario, force=force)
     if csv is not None:
         formats.export_csv(csv, posterior, force=force)
@@ -102,17 +109,7 @@ def sample(
         from ..reports.result_pages import write_posterior_report
 
         write_posterior_report(report, data.name, scenario, posterior, force)
-    _print(posterior, terminal)
+    print_posterior(terminal, posterior, posterior.table())
+    terminal.say(f"Seed: {posterior.seed}")
     terminal.wrote(output, csv, arviz, report)
     terminal.finish(posterior.summary() | {"output": output})
-
-
-def _print(posterior: "Posterior", terminal: Terminal) -> None:
-    from ..reports import tables
-
-    terminal.table(*tables.posterior_table(posterior))
-    terminal.say(tables.likelihood_sentence(posterior))
-    for warning in posterior.warnings:
-        terminal.warn(warning)
-    terminal.verdict(posterior.verdict, tables.chain_sentence(posterior))
-    terminal.say(f"Seed: {posterior.seed}")

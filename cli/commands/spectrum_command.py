@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..input_data import Channel, Layout, Start, Step, scenario_for, transform
+from ..input_data import Channel, DataLayout, Start, Step, scenario_for, transform
 from ..options import Force, Json, Output, ScenarioOption, Settings
 from ..terminal import Terminal
 from ..unused_options import ONLY_RECORDED, note_unread
@@ -39,7 +39,7 @@ def spectrum(
     check_outputs([output], force, inputs=[strain, source])
     unread = [table for table in type(scenario).model_fields if table != "grid"]
     note_unread(terminal, settings, unread, f"The transform reads only the grid. {ONLY_RECORDED}")
-    result = transform(strain, scenario.grid, Layout(dt, t0, channel), terminal)
+    result = transform(strain, scenario.grid, DataLayout(dt, t0, channel), terminal)
     seed = _seed_of(strain, scenario)
     write_spectrum(output, result, scenario=scenario, seed=seed, force=force)
     if result.tdi_channel is not None:

@@ -20,7 +20,6 @@ from ..options import (
     Seed,
     Settings,
     load_scenario,
-    open_checkpoint,
     parse_settings,
 )
 from ..terminal import Terminal
@@ -139,7 +138,7 @@ def validate(
     ):
         shared: dict[str, Any] = {
             "scheduler": scheduler,
-            "checkpoint": open_checkpoint(checkpoint),
+            "checkpoint": checkpoint,
             "progress": bar,
         }
         errors = validation.approximation_map(scenario, bar) if approximations else None

@@ -1,18 +1,18 @@
-"""The HTML reports of `run`, `fisher`, `sample` and `challenge score`."""
+"""The HTML reports of `run`, `fisher`, `sample`, `calibrate` and `challenge score`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ... import plot
 from ...analytic import removed
 from ...inference import Forecast, Posterior
-from ...inference.likelihoods.sandwich import SandwichForecast
+from ...inference.forecast.sandwich_errors import SandwichForecast
 from ...model import Scenario
 from ...model.config.quantities import FREQUENCY, TIME
 from ...storage.atomic import write_text
+from ...validation import Calibration, Run
 from ...validation.challenge.scoring import Leaderboard
-from ...validation.pipeline import Run
-from . import tables, validation_view
+from . import posterior_view, tables, validation_view
 from .page import render
 
 
@@ -28,10 +28,11 @@ def write_run_report(path: Path, name: str, run: Run, force: bool) -> None:
         window=TIME.show(grid.window),
         tables=tables,
         removed=tables.removed_table(removed(scenario)),
+        words=posterior_view,
         cards=_cards(run),
         spectrum=plot.spectrum(run.spectrum, scenario),
         validation=validation_view.view(run.validation),
-        corner=plot.posterior(posterior, scenario, forecast),
+        corner=plot.posterior(posterior, scenario, forecast, other=run.gaussian_posterior),
         build_up=plot.build_up(forecast),
     )
     write_text(path, page, force)
@@ -66,8 +67,25 @@ def write_posterior_report(
         name=name,
         scenario=scenario,
         posterior=posterior,
-        tables=tables,
+        words=posterior_view,
         corner=plot.posterior(posterior),
+    )
+    write_text(path, page, force)
+
+
+def write_calibration_report(
+    path: Path, source: str, result: Calibration, warnings: Sequence[str], force: bool
+) -> None:
+    """The ranks of the truths, and each interval against its truth."""
+    page = render(
+        "calibration.html",
+        result=result,
+        source=source,
+        warnings=warnings,
+        columns=result.table().columns,
+        rows=result.table().rows,
+        pp_plot=plot.calibration(result),
+        recovery=plot.recovery(result),
     )
     write_text(path, page, force)
 

@@ -6,13 +6,11 @@ import numpy as np
 
 from ...analytic.population.resolved_sources import Removed
 from ...common.tables import Table
-from ...common.types import Array
-from ...inference import Forecast, Posterior
+from ...inference import Forecast
 from ...inference.forecast.fisher_matrix import marginal_errors
-from ...inference.likelihoods.sandwich import SandwichForecast
-from ...model import Scenario
+from ...inference.forecast.sandwich_errors import SandwichForecast
 from ...model.config.quantities import FREQUENCY
-from ...model.parameters import heading, percent
+from ...model.parameters import percent
 
 _BUILD_UP_ROWS = 6
 
@@ -67,28 +65,6 @@ def build_up_table(label: str, forecast: Forecast) -> Table:
     return Table(f"{label}: build-up with frequency", ["errors up to", *forecast.names], rows)
 
 
-def posterior_table(
-    posterior: Posterior, scenario: Scenario | None = None, forecast: Forecast | None = None
-) -> Table:
-    """Each parameter's estimate, beside its true value in `scenario` and its forecast error."""
-    headings, sizes = zip(*map(heading, posterior.names, posterior.median), strict=True)
-
-    def cells(values: Array) -> list[str]:
-        return [f"{value:.4g}" for value in values / sizes]
-
-    ends = zip(*map(cells, posterior.interval(0.9)), strict=True)
-    columns = {
-        "parameter": headings,
-        "truth": scenario and cells(scenario.fiducial),
-        "median": cells(posterior.median),
-        "90% interval": [f"{low} to {high}" for low, high in ends],
-        "error": list(map(percent, posterior.fractional_errors)),
-        "Fisher": forecast and list(map(percent, forecast.fractional_errors)),
-    }
-    kept = {title: column for title, column in columns.items() if column}
-    return Table("Posterior", list(kept), list(zip(*kept.values(), strict=True)))
-
-
 def removed_table(cuts: Mapping[str, Removed]) -> Table:
     """What the resolved-source cut takes from each population, on average."""
     rows = [
@@ -97,36 +73,6 @@ def removed_table(cuts: Mapping[str, Removed]) -> Table:
     ]
     columns = ["population", "sources", "of its power", "of its tracks"]
     return Table("Resolved sources removed from the band, on average", columns, rows)
-
-
-def chain_sentence(posterior: Posterior) -> str:
-    """How the chain ended, and how well its likelihood was emulated."""
-    steps, walkers, _ = posterior.chain.shape
-    ended = "converged" if posterior.converged else "has NOT converged"
-    sentence = (
-        f"The chain {ended}: {walkers} walkers, {steps:,} steps kept, autocorrelation time "
-        f"{posterior.autocorrelation_time.max():.0f}, {posterior.effective_size.min():,.0f} "
-        "effective draws."
-    )
-    if posterior.emulator_error is not None:
-        sentence += (
-            f" The emulator's error in ln L at fresh draws is {posterior.emulator_error:.2g} rms,"
-            f" after {posterior.evaluations:,} exact evaluations."
-        )
-    return sentence
-
-
-def likelihood_sentence(posterior: Posterior) -> str:
-    """Which likelihood was sampled, and why."""
-    return f"Likelihood: {posterior.likelihood}. {posterior.reason}"
-
-
-def sandwich_sentence(label: str, sandwich: SandwichForecast) -> str:
-    """How far the plain forecast is from the truth, at worst."""
-    return (
-        f"{label}: the true scatter is up to {sandwich.largest_scatter:.2f} times the Fisher error "
-        f"along the worst direction ({sandwich.simulations} simulations, seed {sandwich.seed})."
-    )
 
 
 def forecast_warnings(

@@ -1,4 +1,4 @@
-"""Forecasts, posteriors and validations in HDF5.
+"""Forecasts, posteriors, validations and trained likelihoods in HDF5.
 
 Each array of the result is a dataset under the field's own name, or within a part of the result
 under a path such as `profiles/0/measured`. The other fields form one JSON object, in the attribute
@@ -15,11 +15,12 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import h5py
 import numpy as np
 
-from ...inference import Forecast, Posterior
+from ...inference import Forecast, Posterior, TrainedLikelihood
+from ...inference.training import Training
 from ...model import Scenario
 from ...model.arguments import public
 from ...storage.atomic import PathLike
-from ...storage.hdf5 import create_hdf5, open_hdf5, read_array
+from ...storage.hdf5 import create_hdf5, open_hdf5, read_array, read_header
 from ...validation import Validation
 
 _field_types = functools.cache(get_type_hints)
@@ -71,7 +72,10 @@ def read_posterior(path: PathLike) -> Posterior:
         posterior = _load(file, Posterior)
         if np.shape(posterior.chain)[2:] != (len(posterior.names),):
             raise ValueError("the chain does not match the parameters' names")
-        return posterior
+    if posterior.fit is None:  # version 0.1 let a posterior pass that it said not to trust
+        doubts = tuple(warning for warning in posterior.warnings if "Do not trust" in warning)
+        return dataclasses.replace(posterior, doubts=posterior.doubts or doubts)
+    return posterior
 
 
 @public
@@ -99,6 +103,30 @@ def read_validation(path: PathLike) -> Validation:
         if not validation.checks:  # which would read as a pass
             raise ValueError("it holds no check")
         return validation
+
+
+@public
+def write_trained(path: PathLike, trained: TrainedLikelihood, *, force: bool = False) -> None:
+    """Write a trained likelihood with its scenario. The file holds numbers and text, and no code.
+
+    Args:
+        path: The HDF5 file to write.
+        trained: What `train` returned.
+        force: Whether to replace a file that exists.
+    """
+    scenario, training = trained.scenario, trained.training
+    with create_hdf5(path, "trained", scenario=scenario, seed=training.seed, force=force) as file:
+        _store(file, training)
+
+
+def read_trained(path: PathLike) -> TrainedLikelihood:
+    """The inverse of `write_trained`."""
+    with open_hdf5(path, "trained") as file:
+        header, training = read_header(file), _load(file, Training)
+        scenario = header and header.scenario
+        if not scenario or not (training.synthetic_fit or training.scatters):
+            raise ValueError("it lacks its scenario or its training")
+        return TrainedLikelihood(scenario, training)
 
 
 def _store(file: h5py.File, result: Any) -> None:

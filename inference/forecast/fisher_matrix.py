@@ -1,8 +1,11 @@
 """The Fisher matrix of the Gaussian likelihood, in the logarithms of the free parameters.
 
-F_ab = mu_a^T C^-1 mu_b + (1/2) Tr(C^-1 C_a C^-1 C_b)
+It is Eq. (22) of Ji & Dai::
+
+    F_ab = mu_a^T C^-1 mu_b + (1/2) Tr(C^-1 C_a C^-1 C_b)
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +16,11 @@ from ...analytic import Moments, derivatives, moments
 from ...analytic.assemble import DERIVATIVE_STEP
 from ...analytic.solvers.expansion import Expansion
 from ...common.errors import InputError
+from ...common.tables import Displayed, Table, warnings_table
 from ...common.types import Array, Progress
 from ...model import Scenario
 from ...model.arguments import public
+from ...model.parameters import percent
 
 DEGENERATE = 1e-7
 """An eigenvalue of the unit-diagonal matrix below this cannot be told from numerical error."""
@@ -36,12 +41,16 @@ _WIDE_BAND = 2000  # rows
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
-    """The Fisher `matrix` is `mean_matrix + track_matrix`, its two terms.
+class Forecast(Displayed):
+    """The Fisher matrix of Eq. (22), in the logarithms of the free parameters.
 
-    `track_matrix` is all that the covariance tells: the tracks, and each pixel's own variance.
-    `cumulative[k]` is the matrix for the band up to `frequencies[k]`. `derivative_error` is the
-    largest relative change in a derivative when its step is changed.
+    Attributes:
+        names: The free parameters.
+        mean_matrix: The term from the mean spectrum.
+        track_matrix: The term from the covariance: the tracks, and each pixel's own variance.
+        frequencies: Some frequencies across the band, in Hz.
+        cumulative: The whole matrix for the band up to each of them.
+        derivative_error: The largest relative change in a derivative when its step is changed.
     """
 
     names: tuple[str, ...]
@@ -53,6 +62,7 @@ class Forecast:
 
     @property
     def matrix(self) -> Array:
+        """The sum of the two terms."""
         return self.mean_matrix + self.track_matrix
 
     @property
@@ -67,11 +77,13 @@ class Forecast:
 
     @property
     def degenerate(self) -> tuple[str, ...]:
+        """The parameters that the spectrum cannot determine while all are free."""
         errors = zip(self.names, self.fractional_errors, strict=True)
         return tuple(name for name, error in errors if np.isinf(error))
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Reasons not to take the errors at face value."""
         found = []
         if self.degenerate:
             found.append(
@@ -85,7 +97,16 @@ class Forecast:
             )
         return tuple(found)
 
+    def headline(self) -> str:
+        """What it assumes."""
+        return "Fisher forecast, for Gaussian pixels and without the priors"
+
+    def tables(self) -> list[Table]:
+        """Each parameter's error, and any warnings."""
+        return [errors_table(self.names, self.fractional_errors), *warnings_table(self.warnings)]
+
     def summary(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
         errors = [None if np.isinf(error) else error for error in self.fractional_errors.tolist()]
         return {
             "names": list(self.names),
@@ -101,7 +122,12 @@ class Forecast:
 
 @public
 def fisher(scenario: Scenario, progress: Progress | None = None) -> Forecast:
-    """The full Fisher forecast for the scenario's free parameters."""
+    """The full Fisher forecast for the scenario's free parameters.
+
+    Args:
+        scenario: A scenario, a preset's name or a file.
+        progress: True for a bar, or a function of (stage, done, total).
+    """
     if not scenario.free:
         raise InputError("The scenario has no free parameter. List some in inference.free.")
     grid, settings = scenario.grid, scenario.theory
@@ -122,6 +148,12 @@ def fisher(scenario: Scenario, progress: Progress | None = None) -> Forecast:
         cumulative=from_mean[rows] + traces.cumulative[rows] / 2,
         derivative_error=max(traces.error, _step_error(scenario, theory, slopes)),
     )
+
+
+def errors_table(names: Sequence[str], errors: Array) -> Table:
+    """Each parameter beside its forecast error."""
+    rows = list(zip(names, map(percent, errors), strict=True))
+    return Table("Errors (1 sigma, marginal)", ["parameter", "error"], rows)
 
 
 def marginal_errors(matrix: Array) -> Array:

@@ -1,32 +1,54 @@
 """The paper's Gaussian likelihood, with the determinant that its formula leaves implicit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...analytic import moments
+from ...analytic import SharedBases, moments
 from ...common.errors import InputError
+from ...common.tables import Displayed
 from ...common.types import Array
-from ...model import Scenario, Spectrum
+from ...model import Scenario, Spectrum, Strain
+from ...model.arguments import public
+from ..simulations import as_spectrum
 
 
-class Likelihood:
-    """ln L = -(1/2) [(d - mu)^T C^-1 (d - mu) + ln det C + n ln 2 pi].
+class Likelihood(Displayed):
+    """The exact Gaussian likelihood on the analytic covariance: Eq. (21), normalised::
 
-    Call it with the free parameters, in SI units and in the order of `scenario.free`. Given a
-    sequence of spectra it returns one value for each, from a single factorisation.
+        ln L = -(1/2) [(d - mu)^T C^-1 (d - mu) + ln det C + n ln 2 pi]
+
+    Call it with the free parameters: in the order of `scenario.free` or as a mapping from those
+    names, each a number in SI units or an astropy quantity. It is not calibrated, as pixels are not
+    Gaussian: `train` gives a likelihood that is.
+
+    Args:
+        scenario: A scenario, a preset's name or a file.
+        spectrum: The data, as a spectrum or as strain. Given a sequence of them, a call returns one
+            value for each, from a single factorisation.
+        bases: For many calls near one point, the solver's bases, made once.
     """
 
-    def __init__(self, scenario: Scenario, spectrum: Spectrum | Sequence[Spectrum]) -> None:
-        self._single = isinstance(spectrum, Spectrum)
-        spectra = [spectrum] if isinstance(spectrum, Spectrum) else list(spectrum)
-        if not spectra or not all(isinstance(one, Spectrum) for one in spectra):
+    scenario: Scenario
+
+    @public
+    def __init__(
+        self,
+        scenario: Scenario,
+        spectrum: Spectrum | Strain | Sequence[Spectrum | Strain],
+        *,
+        bases: SharedBases | None = None,
+    ) -> None:
+        self._single, self._bases = isinstance(spectrum, Spectrum | Strain), bases
+        given = list(spectrum) if isinstance(spectrum, Iterable) else [spectrum]
+        if not given or not all(isinstance(one, Spectrum | Strain) for one in given):
             raise InputError(
                 "The likelihood needs a Spectrum, or a sequence of them. Make one with "
                 "morlet_spectrum(strain, scenario.grid) or Spectrum(power, scenario.grid)."
             )
+        spectra = [as_spectrum(scenario, one) for one in given]
         self.scenario = scenario.matching(spectra[0])
         if any(scenario.matching(one) != self.scenario for one in spectra[1:]):
             raise InputError("The spectra have different gaps. Make one Likelihood for each.")
@@ -34,7 +56,7 @@ class Likelihood:
 
     def __call__(self, parameters: Sequence[float] | Array) -> Any:
         theory = moments(self.scenario.at(parameters))
-        solver = theory.covariance.factor()
+        solver = theory.covariance.factor(bases=self._bases)
         with np.errstate(over="ignore", invalid="ignore"):
             squares = (solver.whiten(self._data - theory.mean.reshape(-1, 1)) ** 2).sum(axis=0)
         if not np.isfinite(squares).all():
@@ -44,3 +66,7 @@ class Likelihood:
             )
         values = -(squares + solver.log_det + len(self._data) * math.log(2 * math.pi)) / 2
         return float(values[0]) if self._single else values
+
+    def headline(self) -> str:
+        """What it takes."""
+        return f"ln L({', '.join(self.scenario.free)}), by the exact Gaussian likelihood"

@@ -1,12 +1,13 @@
-"""The law of a few summaries given the parameters, learned by regression.
+"""The distribution of a few summaries given the parameters, learned by regression.
 
-Each summary, in turn, is
+Each summary, in turn, is::
 
     t_j = mean_j(x) + sum over k < j of slope_jk(x) e_k + scale_j(x, earlier e) e_j,
 
 where x are standardised coordinates and the e_j are independent. The mean is a polynomial of x, at
 most quartic, the slopes are linear and ln(scale) is quadratic. Each is shrunk toward something
-simpler. The law of e_j is Johnson's S_U: normal, skewed or heavy-tailed, as the simulations demand.
+simpler. Each e_j follows Johnson's S_U: normal, skewed or heavy-tailed, as the simulations demand.
+The method is ours: Ji & Dai have no such likelihood.
 """
 
 import math
@@ -27,13 +28,15 @@ _SLOPE_SIZE = 0.3  # the same for the slopes, against the linear terms
 _SCALE_PENALTY = 20.0  # the prior precision of ln(variance)'s coefficients, before the decay
 _SHARED = 0.25  # the same for the earlier scores' effect on ln(variance)
 _LEAST_SCALE = 1e-6  # of a summary's own spread, so that a constant one has a density too
+_MOST_LEVERAGE = 0.9  # a simulation that alone fixes a term has 1, and no left-out residual
+_LEAST_SQUARE = 1e-4  # of the variance: a gamma distribution has no room for a residual of zero
 _PASSES = 3  # between the mean and the scale, each of which needs the other
 _OUTLIER = 3.0  # residuals beyond this many scales are down-weighted, and left to the tails
 
 
 @dataclass(frozen=True)
 class Johnson:
-    """The law of e, where skew + shape asinh((e - centre) / (shape width)) is standard normal."""
+    """e, where skew + shape asinh((e - centre) / (shape width)) is standard normal."""
 
     centre: float
     width: float
@@ -42,7 +45,7 @@ class Johnson:
 
     @classmethod
     def fit(cls, values: Array) -> Self:
-        """By maximum likelihood, between very heavy tails and a law that is all but normal."""
+        """By maximum likelihood, between very heavy tails and all but normal ones."""
 
         def loss(numbers: Array) -> float:
             return -float(cls(*numbers).normalise(values)[1].mean())
@@ -58,12 +61,12 @@ class Johnson:
 
 
 @dataclass(frozen=True, eq=False)
-class _Summary:
+class SummaryFit:
     """One summary's coefficients: `mean` for `_design`, and `log_scale` for `_scale_design`."""
 
     mean: Array
     log_scale: Array
-    law: Johnson
+    tails: Johnson
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +76,7 @@ class Density:
     centre: Array
     spread: Array
     powers: Indices
-    summaries: tuple[_Summary, ...]
+    summaries: tuple[SummaryFit, ...]
 
     @classmethod
     def fit(cls, inputs: Array, targets: Array, degree: int) -> Self:
@@ -106,7 +109,7 @@ class Density:
             mean = _design(terms, degrees, scores[:, :index]) @ summary.mean
             log_scale = _scale_design(terms, degrees, scores[:, :index]) @ summary.log_scale
             reduced = (targets[..., index] - mean) * np.exp(-log_scale)
-            scores[:, index], log_density = summary.law.normalise(reduced)
+            scores[:, index], log_density = summary.tails.normalise(reduced)
             log_densities[:, index] = log_density - log_scale
         return scores, log_densities
 
@@ -154,30 +157,54 @@ def _scale_design(terms: Array, degrees: Indices, earlier: Array) -> Array:
 
 def _fit_summary(
     design: Array, powers: Array, scale_design: Array, target: Array
-) -> tuple[_Summary, Array]:
-    """Alternate between a weighted ridge fit of the mean and a gamma fit of the variance."""
-    from sklearn.linear_model import BayesianRidge, GammaRegressor  # slow to import
+) -> tuple[SummaryFit, Array]:
+    """One summary's coefficients, and the normal scores of its simulations.
 
-    count, unit = len(target), target.std() or 1.0
-    scale, reduced = np.ones(count), np.zeros(count)
+    The mean is best fitted with each simulation weighted by 1 / scale^2, and the scale is fitted
+    to the mean's residuals, so the two take turns. The first column of each design is a constant.
+    """
+    unit = target.std() or 1.0
+    scale, reduced = np.ones(len(target)), np.zeros(len(target))
     for _ in range(_PASSES):
+        # Huber's weights: past _OUTLIER scales a residual pulls no harder than it does there.
         weights = np.minimum(1, _OUTLIER / np.maximum(np.abs(reduced), 1)) / scale**2
-        weights /= weights.mean()  # scikit-learn takes their sum for the count
-        sizes = term_sizes(design[:, 1:], target / unit, weights, powers[1:])
-        sized = design[:, 1:] * sizes
-        ridge = BayesianRidge().fit(sized, target / unit, sample_weight=weights)
-        centred = sized - ridge.X_offset_
-        leverage = weights * (
-            ridge.alpha_ * np.sum(centred @ ridge.sigma_ * centred, axis=1) + 1 / count
-        )
-        # Left-out residuals hold the fit's own error too, so few simulations widen the law.
-        residual = (target / unit - ridge.predict(sized)) / (1 - leverage.clip(max=0.9))
-        scale = np.maximum(scale * np.sqrt(np.mean((residual / scale) ** 2)), _LEAST_SCALE)
-        squares = np.minimum(residual**2, (_OUTLIER * scale) ** 2) + 1e-4 * scale**2
-        gamma = GammaRegressor(alpha=_SCALE_PENALTY / count, solver="newton-cholesky")
-        scale = np.sqrt(gamma.fit(scale_design[:, 1:], squares).predict(scale_design[:, 1:]))
+        mean, residual = _fit_mean(design[:, 1:], powers[1:], target / unit, weights)
+        log_scale, scale = _fit_scale(scale_design[:, 1:], residual, scale)
         reduced = residual / scale
-    law = Johnson.fit(reduced)
-    mean = unit * np.append(ridge.intercept_, ridge.coef_ * sizes)
-    log_scale = np.append(gamma.intercept_ / 2 + np.log(unit), gamma.coef_ / 2)
-    return _Summary(mean, log_scale, law), law.normalise(reduced)[0]
+    log_scale[0] += np.log(unit)
+    tails = Johnson.fit(reduced)
+    return SummaryFit(unit * mean, log_scale, tails), tails.normalise(reduced)[0]
+
+
+def _fit_mean(design: Array, powers: Array, target: Array, weights: Array) -> tuple[Array, Array]:
+    """A ridge fit's constant and coefficients, and each simulation's residual had it been left out.
+
+    That residual is r / (1 - h) for a linear fit, where the leverage h is the weight of a target in
+    its own prediction. It holds the fit's own error too, so few simulations widen the distribution.
+    """
+    from sklearn.linear_model import BayesianRidge  # slow to import
+
+    weights = weights / weights.mean()  # scikit-learn takes their sum for the count
+    sizes = term_sizes(design, target, weights, powers)
+    sized = design * sizes
+    ridge = BayesianRidge().fit(sized, target, sample_weight=weights)
+    centred = sized - ridge.X_offset_
+    of_terms = ridge.alpha_ * np.sum(centred @ ridge.sigma_ * centred, axis=1)
+    leverage = weights * (of_terms + 1 / len(target))  # the second part is the constant's
+    residual = (target - ridge.predict(sized)) / (1 - leverage.clip(max=_MOST_LEVERAGE))
+    return np.append(ridge.intercept_, ridge.coef_ * sizes), residual
+
+
+def _fit_scale(design: Array, residual: Array, previous: Array) -> tuple[Array, Array]:
+    """The constant and coefficients of ln(scale), and the scale of each simulation.
+
+    A squared normal residual has a gamma distribution whose mean is the variance, so a gamma
+    regression of the squares gives ln(variance). The `previous` scales say which are outliers.
+    """
+    from sklearn.linear_model import GammaRegressor  # slow to import
+
+    scale = np.maximum(previous * np.sqrt(np.mean((residual / previous) ** 2)), _LEAST_SCALE)
+    squares = np.minimum(residual**2, (_OUTLIER * scale) ** 2) + _LEAST_SQUARE * scale**2
+    gamma = GammaRegressor(alpha=_SCALE_PENALTY / len(residual), solver="newton-cholesky")
+    variance = gamma.fit(design, squares).predict(design)
+    return np.append(gamma.intercept_, gamma.coef_) / 2, np.sqrt(variance)

@@ -1,118 +1,27 @@
-"""The sandwich (Godambe) correction for pixels that are not Gaussian.
+"""The sandwich likelihood: the Gaussian one, stretched to the true scatter of its estimates.
 
-The Gaussian likelihood has the curvature H, the Fisher matrix, and would have a score of variance
-H too if pixels were Gaussian. The score's true variance J is measured on simulations, and the
-estimate's covariance is then H^-1 J H^-1. Chandler & Bate's (2007) adjustment stretches the
-likelihood about its peak until it has that covariance.
+Chandler & Bate's (2007) curvature adjustment stretches ln L about its peak until its covariance is
+the H^-1 J H^-1 of `forecast/sandwich_errors.py`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize, stats
 
 from ...common.types import Array
-from ...model import Scenario
-from ..forecast.fisher_matrix import Forecast, fisher, inverse_root
-from ..forecast.score import Score
+from ..forecast.fisher_matrix import fisher
+from ..forecast.sandwich_errors import Scatter, measure_scatter
 from ..mcmc.walkers import LogDensity, anneal, log_posterior
 from ..parametrisation.coordinates import Coordinates
-from ..simulations import Simulator, require_simulations
-
-SIMULATIONS = 200
-"""The default number behind J. The errors are then good to 1 / sqrt(2 x 200), or 5 %."""
+from ..simulations import Simulator
 
 ANCHORS = 9
 """J changes across the prior, so a posterior uses the nearest of this many fixed places."""
 
-_FALSE_ALARM = 1e-3  # of the warning that the score is off centre
 _PEAK_DRAWS = 64
-_HEAVY_KURTOSIS = 10.0  # a normal law has 3. Above this the variance rests on a few universes
 _STEP = 1e-5  # of the finite differences between coordinates and ln(parameters)
-
-
-@dataclass(frozen=True, eq=False)
-class Scatter:
-    """The Fisher matrix `curvature` and simulated `scores`, (simulations, parameters), in ln."""
-
-    curvature: Array
-    scores: Array
-
-    @property
-    def variance(self) -> Array:
-        return np.atleast_2d(np.cov(self.scores, rowvar=False))
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Signs that the score has heavy tails, which no covariance describes."""
-        count, size = self.scores.shape
-        whitened = self.scores @ inverse_root(self.variance)[0]
-        hotelling = count * np.sum(whitened.mean(axis=0) ** 2) * (count - size) / (count - 1) / size
-        off_centre = stats.f.sf(hotelling, size, count - size) < _FALSE_ALARM
-        if not off_centre and np.all(stats.kurtosis(whitened, fisher=False) < _HEAVY_KURTOSIS):
-            return ()
-        return (
-            f"The score is off centre or has heavy tails over {count} simulations, so sandwich "
-            "errors do not describe a typical universe. Use the learned likelihood.",
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class SandwichForecast:
-    """Forecast errors that allow for the pixels' true law.
-
-    `covariance` is H^-1 J H^-1 in ln(parameters), infinite for degenerate ones. `largest_scatter`
-    is the sandwich error over the Fisher error, along the direction where that is largest.
-    """
-
-    names: tuple[str, ...]
-    covariance: Array
-    largest_scatter: float
-    simulations: int
-    seed: int
-    warnings: tuple[str, ...]
-
-    @property
-    def fractional_errors(self) -> Array:
-        return np.sqrt(np.diag(self.covariance))
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "fractional_errors": dict(
-                zip(self.names, self.fractional_errors.tolist(), strict=True)
-            ),
-            "covariance": self.covariance.tolist(),
-            "largest_scatter": self.largest_scatter,
-            "simulations": self.simulations,
-            "seed": self.seed,
-            "warnings": list(self.warnings),
-        }
-
-
-def check_count(scenario: Scenario, count: int) -> None:
-    """Refuse a number of simulations that cannot measure J."""
-    require_simulations(count, 5 * len(scenario.free) + 5, "measure the score's scatter")
-
-
-def measure_scatter(
-    scenario: Scenario, curvature: Array, simulator: Simulator, count: int, stage: str
-) -> Scatter:
-    """The scores of `count` universes at the scenario's own values."""
-    return Scatter(curvature, simulator(stage, [scenario] * count, Score(scenario)))
-
-
-def sandwich_errors(forecast: Forecast, scatter: Scatter, seed: int) -> SandwichForecast:
-    """The forecast with H^-1 J H^-1 in place of H^-1."""
-    root, _ = inverse_root(scatter.curvature)
-    excess = root.T @ scatter.variance @ root
-    covariance = np.where(
-        np.isfinite(forecast.covariance), root @ excess @ root.T, forecast.covariance
-    )
-    largest = float(np.sqrt(np.linalg.eigvalsh(excess).max(initial=0)))
-    count = len(scatter.scores)
-    return SandwichForecast(forecast.names, covariance, largest, count, seed, scatter.warnings)
 
 
 def anchors(coordinates: Coordinates) -> Array:
@@ -135,30 +44,26 @@ def scatter_at(coordinates: Coordinates, simulator: Simulator, count: int, ancho
 
 
 @dataclass(frozen=True, eq=False)
-class Adjustment:
-    """The map y -> `peak` + `matrix` (y - `peak`), and the `scatter` that it came from."""
+class Stretched:
+    """ln L(y) = `gaussian`(`peak` + `matrix` (y - `peak`)), and the `scatter` behind the matrix."""
 
+    gaussian: LogDensity
     peak: Array
     matrix: Array
-    scatter: Scatter | None
+    scatter: Scatter
 
     def __call__(self, points: Array) -> Array:
-        return self.peak + (points - self.peak) @ self.matrix.T
-
-    def of(self, log_likelihood: LogDensity) -> LogDensity:
-        return lambda points: log_likelihood(self(points))
+        return self.gaussian(self.peak + (points - self.peak) @ self.matrix.T)
 
 
-def adjustment(
+def stretched(
     coordinates: Coordinates,
     gaussian: LogDensity,
-    scatter_at: Callable[[int], Scatter] | None,
+    scatter_at: Callable[[int], Scatter],
     rng: np.random.Generator,
-) -> Adjustment:
-    """The adjustment of ln L about its peak, from the nearest anchor. None gives the identity."""
+) -> Stretched:
+    """The sandwich likelihood, with the scatter of the anchor that is nearest to its peak."""
     size = len(coordinates.priors)
-    if scatter_at is None:
-        return Adjustment(np.zeros(size), np.eye(size), None)
     draws = anneal(coordinates, gaussian, _PEAK_DRAWS, rng)
     start = draws[gaussian(draws).argmax()]
     widths = draws.std(axis=0)
@@ -173,7 +78,7 @@ def adjustment(
     peak = start + widths * best.x
     offsets = (coordinates.to_points(anchors(coordinates)) - peak) / coordinates.spread
     scatter = scatter_at(int(np.linalg.norm(offsets, axis=1).argmin()))
-    return Adjustment(peak, stretch(scatter, coordinates.spread), scatter)
+    return Stretched(gaussian, peak, stretch(scatter, coordinates.spread), scatter)
 
 
 def stretch(scatter: Scatter, spread: Array) -> Array:

@@ -1,6 +1,7 @@
 """Which likelihood to sample, and why."""
 
-import numpy as np
+import math
+from dataclasses import dataclass
 
 from ...common.errors import InputError, suggestion
 from ...model import Scenario
@@ -8,59 +9,81 @@ from ..parametrisation.amplitude_moments import effective_sources, present
 
 LIKELIHOODS = ("auto", "gaussian", "sandwich", "learned")
 
-MOST_LEARNED = 6
-"""With more free parameters than this, the default simulations cover the prior too thinly."""
+LIGHT_TAILS = 100.0
+"""The sandwich is the default while each population's tracks rest on this many sources in effect.
+docs/calibration.md has the calibrations that place it, and the next."""
 
-_HEAVY = 30.0
-"""Tails are heavy if fewer sources than this, in effect, make up a population's tracks."""
+BIASED_TAILS = 10.0
+"""With fewer than this, a likelihood that is built on the ensemble's covariance does not pass."""
 
 _TOO_NARROW = "It takes pixels as Gaussian, so its posterior is too narrow along total power."
 
 
-def choose(scenario: Scenario, asked: str, can_simulate: bool, exact: bool) -> tuple[str, str]:
+@dataclass(frozen=True)
+class Tails:
+    """The `population` whose tracks rest on the fewest `sources`, in effect."""
+
+    population: str
+    sources: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Tails":
+        populations = {name: scenario.populations[name] for name in present(scenario)}
+        found = (cls(name, effective_sources(scenario, p)) for name, p in populations.items())
+        heard = [tails for tails in found if tails.sources > 0]
+        return min(heard, key=lambda tails: tails.sources, default=cls("", math.inf))
+
+    @property
+    def heavy(self) -> bool:
+        return self.sources < LIGHT_TAILS
+
+    @property
+    def sentence(self) -> str:
+        """What that means for the ensemble's covariance."""
+        if not self.heavy:
+            return (
+                "Every population's tracks rest on many sources, so a typical realisation is like "
+                "the ensemble."
+            )
+        few = f"about {self.sources:.0f} sources"
+        few = few if self.sources >= 2 else "sources that few realisations hold"
+        return (
+            f"The ensemble's tracks of {self.population} rest on {few}, so a typical realisation "
+            "is unlike it."
+        )
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Why not to trust the Gaussian or the sandwich likelihood, if there is a reason."""
+        if self.sources >= BIASED_TAILS:
+            return ()
+        return (
+            f"{self.sentence} A likelihood that is built on its covariance is then biased: use "
+            "the learned likelihood.",
+        )
+
+
+def select(scenario: Scenario, asked: str, exact: bool = False) -> tuple[str, str]:
     """The likelihood's name, and a sentence or two on why it was taken."""
     if asked not in LIKELIHOODS:
         raise InputError(f"There is no likelihood {asked!r}. {suggestion(asked, LIKELIHOODS)}")
     if asked == "learned" and exact:
         raise InputError(
             "The learned likelihood has no exact form. Choose gaussian or sandwich, or leave out "
-            "`exact`."
+            "`exact=True`.",
+            flags={"exact=True": "--exact"},
         )
-    if asked in ("sandwich", "learned") and not can_simulate:
-        raise InputError(
-            f"The {asked} likelihood needs simulations. Pass a simulator, or call "
-            "chirpfield.validation.sample, which brings its own."
-        )
-    name, sources = _fewest_sources(scenario)
-    few = f"about {sources:.0f} sources" if sources >= 2 else "sources that few universes hold"
-    tails = (
-        f" The ensemble's tracks of {name} rest on {few}, so a typical universe is unlike it, and "
-        "a likelihood built on its covariance is biased."
-        if sources < _HEAVY
-        else ""
-    )
-    if asked == "learned":
-        return asked, "It was asked for."
-    if asked == "sandwich":
-        return asked, f"It was asked for.{tails}"
-    if asked == "gaussian":
-        return asked, f"It was asked for. {_TOO_NARROW}{tails}"
-    if exact or not can_simulate:
-        cause = "The exact likelihood was asked for" if exact else "No simulator was given"
-        return "gaussian", f"{cause}. {_TOO_NARROW}{tails}"
-    if len(scenario.free) > MOST_LEARNED and not tails:
+    if asked != "auto":
+        return asked, f"It was asked for. {_TOO_NARROW * (asked == 'gaussian')}".rstrip()
+    tails = Tails.of(scenario)
+    if not tails.heavy:
         return "sandwich", (
-            f"{len(scenario.free)} free parameters are too many to learn from a few simulations, "
-            "and the tails are light enough for a correction of the Gaussian likelihood's width."
+            f"{tails.sentence} So the likelihood is the paper's, on the analytic covariance, "
+            "stretched to the scatter that simulations give its estimates."
         )
-    return "learned", (
-        "Pixels are not Gaussian and their scatter changes across the prior, so the likelihood is "
-        f"learned from simulations of the whole prior.{tails}"
+    if exact:
+        return "gaussian", f"The exact likelihood was asked for. {_TOO_NARROW}"
+    return (
+        "learned",
+        f"{tails.sentence} So the likelihood is learned from simulations of the prior.",
     )
-
-
-def _fewest_sources(scenario: Scenario) -> tuple[str, float]:
-    """The population whose tracks rest on the fewest sources, of those that have any there."""
-    counts = {n: effective_sources(scenario, scenario.populations[n]) for n in present(scenario)}
-    heard = [(name, count) for name, count in counts.items() if count > 0]
-    return min(heard, key=lambda item: item[1], default=("", np.inf))

@@ -1,8 +1,8 @@
-"""A likelihood learned from simulations of the whole prior.
+"""The synthetic likelihood, named "learned": it is fitted to simulations of the whole prior.
 
-It is the law of a few robust summaries given the parameters. It assumes nothing of the pixels'
-law, and describes the universes that occur, where the ensemble's covariance may belong to rare
-ones. One training serves any number of data sets.
+It is the distribution of a few robust summaries given the parameters. It assumes nothing of the
+pixels' distribution, and describes the realisations that occur, where the ensemble's covariance may
+belong to rare ones. One training serves any number of data sets.
 """
 
 import math
@@ -15,50 +15,60 @@ from scipy import stats
 from ...common.parallel import serial_blas
 from ...common.types import Array
 from ...model import Scenario
-from ..mcmc.walkers import LogDensity
 from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.total_power import PowerModel
 from ..simulations import Simulator, require_simulations
 from ..statistics.low_frequency_cut import first_row, from_row
-from ..statistics.summaries import CHECKS, Summaries
+from ..statistics.summaries import CHECKS, Summaries, TrackFilters
 from .regression import Density, affordable_degree
 from .tempering import held_out_weight, tempered
+
+PILOT_STAGE = "Pilot simulations"
 
 _PER_PARAMETER = 256  # simulations. The fit's own errors then cost a few per cent in width
 _LEAST_PER_PARAMETER = 16
 _PILOT = 16  # simulations that show how strong the tracks typically are
 _FALSE_ALARM = 1e-3  # of each test for data unlike the simulations
-_MARGIN = 0.25  # beyond the simulations' range, as a part of it: 1.5 sigma more for a normal law
+_MARGIN = 0.25  # beyond the simulations' range, as a part of it: 1.5 sigma more if they are normal
 _FIT_DRAWS = 256
 
 
 @dataclass(frozen=True, eq=False)
-class LearnedLikelihood:
-    """The `density` of the `summaries` of rows `row` upward, and their `extremes` in training.
+class SyntheticFit:
+    """All that training finds, as plain numbers.
 
-    The density is tempered by its `weight`.
+    Attributes:
+        row: The lowest row of the spectrum that the summaries use.
+        filters: The matched filters for the tracks.
+        density: The distribution of the summaries.
+        weight: The power to which that is raised, for all but total power.
+        extremes: The least and the greatest value of each summary in training.
     """
 
-    coordinates: Coordinates
     row: int
-    summaries: Summaries
+    filters: TrackFilters
     density: Density
     weight: float
     extremes: Array
-    warnings: tuple[str, ...]
 
-    def given(self, power: Array) -> LogDensity:
-        """ln L at points, for the spectrum `power`."""
-        observed = self.summaries(power[self.row :])
-        return lambda points: tempered(self._evaluate(points, observed)[1], self.weight)
 
-    def outside_warnings(self, power: Array, parameters: Array) -> tuple[str, ...]:
-        """Say so if the data are unlike the simulations, even at their posterior's `parameters`."""
-        observed = self.summaries(power[self.row :])
-        low, high = self.extremes
-        beyond = np.abs(observed - (low + high) / 2) > (0.5 + _MARGIN) * (high - low)
-        points = self.coordinates.to_points(parameters[:: 1 + len(parameters) // _FIT_DRAWS])
-        squares = self._evaluate(points, observed)[0] ** 2
+@dataclass(frozen=True, eq=False)
+class SyntheticLikelihood:
+    """ln L at points, for data whose summaries are `observed`."""
+
+    coordinates: Coordinates
+    summaries: Summaries
+    fit: SyntheticFit
+    observed: Array
+
+    def __call__(self, points: Array) -> Array:
+        return tempered(self._evaluate(points)[1], self.fit.weight)
+
+    def doubts(self, points: Array) -> tuple[str, ...]:
+        """Say so if the data are unlike the simulations, even at their posterior's `points`."""
+        low, high = self.fit.extremes
+        beyond = np.abs(self.observed - (low + high) / 2) > (0.5 + _MARGIN) * (high - low)
+        squares = self._evaluate(points[:: 1 + len(points) // _FIT_DRAWS])[0] ** 2
         best = squares[squares.sum(axis=1).argmin()]
         if stats.chi2.sf(best.sum(), len(best)) < _FALSE_ALARM:
             beyond[best.argmax()] = True
@@ -71,51 +81,48 @@ class LearnedLikelihood:
             "populations.",
         )
 
-    def _evaluate(self, points: Array, observed: Array) -> tuple[Array, Array]:
+    def _evaluate(self, points: Array) -> tuple[Array, Array]:
         parameters = self.coordinates.to_parameters(points)
-        rows = np.tile(observed, (len(points), 1))
-        return self.density.evaluate(points, _targets(rows, self.summaries.power, parameters))
+        rows = np.tile(self.observed, (len(points), 1))
+        return self.fit.density.evaluate(points, _targets(rows, self.summaries.power, parameters))
 
 
 def default_simulations(scenario: Scenario) -> int:
     return _PER_PARAMETER * max(len(scenario.free), 2)
 
 
-def train(coordinates: Coordinates, simulator: Simulator, count: int) -> LearnedLikelihood:
-    """Learn the likelihood from `count` universes, spread over the prior by a Sobol sequence."""
+def summarised_power(coordinates: Coordinates, row: int) -> PowerModel:
+    """The model of total power on the rows that the summaries use."""
+    return PowerModel.of(from_row(coordinates.power.scenario, row)) if row else coordinates.power
+
+
+def fit_synthetic(coordinates: Coordinates, simulator: Simulator, count: int) -> SyntheticFit:
+    """Learn the likelihood from `count` realisations, spread over the prior by Sobol's sequence."""
     scenario = coordinates.power.scenario
     size = len(scenario.free)
     require_simulations(count, _LEAST_PER_PARAMETER * max(size, 4), "learn a likelihood")
     row = first_row(scenario)
-    narrowed = from_row(scenario, row)
+    power = summarised_power(coordinates, row)
     cube = stats.qmc.Sobol(size, seed=0).random_base2(math.ceil(math.log2(count)))[:count]
     parameters = coordinates.quantiles(cube)
-    universes = [narrowed.at(values) for values in parameters]
-    pilot = partial(simulator, "Pilot simulations", universes[:_PILOT])
-    summaries = Summaries.build(PowerModel.of(narrowed) if row else coordinates.power, pilot)
-    rows = simulator("Training simulations", universes, summaries)
-    targets = _targets(rows, summaries.power, parameters)
+    models = [power.scenario.at(values) for values in parameters]
+    filters = TrackFilters.build(power, partial(simulator, PILOT_STAGE, models[:_PILOT]))
+    rows = simulator("Training simulations", models, Summaries(power, filters))
+    targets = _targets(rows, power, parameters)
     points, degree = coordinates.to_points(parameters), affordable_degree(count, size)
     with serial_blas:  # on matrices this small, BLAS's threads make the fits eight times slower
         density = Density.fit(points, targets, degree)
-        weight = held_out_weight(points, targets, summaries.power.level(parameters), degree)
+        weight = held_out_weight(points, targets, power.log_total(parameters), degree)
     extremes = np.array([rows.min(axis=0), rows.max(axis=0)])
-    advised = default_simulations(scenario)
-    few = (
-        f"The likelihood was learned from {count} simulations, and {advised} are advised. "
-        "It is less precise, and less surely calibrated: test it with `calibrate`.",
-    )
-    return LearnedLikelihood(
-        coordinates, row, summaries, density, weight, extremes, few if count < advised else ()
-    )
+    return SyntheticFit(row, filters, density, weight, extremes)
 
 
 def _targets(rows: Array, power: PowerModel, parameters: Array) -> Array:
-    """The summaries without the checks, and the level less its prediction.
+    """The summaries without the checks, and ln(total power) less its prediction.
 
-    The level spans hundreds of its own errors across the prior. No regression could follow that
+    Total power spans hundreds of its own errors across the prior. No regression could follow that
     closely enough, but the closed form leaves only a small, smooth remainder.
     """
     targets = rows[:, : -len(CHECKS)].copy()
-    targets[:, 0] -= power.level(parameters)
+    targets[:, 0] -= power.log_total(parameters)
     return targets

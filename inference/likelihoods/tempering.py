@@ -5,7 +5,7 @@ density of every summary but the first is raised to a power, the *weight*, of at
 weight is the one at which held-out simulations best pick out their own parameters from those of
 others. That is a proper score: an exact density gets the weight one.
 
-The first summary, the level, is left alone. Its prediction is a closed form, with little to fit.
+The first summary, total power, is left alone. Its prediction is a closed form, with little to fit.
 """
 
 import numpy as np
@@ -18,10 +18,10 @@ _FOLDS = 4
 _RIVALS = 64
 
 
-def held_out_weight(points: Array, targets: Array, levels: Array, degree: int) -> float:
+def held_out_weight(points: Array, targets: Array, totals: Array, degree: int) -> float:
     """The weight for `Density.fit(points, targets, degree)`, by cross-validation.
 
-    A simulation's rivals are those of about its own predicted level, since a posterior holds no
+    A simulation's rivals are those of about its own total power, since a posterior holds no
     others. The folds are runs of simulations, each of which covers the prior as a Sobol run does.
     """
     count = len(points)
@@ -29,7 +29,7 @@ def held_out_weight(points: Array, targets: Array, levels: Array, degree: int) -
     others = (folds != fold for fold in range(_FOLDS))
     densities = [Density.fit(points[kept], targets[kept], degree) for kept in others]
     contests = []
-    for rivals in np.array_split(np.argsort(levels), max(count // _RIVALS, 1)):
+    for rivals in np.array_split(np.argsort(totals), max(count // _RIVALS, 1)):
         terms = np.empty((len(rivals), len(rivals), targets.shape[1]))  # data, parameters, summary
         for place, index in enumerate(rivals):
             terms[place] = densities[folds[index]].evaluate(points[rivals], targets[index])[1]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import emcee
 import numpy as np
 
+from ...common.notices import log
 from ...common.types import Array, Progress
 from ...model.seeds import Seed, stream
 from ...storage.checkpoint import Checkpoint, State
@@ -12,12 +13,14 @@ from ..parametrisation.coordinates import Coordinates
 from .mixture_proposal import Mixture
 from .walkers import LogDensity, advance, log_posterior
 
+STAGE = "chain"
 MAX_STEPS = 10_000
 
 LENGTH = 50
 """A converged chain is this many autocorrelation times long, as emcee's authors advise."""
 
 _BURN_IN = 0.2  # the part dropped: over ten autocorrelation times, once converged
+_SAME_DENSITY = 0.2  # rms in ln: two emulators that are each within their tolerance
 _GROWTH = 0.15  # between checks, which keeps their cost in proportion
 
 
@@ -37,13 +40,12 @@ class Chain:
 
 @dataclass(frozen=True)
 class Schedule:
-    """How a chain is run. After each `block` of steps it is reported, and saved as `stage`."""
+    """How a chain is run. After each `block` of steps it is reported, and saved under `key`."""
 
     max_steps: int = MAX_STEPS
     walkers: int = 64
     block: int = 50
     checkpoint: Checkpoint | None = None
-    stage: str = "chain"
     key: str = ""
     progress: Progress | None = None
 
@@ -64,7 +66,7 @@ def run_chain(
     """
     density, checkpoint = log_posterior(coordinates, log_likelihood), schedule.checkpoint
     walkers, leap = draws[-schedule.walkers :], emcee.moves.MHMove(Mixture.fit(draws).propose)
-    state = (checkpoint.load(schedule.stage, schedule.key) if checkpoint else None) or {
+    state = _saved(schedule, density, walkers.shape) or {
         "points": np.empty((0, *walkers.shape)),
         "log_density": np.empty((0, len(walkers))),
     }
@@ -73,13 +75,26 @@ def run_chain(
         while len(state["points"]) < steps:
             state = _extend(state, density, leap, walkers, seed, schedule.block)
             if checkpoint is not None:
-                checkpoint.save(schedule.stage, state, schedule.key)
+                checkpoint.save(STAGE, state, schedule.key)
             if schedule.progress is not None:
                 schedule.progress("Sampling", len(state["points"]), 0)
         chain = _assess(state["points"][:steps], state["log_density"][:steps], coordinates)
         if chain.converged or steps == schedule.max_steps:
             return chain
         steps = min(steps + LENGTH * max(1, int(_GROWTH * steps / LENGTH)), schedule.max_steps)
+
+
+def _saved(schedule: Schedule, density: LogDensity, shape: tuple[int, ...]) -> State | None:
+    """The checkpoint's chain, unless it was drawn from another density than this one."""
+    state = schedule.checkpoint.load(STAGE, schedule.key) if schedule.checkpoint else None
+    if state is None:
+        return None
+    if state["points"].shape[1:] == shape:
+        change = density(state["points"][-1]) - state["log_density"][-1]
+        if np.isfinite(change).all() and np.sqrt(np.mean(change**2)) < _SAME_DENSITY:
+            return state
+    log.warning("The checkpoint's chain sampled a different likelihood, so it starts again.")
+    return None
 
 
 def _extend(

@@ -1,4 +1,4 @@
-"""The warnings that go with a posterior."""
+"""The warnings that go with a posterior, and the doubts that keep it from passing."""
 
 import math
 
@@ -15,8 +15,14 @@ _PRESSING = 2.0
 
 _UNMEASURED = 0.8  # of the prior's width
 
+_PINNED_WITHIN, _PINNED_SHAPE = 0.1, 0.9
+"""Where a prior cuts a normal likelihood, the draws' distance from the cut has a standard deviation
+of 0.76 times its mean if the peak is at the cut, 0.9 if it is 1.9 sigma beyond, and 1 if it is far
+beyond. So a posterior is pinned if that ratio is over 0.9, and the mean distance is under a tenth
+of the prior: a likelihood that climbs more gently than that says next to nothing."""
 
-def chain_warnings(chain: Chain) -> tuple[str, ...]:
+
+def chain_doubts(chain: Chain) -> tuple[str, ...]:
     if chain.converged:
         return ()
     steps, longest = len(chain.points), float(chain.autocorrelation_time.max())
@@ -28,13 +34,27 @@ def chain_warnings(chain: Chain) -> tuple[str, ...]:
     )
 
 
-def emulator_warnings(error: float | None) -> tuple[str, ...]:
+def emulator_doubts(error: float | None) -> tuple[str, ...]:
     if error is None or error <= EMULATOR_TOLERANCE:
         return ()
     return (
         f"The emulated ln L is off by {error:.2g} rms at fresh posterior draws, and should be "
         f"within {EMULATOR_TOLERANCE}. Narrow the priors, or sample the exact likelihood.",
     )
+
+
+def pinned_doubts(scenario: Scenario, parameters: Array) -> tuple[str, ...]:
+    """Say which parameters are pinned against their prior, while the likelihood still climbs."""
+    doubts = []
+    for index, (name, prior) in enumerate(zip(scenario.free, scenario.priors, strict=True)):
+        places = prior.cdf(parameters[..., index])
+        doubts += [
+            f"The posterior of {name} is pinned against its prior's {edge}, where the likelihood "
+            f"still climbs: the data ask for a value beyond it. Widen inference.priors.{name}."
+            for edge, gap in (("min", places), ("max", 1 - places))
+            if gap.mean() < _PINNED_WITHIN and gap.std() >= _PINNED_SHAPE * gap.mean()
+        ]
+    return tuple(doubts)
 
 
 def prior_warnings(scenario: Scenario, parameters: Array) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""A mixture of Student laws that follows a posterior closely enough to propose from."""
+"""A mixture of Student distributions that follows a posterior closely enough to propose from."""
 
 from dataclasses import dataclass
 from typing import Self

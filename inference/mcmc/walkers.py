@@ -13,14 +13,14 @@ from ..parametrisation.coordinates import Coordinates
 LogDensity = Callable[[Array], Array]
 """Takes (n, parameters) and returns n logarithms, so that one call serves half of the walkers."""
 
-_TAIL = 5  # degrees of freedom of the jump's Student law: heavier tails than any posterior of ours
+_TAIL = 5  # degrees of freedom of the jump: heavier tails than any posterior of ours
 _PRIOR_DRAWS = 8192
 _STEPS_PER_STAGE = 6
 _SCOUTS, _SCOUT_STEPS = 256, 16
 
 
 class JumpMove(emcee.moves.RedBlueMove):
-    """Propose afresh from a Student law fitted to the other half of the walkers.
+    """Propose afresh from a Student distribution fitted to the other half of the walkers.
 
     A posterior that is nearly normal in flat coordinates is crossed in one jump, which makes the
     autocorrelation time several times shorter than the stretch move's.

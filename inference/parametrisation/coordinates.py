@@ -43,6 +43,13 @@ class Coordinates:
         """The prior's standard deviation along each coordinate."""
         return self.to_points(self.draw(np.random.default_rng(0), 4096)).std(axis=0)
 
+    @cached_property
+    def power_range(self) -> tuple[float, float]:
+        """The least and the greatest ln(total power) at some thousands of the prior's corners."""
+        corners = np.random.default_rng(0).integers(2, size=(4096, len(self.priors))).astype(float)
+        totals = self.power.log_total(self.quantiles(corners))
+        return float(totals.min()), float(totals.max())
+
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Parameters drawn from the prior."""
         return self.quantiles(rng.random((size, len(self.priors))))
@@ -59,7 +66,7 @@ class Coordinates:
         for name, index in self._counts.items():
             points[..., index] = log_strength(self.power.scenario, name, parameters, 1)
         points[..., list(self._counts.values())] -= points[..., [self.pivot]]
-        points[..., self.pivot] = self.power.log_power(parameters)
+        points[..., self.pivot] = self.power.log_amount(parameters)
         return points
 
     def to_parameters(self, points: Array) -> Array:

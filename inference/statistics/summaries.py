@@ -1,8 +1,8 @@
 """A spectrum in a dozen numbers that no single loud source can dominate.
 
 The spectrum is divided by its own fitted power and clipped, so one set of filters serves the whole
-prior. The summaries are then the power's level, the leading combinations of each population's
-filters, whitened for a typical universe, and the pixels' variance and tilt.
+prior. The summaries are then ln(total power), the leading combinations of each population's
+filters, whitened for a typical realisation, and the pixels' variance and tilt.
 """
 
 from collections.abc import Callable
@@ -11,13 +11,13 @@ from typing import Self
 
 import numpy as np
 
-from ...common.types import Array
+from ...common.types import Array, Indices
 from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.total_power import PowerModel
 from ..simulations import Compress
 from .filter_whitening import whitened
+from .pair_products import RowBlock, pair_products
 from .template_bank import Bank
-from .track_correlator import TrackCorrelator
 
 CHECKS = ("curvature in frequency", "trend in time", "faintest pixels")
 """Further numbers, which say nothing of the parameters but show data that the scenario misfits."""
@@ -28,43 +28,66 @@ _COMPRESSION = 6.0  # signal-to-noise ratios above this, which scatter more, go 
 
 
 @dataclass(frozen=True, eq=False)
-class Summaries:
-    """Call it on a spectrum's power to get the summaries, the level first, and then the CHECKS.
+class TrackFilters:
+    """A few matched filters for each population's tracks.
 
-    `filters` holds, for each population, a few rows of weights on the products of the `correlator`.
+    Attributes:
+        populations: Their names.
+        counts: How many of the filters belong to each, in turn.
+        blocks: The pairs of pixels, as rows of (first row, last row + 1, first lag, last lag + 1).
+        weights: A row for each filter, of weights on the blocks' sums over pairs.
     """
 
-    power: PowerModel
-    correlator: TrackCorrelator
-    filters: dict[str, Array]
+    populations: tuple[str, ...]
+    counts: tuple[int, ...]
+    blocks: Indices
+    weights: Array
 
     @classmethod
     def build(cls, power: PowerModel, pilot: Callable[[Compress], Array]) -> Self:
-        """`pilot(compress)` compresses a few universes, whose median counts as typical."""
+        """`pilot(compress)` compresses a few realisations, whose median counts as typical."""
         bank = Bank.build(Coordinates(power))
         typical = np.median(pilot(_Amounts(power, bank)), axis=0).clip(min=0) @ bank.shapes
-        filters = {
-            name: whitened(bank.correlator, _leading(rows, bank.correlator.gram), typical)
-            for name, rows in bank.filters.items()
-        }
-        return cls(power, bank.correlator, filters)
+        weights = [
+            whitened(bank.correlator, _leading(rows, bank.correlator.gram), typical)
+            for rows in bank.filters.values()
+        ]
+        blocks = np.array(
+            [(b.start, b.stop, b.lags.start, b.lags.stop) for b in bank.correlator.blocks]
+        )
+        return cls(tuple(bank.filters), tuple(map(len, weights)), blocks, np.vstack(weights))
+
+    def __call__(self, residual: Array) -> list[Array]:
+        """The signal-to-noise ratios of each population's filters."""
+        blocks = (
+            RowBlock(start, stop, range(*lags)) for start, stop, *lags in self.blocks.tolist()
+        )
+        ratios = self.weights @ pair_products(blocks, residual) / (residual.var() or 1.0)
+        return np.split(ratios, np.cumsum(self.counts)[:-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Summaries:
+    """Call it on a spectrum's power to get the summaries, total power first, and the CHECKS."""
+
+    power: PowerModel
+    filters: TrackFilters
 
     @property
     def names(self) -> tuple[str, ...]:
-        tracks = [f"{name} tracks" for name, rows in self.filters.items() for _ in rows]
-        return ("total power", *tracks, "variance of pixels", "tilt in frequency", *CHECKS)
+        tracks = np.repeat(self.filters.populations, self.filters.counts)
+        named = (f"{population} tracks" for population in tracks)
+        return ("total power", *named, "variance of pixels", "tilt in frequency", *CHECKS)
 
     def __call__(self, power: Array) -> Array:
-        level = self.power.nearest_level(power)
-        residual = self.power.residual(power, level)
-        variance = residual.var()
-        products = self.correlator.products(residual) / (variance or 1.0)
-        tracks = [_compress(rows @ products) for rows in self.filters.values()]
+        total = self.power.nearest(power)
+        residual = self.power.residual(power, total)
+        tracks = [_compress(ratios) for ratios in self.filters(residual)]
         across, along = (np.linspace(-1, 1, size) for size in residual.shape)
         by_row, by_time = residual.mean(axis=1), residual.mean(axis=0)
-        shape = [variance, by_row @ across / len(across), by_row @ across**2 / len(across)]
-        faint = np.mean(power < 0.1 * self.power.mean(level))
-        return np.concatenate([[level], *tracks, shape, [by_time @ along, faint]])
+        shape = [residual.var(), by_row @ across / len(across), by_row @ across**2 / len(across)]
+        faint = np.mean(power < 0.1 * self.power.mean(total))
+        return np.concatenate([[total], *tracks, shape, [by_time @ along, faint]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +98,7 @@ class _Amounts:
     bank: Bank
 
     def __call__(self, power: Array) -> Array:
-        return self.bank.amounts(self.power.residual(power, self.power.nearest_level(power)))
+        return self.bank.amounts(self.power.residual(power, self.power.nearest(power)))
 
 
 def _leading(filters: Array, gram: Array) -> Array:

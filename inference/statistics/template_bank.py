@@ -46,7 +46,7 @@ class Bank:
         parameters = np.vstack([scenario.fiducial, coordinates.quantiles(cube)])
         templates = {name: _Templates.of(scenario, name, parameters) for name in power.shares}
         log_masses, signs = _ladder(list(templates.values()))
-        mean = power.noise + power.signal
+        mean = power.fixed + power.scalable
         correlator = TrackCorrelator.build(scenario.grid, mean, signs * np.exp(log_masses))
         shapes = {name: each.shapes(log_masses, signs) for name, each in templates.items()}
         filters = {}

@@ -90,7 +90,7 @@ def test_the_emulator_finds_a_curved_posterior_far_from_the_scenario(coordinates
         skewed = 9 * (np.exp(x[:, 3] / 3) - x[:, 3] / 3)
         return -1e6 - 0.5 * (x[:, 0] ** 2 + x[:, 1] ** 2 + bent**2) - skewed
 
-    emulator = emulate(coordinates, exact, power.level(truth), np.random.default_rng(3))
+    emulator = emulate(coordinates, exact, power.log_total(truth), np.random.default_rng(3))
     draws = np.concatenate(chain_of(coordinates, exact).points)
     assert emulator.error(draws, exact(draws)) < 0.1
     assert len(emulator.values) < 200

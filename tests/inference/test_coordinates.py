@@ -68,7 +68,7 @@ def test_closed_forms_follow_the_theory():
     for parameters in coordinates.draw(np.random.default_rng(3), 3):
         moved = scenario.at(parameters)
         np.testing.assert_allclose(
-            power.mean(power.level(parameters)), moments(moved).mean, rtol=1e-4
+            power.mean(power.log_total(parameters)), moments(moved).mean, rtol=1e-4
         )
         expected = np.exp(log_strength(scenario, "emri", parameters, 2))
         assert track_power(moved) / track_power(scenario) == pytest.approx(expected, rel=1e-2)
@@ -77,17 +77,17 @@ def test_closed_forms_follow_the_theory():
 def test_the_fitted_level_is_unbiased_and_shrugs_off_a_loud_pixel():
     power = coordinates_for(CHOICES[0]).power
     rng = np.random.default_rng(4)
-    spectra = power.mean(0.7) * rng.exponential(size=(200, *power.signal.shape))
-    scores = (np.array([power.fit(s) for s in spectra]) - 0.7) / power.level_error(0.7)
+    spectra = power.mean(0.7) * rng.exponential(size=(200, *power.scalable.shape))
+    scores = (np.array([power.fit(s) for s in spectra]) - 0.7) / power.error(0.7)
     assert abs(scores.mean()) < 4 / np.sqrt(200)
     assert abs(scores.std() - 1) < 4 / np.sqrt(400)
     before = power.fit(spectra[0])
     spectra[0, 5, 3] *= 1e9
-    assert abs(power.fit(spectra[0]) - before) < 0.2 * power.level_error(0.7)
+    assert abs(power.fit(spectra[0]) - before) < 0.2 * power.error(0.7)
 
 
 @pytest.mark.parametrize("factor", [0.0, 1e40])
 def test_data_that_no_sources_explain_are_refused(factor):
     power = coordinates_for(CHOICES[0]).power
     with pytest.raises(InputError, match="no likelihood is finite"):
-        power.fit(factor * power.signal)
+        power.fit(factor * power.scalable)

@@ -1,4 +1,4 @@
-"""Whole posteriors on toy universes: independent exponential pixels about the theory's mean."""
+"""Whole posteriors on toy realisations: independent exponential pixels about the theory's mean."""
 
 from dataclasses import replace
 
@@ -8,17 +8,20 @@ from scipy import stats
 
 from chirpfield.analytic import moments
 from chirpfield.inference import Forecast, Likelihood, fisher, sample
-from chirpfield.inference.analysis import Analysis
-from chirpfield.inference.emulation.many_data_sets import DataSets, JointEmulator, first_nodes
-from chirpfield.inference.likelihoods.sandwich import Scatter, sandwich_errors, stretch
-from chirpfield.inference.likelihoods.selection import choose
-from chirpfield.inference.mcmc.chain import Schedule
+from chirpfield.inference.emulation.data_sets import DataSets
+from chirpfield.inference.emulation.refinement import emulate
+from chirpfield.inference.forecast.sandwich_errors import Scatter, sandwich_errors
+from chirpfield.inference.likelihoods.sandwich import stretch
+from chirpfield.inference.likelihoods.selection import Tails, select
+from chirpfield.inference.mcmc.diagnostics import pinned_doubts
 from chirpfield.inference.parametrisation.amplitude_moments import effective_sources
 from chirpfield.inference.parametrisation.coordinates import Coordinates
 from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.inference.statistics.template_bank import Bank
+from chirpfield.inference.training import Trainer
 from chirpfield.model import InputError, Scenario, Spectrum
 from chirpfield.model.seeds import stream
+from chirpfield.sim.ensemble.runner import Runner
 
 # So many sources that their tracks vanish, and the pixels are exponential and independent.
 CROWD = Scenario.load(
@@ -36,24 +39,24 @@ MEAN = moments(CROWD).mean
 PIXELS = MEAN.size
 
 
-def universe(count, seed):
+def realisation(count, seed):
     pixels = np.random.default_rng(seed).exponential(size=MEAN.shape)
     return Spectrum(MEAN * count / CROWD.fiducial[0] * pixels, CROWD.grid)
 
 
 def toy_simulator(stage, scenarios, compress):
-    spectra = (universe(s.fiducial[0], stream(0, stage, i)) for i, s in enumerate(scenarios))
+    spectra = (realisation(s.fiducial[0], stream(0, stage, i)) for i, s in enumerate(scenarios))
     return np.array([compress(spectrum.power) for spectrum in spectra])
 
 
 @pytest.fixture(scope="module")
 def data():
-    return universe(2e11, seed=1)
+    return realisation(2e11, seed=1)
 
 
 @pytest.fixture(scope="module")
 def learned():
-    return Analysis.prepare(CROWD, "auto", toy_simulator)
+    return Trainer.of(CROWD, "learned", None, Runner(0), toy_simulator).train()
 
 
 def test_the_emulated_posterior_matches_a_quadrature_of_the_likelihood(data):
@@ -71,35 +74,36 @@ def test_the_emulated_posterior_matches_a_quadrature_of_the_likelihood(data):
 
 
 def test_an_exact_chain_holds_the_exact_likelihood(data):
-    posterior = sample(CROWD, data, exact=True, max_steps=10, seed=2)
+    posterior = sample(CROWD, data, likelihood="gaussian", exact=True, max_steps=10, seed=2)
     likelihood = Likelihood(CROWD, data)
     offsets = posterior.log_prob[-1, :4] - [likelihood(draw) for draw in posterior.chain[-1, :4]]
-    assert np.ptp(offsets) < 1e-6
+    assert np.ptp(offsets) < 1e-3  # the fast solver's accuracy, on bases made once
     assert posterior.emulator_error is None and posterior.verdict == "inconclusive"
 
 
-def test_the_joint_emulator_matches_each_data_set_at_its_own_power():
+def test_one_emulator_matches_each_data_set_at_its_own_power():
     coordinates = Coordinates(PowerModel.of(CROWD))
     counts = [0.4e11, 1.1e11, 2.7e11]
-    spectra = [universe(count, seed) for seed, count in enumerate(counts)]
+    spectra = [realisation(count, seed) for seed, count in enumerate(counts)]
     sets = DataSets.of(coordinates, np.array([spectrum.power for spectrum in spectra]))
-    nodes = first_nodes(coordinates, 6)
-    emulator = JointEmulator.fit(sets, nodes, np.array([sets.evaluate(n) for n in nodes]), None)
+
+    def collect(stage, task, count):
+        return np.array([task(index) for index in range(count)])
+
+    emulator, _ = emulate(sets, collect, np.random.default_rng(1))
     for index, (count, spectrum) in enumerate(zip(counts, spectra, strict=True)):
         near = count * np.array([[0.97], [1.0], [1.03]])
         exact = np.array([Likelihood(CROWD, spectrum)(parameters) for parameters in near])
-        assert np.ptp(emulator.given(index)(coordinates.to_points(near)) - exact) < 0.1
+        assert np.ptp(emulator(coordinates.to_points(near), index) - exact) < 0.1
         assert np.ptp(exact) > 3
 
 
 def test_the_sandwich_widens_total_power_by_the_known_factor(data):
     """For exponential pixels H = 3 n and J = 13 n, so the width grows by sqrt(13 / 3)."""
-    posterior = sample(
-        CROWD, data, likelihood="sandwich", simulator=toy_simulator, simulations=400, seed=3
-    )
+    posterior = sample(CROWD, data, simulator=toy_simulator, simulations=400, seed=3)
     ratio = posterior.fractional_errors[0] / fisher(CROWD).fractional_errors[0]
     assert ratio == pytest.approx(np.sqrt(13 / 3), rel=4 / np.sqrt(2 * 400))
-    assert posterior.warnings == ()
+    assert (posterior.likelihood, posterior.warnings) == ("sandwich", ())
 
 
 def test_the_stretch_gives_the_sandwich_covariance():
@@ -121,16 +125,16 @@ def test_the_sandwich_keeps_the_huge_error_of_a_barely_measured_parameter():
     np.testing.assert_allclose(found, inverse @ np.cov(scores.T) @ inverse, rtol=1e-8)
 
 
-def test_an_off_centre_or_heavy_tailed_score_is_a_warning():
+def test_an_off_centre_score_is_a_doubt_and_a_heavy_tailed_one_a_warning():
     rng = np.random.default_rng(5)
     scores = rng.normal(size=(200, 2))
-    assert Scatter(np.eye(2), scores).warnings == ()
-    assert Scatter(np.eye(2), scores + 1).warnings
+    assert Scatter(np.eye(2), scores).warnings == Scatter(np.eye(2), scores).doubts == ()
+    assert Scatter(np.eye(2), scores + 1).doubts
     assert Scatter(np.eye(2), rng.standard_cauchy((200, 2))).warnings
 
 
 def test_the_learned_posterior_is_as_narrow_as_exponential_pixels_allow(learned, data):
-    posterior = learned.sample(data, 6, Schedule())
+    posterior = sample(CROWD, data, likelihood=learned, seed=6)
     estimate = CROWD.fiducial[0] * np.mean(data.power / MEAN)
     assert posterior.likelihood == "learned" and posterior.warnings == ()
     assert posterior.fractional_errors[0] == pytest.approx(PIXELS**-0.5, rel=4 / np.sqrt(2 * 512))
@@ -138,10 +142,12 @@ def test_the_learned_posterior_is_as_narrow_as_exponential_pixels_allow(learned,
 
 
 def test_the_learned_likelihood_applies_its_weight(learned, data):
-    points = np.linspace(-1, 1, 5)[:, None]
-    none, half, whole = (
-        replace(learned.trained, weight=weight).given(data.power)(points) for weight in (0, 0.5, 1)
-    )
+    def weighted(weight):
+        fit = replace(learned.training.synthetic_fit, weight=weight)
+        trained = replace(learned, training=replace(learned.training, synthetic_fit=fit))
+        return trained.given(data)(CROWD.fiducial * np.exp(np.linspace(-1, 1, 5))[:, None])
+
+    none, half, whole = map(weighted, (0, 0.5, 1))
     np.testing.assert_allclose(half - none, (whole - none) / 2, rtol=1e-6)
     assert np.abs(whole - none).min() > 1
 
@@ -156,13 +162,37 @@ def test_the_bank_measures_a_known_correlation_along_rows(correlation):
     assert np.abs(fitted).max() == pytest.approx(correlation, abs=4 * 0.5 * np.sqrt(2 / len(MEAN)))
 
 
-def test_data_unlike_the_training_are_a_warning(learned, data):
-    def warning(power):
-        return " ".join(learned.sample(Spectrum(power, CROWD.grid), 7, Schedule()).warnings)
+ACROSS, ALONG = (np.linspace(-1, 1, size) for size in MEAN.shape)
+MISFITS = {
+    "a thousand times the sources": (1000, "fail", "times the model's over the whole band"),
+    "a tilt": (1 + 0.25 * ACROSS[:, None], "fail", "in frequency: the power is"),
+    "a fade": (1 - 0.25 * ALONG, "fail", "too low at the end of the record"),
+    "a count just past the prior": (1.62, None, "pinned against its prior's max"),
+}
 
-    assert "in their total power" in warning(2 * data.power)
-    assert "presses on its prior's max" in warning(2 * data.power)
-    assert "trend in time" in warning(data.power * np.linspace(0.7, 1.3, 7))
+
+@pytest.mark.parametrize("misfit", MISFITS)
+@pytest.mark.parametrize("likelihood", ["gaussian", "sandwich", "learned"])
+def test_a_misfit_never_passes_and_says_where(learned, data, likelihood, misfit):
+    factor, verdict, words = MISFITS[misfit]
+    options = {
+        "gaussian": {"likelihood": "gaussian"},
+        "sandwich": {"likelihood": "sandwich", "simulator": toy_simulator, "simulations": 40},
+        "learned": {"likelihood": learned},
+    }[likelihood]
+    posterior = sample(CROWD, Spectrum(factor * data.power, CROWD.grid), seed=7, **options)
+    assert posterior.verdict == verdict or (verdict is None and posterior.verdict != "pass")
+    assert words in " ".join([posterior.grounds, *posterior.warnings])
+
+
+@pytest.mark.parametrize(
+    ("peak", "width", "pinned"),
+    [(1.2, 0.05, True), (1.7, 0.2, True), (1.0, 0.05, False), (0.5, 0.1, False), (4, 2, False)],
+    ids=["4 sigma past", "3.5 sigma past", "at the edge", "inside", "merely wide"],
+)
+def test_only_a_likelihood_that_still_climbs_is_pinned(peak, width, pinned):
+    places = stats.truncnorm(-peak / width, (1 - peak) / width, peak, width).rvs(5000, 1)
+    assert bool(pinned_doubts(CROWD, CROWD.priors[0].quantile(places)[:, None])) == pinned
 
 
 @pytest.mark.parametrize(
@@ -171,10 +201,11 @@ def test_data_unlike_the_training_are_a_warning(learned, data):
         ({"inference.priors": {"gwdb.count": {"min": 1.5e11}}}, {}, "excludes the start"),
         ({"inference.free": []}, {}, "No parameter is free"),
         ({}, {"likelihood": "sandwhich"}, "Did you mean 'sandwich'"),
-        ({}, {"likelihood": "learned"}, "needs simulations"),
         ({}, {"likelihood": "learned", "exact": True}, "no exact form"),
         ({}, {"likelihood": "gaussian", "simulations": 10}, "uses no simulations"),
-        ({}, {"simulator": toy_simulator, "simulations": 10}, "Ask for 64"),
+        ({}, {"likelihood": "learned", "simulations": 10}, "Ask for 64"),
+        ({}, {"simulations": 5}, "Ask for 10"),
+        ({}, {"likelihood": 3}, "likelihood cannot be"),
         ({}, {"max_steps": 1}, "says nothing"),
     ],
 )
@@ -183,15 +214,13 @@ def test_bad_requests_name_their_cause(data, overrides, options, message):
         sample(CROWD.override(overrides), data, **options)
 
 
-def test_the_choice_follows_the_tails_and_the_number_of_parameters():
+def test_the_default_follows_the_tails():
     demo, heavy = Scenario.load("demo"), Scenario.load("model-1")
-    keys = ("count", "mass_mean", "mass_std", "d_max")
-    many = {"inference.free": [f"{name}.{key}" for name in demo.populations for key in keys]}
-    assert choose(demo, "auto", True, False)[0] == "learned"
-    assert choose(demo, "auto", False, False)[0] == "gaussian"
-    assert choose(demo.override(many), "auto", True, False)[0] == "sandwich"
-    name, reason = choose(heavy.override(many), "auto", True, False)
+    assert select(demo, "auto")[0] == select(demo, "auto", exact=True)[0] == "sandwich"
+    assert select(demo.override({"populations.emri.d_min": "5 Mpc"}), "auto")[0] == "learned"
+    name, reason = select(heavy, "auto")
     assert name == "learned" and "tracks of emri" in reason
+    assert Tails.of(heavy).doubts and not Tails.of(demo).doubts
 
 
 def test_effective_sources_match_a_draw_of_them():

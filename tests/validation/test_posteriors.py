@@ -29,6 +29,15 @@ SMALL = Scenario.load(
     },
 )
 
+CROWD = SMALL.override(
+    {
+        "populations.emri": None,
+        "populations.gwdb.count": 1e5,
+        "grid.f_max": "0.11 mHz",
+        "inference.free": ["gwdb.count"],
+    }
+)
+
 
 def spectrum_of(scenario, seed):
     return morlet_spectrum(simulate(scenario, seed), scenario.grid)
@@ -43,9 +52,10 @@ class Killed(Exception):
     pass
 
 
-def test_a_chain_resumes_to_the_same_samples_and_only_on_its_own_data(data, tmp_path):
+@pytest.mark.parametrize("likelihood", ["sandwich", "learned"])
+def test_a_chain_resumes_to_the_same_samples_and_only_on_its_own_data(data, tmp_path, likelihood):
     def run(spectrum=data, **options):
-        return sample(SMALL, spectrum, simulations=64, **options)
+        return sample(SMALL, spectrum, likelihood=likelihood, simulations=64, **options)
 
     def kill(stage, done, total):
         if stage == "Sampling":
@@ -56,31 +66,42 @@ def test_a_chain_resumes_to_the_same_samples_and_only_on_its_own_data(data, tmp_
         run(seed=2, checkpoint=CheckpointFile(path), progress=kill)
     resumed = run(checkpoint=CheckpointFile(path), progress=lambda *report: seen.append(report))
     np.testing.assert_array_equal(resumed.chain, run(seed=2).chain)
-    assert seen[0] == ("Sampling", 100, 0)
+    assert next(report for report in seen if "exact" not in report[0]) == ("Sampling", 100, 0)
+    rounded = Spectrum(data.power * (1 + 1e-9), data.grid)  # as on another processor
+    np.testing.assert_allclose(run(rounded, checkpoint=path).chain, resumed.chain, rtol=1e-6)
     with pytest.raises(InputError, match="other data"):
         run(Spectrum(1.01 * data.power, data.grid), checkpoint=CheckpointFile(path))
 
 
 def test_the_learned_likelihood_ranks_truths_evenly_and_beats_the_prior():
-    learned = calibrate(SMALL, 12, simulations=256, seed=3)
+    """Posteriors 1.5 times too narrow have a chi-square of 2.25 x 48 = 108, and 86 fails."""
+    learned = calibrate(SMALL, 48, likelihood="learned", simulations=256, seed=3)
     assert learned.names == ("emri.count", "gwdb.count", "total power")
     assert learned.verdict != "fail"
-    assert learned.distorted(shift=2.5).verdict == "fail"
+    assert learned.distorted(widen=1 / 1.5).verdict == learned.distorted(shift=1).verdict == "fail"
     assert (learned.widths < learned.prior_widths * [0.8, 0.8, 0.1]).all()
 
 
 def test_the_gaussian_likelihood_fails_calibration():
-    crowd = {"inference.free": ["gwdb.count"], "populations.gwdb.count": 1e5}
-    one_count = SMALL.override(crowd | {"grid.f_max": "0.11 mHz"})
-    gaussian = calibrate(one_count, 25, likelihood="gaussian", seed=3)
+    gaussian = calibrate(CROWD, 25, likelihood="gaussian", seed=3)
     assert gaussian.verdict == "fail" and gaussian.emulator_error < 0.1
 
 
 def test_the_sandwich_forecast_finds_the_exponential_pixels():
-    """Along total power the ratio is sqrt(13 / 3) = 2.08 or more, measured here to 10 % or so."""
-    forecast = sandwich_forecast(SMALL, simulations=50, seed=4)
-    assert 2.08 * 0.6 < forecast.largest_scatter < 2.08 * 2
-    assert forecast.summary()["fractional_errors"].keys() == set(SMALL.free)
+    """Exponential pixels have H = 3 n and J = 13 n. A width is measured to 1 / sqrt(2 x 600)."""
+    forecast = sandwich_forecast(CROWD, simulations=600, seed=4)
+    assert forecast.largest_scatter == pytest.approx(np.sqrt(13 / 3), rel=3.3 / np.sqrt(1200))
+    assert forecast.summary()["fractional_errors"].keys() == set(CROWD.free)
+
+
+def test_the_sandwich_posterior_rests_on_the_analytic_covariance(data):
+    """With twice the tracks a source, half as many EMRIs explain the data's."""
+    wrong = SMALL.override({"theory.scale.four_point": 2})
+    right, moved = (
+        sample(each, data, likelihood="sandwich", simulations=40, seed=1) for each in (SMALL, wrong)
+    )
+    assert np.log(right.median[0] / moved.median[0]) > 2 * right.fractional_errors[0]
+    assert right.verdict == "pass" and moved.verdict != "pass"
 
 
 def test_tracks_are_detected_but_equal_power_in_white_dwarfs_is_not(data):
@@ -97,13 +118,13 @@ def test_detection_refuses_data_far_louder_than_the_null_model(data):
         detect(SMALL, Spectrum(1e3 * data.power, data.grid))
 
 
-def test_an_empty_null_universe_shows_no_tracks():
+def test_an_empty_null_realisation_shows_no_tracks():
     assert Detector.build(SMALL)(np.zeros(SMALL.grid.shape)) == 0
 
 
-def test_a_prior_may_reach_empty_universes(data):
+def test_a_prior_may_reach_empty_realisations(data):
     wide = SMALL.override({f"inference.priors.{name}.min": 1 for name in SMALL.free})
-    posterior = sample(wide, data, simulations=128, max_steps=100, seed=8)
+    posterior = sample(wide, data, likelihood="learned", simulations=128, max_steps=100, seed=8)
     low, high = posterior.interval(0.999)
     assert (low < SMALL.fiducial).all() and (SMALL.fiducial < high).all()
 

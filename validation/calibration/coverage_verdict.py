@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import stats
 
+from ...common.tables import Displayed, Table, warnings_table
 from ...common.types import Array
 from ...inference.posterior import EMULATOR_TOLERANCE
 from .rank_tests import TESTS, coverage, overall_p_value, p_values, rank
@@ -21,16 +22,37 @@ MOST_UNCONVERGED = 0.05
 """The part of the posteriors that may be unconverged in a pass."""
 
 
+_COLUMNS = (
+    "Quantity",
+    "In 50 %",
+    "In 90 %",
+    "Mean bias",
+    "Median bias",
+    "Width",
+    "Over prior",
+    "Over Fisher",
+    "Least p",
+)
+
+
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(Displayed):
     """Truths drawn from the prior, and draws from the posterior of each one's simulated data.
 
-    The quantities `names` are the free parameters and their best-measured combinations, each as
-    ln(value / the scenario's value). `truths` is (injections, quantities), and `draws` is
-    (injections, draws, quantities). `prior_widths` and `fisher_errors` are standard deviations,
-    the second at the scenario's values. `emulator_error` is the rms error of ln L at fresh
-    posterior draws, if it was emulated. `unconverged` counts the chains that did not converge, and
-    `outside` the data sets that were unlike the training simulations.
+    Attributes:
+        names: The quantities tested: the free parameters and their best-measured combinations.
+            Each is given as ln(value / the scenario's value).
+        truths: As (injections, quantities).
+        draws: As (injections, draws, quantities).
+        prior_widths: The prior's standard deviation of each quantity.
+        fisher_errors: Its Fisher error, at the scenario's values.
+        likelihood: The name of the likelihood that was tested.
+        choice: Why it was that one.
+        simulations: The number of realisations behind it.
+        emulator_error: The rms error of ln L at fresh posterior draws, if it was emulated.
+        unconverged: How many chains did not converge.
+        outside: How many data sets were unlike the training simulations.
+        seed: The seed of the injections and of the training.
     """
 
     names: tuple[str, ...]
@@ -98,6 +120,50 @@ class Calibration:
     def reason(self) -> str:
         """The verdict's ground, in one or two sentences."""
         return self._judgement[1]
+
+    def table(self) -> Table:
+        """The coverage, bias and width of each quantity."""
+        columns = [
+            self.names,
+            [f"{100 * share:.0f} %" for share in self.coverage(0.5)],
+            [f"{100 * share:.0f} %" for share in self.coverage(0.9)],
+            [f"{bias:+.2f}" for bias in self.bias],
+            [f"{bias:+.2f}" for bias in self.median_bias],
+            [f"{100 * width:.3g} %" for width in self.widths],
+            [f"{ratio:.2g}" for ratio in self.widths / self.prior_widths],
+            [f"{ratio:.3g}" if ratio > 0 else "-" for ratio in self.widths / self.fisher_errors],
+            [f"{least:.2g}" for least in p_values(self.ranks).min(axis=1)],
+        ]
+        title = f"{len(self.truths)} injections, seed {self.seed}"
+        return Table(title, _COLUMNS, list(zip(*columns, strict=True)))
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a reader should know besides the verdict."""
+        faults = {
+            "did not converge": self.unconverged,
+            "had data unlike the training simulations": self.outside,
+        }
+        total = len(self.truths)
+        found = [
+            f"{count} of {total} posteriors {fault}. They are ranked with the rest."
+            for fault, count in faults.items()
+            if count
+        ]
+        if self.emulator_error is not None and self.emulator_error > EMULATOR_TOLERANCE:
+            found.append(
+                f"The injections' shared emulator is off by {self.emulator_error:.2g} rms in ln L "
+                f"at fresh posterior draws, and should be within {EMULATOR_TOLERANCE}."
+            )
+        return found
+
+    def headline(self) -> str:
+        """The verdict and its grounds."""
+        return f"Calibration ({self.likelihood} likelihood): {self.verdict.upper()}. {self.reason}"
+
+    def tables(self) -> list[Table]:
+        """The table, and any remarks."""
+        return [self.table(), *warnings_table(self.remarks)]
 
     def summary(self) -> dict[str, Any]:
         """Everything but the draws, as plain JSON values."""

@@ -13,7 +13,7 @@ _STEP = 1e-5  # of the finite differences that carry Fisher errors over to the c
 
 
 @dataclass(frozen=True)
-class Quantities:
+class DerivedParameters:
     """The free parameters, and the combinations that the data measure best.
 
     Those are the total power, and the power and track strength of each population that has more
@@ -43,7 +43,7 @@ class Quantities:
         columns = [np.log(parameters / scenario.fiducial)]
         columns += [log_strength(scenario, n, parameters, order) for n, order in self.combinations]
         if self.total:
-            columns.append(self.power.log_power(parameters))
+            columns.append(self.power.log_amount(parameters))
         return np.column_stack(columns)
 
     def errors(self, covariance: Array) -> Array:

@@ -2,25 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...common.errors import InputError
 from ...common.memory import require_memory
-from ...common.types import Progress
-from ...inference import fisher
-from ...inference.analysis import Analysis
-from ...inference.likelihoods.sandwich import adjustment
+from ...common.types import Array, Progress
+from ...inference import TrainedLikelihood, fisher
+from ...inference.data_likelihood import DataLikelihood
+from ...inference.likelihoods.sandwich import stretched
 from ...inference.mcmc.chain import Schedule, run_chain
-from ...inference.mcmc.walkers import LogDensity, scout
-from ...inference.simulations import scenario_key, simulator_on
+from ...inference.mcmc.walkers import scout
+from ...inference.simulations import scenario_key
+from ...inference.training import Trainer
 from ...model import Scenario
 from ...model.arguments import public
+from ...model.seeds import stream
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import Runner, open_runner
-from ...storage.checkpoint import Checkpoint
+from ...storage.checkpoint import CheckpointLike
 from .coverage_verdict import Calibration
-from .derived_parameters import Quantities
+from .derived_parameters import DerivedParameters
 from .injections import Injections, Records
 
 INJECTIONS = 200
@@ -39,14 +42,23 @@ def calibrate(
     simulations: int | None = None,
     seed: int | None = None,
     scheduler: Scheduler = None,
-    checkpoint: Checkpoint | None = None,
+    checkpoint: CheckpointLike = None,
     progress: Progress | None = None,
 ) -> Calibration:
-    """Test whether the posteriors that `sample` gives with this `likelihood` are calibrated.
+    """Test whether the posteriors that `sample` gives hold the truth as often as they claim.
 
-    Training, on `simulations` universes of its own, is done once and shared. So are the Gaussian
-    likelihood's factorisations. The injections depend on the seed alone, so runs with one seed
-    compare likelihoods on the same data.
+    Training is done once and shared, and so are the Gaussian likelihood's factorisations. The
+    injections depend on the seed alone, so runs with one seed compare likelihoods on the same data.
+
+    Args:
+        scenario: A scenario, a preset's name or a file.
+        injections: How many truths to draw from the prior.
+        likelihood: As in `sample`: "auto", "gaussian", "sandwich" or "learned".
+        simulations: How many realisations the training simulates, as in `train`.
+        seed: Fixes everything. Without it one is drawn, and recorded in the result.
+        scheduler: A Dask client or address on which to run.
+        checkpoint: A file in which to save progress. The same call then resumes.
+        progress: True for a bar, or a function of (stage, done, total).
     """
     if not 2 <= injections <= MAX_INJECTIONS:
         raise InputError(
@@ -55,27 +67,30 @@ def calibrate(
     with open_runner(
         "calibrate", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        analysis = Analysis.prepare(
-            scenario, likelihood, simulator_on(runner), simulations
-        ).shared()
-        quantities = Quantities.of(analysis.coordinates.power)
-        key = f"{scenario_key(scenario)} {analysis.likelihood} {analysis.simulations}"
-        injected = Injections(analysis.coordinates, quantities, runner.seed)
-        if analysis.trained is None:
-            rows, error = _run_gaussian(analysis, injected, injections, runner, key)
+        trained = Trainer.of(scenario, likelihood, simulations, runner).train()
+        coordinates, training = trained.coordinates, trained.training
+        derived = DerivedParameters.of(coordinates.power)
+        injected = Injections(coordinates, derived, runner.seed)
+        key, error = f"{scenario_key(scenario)} {training.likelihood} {training.simulations}", None
+        if training.likelihood == "learned":
+            task = _Injection(injected, partial(_learned, trained, injected))
         else:
-            task = _Learned(analysis, injected)
-            rows, error = runner.collect("Injections", task, injections, key), None
-    prior = analysis.coordinates.draw(np.random.default_rng(0), _PRIOR_DRAWS)
+            emulator, error = _emulate_all(injected, injections, runner)
+            task, key = (
+                _Injection(injected, partial(_emulated, trained, emulator)),
+                f"{key} {injections}",
+            )
+        rows = runner.collect("Injections", task, injections, key)
+    prior = coordinates.draw(np.random.default_rng(0), _PRIOR_DRAWS)
     return Calibration(
-        names=quantities.names,
+        names=derived.names,
         truths=rows["truth"],
         draws=rows["draws"],
-        prior_widths=quantities(prior).std(axis=0),
-        fisher_errors=quantities.errors(fisher(scenario, progress).covariance),
-        likelihood=analysis.likelihood,
-        choice=analysis.reason,
-        simulations=analysis.simulations,
+        prior_widths=derived(prior).std(axis=0),
+        fisher_errors=derived.errors(fisher(scenario, progress).covariance),
+        likelihood=training.likelihood,
+        choice=training.reason,
+        simulations=training.simulations,
         emulator_error=error,
         unconverged=int((~rows["converged"]).sum()),
         outside=int(rows["outside"].sum()),
@@ -83,52 +98,49 @@ def calibrate(
     )
 
 
-def _run_gaussian(
-    analysis: Analysis, injected: Injections, count: int, runner: Runner, key: str
-) -> tuple[Records, float]:
-    """The records for the Gaussian or the sandwich likelihood, and the emulator's error."""
-    # Their Gaussian process is slow to import.
-    from ...inference.emulation.many_data_sets import DataSets
-    from .emulator_training import train_jointly
+def _emulate_all(
+    injected: Injections, count: int, runner: Runner
+) -> tuple[Callable[..., Array], float]:
+    """One emulator of the Gaussian likelihood for all injections, and its error."""
+    from ...inference.emulation.data_sets import DataSets  # the Gaussian process is slow to import
+    from ...inference.emulation.refinement import emulate
 
-    scenario = analysis.coordinates.power.scenario
-    size = 8 * _COPIES * count * scenario.grid.size
+    scenario = injected.coordinates.power.scenario
+    size, key = 8 * _COPIES * count * scenario.grid.size, scenario_key(scenario)
     require_memory(size, f"holding {count} spectra", "Ask for fewer injections.")
-    powers = runner.collect("Simulating injections", injected.power, count, scenario_key(scenario))
-    key = f"{key} {count}"
-    emulator, error = train_jointly(DataSets.of(analysis.coordinates, powers), runner, key)
-    task = _Emulated(analysis, injected, emulator.given)
-    return runner.collect("Injections", task, count, key), error
+    powers = runner.collect("Simulating injections", injected.power, count, key)
+    rng = np.random.default_rng(stream(runner.seed, "nodes"))
+    collect = partial(runner.collect, key=f"{key} {count}")
+    return emulate(DataSets.of(injected.coordinates, powers), collect, rng)
+
+
+def _learned(
+    trained: TrainedLikelihood, injected: Injections, index: int, rng: np.random.Generator
+) -> DataLikelihood:
+    return trained.for_data(injected.spectrum(index), rng)
+
+
+def _emulated(
+    trained: TrainedLikelihood, emulator: Callable[..., Array], index: int, rng: np.random.Generator
+) -> DataLikelihood:
+    gaussian, scatters = partial(emulator, index=index), trained.training.scatters
+    if not scatters:
+        return DataLikelihood(gaussian)
+    return DataLikelihood(stretched(trained.coordinates, gaussian, scatters.__getitem__, rng))
 
 
 @dataclass(frozen=True)
-class _Learned:
-    """An injection's record, from its simulation to its chain."""
+class _Injection:
+    """An injection's record, from its `likelihood(index, rng)` to its chain."""
 
-    analysis: Analysis
     injected: Injections
+    likelihood: Callable[[int, np.random.Generator], DataLikelihood]
 
     def __call__(self, index: int) -> Records:
-        spectrum = self.injected.spectrum(index)
-        seed = int(self.injected.generator(index, "chain").integers(2**63))
-        posterior = self.analysis.sample(spectrum, seed, Schedule())
-        outside = bool(self.analysis.outside_warnings(spectrum, posterior.samples))
-        return self.injected.record(index, posterior.samples, posterior.converged, outside)
-
-
-@dataclass(frozen=True)
-class _Emulated:
-    """An injection's record, from its emulated Gaussian likelihood `given(index)`."""
-
-    analysis: Analysis
-    injected: Injections
-    given: Callable[[int], LogDensity]
-
-    def __call__(self, index: int) -> Records:
-        coordinates = self.analysis.coordinates
-        rng, gaussian = self.injected.generator(index, "chain"), self.given(index)
-        adjusted = adjustment(coordinates, gaussian, self.analysis.scatter_at, rng).of(gaussian)
-        rough = scout(coordinates, adjusted, rng)
-        chain = run_chain(coordinates, adjusted, rough, int(rng.integers(2**63)), Schedule())
-        draws = coordinates.to_parameters(np.concatenate(chain.points))
-        return self.injected.record(index, draws, chain.converged)
+        coordinates, rng = self.injected.coordinates, self.injected.generator(index, "chain")
+        found = self.likelihood(index, rng)
+        rough = scout(coordinates, found.emulated, rng)
+        chain = run_chain(coordinates, found.emulated, rough, int(rng.integers(2**63)), Schedule())
+        points = np.concatenate(chain.points)
+        draws, outside = coordinates.to_parameters(points), bool(found.doubts_at(points))
+        return self.injected.record(index, draws, chain.converged, outside)

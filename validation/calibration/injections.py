@@ -1,4 +1,4 @@
-"""Injections: universes drawn from the prior, and a record of each one's posterior."""
+"""Injections: realisations drawn from the prior, and a record of each one's posterior."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,7 @@ from ...inference.parametrisation.coordinates import Coordinates
 from ...inference.simulations import observe
 from ...model import Spectrum
 from ...model.seeds import stream
-from .derived_parameters import Quantities
+from .derived_parameters import DerivedParameters
 
 Records = NDArray[Any]
 """Structured arrays, with the fields truth, draws, converged and outside."""
@@ -24,7 +24,7 @@ class Injections:
     """The injections of one `seed`. They are the same whichever likelihood is tested on them."""
 
     coordinates: Coordinates
-    quantities: Quantities
+    derived: DerivedParameters
     seed: int
 
     def truth(self, index: int) -> Array:
@@ -40,13 +40,13 @@ class Injections:
     def generator(self, index: int, purpose: str) -> np.random.Generator:
         return np.random.default_rng(stream(self.seed, "injection", index, purpose))
 
-    def record(self, index: int, draws: Array, converged: bool, outside: bool = False) -> Records:
+    def record(self, index: int, draws: Array, converged: bool, outside: bool) -> Records:
         """What is kept of an injection whose posterior has these `draws` of the parameters."""
-        size = len(self.quantities.names)
+        size = len(self.derived.names)
         layout = [("truth", float, (size,)), ("draws", float, (_DRAWS, size))]
         record = np.zeros((), [*layout, ("converged", bool), ("outside", bool)])
         kept = self.generator(index, "thinning").choice(draws, _DRAWS, replace=False)
-        record["truth"] = self.quantities(self.truth(index)[None])[0]
-        record["draws"] = self.quantities(kept)
+        record["truth"] = self.derived(self.truth(index)[None])[0]
+        record["draws"] = self.derived(kept)
         record["converged"], record["outside"] = converged, outside
         return record

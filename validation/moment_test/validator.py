@@ -14,7 +14,7 @@ from ...model import Scenario, Spectrum
 from ...model.arguments import public
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
-from ...storage.checkpoint import Checkpoint, State
+from ...storage.checkpoint import CheckpointLike, State
 from ..ensembles.batch_means import accumulate
 from ..ensembles.estimators import plain_moments
 from ..ensembles.population_weights import take_census
@@ -42,7 +42,7 @@ def validate(
     false_alarm: float = 1e-3,
     seed: int | None = None,
     scheduler: Scheduler = None,
-    checkpoint: Checkpoint | None = None,
+    checkpoint: CheckpointLike = None,
     progress: Progress | None = None,
 ) -> Validation:
     """Test a theory of the spectrum's mean and covariance on simulations of `scenario`.

@@ -24,7 +24,7 @@ from ...model.arguments import public
 from ...model.seeds import stream
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
-from ...storage.checkpoint import Checkpoint
+from ...storage.checkpoint import CheckpointLike
 
 EDGES = np.linspace(-5.0, 10.0, 61)
 """The bins of the histogram of whitened residuals."""
@@ -180,7 +180,7 @@ def gaussianity(
     *,
     seed: int | None = None,
     scheduler: Scheduler = None,
-    checkpoint: Checkpoint | None = None,
+    checkpoint: CheckpointLike = None,
     progress: Progress | None = None,
 ) -> Gaussianity:
     """Compare full realisations with the Gaussian likelihood's assumptions.

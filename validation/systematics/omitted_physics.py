@@ -17,7 +17,7 @@ from ...model.arguments import public
 from ...model.parameters import percent
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
-from ...storage.checkpoint import Checkpoint
+from ...storage.checkpoint import CheckpointLike
 from .parameter_bias import Bias, pooled_bias
 from .track_distortion import TrackChange, track_change
 
@@ -132,7 +132,7 @@ def effects(
     realisations: int = REALISATIONS,
     seed: int | None = None,
     scheduler: Scheduler = None,
-    checkpoint: Checkpoint | None = None,
+    checkpoint: CheckpointLike = None,
     progress: Progress | None = None,
 ) -> Effects:
     """Turn on each effect in turn, simulate it, and analyse the spectra with it and without.

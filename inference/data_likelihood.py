@@ -1,0 +1,144 @@
+"""The likelihood of one data set, as our sampler takes it and as a user's own does."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..analytic import SharedBases, moments
+from ..common.tables import Displayed
+from ..common.types import Array, Progress
+from ..model import Spectrum
+from ..model.parameters import si_parameters
+from .forecast.sandwich_errors import Scatter
+from .likelihoods.gaussian import Likelihood
+from .likelihoods.sandwich import Stretched, stretched
+from .mcmc.walkers import LogDensity
+from .parametrisation.coordinates import Coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class DataLikelihood:
+    """ln L at points, and what was found in making it.
+
+    Attributes:
+        emulated: ln L, in the form that is quick to evaluate.
+        emulator_error: Its rms error, if it stands in for an exact one.
+        evaluations: The exact evaluations behind it.
+        warnings: What a user should know of it.
+        doubts: Why a posterior from it must not pass.
+        doubts_at: Further such reasons, given that posterior's points.
+    """
+
+    emulated: LogDensity
+    emulator_error: float | None = None
+    evaluations: int = 0
+    warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    doubts_at: Callable[[Array], tuple[str, ...]] = lambda points: ()
+
+    def with_exact(self, exact: LogDensity) -> LogDensity:
+        """ln L with `exact` in the emulator's place."""
+        if isinstance(self.emulated, Stretched):
+            return replace(self.emulated, gaussian=exact)
+        return exact
+
+
+def on_the_covariance(
+    coordinates: Coordinates,
+    spectrum: Spectrum,
+    scatter_at: Callable[[int], Scatter] | None,
+    rng: np.random.Generator,
+    progress: Progress | None,
+) -> DataLikelihood:
+    """The Gaussian likelihood, or with `scatter_at(anchor)` the sandwich, through an emulator."""
+    from .emulation.data_sets import DataSets  # the Gaussian process is slow to import
+    from .emulation.refinement import STAGE, emulate
+
+    done = itertools.count(1)
+
+    def collect(stage: str, task: Callable[[int], Array], count: int) -> Array:
+        rows = []
+        for index in range(count):
+            rows.append(task(index))
+            if progress is not None:
+                progress(STAGE, next(done), 0)
+        return np.array(rows)
+
+    emulator, error = emulate(DataSets.of(coordinates, spectrum.power[None]), collect, rng)
+    found = DataLikelihood(emulator, error, len(emulator.points))
+    if scatter_at is None:
+        return found
+    adjusted = stretched(coordinates, emulator, scatter_at, rng)
+    scatter = adjusted.scatter
+    return replace(found, emulated=adjusted, warnings=scatter.warnings, doubts=scatter.doubts)
+
+
+class ExactLikelihood:
+    """The exact Gaussian ln L at points, which counts and reports its evaluations.
+
+    The solver's bases are made once, for the middle and the extremes of the `rough` draws.
+    """
+
+    def __init__(
+        self, coordinates: Coordinates, spectrum: Spectrum, rough: Array, progress: Progress | None
+    ) -> None:
+        scenario = coordinates.power.scenario
+        middle = np.linalg.norm((rough - rough.mean(axis=0)) / rough.std(axis=0), axis=1).argmin()
+        spanning = rough[[middle, *rough.argmin(axis=0), *rough.argmax(axis=0)]]
+        models = map(scenario.at, coordinates.to_parameters(spanning))
+        bases = SharedBases(moments(model).covariance for model in models)
+        self._likelihood = Likelihood(scenario, spectrum, bases=bases)
+        self._coordinates = coordinates
+        self._progress = progress
+        self.count = 0
+
+    def __call__(self, points: Array) -> Array:
+        values = np.empty(len(points))
+        for index, parameters in enumerate(self._coordinates.to_parameters(points)):
+            values[index] = self._likelihood(parameters)
+            self.count += 1
+            if self._progress is not None:
+                self._progress("Evaluating the exact likelihood", self.count, 0)
+        return values
+
+
+class LogLikelihood(Displayed):
+    """ln L of one data set, up to a constant. `TrainedLikelihood.given` makes one.
+
+    It is -inf outside the priors that it was trained on, and holds no prior itself. It can be
+    pickled, for a sampler's pool.
+    """
+
+    def __init__(self, coordinates: Coordinates, at_points: LogDensity, name: str) -> None:
+        self._coordinates, self._at_points, self._name = coordinates, at_points, name
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The free parameters, in order."""
+        return self._coordinates.power.scenario.free
+
+    def __call__(self, parameters: Any) -> Any:
+        """ln L at one set of parameters, or at each row of an array of them.
+
+        Args:
+            parameters: Values in the order of `names`, or a mapping from those names. Each is a
+                number in SI units or an astropy quantity.
+        """
+        rows = isinstance(parameters, np.ndarray) and parameters.ndim == 2
+        sets = parameters if rows else [parameters]
+        values = np.reshape(
+            [si_parameters(self.names, each) for each in sets], (-1, len(self.names))
+        )
+        with np.errstate(all="ignore"):
+            inside = np.isfinite(self._coordinates.log_prior(values))
+        found = np.full(len(values), -np.inf)
+        if inside.any():
+            found[inside] = self._at_points(self._coordinates.to_points(values[inside]))
+        return found if rows else float(found[0])
+
+    def headline(self) -> str:
+        """What it takes."""
+        return f"ln L({', '.join(self.names)}), by the {self._name} likelihood"

@@ -1,0 +1,131 @@
+"""A Gaussian process that stands in for the exact ln L, as Ji & Dai suggest in their Conclusion.
+
+It interpolates the coefficients of `data_sets.py` between *nodes*, the parameters at which the
+covariance has been factored.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.optimize import minimize
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Kernel
+
+from ...common.parallel import serial_blas
+from ...common.types import Array
+from .data_sets import REACH, DataSets
+
+_SLACK = 0.005  # the misfit allowed at a node, in ln L: above the fast solver's own error
+_BULK = 8.0  # depth in ln L below the peak that holds 99.7 % of a posterior in four dimensions
+_TUNED_ON = 8  # data sets that the process's hyperparameters are fitted to
+_LEAP = 0.7  # the most that ln(a hyperparameter) changes in one fit
+
+
+@dataclass(frozen=True, eq=False)
+class Emulator:
+    """The coefficients of every data set, as `centre` + `kernel`(point, nodes) @ `weights`.
+
+    Attributes:
+        data: The data sets.
+        points: The nodes.
+        values: `data.evaluate` at each, without its last column.
+    """
+
+    data: DataSets
+    points: Array
+    values: Array
+    process: GaussianProcessRegressor
+    centre: Array
+    weights: Array
+
+    @classmethod
+    def fit(
+        cls, data: DataSets, points: Array, values: Array, kernel: Kernel | None = None
+    ) -> Self:
+        """Fit the process, starting its hyperparameters from `kernel` if there is one."""
+        inputs = points / data.coordinates.spread
+        if len(data.powers) == 1:
+            tuned, slack, best = _near_the_peak(data, points, values[:, 0])
+            centre = values[best]
+        else:
+            centre, slack = values.mean(axis=0), np.full(len(points), _SLACK)
+            tuned = chebyshev.chebval(0.0, (values - centre)[:, :_TUNED_ON].T).T
+        with serial_blas:
+            for _ in range(1 if kernel else 3):
+                kernel = kernel or _first_kernel(tuned, inputs.shape[1])
+                process = _fit_process(inputs, tuned, slack, kernel)
+                kernel = process.kernel_
+            whole = GaussianProcessRegressor(kernel, alpha=slack**2, optimizer=None)
+            weights = whole.fit(inputs, (values - centre).reshape(len(points), -1)).alpha_
+        return cls(data, points, values, process, centre, weights.reshape(values.shape))
+
+    def extended(self, points: Array, values: Array) -> Self:
+        """This emulator, refitted with more nodes."""
+        points, values = np.vstack([self.points, points]), np.concatenate([self.values, values])
+        return self.fit(self.data, points, values, self.process.kernel_)
+
+    def __call__(self, points: Array, index: int = 0) -> Array:
+        """ln L of data set `index` at points, up to a constant."""
+        inputs, offsets = points / self.data.coordinates.spread, self.data.offsets(index, points)
+        near = self.process.kernel_(inputs, self.process.X_train_)
+        series = self.centre[index] + near @ self.weights[:, index]
+        # Beyond the polynomial's reach stands a parabolic wall, as steep as the likelihood's own.
+        held = offsets.clip(-REACH, REACH)
+        error = self.data.errors[index] / self.data.ranges[index]
+        return chebyshev.chebval(held, series.T, tensor=False) - ((offsets - held) / error) ** 2
+
+    def least_known(self, candidates: Array, size: int) -> Array:
+        """`size` candidates, each the most uncertain once those before it are known."""
+        process, inputs = self.process, candidates / self.data.coordinates.spread
+        known = np.linalg.solve(process.L_, process.kernel_(process.X_train_, inputs))
+        covariance = process.kernel_(inputs) - known.T @ known
+        chosen = []
+        for _ in range(size):
+            index = int(covariance.diagonal().argmax())
+            chosen.append(index)
+            column = covariance[index]
+            covariance = covariance - np.outer(column, column) / (abs(column[index]) + _SLACK**2)
+            covariance[index, index] = -np.inf
+        return candidates[chosen]
+
+
+def _near_the_peak(data: DataSets, points: Array, series: Array) -> tuple[Array, Array, int]:
+    """For one data set: G at the best node's delta, the misfit allowed at each node, and that node.
+
+    Far below the peak only the slope matters, and a close fit there would spoil the bulk. So the
+    slack grows with the depth, to 2 % of it at twice the bulk's.
+    """
+    offsets = data.offsets(0, points).clip(-REACH, REACH)
+    own = chebyshev.chebval(offsets, series.T, tensor=False)
+    best = int(own.argmax())
+    tuned = chebyshev.chebval(offsets[best], series.T) - own[best]
+    depth = np.minimum(own[best] - own, np.abs(tuned))
+    rounding = 1e-7 * np.abs(tuned).max()  # keeps the process's matrix positive definite
+    slack = _SLACK + rounding + 0.04 * _BULK * np.maximum(depth / _BULK - 1, 0) ** 1.5
+    return tuned, slack, best
+
+
+def _first_kernel(targets: Array, size: int) -> Kernel:
+    """Nearly a quadratic: far taller than the targets, and several times longer than the prior."""
+    height = 100 * (np.median(targets**2) + 1)
+    return ConstantKernel(height, (1e-4 * height, 1e4 * height)) * RBF(
+        np.full(size, 4.0), (0.1, 1e3)
+    )
+
+
+def _fit_process(
+    inputs: Array, targets: Array, slack: Array, kernel: Kernel
+) -> GaussianProcessRegressor:
+    """Maximise the marginal likelihood here: scikit-learn's own search warns at every bound."""
+    process = GaussianProcessRegressor(kernel, alpha=slack**2, optimizer=None).fit(inputs, targets)
+
+    def loss(theta: Array) -> tuple[float, Array]:
+        value, gradient = process.log_marginal_likelihood(theta, True, clone_kernel=False)
+        return -value, -gradient
+
+    # Bounds near the start, or the first step leaps to tiny lengths, where the loss is flat.
+    bounds = np.clip(kernel.theta[:, None] + [-_LEAP, _LEAP], *kernel.bounds.T[:, :, None])
+    best = minimize(loss, kernel.theta, jac=True, bounds=bounds, options={"maxiter": 15})
+    return process.set_params(kernel=kernel.clone_with_theta(best.x)).fit(inputs, targets)

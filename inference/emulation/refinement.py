@@ -1,0 +1,101 @@
+"""Placing an emulator's nodes: first over the prior, and then where the posteriors are.
+
+Each round draws from the emulated posteriors, compares with the exact likelihood there, and makes
+those draws nodes. So the emulator that is returned has more nodes than the one whose error was last
+measured.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.stats import qmc
+
+from ...common.types import Array, Indices
+from ..mcmc.walkers import advance, anneal, log_posterior
+from ..posterior import EMULATOR_TOLERANCE
+from .data_sets import DataSets
+from .emulator import Emulator
+
+Collect = Callable[[str, Callable[[int], Array], int], Array]
+"""`collect(stage, task, count)` stacks `task(0)` to `task(count - 1)`, here or on a cluster."""
+
+STAGE = "Evaluating the exact likelihood"
+
+_WALKERS = 96
+_SHEET_WIDTH = 4.0  # of one data set's first nodes, in errors of its total power
+_PATIENCE = 8  # rounds without a smaller error, after which more will not help
+_MOST_NODES = 30  # times the number of free parameters squared, at most
+
+
+def emulate(data: DataSets, collect: Collect, rng: np.random.Generator) -> tuple[Emulator, float]:
+    """An emulator of `data`, and the rms error of its ln L at the last fresh posterior draws.
+
+    The first nodes cover the whole prior, so the truth may lie far from the scenario's values.
+    """
+    coordinates = data.coordinates
+
+    def evaluate(stage: str, points: Array, owners: Indices | None) -> Array:
+        task = _Evaluation(data, coordinates.to_parameters(points), owners)
+        return collect(stage, task, len(points))
+
+    points = _first_nodes(data, rng)
+    emulator = Emulator.fit(data, points, evaluate(STAGE, points, None)[..., :-1])
+    errors: list[float] = []
+    while True:
+        owners, draws = _fresh_draws(emulator, rng)
+        points, each = np.concatenate(draws), owners.repeat(draws.shape[1])
+        values = evaluate(f"{STAGE}, round {len(errors) + 1}", points, each)
+        exact = values[np.arange(len(points)), each, -1].reshape(len(owners), -1)
+        misses = [
+            emulator(drawn, owner) for owner, drawn in zip(owners, draws, strict=True)
+        ] - exact
+        # A constant offset leaves a posterior as it is.
+        errors.append(float(np.sqrt(misses.var(axis=1, ddof=1).mean())))
+        emulator = emulator.extended(points, values[..., :-1])
+        stalled = len(errors) - 1 - int(np.argmin(errors)) >= _PATIENCE
+        full = len(emulator.points) >= _MOST_NODES * max(points.shape[1] ** 2, 4)
+        if errors[-1] <= EMULATOR_TOLERANCE or stalled or full:
+            return emulator, errors[-1]
+
+
+def _first_nodes(data: DataSets, rng: np.random.Generator) -> Array:
+    coordinates = data.coordinates
+    size = len(coordinates.priors)
+    if len(data.powers) == 1:  # only the part of the prior that gives about its total power
+        per_width = data.ranges[0] / (_SHEET_WIDTH * data.errors[0])
+        sheet = anneal(
+            coordinates, lambda at: -0.5 * (per_width * data.offsets(0, at)) ** 2, _WALKERS, rng
+        )
+        return sheet[: 4 * size + 2]
+    # All of it, closer together toward its edges, as interpolation needs.
+    count = 6 * max(size**2, 2)
+    cube = qmc.Sobol(size, seed=0).random_base2(math.ceil(math.log2(count)))[:count]
+    return coordinates.to_points(coordinates.quantiles(np.sin(np.pi / 2 * cube) ** 2))
+
+
+def _fresh_draws(emulator: Emulator, rng: np.random.Generator) -> tuple[Indices, Array]:
+    """Some of the data sets, and draws from each one's posterior, as (data sets, draws, points)."""
+    coordinates, count = emulator.data.coordinates, len(emulator.data.powers)
+    size = len(coordinates.priors)
+    if count == 1:  # the least known of some 300, so that typical ones are well within the error
+        walkers = anneal(coordinates, emulator, _WALKERS, rng)
+        draws = advance(log_posterior(coordinates, emulator), walkers, 12, rng)
+        picked = emulator.least_known(draws.get_chain(thin=4, flat=True), size + 4)
+        return np.zeros(1, int), picked[None]
+    owners = rng.permutation(count)[: 6 * size]
+    posteriors = (partial(emulator, index=owner) for owner in owners)
+    return owners, np.array([anneal(coordinates, each, _WALKERS, rng)[:2] for each in posteriors])
+
+
+@dataclass(frozen=True)
+class _Evaluation:
+    data: DataSets
+    nodes: Array
+    owners: Indices | None
+
+    def __call__(self, index: int) -> Array:
+        owner = None if self.owners is None else int(self.owners[index])
+        return self.data.evaluate(self.nodes[index], owner)

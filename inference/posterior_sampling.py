@@ -1,0 +1,153 @@
+"""`sample`: from data to a posterior, with the test of its fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..common.errors import InputError
+from ..common.types import Progress
+from ..model import Scenario, Spectrum, Strain
+from ..model.arguments import public
+from ..model.seeds import stream
+from ..sim.ensemble.dask_backend import Scheduler
+from ..sim.ensemble.runner import open_runner
+from ..storage.checkpoint import CheckpointLike
+from . import goodness_of_fit
+from .checkpoint_keys import data_numbers, tolerant_key
+from .data_likelihood import DataLikelihood, ExactLikelihood
+from .likelihoods.selection import select
+from .mcmc import diagnostics
+from .mcmc.chain import MAX_STEPS, STAGE, Chain, Schedule, run_chain
+from .mcmc.walkers import scout
+from .posterior import Posterior
+from .simulations import Simulator, as_spectrum
+from .training import TrainedLikelihood, Trainer
+
+MIN_STEPS = 10
+
+_EXACT_WALKERS = 4  # for each parameter: few, because every step of each is an exact evaluation
+
+
+@public
+def sample(
+    scenario: Scenario,
+    spectrum: Spectrum | Strain,
+    *,
+    likelihood: str | TrainedLikelihood = "auto",
+    exact: bool = False,
+    simulator: Simulator | None = None,
+    simulations: int | None = None,
+    max_steps: int | None = None,
+    seed: int | None = None,
+    scheduler: Scheduler = None,
+    checkpoint: CheckpointLike = None,
+    progress: Progress | None = None,
+) -> Posterior:
+    """The posterior of the scenario's free parameters, sampled with emcee, and a test of its fit.
+
+    Args:
+        scenario: A scenario, a preset's name or a file.
+        spectrum: The data, on the scenario's grid. Strain is transformed first.
+        likelihood: "gaussian" is the paper's, Eq. (21). "sandwich" is that one with its width
+            corrected, and "learned" is fitted to simulations. "auto" takes the sandwich where the
+            tails are light, and the learned one where they are heavy. What `train` returned needs
+            no more simulations.
+        exact: Run emcee on the exact Gaussian or sandwich likelihood, with no emulator.
+        simulator: Your own `simulator(stage, scenarios, compress)`, in place of ours. It returns
+            one row `compress(power)` for each scenario.
+        simulations: How many realisations the sandwich or the learned likelihood simulates.
+        max_steps: Where a chain that has not converged stops; 10,000 unless given.
+        seed: Fixes the simulations and the chain. Without it one is drawn, and recorded.
+        scheduler: A Dask client or address on which to simulate.
+        checkpoint: A file in which to save progress. The same call then resumes, to the same
+            samples.
+        progress: True for a bar, or a function of (stage, done, total).
+
+    Returns:
+        The draws. Look at its `verdict` before you use them.
+    """
+    spectrum = as_spectrum(scenario, spectrum)
+    scenario = scenario.matching(spectrum)
+    max_steps = MAX_STEPS if max_steps is None else max_steps
+    if max_steps < MIN_STEPS:
+        raise InputError(f"A chain of {max_steps} steps says nothing. Allow {MIN_STEPS} or more.")
+    if simulator is not None and scheduler is not None:
+        raise InputError("Your own simulator does not use the scheduler. Leave one of the two out.")
+    if isinstance(likelihood, TrainedLikelihood):
+        likelihood.require_scenario(scenario)
+        select(scenario, likelihood.likelihood, exact)
+        if (simulator, simulations, scheduler) != (None, None, None):
+            raise InputError(
+                "A trained likelihood makes no more simulations. Leave out their number, and the "
+                "scheduler or simulator."
+            )
+    with open_runner(
+        "sample", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
+    ) as runner:
+        if isinstance(likelihood, TrainedLikelihood):
+            trained, trainer = likelihood, None
+        else:
+            trainer = Trainer.of(scenario, likelihood, simulations, runner, simulator, exact)
+            trained = trainer.untrained
+        trained.coordinates.power.fit(spectrum.power)  # refuses hopeless data before any work
+        training = trained.training
+        settings = f"{scenario.to_toml()} {training.likelihood} {training.simulations} {exact}"
+        numbers = data_numbers(spectrum.power)
+        key = tolerant_key(runner.checkpoint, STAGE, settings, numbers, earlier=None)
+        if runner.checkpoint is not None:
+            runner.checkpoint.load(STAGE, key)  # and likewise a checkpoint of other data
+        if trainer and trained.likelihood == "learned":
+            trained = trainer.train()
+        rng = np.random.default_rng(stream(runner.seed, "emulator"))
+        found = trained.for_data(spectrum, rng, trainer.scatter_at if trainer else None, progress)
+
+    coordinates, target, evaluated = trained.coordinates, found.emulated, None
+    schedule = Schedule(max_steps, checkpoint=runner.checkpoint, key=key, progress=progress)
+    rough = scout(
+        coordinates, found.emulated, np.random.default_rng(stream(runner.seed, "walkers"))
+    )
+    if exact:  # the emulator still starts and guides the walkers
+        evaluated = ExactLikelihood(coordinates, spectrum, rough, progress)
+        walkers = _EXACT_WALKERS * max(len(scenario.free), 2)
+        target, schedule = found.with_exact(evaluated), replace(schedule, walkers=walkers, block=1)
+    chain = run_chain(coordinates, target, rough, runner.seed, schedule)
+    if evaluated:
+        evaluations = found.evaluations + evaluated.count
+        found = replace(found, emulator_error=None, evaluations=evaluations)
+    if progress is not None:
+        progress("Testing the fit", 0, 0)
+    return _posterior(trained, found, spectrum, chain, runner.seed)
+
+
+def _posterior(
+    trained: TrainedLikelihood, found: DataLikelihood, spectrum: Spectrum, chain: Chain, seed: int
+) -> Posterior:
+    coordinates, scenario, training = trained.coordinates, trained.scenario, trained.training
+    parameters, prior_in_points = coordinates.with_prior(chain.points)
+    draws = np.concatenate(parameters)
+    some = np.random.default_rng(stream(seed, "fit")).choice(draws, goodness_of_fit.DRAWS)
+    fit = goodness_of_fit.fit_test(scenario, spectrum.power, some)
+    doubts = (
+        diagnostics.pinned_doubts(scenario, draws)
+        + found.doubts
+        + found.doubts_at(np.concatenate(chain.points))
+        + diagnostics.chain_doubts(chain)
+        + diagnostics.emulator_doubts(found.emulator_error)
+    )
+    return Posterior(
+        names=scenario.free,
+        chain=parameters,
+        log_prob=chain.log_density - prior_in_points + coordinates.log_prior(parameters),
+        autocorrelation_time=chain.autocorrelation_time,
+        acceptance=chain.acceptance,
+        converged=chain.converged,
+        likelihood=training.likelihood,
+        reason=training.reason,
+        emulator_error=found.emulator_error,
+        evaluations=found.evaluations,
+        simulations=training.simulations,
+        seed=seed,
+        warnings=doubts + found.warnings + diagnostics.prior_warnings(scenario, draws),
+        fit=fit,
+        doubts=doubts,
+    )

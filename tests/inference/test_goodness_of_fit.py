@@ -1,0 +1,82 @@
+"""The fit test on real strain, at the true parameters."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from chirpfield.analytic import moments
+from chirpfield.inference.goodness_of_fit import _RateBins, fit_test
+from chirpfield.inference.simulations import observe
+from chirpfield.model import Scenario
+from chirpfield.model.seeds import stream
+
+SMALL = Scenario.load(Path(__file__).parents[2] / "examples" / "small.toml")
+DEMO = Scenario.load("demo", {"grid.f_min": "0.6 mHz"})
+
+
+def fit(scenario, power):
+    return fit_test(scenario, power, np.array([scenario.fiducial] * 2))
+
+
+def test_expected_pair_sums_match_the_dense_covariance():
+    scenario = SMALL.override({"grid.f_min": "2.4 mHz"})
+    grid, theory = scenario.grid, moments(scenario)
+    bins = _RateBins(grid, np.linspace(0, grid.n_f, 13).astype(int))
+    mean = theory.mean.ravel()
+    root = np.linalg.cholesky(theory.covariance.dense() / np.outer(mean, mean))
+    # The columns of a root add up to the covariance, so their products add up to the expectation.
+    slow = sum(bins.measure(column.reshape(grid.shape)) for column in root.T).sum(axis=1)
+    fast = bins.expect(theory).sum(axis=1)
+    assert np.sort(slow)[-4] > 0.02 * slow[0]  # there are tracks to compare
+    np.testing.assert_allclose(fast, slow, rtol=0.05, atol=2e-3 * slow[0])
+
+
+def test_sound_data_give_no_more_small_p_values_than_chance():
+    count, level = 20, 0.1
+    tests = [fit(SMALL, observe(SMALL, stream(1, index)).power) for index in range(count)]
+    small = sum(check.p_value < level for test in tests for check in test.checks)
+    assert small <= stats.binom.isf(1e-3, 3 * count, level)
+    assert not any(test.failed for test in tests)
+
+
+@pytest.fixture(scope="module")
+def power():
+    return observe(DEMO, stream(2)).power
+
+
+def test_data_without_tracks_misfit_in_the_tracks_alone(power):
+    plain = moments(DEMO).mean * np.random.default_rng(3).exponential(size=power.shape)
+    assert [check.failed for check in fit(DEMO, plain).checks] == [False, False, True]
+    assert not fit(DEMO, power).failed
+
+
+def test_tracks_of_the_wrong_mass_misfit(power):
+    lighter = DEMO.override(
+        {
+            "populations.emri.mass_mean": "125 Msun",
+            "populations.emri.mass_std": "25 Msun",
+            "populations.emri.d_min": f"{50 / 2 ** (5 / 3)} Mpc",  # at the same amplitudes
+            "populations.emri.d_max": f"{100 / 2 ** (5 / 3)} Mpc",
+        }
+    )
+    assert "misfits the data in the tracks" in fit(lighter, power).headline()
+
+
+def test_a_bump_is_placed_in_its_band(power):
+    bumped = power * np.where(np.abs(DEMO.grid.frequencies - 0.6875e-3) < 12.5e-6, 1.5, 1)[:, None]
+    assert "too high from 0.675" in fit(DEMO, bumped).headline()
+
+
+def test_one_very_loud_source_is_no_misfit_in_the_tracks(power):
+    loud = power.copy()
+    loud[700] += 30 * moments(DEMO).mean[700]
+    assert not fit(DEMO, loud).failed
+
+
+@pytest.mark.parametrize("grid", [{"grid.f_max": "1 mHz"}, {"grid.t_max": "0 yr"}])
+def test_a_grid_of_one_row_or_column_is_tested_as_far_as_it_can_be(grid):
+    scenario = SMALL.override(grid)
+    test = fit(scenario, observe(scenario, stream(4)).power)
+    assert not test.failed and np.isfinite([check.deviation for check in test.checks]).all()
