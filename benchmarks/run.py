@@ -10,6 +10,7 @@ from pathlib import Path
 
 import analysis
 import commands
+import populations
 import simulator
 
 from chirpfield.common.parallel import thread_count
@@ -25,6 +26,8 @@ BENCHMARKS = {
         analysis.likelihood,
         analysis.bins,
         analysis.fisher,
+        populations.kinds,
+        populations.catalogue_fit,
         commands.start,
         commands.catalogue,
         commands.run,
@@ -34,7 +37,7 @@ BENCHMARKS = {
 
 
 def main() -> int:
-    listing = "\n".join(f"  {name:<13}{case.__doc__}" for name, case in BENCHMARKS.items())
+    listing = "\n".join(f"  {name:<15}{case.__doc__}" for name, case in BENCHMARKS.items())
     parser = argparse.ArgumentParser(
         description=__doc__,
         epilog=f"benchmarks:\n{listing}",

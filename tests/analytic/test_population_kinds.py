@@ -32,7 +32,10 @@ def gauss(low, high, count):
 
 
 def log_normal(mean=250 * SOLAR_MASS, spread=0.2, count=400):
-    sigma, (scores, step) = math.sqrt(math.log1p(spread**2)), np.linspace(-6, 8, count, retstep=True)
+    sigma, (scores, step) = (
+        math.sqrt(math.log1p(spread**2)),
+        np.linspace(-6, 8, count, retstep=True),
+    )
     return mean * np.exp(sigma * scores - sigma**2 / 2), step * stats.norm.pdf(scores)
 
 
@@ -149,10 +152,15 @@ def two_humps_in_a_file(tmp_path):
 
 def tabulated_frequency_and_distance(tmp_path):
     frequency, distance = stats.norm(1.3, 0.15), stats.gamma(9, scale=8)
-    tables = {"frequency_distribution": (frequency, u.mHz), "distance_distribution": (distance, "Mpc")}
+    tables = {
+        "frequency_distribution": (frequency, u.mHz),
+        "distance_distribution": (distance, "Mpc"),
+    }
     nodes, weights = gauss(0, 500, 400)
     moment = from_nodes(nodes * MPC, weights * distance.pdf(nodes))
-    definition = Definition(*log_normal(), lambda nu: 1e3 * frequency.pdf(1e3 * nu), distance=moment)
+    definition = Definition(
+        *log_normal(), lambda nu: 1e3 * frequency.pdf(1e3 * nu), distance=moment
+    )
     return {"count": 1e4} | MASSES | tables, definition
 
 
@@ -192,7 +200,12 @@ def write_plunges(path, count=40):
     small, large = rng.uniform(2, 4, count), 10 ** rng.uniform(5, 5.6, count)
     distance, final = rng.uniform(300, 900, count) * MPC, rng.uniform(1.1e-3, 2.5e-3, count)
     second = G * SOLAR_MASS / C**3
-    columns = np.log(small * second), np.log(large * second), final / 2, C * small * second / distance
+    columns = (
+        np.log(small * second),
+        np.log(large * second),
+        final / 2,
+        C * small * second / distance,
+    )
     rows = np.column_stack([np.zeros(count), *columns, np.full(count, np.nan)])
     np.savetxt(path, rows, header="tPlunge logmu logM nuPlunge Zeta SNR_tot", comments="")
     return (small * large) ** 0.6 / (small + large) ** 0.2 * SOLAR_MASS, distance, final
@@ -270,7 +283,9 @@ def test_the_mean_and_the_tracks_match_brute_force(kind, tmp_path):
 
 def test_a_hard_edge_moved_by_half_a_percent_would_show(tmp_path):
     settings, definition = hard_edges(tmp_path)
-    mean, tracks = errors(scenario_of(**settings), replace(definition, mass=1.005 * definition.mass))
+    mean, tracks = errors(
+        scenario_of(**settings), replace(definition, mass=1.005 * definition.mass)
+    )
     assert mean > MEAN and tracks > TRACKS
 
 
