@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import astropy.units as u
 import numpy as np
@@ -145,7 +146,7 @@ def two_humps_in_a_file(tmp_path):
     values, densities = [100, 130, 160, 280, 300, 340], [0, 3, 0, 0, 1, 0]
     rows = "".join(f"{value},{density}\n" for value, density in zip(values, densities, strict=True))
     (tmp_path / "masses.csv").write_text(f"chirp_mass[Msun],density\n{rows}")
-    mass, weight = np.hstack([gauss(a, b, 60) for a, b in zip(values, values[1:], strict=False)])
+    mass, weight = np.hstack([gauss(a, b, 60) for a, b in pairwise(values)])
     definition = Definition(mass * SOLAR_MASS, weight * np.interp(mass, values, densities) / 120)
     return FREQUENCIES | DISTANCES | {"mass_distribution": tmp_path / "masses.csv"}, definition
 
