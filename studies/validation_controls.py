@@ -85,9 +85,9 @@ CASES: dict[str, Callable[[], Case]] = {
 }
 
 
-def run(name: str, seed: int, folder: Path) -> Iterator[bool]:
+def run(name: str, case: Case, seed: int, folder: Path) -> Iterator[bool]:
     """Whether each theory of a case gets the verdict that it should."""
-    scenario, wrong = CASES[name]()
+    scenario, wrong = case
     for label, theory in ({"its own theory": scenario} | wrong).items():
         start = time.process_time()
         result = validate(
@@ -104,20 +104,21 @@ def report(title: str, result: Validation) -> None:
         print(f"    {check}", flush=True)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+def main(cases: dict[str, Callable[[], Case]], description: str) -> int:
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--checkpoints", type=Path, help="Keep the simulations here, to resume.")
     options = parser.parse_args()
-    if unknown := set(options.cases) - set(CASES):
-        parser.error(f"no case {unknown.pop()!r}; choose from {', '.join(CASES)}")
+    if unknown := set(options.cases) - set(cases):
+        parser.error(f"no case {unknown.pop()!r}; choose from {', '.join(cases)}")
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.checkpoints or Path(scratch)
-        right = [ok for name in options.cases or CASES for ok in run(name, options.seed, folder)]
+        names = options.cases or cases
+        right = [ok for name in names for ok in run(name, cases[name](), options.seed, folder)]
     print(f"{sum(right)} of {len(right)} verdicts are as they should be.")
     return 0 if all(right) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(CASES, __doc__))
