@@ -56,11 +56,11 @@ def fisher() -> Iterator[Figure]:
 
 def posterior() -> Iterator[Figure]:
     """A converged posterior for Model I, training included."""
-    for name, choice in (
+    for name, likelihood in (
         ("the paper's likelihood", "gaussian"),
         ("the default likelihood", "auto"),
     ):
-        cost = isolated(_posterior, choice)
+        cost = isolated(_posterior, likelihood)
         yield Figure(f"sample model-1, {name}", cost.seconds, "s", at_most=900)
         yield Figure("  peak memory", cost.memory, "GB")
 
@@ -90,11 +90,11 @@ def _fisher(model: str) -> float:
     return fastest(lambda: inference.fisher(scenario), 1)
 
 
-def _posterior(choice: str) -> float:
+def _posterior(likelihood: str) -> float:
     scenario = Scenario.load("model-1")
     data = morlet_spectrum(simulate(scenario, 1), scenario.grid)
     start = time.perf_counter()
-    result = validation.sample(scenario, data, likelihood=choice, seed=2)
+    result = validation.sample(scenario, data, likelihood=likelihood, seed=2)
     if not result.converged:
         raise RuntimeError(f"The chain did not converge: {result.warnings}")
     return time.perf_counter() - start

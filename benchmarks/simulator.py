@@ -83,7 +83,7 @@ def _simulate(overrides: Overrides, threads: int | None = None, repeats: int = 3
 
 
 def _finufft() -> float:
-    """The tones are drawn beforehand, from Model I's frequency law, and that is not timed."""
+    """The tones are drawn beforehand, at Model I's frequencies, and that is not timed."""
     import finufft
 
     scenario = Scenario.load("model-1")

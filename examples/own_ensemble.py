@@ -20,7 +20,7 @@ grid, emri = scenario.grid, scenario.populations["emri"]
 
 
 def spectrum(rng):
-    """The power of one universe, as an array (n_f, n_tau)."""
+    """The power of one realisation, as an array (n_f, n_tau)."""
     size = (int(emri.count), 1, 1)
     nu = emri.nu_min * rng.random(size) ** (-3 / 8)
     mass = rng.lognormal(emri.log_mass_mean, emri.log_mass_std, size)

@@ -21,7 +21,7 @@ from .sources import Sources, in_chunks
 from .synthesis.filterbank import Band
 from .synthesis.record import Recording
 from .synthesis.summation import CHUNK, empty_sum, inject, synthesize
-from .time_sampling import emitted_band, sampling
+from .time_sampling import injected_band, sampling
 from .transform.gap_taper import blank_gaps
 
 BATCH = 2**16
@@ -76,7 +76,7 @@ def simulate(
         total.add(parts)
         done += count
         if progress is not None:
-            progress("Emitting sources", done, expected)
+            progress("Injecting sources", done, expected)
     strain = Strain(total.finish(), t0, dt)
     blank_gaps(strain, scenario.gap_intervals)
     return strain
@@ -125,7 +125,7 @@ def _tasks(
         return Recording.checked(t0, dt, size, waveform, scenario.orbit.doppler)
 
     def noise() -> Outcome:
-        low = max(emitted_band(scenario)[0], LOWEST_NOISE * scenario.grid.f_min)
+        low = max(injected_band(scenario)[0], LOWEST_NOISE * scenario.grid.f_min)
         (key,) = stream(seed, "noise").generate_state(1, np.uint64)
         return 0, [coloured_noise(scenario.noise, low, dt, size, key)]
 

@@ -16,8 +16,8 @@ HEADROOM = 1.2
 """The least Nyquist frequency over the band's top. Fading starts well above the band."""
 
 
-def emitted_band(scenario: Scenario) -> tuple[float, float]:
-    """The frequencies from which power can reach the grid. No source outside is emitted."""
+def injected_band(scenario: Scenario) -> tuple[float, float]:
+    """The frequencies from which power can reach the grid. No source outside is injected."""
     grid = scenario.grid
     margin = GUARD * grid.resolution
     if len(scenario.gap_intervals):
@@ -30,7 +30,7 @@ def emitted_band(scenario: Scenario) -> tuple[float, float]:
 @public
 def sampling(scenario: Scenario) -> tuple[float, float, int]:
     """The (t0, dt, size) of the strain that `simulate` makes. dt has two significant digits."""
-    longest = 0.5 / (HEADROOM * emitted_band(scenario)[1])
+    longest = 0.5 / (HEADROOM * injected_band(scenario)[1])
     exponent = math.floor(math.log10(longest)) - 1
     dt = float(f"{math.floor(longest / 10.0**exponent)}e{exponent}")
     begin, end = scenario.grid.record

@@ -1,6 +1,6 @@
 """Are the detection p-values uniform when there are no EMRIs?
 
-Each trial simulates a universe of white dwarfs alone, with their count drawn from the prior, and
+Each trial simulates a realisation of white dwarfs alone, with their count drawn from the prior, and
 tests it as `detect` would: against nulls of its own, at its own fitted power. The control is the
 same run with a twentieth of the EMRIs left in, whose p-values must not be uniform.
 
@@ -23,7 +23,7 @@ CONTROL_SHARE = 0.05
 
 
 def p_values(scenario: Scenario, share: float, trials: int, nulls: int, seed: int) -> np.ndarray:
-    """The p-values of universes that hold this `share` of the scenario's EMRIs."""
+    """The p-values of realisations that hold this `share` of the scenario's EMRIs."""
     prior = scenario.priors[scenario.free.index("gwdb.count")]
     emris = share * scenario.populations["emri"].count
     values = []

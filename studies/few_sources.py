@@ -1,9 +1,9 @@
-"""Are the two -N terms really part of the covariance of whole universes?
+"""Are the two -N terms really part of the covariance of whole realisations?
 
 `validate` measures them by their definitions. Here they must show in the plain covariance of
-noise-free universes of two sources, in a band so narrow that it holds most of the population.
+noise-free realisations of two sources, in a band so narrow that it holds most of the population.
 
-    python studies/few_sources.py [--universes 160000] [--seed 1]
+    python studies/few_sources.py [--realisations 160000] [--seed 1]
 """
 
 import argparse
@@ -40,11 +40,11 @@ DROPPED = (None, "confusion", "confusion_self", "four_point", "mean_self")
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--universes", type=int, default=160_000)
+    parser.add_argument("--realisations", type=int, default=160_000)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     scenario = Scenario.from_toml(SCENARIO)
-    strains = (simulate(scenario, stream(options.seed, n)) for n in range(options.universes))
+    strains = (simulate(scenario, stream(options.seed, n)) for n in range(options.realisations))
     spectra = [morlet_spectrum(strain, scenario.grid).power for strain in strains]
     right = True
     for term in DROPPED:

@@ -2,7 +2,7 @@
 
     python studies/solver_accuracy.py [PRESET ...]
 
-The data are one simulated universe. The points are draws from the Fisher forecast, which is how
+The data are one simulated realisation. The points are draws from the Fisher forecast, which is how
 far a posterior reaches. Exits with status 1 if any difference moves by 0.01 or more.
 """
 

@@ -36,8 +36,8 @@ class Run(Displayed):
         validation: The analytic mean and covariance against simulations.
         posterior: The posterior of the free parameters.
         seconds: The time that each stage took.
-        gaussian_posterior: Where heavy tails call for the learned likelihood, the posterior of the
-            paper's own likelihood on the same data, to compare. It has no part in the verdict.
+        gaussian_posterior: Where heavy tails call for the synthetic likelihood, the posterior of
+            the paper's likelihood on the same data, to compare. It has no part in the verdict.
     """
 
     scenario: Scenario

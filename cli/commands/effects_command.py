@@ -55,7 +55,6 @@ def effects(
     from ...plot import style
     from ...storage.atomic import check_outputs
     from ...validation.systematics.omitted_physics import EFFECTS
-    from ..reports import effects_view
 
     scenario = load_scenario(source, settings)
     if figure is not None and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
@@ -74,7 +73,7 @@ def effects(
             checkpoint=checkpoint,
             progress=progress,
         )
-    for table in effects_view.tables(result):
+    for table in result.tables():
         terminal.table(*table)
     terminal.say(f"{realisations} realisations for each effect, seed {result.seed}.")
     for warning in result.warnings:

@@ -46,7 +46,7 @@ def figures(
     from ...plot import style
     from ...plot.forecast_figures import shared_names
     from ...storage.atomic import check_outputs
-    from ..reports import tables
+    from ..reports import forecast_tables
 
     scenarios = {s: load_scenario(s, settings, paper) for s in sources or PAPER_MODELS}
     shared_names([scenario.free for scenario in scenarios.values()])
@@ -61,8 +61,8 @@ def figures(
     style.save(covariance, paths[0], force)
     style.save(plot.forecast(forecasts, scenarios), paths[1], force)
 
-    terminal.table(*tables.errors_table(forecasts, {}))
-    for warning in tables.forecast_warnings(forecasts, {}):
+    terminal.table(*forecast_tables.errors_table(forecasts, {}))
+    for warning in forecast_tables.forecast_warnings(forecasts, {}):
         terminal.warn(warning)
     terminal.wrote(*paths)
     summaries = [{"scenario": name, **forecast.summary()} for name, forecast in forecasts.items()]

@@ -114,13 +114,13 @@ def _print(
     breakdown: bool,
     terminal: Terminal,
 ) -> None:
-    from ..reports import tables
+    from ..reports import forecast_tables
 
-    terminal.table(*tables.errors_table(forecasts, sandwiches))
+    terminal.table(*forecast_tables.errors_table(forecasts, sandwiches))
     for label, forecast in forecasts.items() if breakdown else ():
-        terminal.table(*tables.information_table(label, forecast))
-        terminal.table(*tables.build_up_table(label, forecast))
+        terminal.table(*forecast_tables.information_table(label, forecast))
+        terminal.table(*forecast_tables.build_up_table(label, forecast))
     for label, sandwich in sandwiches.items():
         terminal.say(f"{label}: {sandwich.headline()}")
-    for warning in tables.forecast_warnings(forecasts, sandwiches):
+    for warning in forecast_tables.forecast_warnings(forecasts, sandwiches):
         terminal.warn(warning)

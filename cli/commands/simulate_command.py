@@ -154,7 +154,7 @@ def _describe_cut(scenario: "Scenario", terminal: Terminal) -> dict[str, Any]:
     if all(population.snr_max is None for population in scenario.populations.values()):
         return {}
     from ...analytic import removed
-    from ..reports.tables import removed_table
+    from ..reports.forecast_tables import removed_table
 
     cuts = removed(scenario)
     terminal.table(*removed_table(cuts))

@@ -107,14 +107,14 @@ def validate(
     from ... import formats, validation
     from ...formats.external.moment_files import read_ensemble
     from ...storage.atomic import check_outputs, write_text
-    from ...validation.systematics.gaussianity_test import require_universes
+    from ...validation.systematics.gaussianity_test import require_realisations
     from ..reports import validation_view
 
     scenario = load_scenario(source, settings, paper)
     refuse_without("--covariance", covariance, mean=mean)
     refuse_without("--mean", mean, covariance=covariance)
     if gaussianity is not None:
-        require_universes(gaussianity)
+        require_realisations(gaussianity)
     inputs = [source, against, mean, covariance, checkpoint, *(ensemble or ())]
     check_outputs([output, report], force, inputs)
     files = (mean, covariance) if mean and covariance else None

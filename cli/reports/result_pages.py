@@ -12,7 +12,7 @@ from ...model.config.quantities import FREQUENCY, TIME
 from ...storage.atomic import write_text
 from ...validation import Calibration, Run
 from ...validation.challenge.scoring import Leaderboard
-from . import posterior_view, tables, validation_view
+from . import forecast_tables, posterior_view, validation_view
 from .page import render
 
 
@@ -26,8 +26,8 @@ def write_run_report(path: Path, name: str, run: Run, force: bool) -> None:
         run=run,
         band=f"{FREQUENCY.show(grid.f_min)} to {FREQUENCY.show(grid.f_max)}",
         window=TIME.show(grid.window),
-        tables=tables,
-        removed=tables.removed_table(removed(scenario)),
+        tables=forecast_tables,
+        removed=forecast_tables.removed_table(removed(scenario)),
         words=posterior_view,
         cards=_cards(run),
         spectrum=plot.spectrum(run.spectrum, scenario),
@@ -51,7 +51,7 @@ def write_forecast_report(
         scenarios=scenarios,
         forecasts=forecasts,
         sandwiches=sandwiches,
-        tables=tables,
+        tables=forecast_tables,
         contours=plot.forecast(forecasts, scenarios),
         build_ups={label: plot.build_up(forecast) for label, forecast in forecasts.items()},
     )

@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING
 
 from ... import plot
 from ...common.tables import Table
-from ...model.config.quantities import FREQUENCY, TIME
 from ...validation import ApproximationMap, Gaussianity, Validation
 from ...validation.moment_test.check_tables import WHOLE
-from ...validation.systematics.paper_approximations import NEGLIGIBLE_ERROR
 from ..terminal import Terminal
 
 if TYPE_CHECKING:
@@ -78,42 +76,6 @@ def page(
 def _tables(
     result: Validation, errors: ApproximationMap | None, gaussian: Gaussianity | None
 ) -> list[Table]:
-    tables = [*result.tables()]
-    if errors is not None:
-        tables.append(_approximations(errors))
-    if gaussian is not None:
-        tables.append(_gaussianity(gaussian))
-    return tables
-
-
-def _approximations(errors: ApproximationMap) -> Table:
-    def worst(found: dict[str, float]) -> str:
-        if found["error"] < NEGLIGIBLE_ERROR:
-            return "none"
-        where = f"{FREQUENCY.show(found['frequency'])}, {TIME.show(found['time'])}"
-        return f"{100 * found['error']:.3g} % at {where}"
-
-    rows: list[tuple[str, ...]] = [
-        (name, worst(found["mean"]), worst(found["tracks"]))
-        for name, found in errors.summary().items()
-    ]
-    return Table("The largest errors of the paper's approximations", ("", "mean", "tracks"), rows)
-
-
-def _gaussianity(test: Gaussianity) -> Table:
-    found = test.summary()
-    values = [
-        ("variance of whitened residuals", found["residual_variance"], 1),
-        ("their skewness", found["residual_skewness"], 0),
-        ("their excess kurtosis", found["residual_excess_kurtosis"], 0),
-        ("scatter of chi-square", found["chi_square_scatter"], 1),
-        *(
-            (f"scatter of {n} over its Fisher error", x, 1)
-            for n, x in found["score_scatter"].items()
-        ),
-        ("the same for the worst combination", found["largest_score_scatter"], 1),
-    ]
-    finding = "is not ruled out" if test.gaussian else "is ruled out"
-    title = f"A Gaussian distribution {finding} by {found['universes']} realisations"
-    rows: list[tuple[str, ...]] = [(name, f"{x:.3f}", f"{ideal}") for name, x, ideal in values]
-    return Table(title, ("", "measured", "if Gaussian"), rows)
+    extras = [each for each in (errors, gaussian) if each is not None]
+    titled = [table._replace(title=each.headline()) for each in extras for table in each.tables()]
+    return [*result.tables(), *titled]

@@ -71,7 +71,7 @@ class Runner:
         `state["done"]` counts the results taken in, which may be more than `count` on resuming.
         """
         if state is None and self.checkpoint is not None:
-            state = self.checkpoint.load(stage, key)
+            state = self.checkpoint.load(_saved_name(stage), key)
         state = state or {"done": np.array(0)}
         indices = range(int(state["done"]), count)
         if not indices:
@@ -83,7 +83,7 @@ class Runner:
                 state = update(state, index, result) | {"done": np.array(index + 1)}
                 now = time.monotonic()
                 if self.checkpoint is not None and (now >= due or index + 1 == count):
-                    self.checkpoint.save(stage, state, key)
+                    self.checkpoint.save(_saved_name(stage), state, key)
                     spent = time.monotonic() - now
                     due = now + max(SAVE_INTERVAL, _WORK_PER_SAVE * spent)
                 self._report(stage, index + 1, count)
@@ -146,3 +146,9 @@ def _threads_that_fit(scenario: Scenario) -> int:
     if 0 < room < thread_count():
         log.info(f"Memory allows {room} of the {thread_count()} cores to run realisations.")
     return max(1, min(room, thread_count()))
+
+
+def _saved_name(stage: str) -> str:
+    """Checkpoints keep the first names of two stages, so that older files still resume."""
+    stage = stage.replace("Whitening realisations", "Whitening universes")
+    return stage.replace("Realisations with ", "Universes: ")

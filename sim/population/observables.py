@@ -17,7 +17,7 @@ from ..kernels.decorators import loop
 from ..kernels.simd_math import exp
 from ..kernels.splitmix import NORMAL_LIMIT, Slot, uniforms
 from ..sources import Sources, concatenate
-from ..time_sampling import emitted_band
+from ..time_sampling import injected_band
 from .harmonics import harmonics, highest_harmonic
 from .intrinsic import DrawnParameters, draw_normal
 from .sky_positions import draw_positions
@@ -66,7 +66,7 @@ def observed_sources(
 def initial_range(scenario: Scenario, population: Population) -> tuple[float, float]:
     """The initial frequencies outside which no member of `population` can reach the grid."""
     mixture, groups, mass = population.mixture, population.mixture.groups, population.mixture.mass
-    low, high = emitted_band(scenario)[0], scenario.grid.max_initial_frequency
+    low, high = injected_band(scenario)[0], scenario.grid.max_initial_frequency
     begin, end = scenario.grid.record
     time = max(end, -begin if groups.sign.min() < 0 else 0.0, 0.0)  # falling ones were higher
     if population.eccentric:
@@ -105,14 +105,14 @@ def _split(scenario: Scenario, population: Population, sources: Sources) -> Sour
     grid = scenario.grid
     fastest = np.max(sources.chirp_rate / sources.frequency, initial=0)
     climb = fastest * chirp_enhancement(population.eccentricity_max) * max(grid.record[1], 0.0)
-    low = emitted_band(scenario)[0] / (1 + climb)
+    low = injected_band(scenario)[0] / (1 + climb)
     none = replace(sources[:0], eccentricity=None)
     return concatenate([none, *harmonics(sources, low, grid.max_initial_frequency)])
 
 
 def _within_band(scenario: Scenario, population: Population, sources: Sources) -> Sources:
     """The sources that start below the limit, and are inside the band at some time."""
-    low, high = emitted_band(scenario)
+    low, high = injected_band(scenario)
     begin, end = scenario.grid.record
     if (final := sources.final_frequency) is not None:  # some have plunged before they are seen
         x = 1 - 8 / 3 * sources.chirp_rate / sources.frequency * begin

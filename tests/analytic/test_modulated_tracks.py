@@ -41,7 +41,7 @@ def tracks(scenario):
 
 
 def direct_tracks(scenario, modulation, samples):
-    """The same, from H = |FFT(W modulation chirp)|^2 and its correlation over birth frequency."""
+    """The same, from H = |FFT(W modulation chirp)|^2 and its correlation over initial frequency."""
     grid = scenario.grid
     rate = chirp_rate(grid.f_min, scenario.populations["emri"].mass_mean)
     fine = 16  # FFT bins a row
@@ -67,13 +67,13 @@ def direct_tracks(scenario, modulation, samples):
     }
 
 
-@pytest.mark.parametrize("law", ["isotropic", "disc"])
+@pytest.mark.parametrize("sky", ["isotropic", "disc"])
 @pytest.mark.parametrize("mass", [0.6, 80])
-def test_doppler_tracks(law, mass):
-    scenario = one_mass(mass, {"orbit.doppler": True, "populations.emri.sky": law})
+def test_doppler_tracks(sky, mass):
+    scenario = one_mass(mass, {"orbit.doppler": True, "populations.emri.sky": sky})
     u, v = qmc.Sobol(2, seed=1).random(1024).T
     latitude, longitude = np.arcsin(2 * u - 1), 2 * math.pi * v
-    if law == "disc":
+    if sky == "disc":
         l, b = sky.DISC_LONGITUDE_STD * norm.ppf(u), sky.DISC_LATITUDE_STD * norm.ppf(v)
         x, y, z = sky.GALACTIC_TO_ECLIPTIC @ [
             np.cos(b) * np.cos(l),
@@ -94,27 +94,25 @@ def test_doppler_tracks(law, mass):
 
 
 def test_the_fade_of_long_delays_is_what_limits_doppler_tracks(monkeypatch):
-    """Against a sum over birth frequencies, each with its own chirp rate and the whole delay."""
+    """Against a sum over initial frequencies, each with its own chirp rate and the whole delay."""
     scenario = one_mass(80, {"orbit.doppler": True})
     grid, mass = scenario.grid, scenario.populations["emri"].mass_mean
     samples, fine = 256, 8
     offsets = (np.arange(samples) - samples // 2) * fine / (grid.df * samples)
     cosine, longitude, weight = doppler.directions("isotropic")
 
-    def pixels(birth, tau, cosine):
+    def pixels(nu, tau, cosine):
         t = tau + offsets
         delay = sky.ORBIT_DELAY * cosine[:, None] * np.cos(sky.ORBIT_RATE * t - longitude[:, None])
-        turns = (
-            birth * (t + delay) + chirp_rate(birth, mass) * (t + delay) ** 2 / 2 - grid.f_min * t
-        )
+        turns = nu * (t + delay) + chirp_rate(nu, mass) * (t + delay) ** 2 / 2 - grid.f_min * t
         windowed = np.exp(2j * math.pi * turns - (offsets / grid.window) ** 2 / 2)
         return abs(np.fft.fft(windowed)[:, fine * LAGS[:12]]) ** 2
 
     total = unit = 0
-    for birth in grid.f_min + grid.df * np.arange(-7, 5, 0.2):  # N A^4 goes as 1 / birth
-        h = np.array([pixels(birth, tau, cosine) for tau in grid.times[:2]])
-        total += np.einsum("s,as,bsl->lab", weight, h[..., 0], h) / birth
-        unit += pixels(birth, 0, np.zeros(1))[0, 0] ** 2 / birth
+    for nu in grid.f_min + grid.df * np.arange(-7, 5, 0.2):  # N A^4 goes as 1 / nu
+        h = np.array([pixels(nu, tau, cosine) for tau in grid.times[:2]])
+        total += np.einsum("s,as,bsl->lab", weight, h[..., 0], h) / nu
+        unit += pixels(nu, 0, np.zeros(1))[0, 0] ** 2 / nu
 
     def error():
         return abs(tracks(scenario)[:12, :2, :2] - total / unit).max()

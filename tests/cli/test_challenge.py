@@ -81,8 +81,8 @@ def test_nothing_public_gives_away_the_truth_or_the_seed(chirpfield):
     np.testing.assert_array_equal(scenario.fiducial, Scenario.load("demo").fiducial)
     # The search does find secrets where they are.
     assert len(_leaks(Path("c/private"), answers)) >= 6
-    strain, universe = read_strain("c/public/data.h5"), scenario.at(answers.truths[0])
-    write_strain("careless/data.h5", strain, scenario=universe, seed=answers.seed)
+    strain, realisation = read_strain("c/public/data.h5"), scenario.at(answers.truths[0])
+    write_strain("careless/data.h5", strain, scenario=realisation, seed=answers.seed)
     assert len(_leaks(Path("careless"), answers)) >= 5
 
 

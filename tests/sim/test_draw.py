@@ -18,7 +18,7 @@ from chirpfield.sim.population.intrinsic import (
 )
 from chirpfield.sim.population.observables import observed_sources
 from chirpfield.sim.sources import concatenate
-from chirpfield.sim.time_sampling import emitted_band
+from chirpfield.sim.time_sampling import injected_band
 
 ALPHA = 1e-5
 COUNT = 200_000
@@ -53,16 +53,16 @@ def test_frequency_mass_distance_and_phase_have_the_stated_laws():
     mass, distance = mass_and_distance(sources)
     sigma = np.sqrt(np.log(1 + 0.2**2))
     median = 250 * SOLAR_MASS * np.exp(-(sigma**2) / 2)
-    laws = [  # each value, its law, and a law that is slightly wrong
+    cases = [  # each value, its distribution, and one that is slightly wrong
         (sources.frequency / 1e-4, stats.pareto(8 / 3), stats.pareto(2.8)),
         (mass / median, stats.lognorm(sigma), stats.lognorm(sigma, scale=np.exp(sigma**2 / 2))),
         ((distance / (1e8 * PARSEC)) ** 3, stats.uniform(1 / 8, 7 / 8), stats.uniform(0.1, 0.9)),
         (sources.phase % (2 * np.pi), stats.uniform(0, 2 * np.pi), stats.uniform(0, 6.1)),
     ]
-    for values, right, wrong in laws:
+    for values, right, wrong in cases:
         assert follows(values, right.cdf)
         assert not follows(values, wrong.cdf)
-    quantiles = np.array([right.cdf(values) for values, right, _ in laws])
+    quantiles = np.array([right.cdf(values) for values, right, _ in cases])
     together = np.corrcoef(quantiles)[np.triu_indices(4, 1)]
     neighbours = np.corrcoef(quantiles[1:, 1:], quantiles[1:, :-1])[:3, 3:]
     limit = stats.norm.isf(ALPHA / 30) / np.sqrt(COUNT)
@@ -86,9 +86,9 @@ def test_the_generator_is_splitmix64():
 
 def test_counts_in_a_band_are_binomial_and_the_total_is_fixed():
     population = WIDE.populations["emri"].model_copy(update={"count": 1000})
-    universes = [count_shells("emri", population, 1e-4, 1.0, seed) for seed in range(400)]
-    assert {sum(run.count for run in runs) for runs in universes} == {1000}
-    below = np.array([sum(run.count for run in runs if run.low < 1.99e-4) for runs in universes])
+    realisations = [count_shells("emri", population, 1e-4, 1.0, seed) for seed in range(400)]
+    assert {sum(run.count for run in runs) for runs in realisations} == {1000}
+    below = np.array([sum(run.count for run in runs if run.low < 1.99e-4) for runs in realisations])
     share = 1 - 2 ** (-8 / 3)
     low, high = stats.chi2(400).interval(1 - ALPHA)
     scatter = np.sum((below - 1000 * share) ** 2)
@@ -118,7 +118,7 @@ def test_skipping_shells_loses_no_source(settings):
 
 
 @pytest.mark.parametrize("waveform", ["linear", "newtonian"])
-def test_a_narrow_grid_sees_its_part_of_the_same_universe(waveform):
+def test_a_narrow_grid_sees_its_part_of_the_same_realisation(waveform):
     heavy = {"populations.emri.mass_mean": "3000 Msun", "populations.emri.waveform": waveform}
     wide = WIDE.override(heavy)
     narrow = wide.override({"grid.f_min": "0.7 mHz", "grid.f_max": "0.8 mHz"})
@@ -126,8 +126,8 @@ def test_a_narrow_grid_sees_its_part_of_the_same_universe(waveform):
     nu, t = every.frequency, np.array(narrow.grid.record)[:, None]
     x = np.maximum(1 - 8 * every.chirp_rate * t / (3 * nu), 1e-30)
     first, last = nu * x ** (-3 / 8) if waveform == "newtonian" else nu + every.chirp_rate * t
-    low, high = emitted_band(narrow)
-    heard = (last >= low) & (first <= high) & (nu <= narrow.grid.birth_limit)
+    low, high = injected_band(narrow)
+    heard = (last >= low) & (first <= high) & (nu <= narrow.grid.max_initial_frequency)
     assert (nu[heard] < low).any() and (nu[heard] > high).any()
     assert np.array_equal(drawn(narrow).amplitude, every.amplitude[heard])
 

@@ -23,7 +23,7 @@ def test_the_map_has_the_errors_of_edge_and_drift():
     # Half the sources are missing at the edge, so ignoring it doubles the mean.
     assert errors.mean["edge"][0, 0] == pytest.approx(1, rel=0.01)
     assert errors.mean["edge"][3:].max() < 1e-4
-    # A source seen at f was born at nu, where P A^2 ~ nu^(-7/3), and drift thins sources out.
+    # A source seen at f began at nu, where P A^2 ~ nu^(-7/3), and drift thins sources out.
     f, tau, mass = errors.frequencies[-1], errors.times[-1], scenario.populations["emri"].mass_mean
     nu = brentq(lambda nu: nu + chirp_rate(nu, mass) * tau - f, f / 2, f)
     true = (nu / f) ** (-7 / 3) / (1 + 11 / 3 * chirp_rate(nu, mass) * tau / nu)

@@ -108,3 +108,12 @@ def test_skewness_is_allowed_for():
     naive = [abs(check.deviation) > stats.t.isf(0.005, BATCHES - 1) for check in checks]
     assert not happens_at(0.01, naive)
     assert sum(check.failed for check in checks) < 0.7 * sum(naive)
+
+
+def test_a_deviation_is_shown_as_what_it_is_worth():
+    """Two pairs that happen to agree give t = 17 on one degree of freedom, which is no rarity."""
+    (check,) = judge(measurements(np.array([[1.16], [1.18]]), 1.0), 0.01, 0.2)
+    assert check.deviation == pytest.approx(17) and not check.failed
+    assert check.sigmas == pytest.approx(stats.norm.isf(stats.cauchy.sf(17)))
+    assert check.entries()["deviation"] == "+2.1 sigma"
+    assert "rough" in check.ratio_text()

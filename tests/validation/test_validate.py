@@ -81,7 +81,7 @@ def test_a_precision_is_reached():
     assert 0.02 < max(errors) <= 0.03
 
 
-def test_heavy_tails_pass_though_whole_universes_fall_short():
+def test_heavy_tails_pass_though_whole_realisations_fall_short():
     heavy = SMALL.override({"populations.emri.d_min": "0.026 Mpc"})
     result = validate(heavy, tolerance=LOOSE, seed=4)
     assert result.verdict == "pass"

@@ -1,4 +1,4 @@
-"""The three kinds of simulation behind a validation, each reduced to stacks.
+"""The three kinds of simulation behind a validation, each reduced to binned sums.
 
 Each works on two independent realisations a and b, so that no mean has to be assumed. With complex
 pixels x, powers S = |x|^2, d = (S_a - S_b) / sqrt(2) and y = x_a conj(x_b),
@@ -23,7 +23,7 @@ from ...sim.population.importance_sampling import folded_sources
 from ...sim.simulation import record_strain
 from ...sim.sources import Sources
 from ...storage.checkpoint import State
-from ..moment_test.binning import NEAR_BINS, Stacks
+from ..moment_test.binning import NEAR_BINS, Binning
 
 Pixels = NDArray[Any]
 
@@ -36,21 +36,23 @@ chance alignments of two sources are then the only noise.
 
 
 @dataclass(frozen=True)
-class Universes:
-    """Whole universes: every source and the noise, exactly as `simulate` makes them."""
+class Unweighted:
+    """Whole realisations: every source and the noise, exactly as `simulate` makes them."""
 
     scenario: Scenario
-    stacks: Stacks
+    binning: Binning
     seed: Seed
 
     def __call__(self, index: int) -> State:
         seeds = (stream(self.seed, "universes", index, side) for side in range(2))
-        a, b = (_pixels(simulate(self.scenario, seed, threads=1), self.stacks) for seed in seeds)
+        a, b = (_pixels(simulate(self.scenario, seed, threads=1), self.binning) for seed in seeds)
         y = a * b.conj()
         # Where windows do not overlap, this estimate of the two-point part is nothing but noise.
-        overlapping = self.stacks.vector(np.broadcast_to(1 - self.stacks.apart, self.stacks.shape))
-        two_point = self.stacks.products(y, y) * overlapping
-        return plain_moments(self.stacks, _power(a), _power(b)) | {"two_point": two_point}
+        overlapping = self.binning.vector(
+            np.broadcast_to(1 - self.binning.apart, self.binning.shape)
+        )
+        two_point = self.binning.products(y, y) * overlapping
+        return plain_moments(self.binning, _power(a), _power(b)) | {"two_point": two_point}
 
 
 @dataclass(frozen=True)
@@ -58,15 +60,15 @@ class Tracks:
     """One population without noise, weighted so that its fourth cumulant is the four-point term."""
 
     scenario: Scenario
-    stacks: Stacks
+    binning: Binning
     seed: Seed
     population: str
 
     def __call__(self, index: int) -> State:
         seeds = (stream(self.seed, "tracks", self.population, index, side) for side in range(2))
-        a, b = (_weighted(self.scenario, self.stacks, self.population, 4, seed) for seed in seeds)
+        a, b = (_weighted(self.scenario, self.binning, self.population, 4, seed) for seed in seeds)
         d, y = (_power(a) - _power(b)) / math.sqrt(2), a * b.conj()
-        return {"four_point": self.stacks.products(d, d) - self.stacks.products(y, y)}
+        return {"four_point": self.binning.products(d, d) - self.binning.products(y, y)}
 
 
 @dataclass(frozen=True)
@@ -77,21 +79,21 @@ class Components:
     """
 
     scenario: Scenario
-    stacks: Stacks
+    binning: Binning
     seed: Seed
     populations: tuple[str, ...]
 
     def __call__(self, index: int) -> State:
         seeds = [stream(self.seed, "components", index, side) for side in range(2)]
         results: State = {}
-        sources = np.zeros((2, *self.stacks.grid.shape), complex)
+        sources = np.zeros((2, *self.binning.grid.shape), complex)
         for number, name in enumerate(self.populations):
-            a, b = (_weighted(self.scenario, self.stacks, name, 2, stream(s, name)) for s in seeds)
+            a, b = (_weighted(self.scenario, self.binning, name, 2, stream(s, name)) for s in seeds)
             sources += a, b
             count, y = self.scenario.populations[name].count, a * b.conj()
             results |= {
-                f"mean {number}": self.stacks.means(_power(a) + _power(b)) / 2,
-                f"mean_self {number}": -self.stacks.products(_power(a), _power(b)) / count,
+                f"mean {number}": self.binning.means(_power(a) + _power(b)) / 2,
+                f"mean_self {number}": -self.binning.products(_power(a), _power(b)) / count,
                 f"confusion_self {number}": -self._near(y) / count,
             }
         results["confusion"] = self._near(sources[0] * sources[1].conj())
@@ -101,22 +103,22 @@ class Components:
 
     def _noise_terms(self, seeds: list[np.random.SeedSequence], sources: Pixels) -> State:
         empty = self.scenario.model_copy(update={"populations": {}})
-        a, b = (_pixels(simulate(empty, seed, threads=1), self.stacks) for seed in seeds)
+        a, b = (_pixels(simulate(empty, seed, threads=1), self.binning) for seed in seeds)
         return {
             "noise_source": self._near(a * sources[0].conj()),
             "source_noise": self._near(sources[1] * b.conj()),
             "noise_fourth": (self._near(_power(a)) + self._near(_power(b))) / 2,
-            "noise_mean": -self.stacks.products(_power(a), _power(b), NEAR_BINS),
+            "noise_mean": -self.binning.products(_power(a), _power(b), NEAR_BINS),
         }
 
     def _near(self, field: Pixels) -> Array:
-        return self.stacks.products(field, field, NEAR_BINS)
+        return self.binning.products(field, field, NEAR_BINS)
 
 
-def plain_moments(stacks: Stacks, a: Array, b: Array) -> State:
+def plain_moments(binning: Binning, a: Array, b: Array) -> State:
     """Unbiased estimates of the mean and the whole covariance, from two scaled spectra."""
     d = (a - b) / math.sqrt(2)
-    return {"mean": stacks.means(a + b) / 2, "covariance": stacks.products(d, d)}
+    return {"mean": binning.means(a + b) / 2, "covariance": binning.products(d, d)}
 
 
 def draw_weighted(scenario: Scenario, name: str, order: int, seed: Seed) -> Sources:
@@ -124,14 +126,14 @@ def draw_weighted(scenario: Scenario, name: str, order: int, seed: Seed) -> Sour
     return folded_sources(scenario, name, order, OCCUPANCY[order] / scenario.grid.resolution, seed)
 
 
-def _weighted(scenario: Scenario, stacks: Stacks, name: str, order: int, seed: Seed) -> Pixels:
+def _weighted(scenario: Scenario, binning: Binning, name: str, order: int, seed: Seed) -> Pixels:
     sources = draw_weighted(scenario, name, order, seed)
     waveform = scenario.populations[name].waveform
-    return _pixels(record_strain(scenario, sources, waveform, threads=1), stacks)
+    return _pixels(record_strain(scenario, sources, waveform, threads=1), binning)
 
 
-def _pixels(strain: Strain, stacks: Stacks) -> Pixels:
-    return morlet_transform(strain, stacks.grid) / np.sqrt(stacks.scale)[:, None]
+def _pixels(strain: Strain, binning: Binning) -> Pixels:
+    return morlet_transform(strain, binning.grid) / np.sqrt(binning.scale)[:, None]
 
 
 def _power(pixels: Pixels) -> Array:

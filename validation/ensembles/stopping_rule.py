@@ -24,7 +24,7 @@ from ..moment_test.comparisons import (
 )
 from ..moment_test.significance import judge
 from .batch_means import accumulate
-from .estimators import Components, Tracks, Universes
+from .estimators import Components, Tracks, Unweighted
 
 FIRST_PAIRS = 16
 """Fewer would leave the error bars themselves so uncertain that the tests lose their power."""
@@ -84,7 +84,7 @@ def run_ensembles(runner: Runner, experiment: Experiment, goal: Goal) -> Experim
 def _tasks(experiment: Experiment, seed: int) -> dict[str, Callable[[int], State]]:
     common, names = (experiment.scenario, experiment.binning, seed), tuple(experiment.populations)
     tasks: dict[str, Callable[[int], State]] = {
-        FULL: Universes(*common),
+        FULL: Unweighted(*common),
         COMPONENTS: Components(*common, names),
     }
     return tasks | {tracks_of(name): Tracks(*common, name) for name in names}

@@ -29,16 +29,16 @@ NEAR_BINS = 3
 """The bins of frequency lag in which terms that fall off like the window are measured."""
 
 HARMONIC_RATIOS = ((2, 1), (3, 2), (4, 3))
-"""The n' and n of the pairs of harmonics that are stacked when orbits are eccentric."""
+"""The n' and n of the pairs of harmonics that are summed when orbits are eccentric."""
 
 _ROUGH_STEP = 0.03  # in ln f: the rough mean is smoothed over three such steps
 
 
 @dataclass(frozen=True, eq=False)
-class Stacks:
+class Binning:
     """Band b holds the rows from `bands[b]` up to `bands[b + 1]`, and `lags` bins k likewise.
 
-    `scale` is the rough mean of each row. `ratios` lists the harmonics that have stacks of their
+    `scale` is the rough mean of each row. `ratios` lists the harmonics that have sums of their
     own, at equal times and at the frequency ratio n' / n. They follow the cells in every vector.
     """
 
@@ -88,7 +88,7 @@ class Stacks:
         return range(self.bands[band], min(self.bands[band + 1], last))
 
     def vector(self, cells: Array, harmonics: Array | None = None) -> Array:
-        """One flat vector of the cells and the stacks of harmonics."""
+        """One flat vector of the cells and the sums of harmonics."""
         tail = np.zeros(len(self.ratios)) if harmonics is None else harmonics
         return np.concatenate([cells.ravel(), tail])
 
@@ -159,10 +159,10 @@ def _power_density(scenario: Scenario, population: Population, f: Array) -> Arra
     log_nu = np.arange(math.log(f[0]) - 1, math.log(f[-1]) + 1, _ROUGH_STEP)
     nu = np.exp(log_nu)
     limit = scenario.resolved_amplitude(population, nu)
-    level = population.count * population.amplitude_sums(nu, 2).total(limit) / 4 * nu ** (7 / 3)
-    if not level.any():
+    scaled = population.count * population.amplitude_sums(nu, 2).total(limit) / 4 * nu ** (7 / 3)
+    if not scaled.any():
         return np.zeros_like(f)
     inside = (nu >= population.nu_min) & (nu <= population.mixture.frequency.high)
-    level = np.interp(log_nu, log_nu[inside], level[inside]).clip(min=1e-3 * level.max())
-    smooth = CubicSpline(log_nu, gaussian_filter1d(np.log(level), 3, mode="nearest"))
+    scaled = np.interp(log_nu, log_nu[inside], scaled[inside]).clip(min=1e-3 * scaled.max())
+    smooth = CubicSpline(log_nu, gaussian_filter1d(np.log(scaled), 3, mode="nearest"))
     return np.exp(smooth(np.log(f))) * f ** (-7 / 3)

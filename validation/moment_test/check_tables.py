@@ -43,4 +43,4 @@ def failures_table(failures: Sequence[Check]) -> Table:
 def _row(check: Check, outcome: str) -> tuple[str, ...]:
     name = f"{check.subject}" + ("" if check.place.axis == "all" else f" {check.place}")
     origin = ORIGINS[check.subject.origin]
-    return name, origin, check.ratio_text(), f"{abs(check.deviation):.1f}", outcome
+    return name, origin, check.ratio_text(), f"{check.sigmas:.1f}", outcome

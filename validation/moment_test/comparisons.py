@@ -12,9 +12,9 @@ from ...common.types import Array
 from ...model import Scenario
 from ...storage.checkpoint import State
 from ..ensembles.batch_means import Estimate, add, estimate
-from ..ensembles.population_weights import Census
+from ..ensembles.population_weights import PopulationWeights
 from . import contrasts
-from .binning import NEAR_BINS, Stacks
+from .binning import NEAR_BINS, Binning
 from .contrasts import Contrast
 from .expectations import NOISE_TERMS, Expectations
 from .significance import Measurement, Subject
@@ -51,15 +51,15 @@ class Experiment:
     """
 
     scenario: Scenario
-    binning: Stacks
-    populations: dict[str, Census]
+    binning: Binning
+    populations: dict[str, PopulationWeights]
     expected: Expectations
     states: dict[str, State]
 
     def realisations(self, ensemble: str) -> int:
         return 2 * int(self.states[ensemble]["done"])
 
-    def heavy(self, population: Census) -> NDArray[np.bool_]:
+    def heavy(self, population: PopulationWeights) -> NDArray[np.bool_]:
         """The bands in which full realisations hold too few of the population's loud sources."""
         effective = population.effective * self.realisations(FULL)
         return (population.shot > 0) & (effective < FEWEST_EFFECTIVE)
@@ -192,7 +192,7 @@ def _covariance_contrasts(
         yield from ((name, contrast) for contrast in contrasts.tracks(binning, far, own))
 
 
-def _own_tracks(binning: Stacks, template: Array, all_tracks: Array) -> Array:
+def _own_tracks(binning: Binning, template: Array, all_tracks: Array) -> Array:
     """One population's `template`, kept to the cells that tell of that population alone.
 
     The prediction is summed with the same weights, so they set a check's power, not its validity.
@@ -241,7 +241,7 @@ def _shared_terms(experiment: Experiment) -> Iterator[Measurement]:
             yield _measure(experiment, subject, contrast, {COMPONENTS: [term]})
 
 
-def _near(binning: Stacks, scatter: Array) -> Iterator[Contrast]:
+def _near(binning: Binning, scatter: Array) -> Iterator[Contrast]:
     yield from contrasts.variances(binning, scatter)
     yield from contrasts.neighbours(binning, scatter, NEAR_BINS)
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.types import Array
-from .binning import Stacks
+from .binning import Binning
 from .significance import Place
 
 FAINTEST = 1e-5
@@ -31,7 +31,7 @@ class Contrast:
     weights: Array
 
 
-def means(binning: Stacks, scatter: Array) -> Iterator[Contrast]:
+def means(binning: Binning, scatter: Array) -> Iterator[Contrast]:
     """The mean spectrum: whole, by frequency and by time."""
     weights = np.outer(_inverse(scatter), np.ones(binning.grid.n_tau))
     yield Contrast("mean", Place(), weights.ravel())
@@ -41,7 +41,7 @@ def means(binning: Stacks, scatter: Array) -> Iterator[Contrast]:
         yield Contrast("mean", Place("time", time, time), _only(weights, 1, m).ravel())
 
 
-def variances(binning: Stacks, scatter: Array) -> Iterator[Contrast]:
+def variances(binning: Binning, scatter: Array) -> Iterator[Contrast]:
     """The covariance of each pixel with itself: whole, and by frequency."""
     cells = _at_lag(binning, scatter, 0, 0)
     yield Contrast("variance", Place(), binning.vector(cells))
@@ -49,7 +49,7 @@ def variances(binning: Stacks, scatter: Array) -> Iterator[Contrast]:
         yield Contrast("variance", band_place(binning, band), binning.vector(_only(cells, 0, band)))
 
 
-def neighbours(binning: Stacks, scatter: Array, bins: int | None = None) -> Iterator[Contrast]:
+def neighbours(binning: Binning, scatter: Array, bins: int | None = None) -> Iterator[Contrast]:
     """The covariance at equal times by frequency lag, and between overlapping windows."""
     for k in range(binning.shape[1])[1:bins]:
         yield Contrast(
@@ -60,7 +60,7 @@ def neighbours(binning: Stacks, scatter: Array, bins: int | None = None) -> Iter
         yield Contrast("neighbours", _time_lag(binning, j), binning.vector(cells))
 
 
-def tracks(binning: Stacks, scatter: Array, template: Array) -> Iterator[Contrast]:
+def tracks(binning: Binning, scatter: Array, template: Array) -> Iterator[Contrast]:
     """A matched filter for `template`: whole, and by frequency, time lag and frequency lag."""
     cells = template * _inverse(binning.pairs) * _inverse(scatter)[:, None, None] ** 2
     strength = cells * template
@@ -77,7 +77,7 @@ def tracks(binning: Stacks, scatter: Array, template: Array) -> Iterator[Contras
         yield Contrast("tracks", place, binning.vector(_only(cells, 2, index)))
 
 
-def along_tracks(binning: Stacks, template: Array) -> Array:
+def along_tracks(binning: Binning, template: Array) -> Array:
     """1 for the cells at different times through which the tracks of `template` run, else 0.
 
     A cell's second pixel is the higher in frequency, so rising tracks lie at positive time lags.
@@ -90,7 +90,7 @@ def along_tracks(binning: Stacks, template: Array) -> Array:
     return 1.0 * ((binning.time_lags > 0) | falling)
 
 
-def off_tracks(binning: Stacks, scatter: Array, template: Array) -> Iterator[Contrast]:
+def off_tracks(binning: Binning, scatter: Array, template: Array) -> Iterator[Contrast]:
     """Pairs at different times where `template` has no track: whole, and by frequency."""
     height = template * _inverse(binning.pairs)
     off = (height < OFF_TRACK * height.max(axis=(1, 2), keepdims=True)) * binning.apart
@@ -103,14 +103,14 @@ def off_tracks(binning: Stacks, scatter: Array, template: Array) -> Iterator[Con
         )
 
 
-def harmonics(binning: Stacks) -> Iterator[Contrast]:
+def harmonics(binning: Binning) -> Iterator[Contrast]:
     """The covariance between harmonics n and n' of one source."""
     for (upper, lower), row in zip(binning.ratios, np.eye(len(binning.ratios)), strict=True):
         weights = binning.vector(np.zeros(binning.shape), row)
         yield Contrast("harmonics", Place("harmonics", lower, upper), weights)
 
 
-def _at_lag(binning: Stacks, scatter: Array, lag_bin: int, time_lag: int) -> Array:
+def _at_lag(binning: Binning, scatter: Array, lag_bin: int, time_lag: int) -> Array:
     cells = np.zeros(binning.shape)
     cells[:, lag_bin, binning.grid.n_tau - 1 + time_lag] = _inverse(scatter)
     return cells
@@ -129,16 +129,16 @@ def _inverse(values: Array) -> Array:
     return np.divide(1, values, out=np.zeros(values.shape), where=values > 0)
 
 
-def band_place(binning: Stacks, band: int) -> Place:
+def band_place(binning: Binning, band: int) -> Place:
     """The first and last frequency of a band."""
     low, high = binning.grid.f_min + binning.grid.df * (binning.bands[band : band + 2] - [0, 1])
     return Place("frequency", float(low), float(high))
 
 
-def _lag(binning: Stacks, lag_bin: int) -> Place:
+def _lag(binning: Binning, lag_bin: int) -> Place:
     return Place("frequency lag", int(binning.lags[lag_bin]), int(binning.lags[lag_bin + 1] - 1))
 
 
-def _time_lag(binning: Stacks, steps: int) -> Place:
+def _time_lag(binning: Binning, steps: int) -> Place:
     lag = float(steps * binning.grid.dtau)
     return Place("time lag", lag, lag)

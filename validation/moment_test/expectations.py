@@ -9,7 +9,7 @@ from ...analytic import Moments, moments
 from ...common.errors import InputError
 from ...common.types import Array
 from ...model import Noise, Scenario, Spectrum
-from .binning import NEAR_BINS, Stacks
+from .binning import NEAR_BINS, Binning
 from .prediction import Nodes, predict_covariance, predict_mean
 from .user_theory import UserTheory
 
@@ -20,7 +20,7 @@ NOISE_TERMS = ("noise_source", "source_noise", "noise_fourth", "noise_mean")
 
 
 def expect(
-    scenario: Scenario, binning: Stacks, against: Any, populations: Iterable[str] | None
+    scenario: Scenario, binning: Binning, against: Any, populations: Iterable[str] | None
 ) -> Expectations:
     """What `against` predicts. Terms are included for `populations`, unless that is None."""
     grid = scenario.grid
@@ -42,14 +42,14 @@ def expect(
     return totals if populations is None else totals | _terms(binning, against, nodes, populations)
 
 
-def _totals(binning: Stacks, mean: Array, covariance: Any, nodes: Nodes) -> Expectations:
+def _totals(binning: Binning, mean: Array, covariance: Any, nodes: Nodes) -> Expectations:
     return {
         ("mean", None): predict_mean(binning, mean),
         ("total", None): predict_covariance(binning, covariance, nodes),
     }
 
 
-def _terms(binning: Stacks, theory: Scenario, nodes: Nodes, names: Iterable[str]) -> Expectations:
+def _terms(binning: Binning, theory: Scenario, nodes: Nodes, names: Iterable[str]) -> Expectations:
     def near(scenario: Scenario, *terms: str, only: str | None = None) -> Array:
         covariance = moments(scenario, terms=terms, populations=only).covariance
         return predict_covariance(binning, covariance, nodes, NEAR_BINS)

@@ -16,7 +16,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 from ...common.types import Array, Indices
 from ...model import Scenario
 from ...model.gaps import leakage
-from .binning import Stacks, harmonic_rows
+from .binning import Binning, harmonic_rows
 
 NODE_SPACING = 0.8  # in widths of the narrowest track, whose sums are then good to 1e-3
 FEWEST_NODES = 8  # twice what a cubic needs
@@ -64,7 +64,7 @@ class Nodes:
         comb = leakage(grid) / grid.df if gaps else 0.0  # regular gaps make sharp sidebands
         return cls(3 / 11 * width, width, comb, tuple(edges))  # the chirp rate goes as f^(11/3)
 
-    def rows(self, binning: Stacks, rows: Indices) -> tuple[Indices, Array]:
+    def rows(self, binning: Binning, rows: Indices) -> tuple[Indices, Array]:
         """Positions in `rows`, and the weights that sum a smooth function over all of `rows`."""
         grid = binning.grid
         near = [
@@ -82,15 +82,15 @@ class Nodes:
         return low + positions, weights
 
 
-def predict_mean(binning: Stacks, mean: Array) -> Array:
-    """The counterpart of `Stacks.means`."""
+def predict_mean(binning: Binning, mean: Array) -> Array:
+    """The counterpart of `Binning.means`."""
     return binning.means(mean / binning.scale[:, None])
 
 
 def predict_covariance(
-    binning: Stacks, covariance: CovarianceLike, nodes: Nodes, bins: int | None = None
+    binning: Binning, covariance: CovarianceLike, nodes: Nodes, bins: int | None = None
 ) -> Array:
-    """The counterpart of `Stacks.products`, in the first `bins` bins of lag or all."""
+    """The counterpart of `Binning.products`, in the first `bins` bins of lag or all."""
     n_tau, scale = binning.grid.n_tau, binning.scale
     blocks = np.zeros((*binning.shape[:2], n_tau, n_tau))
     for k, (low, high) in enumerate(pairwise(binning.lags[: None if bins is None else bins + 1])):
@@ -107,7 +107,7 @@ def predict_covariance(
     return binning.vector(binning.by_time_lag(blocks), harmonics if ratios else None)
 
 
-def _row_nodes(binning: Stacks, nodes: Nodes, lag_bin: int) -> tuple[Indices, Indices, Array]:
+def _row_nodes(binning: Binning, nodes: Nodes, lag_bin: int) -> tuple[Indices, Indices, Array]:
     """The rows to read for one bin of lags, with the band and the weight of each."""
     parts = []
     for band in range(binning.shape[0]):
@@ -119,7 +119,7 @@ def _row_nodes(binning: Stacks, nodes: Nodes, lag_bin: int) -> tuple[Indices, In
 
 
 def _harmonic_sum(
-    binning: Stacks, covariance: CovarianceLike, nodes: Nodes, ratio: tuple[int, int]
+    binning: Binning, covariance: CovarianceLike, nodes: Nodes, ratio: tuple[int, int]
 ) -> float:
     """Rows n apart miss their partner harmonic by the same amount, so each such set is smooth."""
     n_tau, total = binning.grid.n_tau, 0.0

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtri, stdtr, stdtrit
 
 from ...common.tables import Record
 from ...model.config.quantities import FREQUENCY, TIME
@@ -29,6 +29,7 @@ ORIGINS = {
 """Each `Subject.origin`, as tables and figures name it."""
 
 _HOPELESS = 1e6  # a relative error that no number of realisations would mend
+_ROUGH = 8  # degrees of freedom below which an error bar is itself uncertain by over a quarter
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,8 @@ class Check(Record):
         required: Whether a pass needs this check to be precise.
         detectable: The relative error of the theory that would most likely fail the check.
         needed: The realisations that would bring `detectable` down to the tolerance, if `required`.
+        freedom: The degrees of freedom behind `error`.
+        own_p_value: Of this check alone, before allowing for the others.
     """
 
     subject: Subject
@@ -127,6 +130,8 @@ class Check(Record):
     required: bool
     detectable: float
     needed: float
+    freedom: float = math.inf
+    own_p_value: float = 0.0
 
     @property
     def ratio(self) -> float:
@@ -143,6 +148,14 @@ class Check(Record):
         return _divide(self.measured - self.predicted, self.error)
 
     @property
+    def sigmas(self) -> float:
+        """The size of a Gaussian deviation that is as unlikely as this one.
+
+        It is far less than `deviation` when the error was itself estimated from few realisations.
+        """
+        return abs(float(ndtri(self.own_p_value / 2)) if self.own_p_value else self.deviation)
+
+    @property
     def significance(self) -> float:
         """How many standard deviations the measurement is from zero."""
         return abs(_divide(self.measured, self.error))
@@ -152,7 +165,8 @@ class Check(Record):
         if not self.ratio_error < 10:
             return "none predicted" if self.failed else "too faint"
         digits = min(max(1 - math.floor(math.log10(self.ratio_error or 1)), 1), 4)
-        return f"{self.ratio:.{digits}f} ± {self.ratio_error:.{digits}f}"
+        doubt = " (rough error)" if self.freedom < _ROUGH else ""
+        return f"{self.ratio:.{digits}f} ± {self.ratio_error:.{digits}f}{doubt}"
 
     def entries(self) -> dict[str, str]:
         """What the check shows of itself at a prompt and in a notebook."""
@@ -160,7 +174,7 @@ class Check(Record):
             "subject": f"{self.subject} {self.place}",
             "ensemble": ORIGINS[self.subject.origin],
             "ratio": self.ratio_text(),
-            "deviation": f"{self.deviation:+.1f} sigma",
+            "deviation": f"{math.copysign(self.sigmas, self.deviation):+.1f} sigma",
             "outcome": "fail" if self.failed else "not judged" if self.p_value is None else "pass",
         }
 
@@ -169,7 +183,7 @@ class Check(Record):
             size = f"measured / predicted is {self.ratio:.3f} ± {self.ratio_error:.3f}"
         else:
             size = "next to nothing is predicted"
-        return f"{self.subject} {self.place}: {size} ({abs(self.deviation):.1f} sigma off)"
+        return f"{self.subject} {self.place}: {size} ({self.sigmas:.1f} sigma off)"
 
     def summary(self) -> dict[str, Any]:
         values = {
@@ -194,7 +208,8 @@ def judge(measurements: Sequence[Measurement], false_alarm: float, tolerance: fl
     for measurement in measurements:
         share = 1 / (max(len(family), 1) * max(family[measurement.place.axis == "all"], 1))
         estimate, alpha = measurement.estimate, share * false_alarm
-        p_value = min(1.0, _p_value(estimate, measurement.predicted) / share)
+        own_p_value = _p_value(estimate, measurement.predicted)
+        p_value = min(1.0, own_p_value / share)
         relative = abs(_divide(math.sqrt(estimate.variance), measurement.predicted))
         checks.append(
             Check(
@@ -208,6 +223,8 @@ def judge(measurements: Sequence[Measurement], false_alarm: float, tolerance: fl
                 required=measurement.required,
                 detectable=relative * _margin(estimate.freedom, alpha),
                 needed=_needed(measurement, relative, alpha, tolerance),
+                freedom=estimate.freedom,
+                own_p_value=own_p_value,
             )
         )
     return checks

@@ -17,9 +17,9 @@ from ...sim.ensemble.runner import open_runner
 from ...storage.checkpoint import CheckpointLike, State
 from ..ensembles.batch_means import accumulate
 from ..ensembles.estimators import plain_moments
-from ..ensembles.population_weights import take_census
+from ..ensembles.population_weights import weigh_populations
 from ..ensembles.stopping_rule import FINEST_PRECISION, MOST_REALISATIONS, Goal, run_ensembles
-from .binning import Stacks
+from .binning import Binning
 from .comparisons import FULL, Experiment, measure_simulations, measure_spectra
 from .conclusion import conclude
 from .expectations import expect
@@ -87,8 +87,8 @@ def _prepare(
     """The theory is read first, so that a bad one is refused before any long work."""
     if progress is not None:
         progress("Binning the theory", 0, 0)
-    binning = Stacks.of(scenario)
-    populations = take_census(scenario, binning)
+    binning = Binning.of(scenario)
+    populations = weigh_populations(scenario, binning)
     theory = scenario if against is None else against
     expected = expect(scenario, binning, theory, populations if terms else None)
     return Experiment(scenario, binning, populations, expected, {})

@@ -92,7 +92,7 @@ class Validation(Displayed):
     @property
     def failures(self) -> list[Check]:
         """The failed checks, worst first."""
-        return sorted((c for c in self.checks if c.failed), key=lambda c: -abs(c.deviation))
+        return sorted((c for c in self.checks if c.failed), key=lambda c: -c.sigmas)
 
     @property
     def p_value(self) -> float:

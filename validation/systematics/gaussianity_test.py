@@ -194,22 +194,22 @@ def gaussianity(
             shared with `validate`.
         progress: True for a bar, or a function of (stage, done, total).
     """
-    require_universes(universes)
+    require_realisations(universes)
     with open_runner(
         "validate", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
         task = _WhitenedRealisation(
             scenario, residuals(scenario), stream(runner.seed, "gaussianity")
         )
-        rows = runner.collect("Whitening universes", task, universes, scenario_key(scenario))
+        rows = runner.collect("Whitening realisations", task, universes, scenario_key(scenario))
     return from_rows(scenario, rows, runner.seed)
 
 
-def require_universes(universes: int) -> None:
+def require_realisations(count: int) -> None:
     """Refuse a number of realisations that is too small to tell anything, or too large to hold."""
-    if not (isinstance(universes, int) and FEWEST_REALISATIONS <= universes <= MOST_REALISATIONS):
+    if not (isinstance(count, int) and FEWEST_REALISATIONS <= count <= MOST_REALISATIONS):
         raise InputError(
-            f"Got {universes} realisations for the test of the Gaussian likelihood. Give a whole "
+            f"Got {count} realisations for the test of the Gaussian likelihood. Give a whole "
             f"number from {FEWEST_REALISATIONS} to {MOST_REALISATIONS:,}."
         )
 

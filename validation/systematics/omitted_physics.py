@@ -163,7 +163,7 @@ def effects(
             raise InputError(plain.warnings[0])
         for name, variant in variants.items():
             spectra = simulator_on(runner)(
-                f"Universes: {name}", [variant] * realisations, np.asarray
+                f"Realisations with {name}", [variant] * realisations, np.asarray
             )
             if progress:
                 progress(f"Fitting: {name}", 0, 0)

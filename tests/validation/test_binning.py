@@ -1,4 +1,4 @@
-"""The stacks and their prediction, each against the plain sum over pairs of pixels."""
+"""The binned sums and their prediction, each against the plain sum over pairs of pixels."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ import pytest
 from chirpfield.analytic import moments
 from chirpfield.model import Scenario
 from chirpfield.validation import UserTheory
-from chirpfield.validation.moment_test.binning import Stacks, harmonic_rows
+from chirpfield.validation.moment_test.binning import Binning, harmonic_rows
 from chirpfield.validation.moment_test.contrasts import along_tracks
 from chirpfield.validation.moment_test.prediction import Nodes, predict_covariance
 
@@ -16,40 +16,40 @@ SMALL = Path(__file__).parents[2] / "examples" / "small.toml"
 
 
 @pytest.fixture(scope="module")
-def stacks():
+def binning():
     grid = Scenario.load(SMALL, {"grid.f_min": "0.1 mHz", "grid.f_max": "0.26 mHz"}).grid
     scale = np.linspace(2.0, 1.0, grid.n_f)
-    return Stacks(
+    return Binning(
         grid, scale, np.array([0, 30, grid.n_f]), np.array([0, 1, 2, 4, 8, 16]), ((3, 2),)
     )
 
 
-def pair_by_pair(stacks, product):
-    n_f, n_tau = stacks.grid.shape
-    cells = np.zeros(stacks.shape)
-    for l, k, m1, m2 in np.ndindex(n_f, stacks.lags[-1], n_tau, n_tau):
+def pair_by_pair(binning, product):
+    n_f, n_tau = binning.grid.shape
+    cells = np.zeros(binning.shape)
+    for l, k, m1, m2 in np.ndindex(n_f, binning.lags[-1], n_tau, n_tau):
         band, lag_bin = int(l >= 30), k.bit_length()
-        if l + stacks.lags[lag_bin + 1] - 1 < n_f:
+        if l + binning.lags[lag_bin + 1] - 1 < n_f:
             cells[band, lag_bin, m2 - m1 + n_tau - 1] += product(l, m1, l + k, m2)
-    rows = zip(*harmonic_rows(stacks.grid, (3, 2)), strict=True)
+    rows = zip(*harmonic_rows(binning.grid, (3, 2)), strict=True)
     return np.append(cells, sum(product(l, m, far, m) for l, far in rows for m in range(n_tau)))
 
 
-def test_products_are_the_sums_over_pairs(stacks):
-    a, b = np.random.default_rng(0).normal(size=(2, *stacks.grid.shape, 2)) @ [1, 1j]
-    slow = pair_by_pair(stacks, lambda l1, m1, l2, m2: (a[l1, m1].conjugate() * b[l2, m2]).real)
-    np.testing.assert_allclose(stacks.products(a, b), slow, rtol=0, atol=1e-11)
+def test_products_are_the_sums_over_pairs(binning):
+    a, b = np.random.default_rng(0).normal(size=(2, *binning.grid.shape, 2)) @ [1, 1j]
+    slow = pair_by_pair(binning, lambda l1, m1, l2, m2: (a[l1, m1].conjugate() * b[l2, m2]).real)
+    np.testing.assert_allclose(binning.products(a, b), slow, rtol=0, atol=1e-11)
 
 
-def test_harmonic_rows_are_the_nearest(stacks):
-    f, (lower, upper) = stacks.grid.frequencies, harmonic_rows(stacks.grid, (3, 2))
+def test_harmonic_rows_are_the_nearest(binning):
+    f, (lower, upper) = binning.grid.frequencies, harmonic_rows(binning.grid, (3, 2))
     assert len(lower) > 10
-    assert abs(f[upper] - 1.5 * f[lower]).max() <= 0.5 * stacks.grid.df
+    assert abs(f[upper] - 1.5 * f[lower]).max() <= 0.5 * binning.grid.df
 
 
 @pytest.mark.parametrize("form", ["matrix", "band", "function"])
-def test_each_form_of_a_theory_predicts_the_sums_over_pairs(stacks, form):
-    grid = stacks.grid
+def test_each_form_of_a_theory_predicts_the_sums_over_pairs(binning, form):
+    grid = binning.grid
 
     def function(f1, tau1, f2, tau2):
         return np.cos(3e4 * f1 + tau2 / 7e5) * (f2 / grid.f_min + tau1 / 1e6) * 1e-90
@@ -60,9 +60,10 @@ def test_each_form_of_a_theory_predicts_the_sums_over_pairs(stacks, form):
     band = np.array([blocks[l, :, l : l + 30].swapaxes(0, 1) for l in range(grid.n_f)])
     theory = UserTheory(None, {"matrix": matrix, "band": band, "function": function}[form])
     slow = pair_by_pair(
-        stacks, lambda l1, m1, l2, m2: blocks[l1, m1, l2, m2] / stacks.scale[l1] / stacks.scale[l2]
+        binning,
+        lambda l1, m1, l2, m2: blocks[l1, m1, l2, m2] / binning.scale[l1] / binning.scale[l2],
     )
-    fast = predict_covariance(stacks, theory.covariance_on(grid), Nodes())
+    fast = predict_covariance(binning, theory.covariance_on(grid), Nodes())
     np.testing.assert_allclose(fast, slow, rtol=0, atol=1e-12 * abs(slow).max())
 
 
@@ -76,21 +77,21 @@ def test_each_form_of_a_theory_predicts_the_sums_over_pairs(stacks, form):
 )
 def test_a_sample_of_rows_and_lags_gives_the_whole_sum(settings):
     scenario = Scenario.load(SMALL, settings)
-    stacks, covariance = Stacks.of(scenario), moments(scenario).covariance
-    sampled = predict_covariance(stacks, covariance, Nodes.for_scenarios(scenario))
-    whole = predict_covariance(stacks, covariance, Nodes())
-    tracks = abs(whole.reshape(stacks.shape)[..., -1]).max()
+    binning, covariance = Binning.of(scenario), moments(scenario).covariance
+    sampled = predict_covariance(binning, covariance, Nodes.for_scenarios(scenario))
+    whole = predict_covariance(binning, covariance, Nodes())
+    tracks = abs(whole.reshape(binning.shape)[..., -1]).max()
     np.testing.assert_allclose(sampled, whole, rtol=1e-3, atol=1e-3 * tracks)
 
 
 @pytest.mark.parametrize("slopes", [[0.0], [2.0], [-2.0], [2.0, -1.5]])
-def test_tracks_are_followed_whichever_way_they_chirp(stacks, slopes):
+def test_tracks_are_followed_whichever_way_they_chirp(binning, slopes):
     """Tracks that move `slopes` rows in a step of time, and are half a row wide."""
-    lags = np.arange(stacks.lags[-1])[:, None]
-    by_lag = sum(np.exp(-2 * (lags - slope * stacks.time_lags) ** 2) for slope in slopes)
-    height = np.add.reduceat(by_lag, stacks.lags[:-1]) / np.diff(stacks.lags)[:, None]
-    template = height * stacks.pairs
-    kept = along_tracks(stacks, template)
-    at_different_times = template * (stacks.time_lags != 0)
+    lags = np.arange(binning.lags[-1])[:, None]
+    by_lag = sum(np.exp(-2 * (lags - slope * binning.time_lags) ** 2) for slope in slopes)
+    height = np.add.reduceat(by_lag, binning.lags[:-1]) / np.diff(binning.lags)[:, None]
+    template = height * binning.pairs
+    kept = along_tracks(binning, template)
+    at_different_times = template * (binning.time_lags != 0)
     assert (kept * template).sum() > 0.85 * at_different_times.sum()
-    assert kept[:, :, stacks.time_lags < 0].any() == (min(slopes) < 0)
+    assert kept[:, :, binning.time_lags < 0].any() == (min(slopes) < 0)

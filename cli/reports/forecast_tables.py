@@ -1,4 +1,4 @@
-"""The tables of results, shared by the terminal and the HTML reports."""
+"""The tables that go with forecasts, shared by the terminal and the HTML reports."""
 
 from collections.abc import Mapping
 
