@@ -18,6 +18,8 @@ are interpolated from samples up to 0.05 apart, which could all miss a narrower 
 
 def require_in_scope(scenario: Scenario, populations: dict[str, Population]) -> None:
     """Refuse any of `populations` that the theory cannot describe in this scenario."""
+    if scenario.detector.tdi:
+        raise InputError("The theory does not model a TDI response yet. Remove detector.response.")
     grid = scenario.grid
     gapped = len(scenario.gap_intervals) > 0
     if scenario.orbit.doppler:

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
         write_validation,
     )
     from .inference import detect, fisher, sample, train
-    from .model import Grid, Noise, Population, Prior, Scenario, Spectrum, Strain
+    from .model import TDI, Detector, Grid, Noise, Population, Prior, Scenario, Spectrum, Strain
     from .sim import morlet_spectrum, simulate
     from .validation import calibrate, run, validate
 else:
@@ -43,6 +43,8 @@ else:
 __version__ = version("chirpfield")
 
 __all__ = [
+    "TDI",
+    "Detector",
     "Grid",
     "InputError",
     "Noise",

@@ -13,7 +13,7 @@ import numpy as np
 from ..common.errors import InputError, suggestion
 from ..common.tables import Displayed
 from ..common.types import Array, Progress
-from ..model import Scenario, Spectrum, Strain
+from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
 from ..model.priors import Inference
 from ..sim.ensemble.dask_backend import Scheduler
@@ -104,7 +104,7 @@ class Detection(Displayed):
 @public
 def detect(
     scenario: Scenario,
-    spectrum: Spectrum | Strain,
+    spectrum: Spectrum | Strain | TDI,
     *,
     population: str | None = None,
     nulls: int = NULLS,
@@ -117,7 +117,7 @@ def detect(
 
     Args:
         scenario: A scenario, a preset's name or a file.
-        spectrum: The data, on the scenario's grid. Strain is transformed first.
+        spectrum: The data, on the scenario's grid. Strain or TDI is transformed first.
         population: Its name. By default the one with the heaviest sources: in the presets, the
             EMRIs.
         nulls: How many realisations to simulate. The p-value is never below 1 / (nulls + 1).

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.types import Progress
-from ..model import Scenario, Spectrum, Strain
+from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
 from ..model.seeds import stream
 from ..sim.ensemble.dask_backend import Scheduler
@@ -31,7 +31,7 @@ _EXACT_WALKERS = 4  # for each parameter: few, because every step of each is an 
 @public
 def sample(
     scenario: Scenario,
-    spectrum: Spectrum | Strain,
+    spectrum: Spectrum | Strain | TDI,
     *,
     likelihood: str | TrainedLikelihood = "auto",
     exact: bool = False,
@@ -47,7 +47,7 @@ def sample(
 
     Args:
         scenario: A scenario, a preset's name or a file.
-        spectrum: The data, on the scenario's grid. Strain is transformed first.
+        spectrum: The data, on the scenario's grid. Strain or TDI is transformed first.
         likelihood: "gaussian" is the paper's, Eq. (21). "sandwich" is that one with its width
             corrected, and "learned" is fitted to simulations. "auto" takes the sandwich where the
             tails are light, and the learned one where they are heavy. What `train` returned needs

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.types import Array
-from ..model import Scenario, Spectrum, Strain
+from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.seeds import stream
 from ..sim import morlet_spectrum, simulate
 from ..sim.ensemble.runner import Runner
@@ -44,8 +44,10 @@ def observe(scenario: Scenario, seed: np.random.SeedSequence) -> Spectrum:
     return morlet_spectrum(simulate(scenario, seed, threads=1), scenario.grid)
 
 
-def as_spectrum(scenario: Scenario, data: Spectrum | Strain) -> Spectrum:
-    """The data as a spectrum: strain is transformed on the scenario's grid."""
+def as_spectrum(scenario: Scenario, data: Spectrum | Strain | TDI) -> Spectrum:
+    """The data as a spectrum: a series is transformed on the scenario's grid, in its channel."""
+    if isinstance(data, TDI):
+        return morlet_spectrum(data, scenario.grid, channel=scenario.detector.channel)
     return morlet_spectrum(data, scenario.grid) if isinstance(data, Strain) else data
 
 

@@ -11,7 +11,7 @@ from ..common.errors import InputError
 from ..common.notices import log
 from ..common.tables import Displayed, Table
 from ..common.types import Progress
-from ..model import Scenario, Spectrum, Strain
+from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
 from ..model.gaps import Gaps, gate
 from ..model.parameters import show
@@ -78,14 +78,16 @@ class TrainedLikelihood(Displayed):
         return self.scenario.free
 
     @public
-    def given(self, spectrum: Spectrum | Strain, progress: Progress | None = None) -> LogLikelihood:
+    def given(
+        self, spectrum: Spectrum | Strain | TDI, progress: Progress | None = None
+    ) -> LogLikelihood:
         """ln L as a function of the free parameters, for these data.
 
         For the sandwich likelihood this takes about a hundred exact evaluations, after which ln L
         is emulated. No fit is tested here: `sample` does that.
 
         Args:
-            spectrum: The data, on the scenario's grid. Strain is transformed first.
+            spectrum: The data, on the scenario's grid. Strain or TDI is transformed first.
             progress: True for a bar, or a function of (stage, done, total).
         """
         spectrum = as_spectrum(self.scenario, spectrum)

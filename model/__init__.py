@@ -3,7 +3,8 @@
 from ..common.errors import InputError
 from ..common.types import Progress
 from .config.toml_file import PRESETS, preset_text
-from .data import Spectrum, Strain
+from .data import TDI, Spectrum, Strain
+from .detector import Detector
 from .grid import Grid
 from .noise import Noise
 from .population import Population
@@ -13,7 +14,9 @@ from .theory_options import TERMS
 
 __all__ = [
     "PRESETS",
+    "TDI",
     "TERMS",
+    "Detector",
     "Grid",
     "InputError",
     "Noise",

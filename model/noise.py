@@ -15,6 +15,7 @@ from .config.quantities import FREQUENCY
 from .config.section import Number, Section, origin
 from .config.si_values import si_array, si_float, si_rows
 from .constants import C
+from .detector import LISA_ARM, SHARE_OF_SCALAR, Detector, TdiNoise
 
 SCALES = ("scale", "oms_scale", "acc_scale")
 """The settings that may be free."""
@@ -31,15 +32,18 @@ def _sensitivity(f: Array, arm: float, metrology: Any, acceleration: Any) -> Arr
     return 10 / (3 * arm**2) * displacement * (1 + 0.6 * (omega * arm / C) ** 2)
 
 
-def _lisa_like(f: Array, arm: float, metrology_asd: float) -> Instrument:
+def _lisa_like(
+    f: Array, arm: float, metrology_asd: float, acceleration_asd: float = 3e-15
+) -> Instrument:
     """With LISA's metrology and acceleration noises: Robson, Cornish & Liu, Eqs. 10 and 11."""
     metrology = metrology_asd**2 * (1 + (2e-3 / f) ** 4)
-    acceleration = 3e-15**2 * (1 + (0.4e-3 / f) ** 2) * (1 + (f / 8e-3) ** 4)
+    acceleration = acceleration_asd**2 * (1 + (0.4e-3 / f) ** 2) * (1 + (f / 8e-3) ** 4)
     return arm, metrology, acceleration
 
 
 INSTRUMENTS: dict[str, Callable[[Array], Instrument]] = {
     "lisa": lambda f: _lisa_like(f, 2.5e9, 1.5e-11),
+    "sangria": lambda f: _lisa_like(f, 2.5e9, 7.9e-12, 2.4e-15),  # the LISA Data Challenge 2a
     "taiji": lambda f: _lisa_like(f, 3e9, 8e-12),
     "tianqin": lambda f: (math.sqrt(3) * 1e8, 1e-24, 1e-30 * (1 + 1e-4 / f)),
 }
@@ -54,9 +58,9 @@ class Noise(Section, Record):
     """Stationary Gaussian noise: Ji & Dai, Eq. (13).
 
     Attributes:
-        curve: "lisa", "taiji", "tianqin", "none", or the name of a table. Loading a scenario
-            copies the file of that name into `table`, so that the scenario is whole wherever it
-            goes.
+        curve: "lisa", "sangria", "taiji", "tianqin", "none", or the name of a table. Loading a
+            scenario copies the file of that name into `table`, so that the scenario is whole
+            wherever it goes.
         kind: What that file held: "psd" (one-sided), "asd" or "characteristic_strain".
         convention: "physical" takes the paper's N(f) as S_n / 2, and "published" as S_n.
         table: Rows of frequency (Hz) and one-sided PSD (1 / Hz), whatever `kind` is. They may be
@@ -170,6 +174,43 @@ class Noise(Section, Record):
         It is S_n / 2, but the paper puts S_n itself in its place: see `convention`.
         """
         return self.psd(frequency) * (0.5 if self.convention == "physical" else 1.0)
+
+    def tdi(self, frequency: Any, detector: Detector) -> TdiNoise:
+        """The one-sided XX, XY, AA and TT (1 / Hz) at `frequency` (Hz, or a quantity)."""
+        self.require_tdi(detector)
+        f = si_array(frequency, "Hz", "frequency")
+        _, oms, acc = (0, 0, 0) if self.silent else INSTRUMENTS[self.curve](f)
+        return detector.tdi_noise(
+            f, self.scale * self.oms_scale * oms, self.scale * self.acc_scale * acc
+        )
+
+    def as_seen_by(self, detector: Detector) -> Self:
+        """The noise that scalar strain would need to stand as high as it does in A or in E."""
+        if not detector.tdi or self.silent:
+            return self
+        shorter = INSTRUMENTS[self.curve](np.ones(1))[0] / (C * detector.light_time)
+        return self._with({"scale": self.scale * shorter**2 / SHARE_OF_SCALAR})
+
+    def require_tdi(self, detector: Detector) -> None:
+        """Refuse a noise from which the spectra of the detector's TDI channels do not follow."""
+        if not detector.tdi:
+            raise InputError("The scalar response has no TDI noise. Set detector.response.")
+        if self.table is not None or self.curve == "tianqin":
+            cause = "has no metrology and acceleration parts" if self.table else "circles the Earth"
+            raise InputError(
+                f"noise.curve {self.curve!r} {cause}, so it cannot go with a TDI response. Choose "
+                "lisa, sangria or taiji, and set noise.oms_scale and noise.acc_scale."
+            )
+        if self.convention != "physical":
+            raise InputError(
+                'noise.convention "published" belongs to the scalar response. Remove one of them.'
+            )
+        arm = LISA_ARM if self.silent else INSTRUMENTS[self.curve](np.ones(1))[0]
+        if arm != LISA_ARM and detector.arm_length is None:
+            raise InputError(
+                f"noise.curve {self.curve!r} does not have LISA's arms. Set detector.arm_length = "
+                f'"{arm:g} m".'
+            )
 
     def require_band(self, low: float, high: float) -> None:
         """Refuse a table that would have to be extrapolated between `low` and `high` (Hz)."""

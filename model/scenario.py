@@ -21,6 +21,7 @@ from .config.quantities import FREQUENCY, TIME
 from .config.section import CLASS_KEY, Origin, Section, origin, require_plausible
 from .config.si_values import si_value
 from .data import Spectrum
+from .detector import Detector
 from .distributions import confusion
 from .distributions.confusion import ReferenceNoise
 from .gaps import Gaps
@@ -46,7 +47,7 @@ _IN_TABLES = (
     "z_max",
 )
 
-_SECTIONS = (Grid, Noise, Population, Orbit, Gaps, Theory, Inference, PriorSetting)
+_SECTIONS = (Grid, Noise, Detector, Population, Orbit, Gaps, Theory, Inference, PriorSetting)
 
 # A nu_min of 0.05 Hz or more, and ten times f_max or more, was meant in mHz.
 _HIGH_NU_MIN, _FAR_ABOVE_BAND = 0.05, 10.0
@@ -59,7 +60,8 @@ class Scenario(Section, Displayed):
         grid: The pixels of the spectrum.
         noise: The instrument's noise; LISA's unless set.
         populations: The populations, by name.
-        orbit: Whether the detector moves.
+        detector: The response; the paper's scalar strain unless set.
+        orbit: Whether a detector of scalar strain moves.
         gaps: Where data are missing.
         theory: Which analytic model to use, and how to solve with it.
         inference: The free parameters and their priors.
@@ -69,6 +71,7 @@ class Scenario(Section, Displayed):
     # No Noise equals this default, so the fingerprint and `to_toml` always hold the section.
     noise: Noise = Field(default={}, validate_default=True)
     populations: dict[str, Population] = Field(default_factory=dict)
+    detector: Detector = Detector()
     orbit: Orbit = Orbit()
     gaps: Gaps = Gaps()
     theory: Theory = Theory()
@@ -236,6 +239,24 @@ class Scenario(Section, Displayed):
         return self.gaps.within(*self.grid.record)
 
     @property
+    def moving(self) -> bool:
+        """Whether the detector circles the Sun, so that a source's direction matters."""
+        return self.orbit.doppler or self.detector.tdi
+
+    def channel_noise(self, frequency: Any) -> Array:
+        """The two-sided N(f) of Eq. (13), in 1 / Hz, in each one of `detector.channels`.
+
+        The noises of A and E are alike and independent, so their sum has twice this mean.
+
+        Args:
+            frequency: Where to evaluate it (Hz, or a quantity).
+        """
+        if not self.detector.tdi:
+            return self.noise.two_sided(frequency)
+        spectra = self.noise.tdi(frequency, self.detector)
+        return (spectra.xx if self.detector.channel in ("X", "Y", "Z") else spectra.aa) / 2
+
+    @property
     def fingerprint(self) -> str:
         """A hash of everything that the simulator reads."""
         text = self.model_dump_json(exclude={"theory", "inference"}, exclude_defaults=True)
@@ -249,6 +270,9 @@ class Scenario(Section, Displayed):
 
         A steady sinusoid has the signal-to-noise ratio A sqrt(T_obs / S(nu)). S is the noise
         that `snr_against` names, and T_obs = t_max - t_min, or one window if that is longer.
+
+        With a TDI response, A is the face-on amplitude. The squared ratio is summed over the
+        channels A and E, whichever is analysed, and averaged over direction and orientation.
 
         Args:
             population: The population whose `snr_max` sets the cut.
@@ -264,30 +288,29 @@ class Scenario(Section, Displayed):
 
     @property
     def _observed(self) -> float:
-        return max(self.grid.t_max - self.grid.t_min, self.grid.window)
+        """T_obs, counted once for each independent channel."""
+        duration = max(self.grid.t_max - self.grid.t_min, self.grid.window)
+        return duration * (2 if self.detector.tdi else 1)
 
     def _reference_noise(self, population: Population) -> ReferenceNoise:
         if population.snr_reference is not None:
             return population.snr_reference
+        noise = self.noise.as_seen_by(self.detector)
         if population.snr_against == "instrument":
-            return ReferenceNoise(instrument=self.noise)
-        return _with_foreground(self.noise, self._observed, tuple(self.populations.values()))
+            return ReferenceNoise(instrument=noise)
+        return _with_foreground(noise, self._observed, tuple(self.populations.values()))
 
     def matching(self, spectrum: Spectrum) -> Self:
-        """This scenario with the gaps of `spectrum`, if its theory can describe that spectrum.
+        """This scenario with the gaps and orbit of `spectrum`, if its theory can describe it.
 
-        A spectrum that does not state its gaps takes the scenario's.
+        What a spectrum does not state of these, it takes from the scenario.
         """
         if not isinstance(spectrum, Spectrum):
             raise InputError(
                 f"spectrum cannot be of type {type(spectrum).__name__}. Make one with "
                 "morlet_spectrum(strain, scenario.grid) or Spectrum(power, scenario.grid)."
             )
-        if spectrum.tdi_channel is not None:
-            raise InputError(
-                f"The data are the TDI channel {spectrum.tdi_channel}, not strain, and the theory "
-                "does not model the detector's response. Give strain."
-            )
+        detector = self.detector.matching(spectrum.detector, spectrum.tdi_channel)
         if not _same_pixels(self.grid, spectrum.grid):
             raise InputError(
                 f"The data are on another grid ({_describe(spectrum.grid)}) than the scenario "
@@ -297,7 +320,8 @@ class Scenario(Section, Displayed):
         gaps = Gaps(intervals=spectrum.gaps.tolist()) if spectrum.gaps_stated else self.gaps
         grid = self.grid._with({"taper_width": spectrum.grid.taper_width})
         settings = {key: getattr(self, key) for key in type(self).model_fields}
-        return self._read(settings | {"gaps": gaps, "grid": grid}, Origin(stored=True))
+        settings |= {"gaps": gaps, "grid": grid, "detector": detector}
+        return self._read(settings, Origin(stored=True))
 
     def headline(self) -> str:
         """The size of the grid, and the noise."""
@@ -330,6 +354,7 @@ class Scenario(Section, Displayed):
         sections: dict[str, Mapping[str, Any]] = {
             "noise": self.noise.entries(),
             **{f"populations.{name}": p.entries() for name, p in self.populations.items()},
+            "detector": self.detector.model_dump(exclude_defaults=True),
             "orbit": self.orbit.model_dump(exclude_defaults=True),
             "theory": self.theory.model_dump(exclude_defaults=True),
         }
@@ -354,12 +379,28 @@ class Scenario(Section, Displayed):
         return tables
 
     @model_validator(mode="after")
+    def _check_response(self) -> Self:
+        if not self.detector.tdi:
+            return self
+        self.noise.require_tdi(self.detector)
+        included = ["orbit.doppler"] if self.orbit.doppler else []
+        for name, population in self.populations.items():
+            if population.inclination != "fixed":
+                included.append(f"populations.{name}.inclination")
+        if included:
+            raise InputError(
+                f"{included[0]} belongs to the scalar response: a TDI response always has the "
+                "Doppler shift, and sources of every orientation. Remove it."
+            )
+        return self
+
+    @model_validator(mode="after")
     def _check_options(self) -> Self:
         self.noise.require_band(self.grid.f_min, self.grid.f_max)
         if len(self.gap_intervals) and self.orbit.doppler:
             raise InputError("gaps with orbit.doppler are not supported. Turn one of the two off.")
         for name, population in self.populations.items():
-            if population.sky == "disc" and not self.orbit.doppler:
+            if population.sky == "disc" and not self.moving:
                 raise InputError(
                     f"populations.{name}.sky has no effect on a detector at rest. "
                     "Set orbit.doppler = true, or remove it."

@@ -2,6 +2,7 @@
 
 import math
 
+from ..common.errors import InputError
 from ..model import Scenario
 from ..model.arguments import public
 from ..model.constants import YEAR
@@ -18,6 +19,8 @@ HEADROOM = 1.2
 
 def injected_band(scenario: Scenario) -> tuple[float, float]:
     """The frequencies from which power can reach the grid. No source outside is injected."""
+    if scenario.detector.tdi:
+        raise InputError("The simulator does not make TDI yet. Remove detector.response.")
     grid = scenario.grid
     margin = GUARD * grid.resolution
     if len(scenario.gap_intervals):

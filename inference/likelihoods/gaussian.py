@@ -10,7 +10,7 @@ from ...analytic import SharedBases, moments
 from ...common.errors import InputError
 from ...common.tables import Displayed
 from ...common.types import Array
-from ...model import Scenario, Spectrum, Strain
+from ...model import TDI, Scenario, Spectrum, Strain
 from ...model.arguments import public
 from ..simulations import as_spectrum
 
@@ -37,13 +37,13 @@ class Likelihood(Displayed):
     def __init__(
         self,
         scenario: Scenario,
-        spectrum: Spectrum | Strain | Sequence[Spectrum | Strain],
+        spectrum: Spectrum | Strain | TDI | Sequence[Spectrum | Strain | TDI],
         *,
         bases: SharedBases | None = None,
     ) -> None:
-        self._single, self._bases = isinstance(spectrum, Spectrum | Strain), bases
+        self._single, self._bases = isinstance(spectrum, Spectrum | Strain | TDI), bases
         given = list(spectrum) if isinstance(spectrum, Iterable) else [spectrum]
-        if not given or not all(isinstance(one, Spectrum | Strain) for one in given):
+        if not given or not all(isinstance(one, Spectrum | Strain | TDI) for one in given):
             raise InputError(
                 "The likelihood needs a Spectrum, or a sequence of them. Make one with "
                 "morlet_spectrum(strain, scenario.grid) or Spectrum(power, scenario.grid)."

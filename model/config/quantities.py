@@ -73,6 +73,8 @@ MASS = Dimension("mass", "kg", "250 Msun", {"Msun": SOLAR_MASS})
 DISTANCE = Dimension(
     "distance", "m", "100 Mpc", {"pc": PARSEC, "kpc": 1e3 * PARSEC, "Mpc": 1e6 * PARSEC}
 )
+LENGTH = Dimension("length", "m", "2.5e9 m", {"m": 1.0, "km": 1e3})
+ANGLE = Dimension("phase angle", "rad", "20 deg", {"deg": math.pi / 180, "rad": 1.0})
 
 
 def parse_number(value: Any) -> float:

@@ -16,7 +16,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from ...common.errors import InputError, suggestion
-from .quantities import DISTANCE, FREQUENCY, MASS, TIME, Dimension, parse_number
+from .quantities import ANGLE, DISTANCE, FREQUENCY, LENGTH, MASS, TIME, Dimension, parse_number
 from .si_values import si_float
 
 CLASS_KEY = "python_class"
@@ -87,6 +87,8 @@ Time = Annotated[float, _reader(TIME), PlainSerializer(TIME.format)]
 Frequency = Annotated[float, _reader(FREQUENCY), PlainSerializer(FREQUENCY.format)]
 Mass = Annotated[float, _reader(MASS), PlainSerializer(MASS.format)]
 Distance = Annotated[float, _reader(DISTANCE), PlainSerializer(DISTANCE.format)]
+Length = Annotated[float, _reader(LENGTH), PlainSerializer(LENGTH.format)]
+Angle = Annotated[float, _reader(ANGLE), PlainSerializer(ANGLE.format)]
 
 
 class Section(BaseModel):

@@ -20,7 +20,7 @@ MAX_BYTES = 20_000_000
 
 Tables = dict[str, Any]
 
-_SECTIONS = ("grid", "noise", "populations", "orbit", "gaps", "theory", "inference")
+_SECTIONS = ("grid", "noise", "populations", "detector", "orbit", "gaps", "theory", "inference")
 
 _MODEL_1 = {
     "title": "Model I of Ji & Dai (2025)",
@@ -46,14 +46,18 @@ PRESETS = {
     "model-1": _MODEL_1,
     "model-2": _MODEL_1 | {"title": "Model II of Ji & Dai (2025)", "emri_count": "1e7"},
     "model-3": _MODEL_1 | {"title": "Model III of Ji & Dai (2025)", "emri_mass_std": "80 Msun"},
+    "tdi-demo": {},
+    "sangria": {},
 }
+"""What each preset fills the template with. One that fills nothing has a file of its own."""
 
 
 def preset_text(name: str) -> str:
     """The preset `name` as a commented scenario file."""
     if name not in PRESETS:
         raise InputError(f"There is no preset {name!r}. {suggestion(name, PRESETS)}")
-    template = files(__package__).joinpath("presets", "template.toml").read_text(encoding="utf-8")
+    file = "template.toml" if PRESETS[name] else f"{name}.toml"
+    template = files(__package__).joinpath("presets", file).read_text(encoding="utf-8")
     return Template(template).substitute(PRESETS[name])
 
 

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ...common.errors import InputError
 from ...common.memory import require_memory
 from ...common.types import Array
-from ...model import Grid, Spectrum, Strain
+from ...model import TDI, Detector, Grid, Spectrum, Strain
 from ...model.arguments import public
 from ...model.grid import MARGIN
 from ..kernels.decorators import loop
@@ -50,23 +50,36 @@ def morlet_transform(strain: Strain, grid: Grid) -> Complex:
 
 
 @public
-def morlet_spectrum(strain: Strain, grid: Grid) -> Spectrum:
-    """The squared modulus of `morlet_transform`, with the gaps that were found in the strain.
+def morlet_spectrum(strain: Strain | TDI, grid: Grid, *, channel: str | None = None) -> Spectrum:
+    """The squared modulus of `morlet_transform`, with the gaps that were found in the data.
 
     Args:
         strain: The series. It must reach six window widths past the first and the last pixel.
         grid: The frequencies f_l, the times tau_m and the window's width T.
+        channel: Of TDI data, "A+E" for the summed power of A and E, or one of X, Y, Z, A and E.
+            By default it is that of the scenario that they were simulated from, or else "A+E".
     """
-    samples = taper_gaps(strain, grid)
-    pixels = _transform(samples, strain.dt, grid)
-    with np.errstate(over="ignore"):
-        power = pixels.real**2 + pixels.imag**2
-    if not np.isfinite(power).all():
-        raise InputError(
-            f"The strain reaches {np.abs(samples.values).max():.1e}, too large to square. Check "
-            "its units, or the sources' masses and distances."
-        )
-    return Spectrum(power, grid, samples.gaps, strain.tdi_channel)
+    if isinstance(strain, TDI):
+        channel = strain.detector.get("channel", "A+E") if channel is None else channel
+        analysed = Detector(response="tdi-2", channel=channel)
+        channel, parts = analysed.channel, (strain[name] for name in analysed.channels)
+    elif channel in (None, strain.tdi_channel):
+        channel, parts = strain.tdi_channel, (each for each in [strain])
+    else:
+        raise InputError("channel has no effect on a single series. Give TDI data, or drop it.")
+    power = np.zeros(())
+    for part in parts:
+        samples = taper_gaps(part, grid)
+        pixels = _transform(samples, strain.dt, grid)
+        with np.errstate(over="ignore"):
+            power = power + (pixels.real**2 + pixels.imag**2)
+        if not np.isfinite(power).all():
+            raise InputError(
+                f"The strain reaches {np.abs(samples.values).max():.1e}, too large to square. "
+                "Check its units, or the sources' masses and distances."
+            )
+    detector = strain.detector if channel else {"response": "scalar"}
+    return Spectrum(power, grid, samples.gaps, channel, detector)
 
 
 def _transform(samples: TaperedStrain, dt: float, grid: Grid) -> Complex:

@@ -32,7 +32,8 @@ def test_presets_survive_files_text_and_pickles(name, tmp_path):
     scenario = Scenario.load(name)
     (tmp_path / "s.toml").write_text(preset_text(name))
     assert Scenario.load(tmp_path / "s.toml") == scenario
-    moved = scenario.at(scenario.fiducial * 1.0137).as_published()
+    moved = scenario.at(scenario.fiducial * 1.0137)
+    moved = moved if moved.detector.tdi else moved.as_published()
     assert Scenario.from_toml(moved.to_toml()) == pickle.loads(pickle.dumps(moved)) == moved
     assert hash(moved) != hash(scenario)
 
