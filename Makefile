@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: $(PINS) --editable
 FOLDERS := common model storage sim analytic inference validation formats plot cli
 
-.PHONY: run test lint interop lowest bench
+.PHONY: run test lint docs interop lowest bench
 
 # The whole job on the demo scenario, into a new folder each time.
 # Another scenario: make run ARGS="my.toml --seed 1"
@@ -22,6 +22,12 @@ lint: $(VENV)/has-extra-dev
 	rm -rf build/types && mkdir -p build/types/chirpfield
 	ln -s $(addprefix ../../../,$(wildcard api/*.py) $(FOLDERS)) build/types/chirpfield
 	$(BIN)/mypy -p chirpfield
+
+# The site, in build/docs. Any warning is an error, and so is a public name that it lacks.
+docs: $(VENV)/has-extra-docs
+	rm -rf build/docs docs/api
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
 
 bench: $(VENV)/has-extra-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
