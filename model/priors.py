@@ -69,7 +69,7 @@ class Prior(Record):
         return {"low": show(self.low), "high": show(self.high), "law": self.law}
 
     def log_density(self, value: Any) -> Any:
-        """ln p(value), per SI unit of the parameter itself; -inf outside the range."""
+        """ln p at `value`, which is in SI units, per SI unit; -inf outside the range."""
         value = self._in_si(value)
         inside = value.clip(self.low, self.high)
         per_unit = inside if self.law == "log-uniform" else np.ones_like(inside)

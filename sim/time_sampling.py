@@ -32,7 +32,7 @@ def injected_band(scenario: Scenario) -> tuple[float, float]:
 
 @public
 def sampling(scenario: Scenario) -> tuple[float, float, int]:
-    """The (t0, dt, size) of the strain that `simulate` makes. dt has two significant digits."""
+    """The start (s), step (s, to two digits) and size of what `simulate` makes of `scenario`."""
     longest = 0.5 / (HEADROOM * injected_band(scenario)[1])
     exponent = math.floor(math.log10(longest)) - 1
     dt = float(f"{math.floor(longest / 10.0**exponent)}e{exponent}")

@@ -1,4 +1,4 @@
-"""The four-point term with the side lobes of gaps in full, lag by lag."""
+"""The four-point term with the side lobes of gaps in full, lag by lag. It is ours."""
 
 import math
 from collections.abc import Callable

@@ -43,7 +43,7 @@ def write_forecast(
 
 
 def read_forecast(path: PathLike) -> Forecast:
-    """The inverse of `write_forecast`."""
+    """The forecast that `write_forecast` stored in the HDF5 file at `path`."""
     with open_hdf5(path, "forecast") as file:
         return _load(file, Forecast)
 
@@ -67,7 +67,7 @@ def write_posterior(
 
 
 def read_posterior(path: PathLike) -> Posterior:
-    """The inverse of `write_posterior`."""
+    """The posterior that `write_posterior` stored in the HDF5 file at `path`."""
     with open_hdf5(path, "posterior") as file:
         posterior = _load(file, Posterior)
         if np.shape(posterior.chain)[2:] != (len(posterior.names),):
@@ -97,7 +97,7 @@ def write_validation(
 
 
 def read_validation(path: PathLike) -> Validation:
-    """The inverse of `write_validation`."""
+    """The validation that `write_validation` stored in the HDF5 file at `path`."""
     with open_hdf5(path, "validation") as file:
         validation: Validation = _load(file, Validation)
         if not validation.checks:  # which would read as a pass
@@ -120,7 +120,7 @@ def write_trained(path: PathLike, trained: TrainedLikelihood, *, force: bool = F
 
 
 def read_trained(path: PathLike) -> TrainedLikelihood:
-    """The inverse of `write_trained`."""
+    """The likelihood that `write_trained` stored in the HDF5 file at `path`."""
     with open_hdf5(path, "trained") as file:
         header, training = read_header(file), _load(file, Training)
         scenario = header and header.scenario

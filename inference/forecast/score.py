@@ -1,4 +1,4 @@
-"""The gradient of the Gaussian ln L: the spectrum compressed to one number a parameter."""
+"""The gradient of ln L in Eq. (21): the spectrum compressed to one number a parameter."""
 
 import numpy as np
 

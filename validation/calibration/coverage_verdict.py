@@ -95,7 +95,7 @@ class Calibration(Displayed):
         return np.median(self.draws.std(axis=1), axis=0)
 
     def coverage(self, level: float = 0.9) -> Array:
-        """How often the central interval of this credibility held the truth."""
+        """How often the central interval of credibility `level`, such as 0.9, held the truth."""
         return coverage(self.ranks, level)
 
     def distorted(self, shift: float = 0.0, widen: float = 1.0) -> Self:

@@ -140,6 +140,7 @@ class Check(Record):
 
     @property
     def ratio_error(self) -> float:
+        """One standard deviation of `ratio`."""
         return abs(_divide(self.error, self.predicted))
 
     @property
@@ -186,6 +187,7 @@ class Check(Record):
         return f"{self.subject} {self.place}: {size} ({self.sigmas:.1f} sigma off)"
 
     def summary(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
         values = {
             "ratio": self.ratio,
             "ratio_error": self.ratio_error,

@@ -85,6 +85,7 @@ class Validation(Displayed):
 
     @property
     def verdict(self) -> str:
+        """One of "pass", "fail" and "inconclusive"."""
         if self.failures:
             return "fail"
         return "inconclusive" if self._weak else "pass"

@@ -73,6 +73,7 @@ class Effects(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Why not to take a bias or a forecast at face value."""
         return tuple(
             f"{effect.name}: the fit with the effect {how} did not settle, so its bias is rough."
             for effect in self.effects
@@ -81,6 +82,7 @@ class Effects(Displayed):
         )
 
     def summary(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
         return {
             "names": list(self.names),
             "effects": {effect.name: effect.summary() for effect in self.effects},
