@@ -9,10 +9,11 @@ from .options import adjust, load_scenario
 from .terminal import Terminal
 
 if TYPE_CHECKING:
-    from ..model import Grid, Scenario, Spectrum
+    from ..model import TDI, Scenario, Spectrum
 
 DataArgument = Annotated[
-    Path, typer.Argument(metavar="DATA", help="A spectrum file, or strain in any known layout.")
+    Path,
+    typer.Argument(metavar="DATA", help="A spectrum, or strain or TDI in any known layout."),
 ]
 Step = Annotated[
     str | None,
@@ -43,8 +44,12 @@ def scenario_for(
     settings: list[str] | None,
     paper: bool = False,
     fallback: "Scenario | None" = None,
+    channel: str | None = None,
 ) -> "Scenario":
-    """The scenario that --scenario names, or else the one recorded in the data, or `fallback`."""
+    """The scenario that --scenario names, or else the one recorded in the data, or `fallback`.
+
+    With a TDI response, it analyses the channel that --channel names.
+    """
     from ..common.errors import InputError
     from ..common.paths import user_path
     from ..storage.hdf5 import header_of
@@ -52,30 +57,46 @@ def scenario_for(
     if not user_path(data).exists():
         raise InputError(f"{data} does not exist. Check the name.")
     if source is not None:
-        return load_scenario(source, settings, paper)
-    header = header_of(data)
-    recorded = (header.scenario if header else None) or fallback
-    if recorded is None:
-        raise InputError(f"{data} records no scenario. Name a file or a preset with --scenario.")
-    return adjust(recorded, settings, paper)
+        scenario = load_scenario(source, settings, paper)
+    else:
+        header = header_of(data)
+        recorded = (header.scenario if header else None) or fallback
+        if recorded is None:
+            raise InputError(
+                f"{data} records no scenario. Name a file or a preset with --scenario."
+            )
+        scenario = adjust(recorded, settings, paper)
+    named = _table_and_channel(channel)[1] if scenario.detector.tdi else None
+    if named is None:
+        return scenario
+    if scenario.detector.channel not in ("A+E", named.upper()):
+        raise InputError(
+            f"--channel {named} contradicts detector.channel = {scenario.detector.channel}. "
+            f"Use --set detector.channel={named} instead."
+        )
+    return scenario.override({"detector.channel": named})
 
 
-def load_spectrum(data: Path, grid: "Grid", layout: DataLayout, terminal: Terminal) -> "Spectrum":
-    """A spectrum file as it is, or the spectrum of a strain file on `grid`."""
+def load_spectrum(
+    data: Path, scenario: "Scenario", layout: DataLayout, terminal: Terminal
+) -> "Spectrum":
+    """A spectrum file as it is, or the spectrum of strain or TDI on the scenario's grid."""
     from ..common.errors import InputError
     from ..formats.native.spectrum_file import read_spectrum
     from ..storage.hdf5 import header_of
 
     header = header_of(data)
     if header is None or header.kind != "spectrum":
-        return transform(data, grid, layout, terminal)
+        return transform(data, scenario, layout, terminal)
     if any(option is not None for option in layout):
         raise InputError(f"{data} is a spectrum already. Leave out --dt, --t0 and --channel.")
     return read_spectrum(data)
 
 
-def transform(data: Path, grid: "Grid", layout: DataLayout, terminal: Terminal) -> "Spectrum":
-    """The spectrum of a strain file. Says what was read, and what was missing."""
+def transform(
+    data: Path, scenario: "Scenario", layout: DataLayout, terminal: Terminal
+) -> "Spectrum":
+    """The spectrum of a file of strain or TDI. Says what was read, and what was missing."""
     import numpy as np
 
     from ..formats.external.strain_reader import read_strain
@@ -83,18 +104,62 @@ def transform(data: Path, grid: "Grid", layout: DataLayout, terminal: Terminal) 
     from ..sim import morlet_spectrum
 
     dt, t0 = _seconds(layout.dt, "--dt"), _seconds(layout.t0, "--t0")
-    strain = read_strain(data, dt=dt, t0=t0, channel=layout.channel)
+    detector = scenario.detector
+    tdi = _read_tdi(data, scenario, layout.channel, dt, t0) if detector.tdi else None
+    series = tdi or read_strain(data, dt=dt, t0=t0, channel=layout.channel)
     terminal.say(
-        f"Read {len(strain.values):,} samples, {strain.dt:.6g} s apart, "
-        f"from t = {TIME.show(strain.t0)}."
+        f"Read {series.values.shape[-1]:,} samples{' of X, Y and Z' if tdi else ''}, "
+        f"{series.dt:.6g} s apart, from t = {TIME.show(series.t0)}."
     )
-    spectrum = morlet_spectrum(strain, grid)
-    if missing := np.isnan(strain.values).mean():
+    spectrum = morlet_spectrum(series, scenario.grid, channel=detector.channel if tdi else None)
+    if missing := np.isnan(series.values).mean():
         terminal.say(
             f"{100 * missing:.3g}% of the samples are missing. The {len(spectrum.gaps):,} gaps in "
             "reach of the windows were tapered, and the power corrected for them."
         )
+    if detector.tdi:
+        _tell_detector(scenario, spectrum, terminal)
     return spectrum
+
+
+def _read_tdi(
+    data: Path, scenario: "Scenario", channel: str | None, dt: float | None, t0: float | None
+) -> "TDI | None":
+    """The file's X, Y and Z, if it has them, thinned to the band that can reach the grid."""
+    from ..common.progress import progress_bar
+    from ..formats.external.tdi_reader import find_tdi
+    from ..model.gaps import leakage
+    from ..model.grid import MARGIN
+
+    stored = find_tdi(data, _table_and_channel(channel)[0], t0)
+    if stored is None:
+        return None
+    scenario.detector.matching(stored.detector, None)  # before a long record is read
+    grid = scenario.grid
+    with progress_bar() as progress:
+        return stored.read(grid.f_max + MARGIN * grid.resolution + leakage(grid), dt, progress)
+
+
+def _table_and_channel(option: str | None) -> tuple[str, str | None]:
+    """Split a --channel such as "clean/tdi/X". Either part may be left out."""
+    from ..model.detector import CHANNELS, COMBINATIONS
+
+    table, _, last = (option or "").rpartition("/")
+    return (table, last) if last.upper() in (*CHANNELS, *COMBINATIONS) else (option or "", None)
+
+
+def _tell_detector(scenario: "Scenario", spectrum: "Spectrum", terminal: Terminal) -> None:
+    """Refuse data that contradict the scenario, and say where each setting comes from."""
+    used = scenario.detector.matching(spectrum.detector, spectrum.tdi_channel).settings()
+    terminal.say(
+        "Channel {channel} of {response}, with initial_position {initial_position:.6g} rad, "
+        "initial_rotation {initial_rotation:.6g} rad and arms of {arm_length:.6g} m.".format(**used)
+    )
+    if unstated := [key for key in used if key != "channel" and key not in spectrum.detector]:
+        terminal.warn(
+            f"The file does not state its {', '.join(unstated)}. The scenario's [detector] is "
+            "taken on trust: check it."
+        )
 
 
 def _seconds(text: str | None, option: str) -> float | None:

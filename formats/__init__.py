@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .external.chain_export import export_arviz, export_csv
     from .external.moment_files import open_theory, read_ensemble
     from .external.strain_reader import read_strain
+    from .external.tdi_reader import read_tdi
     from .native.result_files import (
         read_forecast,
         read_posterior,
@@ -42,6 +43,7 @@ __all__ = [
     "read_posterior",
     "read_spectrum",
     "read_strain",
+    "read_tdi",
     "read_trained",
     "read_validation",
     "score_challenge",

@@ -162,7 +162,7 @@ class Detector(Section):
                 f"The data have the response {response}, but the scenario has {self.response}. "
                 f'Set detector.response = "{response}".'
             )
-        if channel not in (None, self.channel):
+        if channel is not None and channel.upper() != self.channel:
             raise InputError(
                 f"The data are the TDI channel {channel}, but the scenario analyses "
                 f"{self.channel}. Set detector.channel to one that the data hold."

@@ -48,8 +48,8 @@ def detect(
     from ... import validation
     from ...inference.detection import NULLS
 
-    terminal, scenario = Terminal(as_json), scenario_for(data, source, settings)
-    spectrum = load_spectrum(data, scenario.grid, DataLayout(dt, t0, channel), terminal)
+    terminal, scenario = Terminal(as_json), scenario_for(data, source, settings, channel=channel)
+    spectrum = load_spectrum(data, scenario, DataLayout(dt, t0, channel), terminal)
     note_unread(terminal, settings, ["gaps"] if spectrum.gaps_stated else [], GAPS_FROM_DATA)
     reason = "The significance comes from simulations, and not from the covariance."
     note_unread(terminal, settings, COVARIANCE_KEYS, reason)

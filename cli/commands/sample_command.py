@@ -80,9 +80,11 @@ def sample(
             f"{trained} holds the {ready.likelihood} likelihood, not {likelihood!r}. Leave out "
             "--likelihood or --trained."
         )
-    scenario = scenario_for(data, source, settings, paper, ready.scenario if ready else None)
+    scenario = scenario_for(
+        data, source, settings, paper, ready.scenario if ready else None, channel
+    )
     check_outputs([output, csv, arviz, report], force, inputs=[data, source, checkpoint, trained])
-    spectrum = load_spectrum(data, scenario.grid, DataLayout(dt, t0, channel), terminal)
+    spectrum = load_spectrum(data, scenario, DataLayout(dt, t0, channel), terminal)
     note_unread(terminal, settings, ["gaps"] if spectrum.gaps_stated else [], GAPS_FROM_DATA)
     with progress_bar() as progress:
         from ... import inference  # slow to import, so after the checks

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 def spectrum(
     strain: Annotated[
-        Path, typer.Argument(metavar="STRAIN", help="HDF5 (ours, gwpy, GWOSC, LDC), text or .npy.")
+        Path,
+        typer.Argument(metavar="STRAIN", help="Strain or TDI, as HDF5, text or .npy."),
     ],
     output: Output,
     source: ScenarioOption = None,
@@ -27,7 +28,7 @@ def spectrum(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Turn strain into a Morlet spectrum on the scenario's grid.
+    """Turn strain or TDI into a Morlet spectrum on the scenario's grid.
 
     Missing samples (NaN) are tapered as gaps, and the power is corrected for them.
     """
@@ -35,17 +36,22 @@ def spectrum(
     from ...storage.atomic import check_outputs
 
     terminal = Terminal(as_json)
-    scenario = scenario_for(strain, source, settings)
+    scenario = scenario_for(strain, source, settings, channel=channel)
     check_outputs([output], force, inputs=[strain, source])
-    unread = [table for table in type(scenario).model_fields if table != "grid"]
-    note_unread(terminal, settings, unread, f"The transform reads only the grid. {ONLY_RECORDED}")
-    result = transform(strain, scenario.grid, DataLayout(dt, t0, channel), terminal)
+    unread = [table for table in type(scenario).model_fields if table not in ("grid", "detector")]
+    note_unread(
+        terminal,
+        settings,
+        unread,
+        f"The transform reads only grid and detector. {ONLY_RECORDED}",
+    )
+    result = transform(strain, scenario, DataLayout(dt, t0, channel), terminal)
     seed = _seed_of(strain, scenario)
     write_spectrum(output, result, scenario=scenario, seed=seed, force=force)
-    if result.tdi_channel is not None:
+    if result.tdi_channel is not None and not scenario.detector.tdi:
         terminal.warn(
-            f"{result.tdi_channel} is a TDI channel, not strain. The theory does not model the "
-            "detector's response, so `sample` and `detect` will refuse this spectrum."
+            f"{result.tdi_channel} is a TDI channel, not strain. `sample` and `detect` will "
+            "need a scenario that sets detector.response and detector.channel."
         )
     n_f, n_tau = result.grid.shape
     terminal.say(f"Wrote {output}: {n_f:,} frequencies by {n_tau:,} times.")

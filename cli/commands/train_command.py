@@ -61,7 +61,7 @@ def train(
     terminal, scenario = Terminal(as_json), load_scenario(source, settings, paper)
     check_outputs([output], force, inputs=[source, checkpoint, gaps_from])
     if gaps_from is not None:
-        spectrum = load_spectrum(gaps_from, scenario.grid, DataLayout(dt, t0, channel), terminal)
+        spectrum = load_spectrum(gaps_from, scenario, DataLayout(dt, t0, channel), terminal)
         scenario = scenario.matching(spectrum)
         note_unread(terminal, settings, ["gaps"], GAPS_FROM_DATA)
     with progress_bar() as progress:

@@ -1,6 +1,6 @@
 """Write a challenge's folder, and read its answers back.
 
-public/data.h5           the strain; data-1.h5, data-2.h5, ... if there are several sets
+public/data.h5           the strain or TDI; data-1.h5, data-2.h5, ... if there are several sets
 public/scenario.toml     the scenario with its priors, as it stood before the truths were drawn
 public/README.md         instructions for entrants
 public/commitment.json   the salted hash of the answers
@@ -42,6 +42,8 @@ from ..spreadsheet import as_text, write_csv
 FORMAT_VERSION = 1
 _TRUTH = Path("private", "truth.json")
 _COMMITMENT = Path("public", "commitment.json")
+_STRAIN_LAYOUT = "one strain series, as the HDF5 dataset `strain` with gwpy's attributes"
+_TDI_LAYOUT = "t, X, Y and Z in fractional frequency, as `obs/tdi` in Sangria's layout"
 _MAX_JSON_BYTES = 50_000_000  # room for the most data sets, with a hundred parameters each
 _GUESSABLE_SEED = 2**64  # below this, entrants could find the seed by trying them all
 
@@ -124,7 +126,7 @@ def create_challenge(
     with atomic_directory(folder, force=True) as partial:  # nothing there has our names
         _write_answers(partial, answers)
         write_text(partial / "public" / "scenario.toml", scenario.to_toml())
-        write_text(partial / "public" / "README.md", _instructions(answers, training))
+        write_text(partial / "public" / "README.md", _instructions(scenario, answers, training))
         for done, (purpose, index, path) in enumerate(jobs):
             if progress is not None:
                 progress("Simulating data sets", done, len(jobs))
@@ -205,7 +207,7 @@ def _write_training_answers(folder: Path, scenario: Scenario, seed: int, count: 
     write_csv(folder / "public" / "training" / "answers.csv", headings, rows)
 
 
-def _instructions(answers: Answers, training: int) -> str:
+def _instructions(scenario: Scenario, answers: Answers, training: int) -> str:
     """Fill in the page for entrants. Users' names go in code blocks, where they stay text."""
     priors = []
     for name, prior in zip(answers.names, answers.priors, strict=True):
@@ -218,6 +220,7 @@ def _instructions(answers: Answers, training: int) -> str:
         format_version=FORMAT_VERSION,
         datasets=len(data),
         training=training,
+        layout=_TDI_LAYOUT if scenario.detector.tdi else _STRAIN_LAYOUT,
         first=data[0],
         priors=textwrap.indent("\n".join(priors), "    "),
         header=textwrap.indent(",".join(map(_heading, answers.names)), "    "),

@@ -1,6 +1,5 @@
 """Read a strain series or a TDI channel: ours, gwpy's, GWOSC's, PyCBC's, the LDC's, or a table."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,6 @@ from ...common.memory import require_memory
 from ...common.paths import PathLike
 from ...common.table_files.any_format import open_table
 from ...common.table_files.hdf5_access import hdf5_datasets, is_hdf5, text_attribute
-from ...common.table_files.hdf5_columns import ColumnAddress, hdf5_table
 from ...common.table_files.hdf5_layouts import (
     UNIT_ATTRIBUTES,
     dataset_column,
@@ -24,21 +22,23 @@ from ...common.text.column_units import MASK_SUFFIX, Column, listed, name_key
 from ...model import Strain
 from ...model.arguments import public
 from ...model.config.si_values import Seconds
+from ...model.detector import COMBINATIONS
 from ...storage.hdf5 import open_hdf5, read_header
+from .stated_detector import ldc_detector, on_other_clock
 from .strain_table import (
     CHANNEL_FLAG,
     COLUMN_KEYS,
+    TDI_IS_NOT_STRAIN,
     TIME_KEYS,
     StoredSeries,
     is_mask_of,
     refuse_unclear_mask,
     series_from_table,
 )
-from .time_attributes import SAME_STEP, is_timing, start_and_step
+from .tdi_reader import LDC_TDI, MOJITO_TDI, RADLER_TDI, radler_table, read_tdi
+from .time_attributes import chosen_timing, is_timing, start_and_step
 
 _GWOSC_STRAIN = "strain/Strain"
-_LDC_TDI = "obs/tdi"
-_RADLER_TDI = "H5LISA/PreProcess/TDIdata"
 
 
 @public
@@ -57,53 +57,47 @@ def read_strain(
         t0: The time of the first sample [s]. It replaces the file's, which is 0 if it has none.
         channel: The TDI channel, dataset or column to read, if the file has several.
     """
+    stated = {}
     if is_hdf5(path):
-        series = _hdf5_series(path, channel)
+        with open_hdf5(path) as file:
+            if MOJITO_TDI in file and "/" not in (channel or "").strip("/"):
+                if channel is None:
+                    problem = TDI_IS_NOT_STRAIN.format(listed(list(COMBINATIONS)))
+                    raise InputError(f"{path} holds {problem}", flags=CHANNEL_FLAG)
+                return read_tdi(path, dt=dt, t0=t0)[channel]
+            series = _hdf5_series(file, path, channel)
+            stated = ldc_detector(file) if series.tdi_channel else {}
     else:
         series = series_from_table(open_table(path, COLUMN_KEYS), channel)
-    step = dt if series.dt is None else series.dt
-    if step is None:
-        raise InputError(
-            f"{path} gives no times. Give the step between samples with `dt`.", flags={"dt": "--dt"}
-        )
-    if dt is not None and not math.isclose(dt, step, rel_tol=SAME_STEP):
-        raise InputError(
-            f"{path} is sampled every {step:.9g} s, not {dt:.9g} s. Leave out `dt`.",
-            flags={"dt": "--dt"},
-        )
-    if t0 is None and math.isnan(series.t0):
-        raise InputError(
-            f"{path} does not give its start as a number. Give the first sample's time with `t0`.",
-            flags={"t0": "--t0"},
-        )
+    start, step = chosen_timing(path, series.t0, series.dt, t0, dt)
     if np.isnan(series.values).all():
         raise InputError(f"{path} has no samples but NaN. Check that it is the file you meant.")
-    return Strain(series.values, series.t0 if t0 is None else t0, step, series.tdi_channel)
+    stated = on_other_clock(stated, start - series.t0)
+    return Strain(series.values, start, step, series.tdi_channel, stated)
 
 
-def _hdf5_series(path: PathLike, channel: str | None) -> StoredSeries:
-    with open_hdf5(path) as file:
-        header = read_header(file)
-        if header is not None and "strain" not in file:
-            raise InputError(f"{path} is a {header.kind} file. Give a file of strain.")
-        datasets, tables = hdf5_datasets(file), hdf5_tables(file)
-        if _RADLER_TDI in datasets:
-            return series_from_table(_radler_table(datasets[_RADLER_TDI]), channel)
-        name = (channel or "").strip("/")
-        # With a column of times, the file is a table. So it is if pandas wrote it.
-        tabular = any(dataset_column(d).key in TIME_KEYS for d in datasets.values()) or any(
-            "pandas_type" in file[f"/{place}"].attrs for place in tables
-        )
-        if not (name or tabular or _LDC_TDI in file):
-            name = _only_series(path, datasets)
-        if name in datasets and datasets[name].dtype.names is None and not tabular:
-            return _dataset_series(datasets[name], datasets)
-        place, _, column = (name, "", "") if name and name in tables else name.rpartition("/")
-        if not place and (_LDC_TDI in tables or len(tables) == 1):
-            place = _LDC_TDI if _LDC_TDI in tables else next(iter(tables))
-        if place not in tables:
-            raise _no_single_series(path, list(datasets))
-        return _timed(series_from_table(tables[place], column or None), tables[place], {})
+def _hdf5_series(file: h5py.File, path: PathLike, channel: str | None) -> StoredSeries:
+    header = read_header(file)
+    if header is not None and header.kind not in ("strain", "tdi"):
+        raise InputError(f"{path} is a {header.kind} file. Give a file of strain.")
+    datasets, tables = hdf5_datasets(file), hdf5_tables(file)
+    if RADLER_TDI in datasets:
+        return series_from_table(radler_table(datasets[RADLER_TDI]), channel)
+    name = (channel or "").strip("/")
+    # With a column of times, the file is a table. So it is if pandas wrote it.
+    tabular = any(dataset_column(d).key in TIME_KEYS for d in datasets.values()) or any(
+        "pandas_type" in file[f"/{place}"].attrs for place in tables
+    )
+    if not (name or tabular or LDC_TDI in file):
+        name = _only_series(path, datasets)
+    if name in datasets and datasets[name].dtype.names is None and not tabular:
+        return _dataset_series(datasets[name], datasets)
+    place, _, column = (name, "", "") if name and name in tables else name.rpartition("/")
+    if not place and (LDC_TDI in tables or len(tables) == 1):
+        place = LDC_TDI if LDC_TDI in tables else next(iter(tables))
+    if place not in tables:
+        raise _no_single_series(path, list(datasets))
+    return _timed(series_from_table(tables[place], column or None), tables[place], {})
 
 
 def _only_series(path: PathLike, datasets: dict[str, h5py.Dataset]) -> str:
@@ -159,14 +153,3 @@ def _timed(series: StoredSeries, table: StoredTable, scalars: dict[str, Any]) ->
         return series
     t0, dt = start_and_step({**scalars, **table.attributes}, table.where)
     return replace(series, t0=t0, dt=dt)
-
-
-def _radler_table(dataset: h5py.Dataset) -> StoredTable:
-    """Radler's TDI is a bare (N, 4) array of t, X, Y and Z."""
-    if dataset.shape[1:] != (4,):
-        raise InputError(
-            f"{dataset.file.filename}:{dataset.name} is not four columns of numbers: t, X, Y, Z. "
-            "Copy it again."
-        )
-    columns = [(Column(n), ColumnAddress(dataset.name, position=i)) for i, n in enumerate("tXYZ")]
-    return hdf5_table(dataset, columns, len(dataset))

@@ -1,35 +1,27 @@
 """Take one evenly sampled series from a table of times and values."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...common.errors import InputError
+from ...common.memory import require_memory
 from ...common.table_files.stored_table import StoredTable
 from ...common.text.column_units import MASK_SUFFIX, Column, listed, name_key
-from ...common.text.reader import TableRows
 from ...common.types import Array
+from ...model.detector import COMBINATIONS
+from .even_rows import even_rows
 
 TIME_KEYS = ("t", "time", "times", "gps", "gpstime", "timestamp")
 _STRAIN_KEYS = ("strain", "h", "hoft")
 COLUMN_KEYS = (*TIME_KEYS, *_STRAIN_KEYS, "x", "y", "z")
 CHANNEL_FLAG = {"channel": "--channel"}
+TDI_IS_NOT_STRAIN = (
+    "TDI, which is not strain, in the channels {}. Name one with `channel`. To analyse X, Y and Z "
+    "together, use a scenario that sets detector.response, and in Python read_tdi."
+)
 _INDEX_KEYS = ("", "index", "sample", "unnamed0")
 _FREQUENCY_KEYS = ("f", "freq", "frequency")
-
-# The noise-orthogonal TDI channels, as weights on the Michelson channels X, Y and Z.
-_ORTHOGONAL = {
-    "a": np.array([-1, 0, 1]) / math.sqrt(2),
-    "e": np.array([1, -2, 1]) / math.sqrt(6),
-    "t": np.array([1, 1, 1]) / math.sqrt(3),
-}
-
-# Times may be this many steps off even spacing, as rounding in print leaves them. If the
-# offsets are real, they cost at most 0.03 rad of phase, at the Nyquist frequency.
-_MAX_JITTER = 0.01
-_MAX_MISSING_SHARE = 0.9  # beyond this, a mistyped time is likelier than gaps
 
 
 @dataclass(frozen=True)
@@ -51,21 +43,19 @@ class StoredSeries:
 
 def series_from_table(table: StoredTable, channel: str | None) -> StoredSeries:
     """Read the column named `channel`, or else the only column of values."""
-    time = _time_column(table)
+    time = time_column(table)
     others = {i: column for i, column in enumerate(table.columns) if i != time}
     named = {i: column for i, column in others.items() if column.key not in _INDEX_KEYS}
     weights, tdi_channel = _choose(table, named or others, channel)
     for index in weights:
         refuse_unclear_mask(table, table.columns[index])
-    block = table.read([*weights] if time is None else [*weights, time], gaps=True)
-    values = block.values[:, : len(weights)] @ np.array(list(weights.values()))
-    if time is None:
-        return StoredSeries(values, 0.0, None, tdi_channel)
-    times = block.values[:, -1] * table.columns[time].factor("s", table.where)
-    positions, dt = _even_steps(table, block, times)
-    even = np.full(positions[-1] + 1, np.nan)
-    even[positions] = values
-    return StoredSeries(even, float(times[0]), dt, tdi_channel)
+    require_memory(16 * (table.size or 0), f"reading {table.where}", "Use a smaller file.")
+    parts, t0, dt = [], 0.0, None
+    for rows in even_rows(table, list(weights), time):
+        parts.append(rows.values @ np.array(list(weights.values())))
+        t0, dt = rows.t0, rows.dt
+        require_memory(16 * sum(map(len, parts)), f"reading {table.where}", "Use a smaller file.")
+    return StoredSeries(np.concatenate(parts), t0, dt, tdi_channel)
 
 
 def is_mask_of(column: Column, data: Column) -> bool:
@@ -84,7 +74,8 @@ def refuse_unclear_mask(table: StoredTable, data: Column) -> None:
             )
 
 
-def _time_column(table: StoredTable) -> int | None:
+def time_column(table: StoredTable) -> int | None:
+    """The position of the column of times, if there is one."""
     keys = [column.key for column in table.columns]
     for index, key in enumerate(keys):
         if key in TIME_KEYS:
@@ -110,8 +101,9 @@ def _choose(
     key = name_key(channel or "").removeprefix("tdi")
     if channel and key in by_key:
         index = by_key[key]
-    elif michelson and key in _ORTHOGONAL:
-        return dict(zip(map(by_key.__getitem__, "xyz"), _ORTHOGONAL[key], strict=True)), key.upper()
+    elif michelson and key.upper() in COMBINATIONS:
+        weights = zip(map(by_key.__getitem__, "xyz"), COMBINATIONS[key.upper()], strict=True)
+        return dict(weights), key.upper()
     elif not channel and len(columns) == 1:
         (index,) = columns
     elif not channel and len(strains := by_key.keys() & set(_STRAIN_KEYS)) == 1:
@@ -137,38 +129,6 @@ def _no_choice(
         )
     if channel:
         return f"{table.where} has no channel {channel!r}. Choose from {listed(names)}."
-    kind = "TDI, which is not strain, in the channels" if tdi else "the columns"
-    return f"{table.where} holds {kind} {listed(names)}. Name one with `channel`."
-
-
-def _even_steps(
-    table: StoredTable, block: TableRows, times: Array
-) -> tuple[NDArray[np.int64], float]:
-    """Return the whole numbers k and the step dt for which `times` are times[0] + k dt."""
-    if len(times) < 2:
-        raise InputError(f"{table.where} has only one sample. Give a whole series.")
-    steps = np.diff(times)
-    if not (rising := steps > 0).all():
-        row = int(rising.argmin()) + int(not np.isnan(times[0]))
-        raise InputError(
-            f"{table.locate(block, row)}: the time is missing, or not later than the one before. "
-            "Give each sample once and in order, with the times first or named in a header."
-        )
-    usual = np.quantile(steps, 0.5, method="lower")
-    if len(times) < (1 - _MAX_MISSING_SHARE) * (times[-1] - times[0]) / usual:
-        raise InputError(
-            f"{table.locate(block, int(steps.argmax()) + 1)}: the time jumps by "
-            f"{steps.max():.6g} s, which leaves nearly all of the record empty. Correct it."
-        )
-    # The mean of the single steps is much less affected by rounding than any one of them.
-    counts = np.rint(steps / steps[np.rint(steps / usual) == 1].mean()).clip(min=1)
-    positions = np.concatenate([[0], counts.cumsum()]).astype(np.int64)
-    dt = float((times[-1] - times[0]) / positions[-1])
-    if np.abs(times - times[0] - positions * dt).max() > _MAX_JITTER * dt:
-        row = int(np.abs(steps - counts * usual).argmax()) + 1
-        raise InputError(
-            f"{table.locate(block, row)}: the samples are not evenly spaced; this step is "
-            f"{steps[row - 1]:.9g} s and most are {usual:.9g} s. Resample the series, or write "
-            "the times with more digits."
-        )
-    return positions, dt
+    if tdi:
+        return f"{table.where} holds {TDI_IS_NOT_STRAIN.format(listed(names))}"
+    return f"{table.where} holds the columns {listed(names)}. Name one with `channel`."

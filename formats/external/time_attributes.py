@@ -51,6 +51,31 @@ def start_and_step(attributes: Mapping[str, Any], where: str) -> tuple[float, fl
     return next(iter(starts.values()), 0.0), step
 
 
+def chosen_timing(
+    where: object, start: float, step: float | None, t0: float | None, dt: float | None
+) -> tuple[float, float]:
+    """The start and the step [s], from the file's own and from the user's `t0` and `dt`."""
+    step = dt if step is None else step
+    if step is None:
+        raise InputError(
+            f"{where} gives no times. Give the step between samples with `dt`.",
+            flags={"dt": "--dt"},
+        )
+    if dt is not None and not math.isclose(dt, step, rel_tol=SAME_STEP):
+        raise InputError(
+            f"{where} is sampled every {step:.9g} s, not {dt:.9g} s. Leave out `dt`.",
+            flags={"dt": "--dt"},
+        )
+    if not 0 < step < math.inf:
+        raise InputError(f"`dt` is {step:g} s. Give a positive step.", flags={"dt": "--dt"})
+    if t0 is None and math.isnan(start):
+        raise InputError(
+            f"{where} does not give its start as a number. Give the first sample's time with `t0`.",
+            flags={"t0": "--t0"},
+        )
+    return start if t0 is None else t0, step
+
+
 def _values(
     attributes: Mapping[str, Any], keys: tuple[str, ...], si_unit: str, where: str
 ) -> dict[str, float]:

@@ -1,6 +1,8 @@
 """Morlet spectra in HDF5.
 
-power         (frequencies, times), with the grid's settings in SI units as attributes
+power         (frequencies, times), with the grid's settings in SI units as attributes; of TDI,
+              also `tdi_channel` and what the data state of their detector; `response` is
+              "unstated" if even that is the scenario's to say
 frequencies   Hz
 times         s
 gaps          (gaps, 2): the begin and end of each tapered gap, s; the scenario's apply if
@@ -10,7 +12,10 @@ gaps          (gaps, 2): the begin and end of each tapered gap, s; the scenario'
 from ...common.paths import PathLike
 from ...model import Grid, Scenario, Spectrum
 from ...model.arguments import public
+from ...model.detector import ORBIT_KEYS
 from ...storage.hdf5 import create_hdf5, open_hdf5, read_array
+
+_UNSTATED = "unstated"
 
 
 @public
@@ -34,6 +39,7 @@ def write_spectrum(
     with create_hdf5(path, "spectrum", scenario=scenario, seed=seed, force=force) as file:
         power = file.create_dataset("power", data=spectrum.power, fletcher32=True)
         power.attrs.update(dict(spectrum.grid))
+        power.attrs.update({"response": _UNSTATED} | spectrum.detector)
         if spectrum.tdi_channel is not None:
             power.attrs["tdi_channel"] = spectrum.tdi_channel
         file.create_dataset("frequencies", data=spectrum.frequencies).attrs["unit"] = "Hz"
@@ -50,9 +56,13 @@ def read_spectrum(path: PathLike) -> Spectrum:
     """
     with open_hdf5(path, "spectrum") as file:
         settings = file["power"].attrs
+        stated = {key: settings[key] for key in ("response", *ORBIT_KEYS) if key in settings}
+        if "tdi_channel" not in settings:  # files that are older than the attribute hold strain
+            stated.setdefault("response", "scalar")
         return Spectrum(
             read_array(file, "power"),
             Grid.from_stored(settings),
             read_array(file, "gaps") if file["gaps"].attrs.get("stated", True) else None,
             settings.get("tdi_channel"),
+            {key: value for key, value in stated.items() if value != _UNSTATED},
         )

@@ -11,7 +11,7 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.tables import Record
 from ...common.types import Array
-from ...model import Prior, Scenario, Strain
+from ...model import TDI, Prior, Scenario, Strain
 from ...model.parameters import dimension_of
 from ...model.seeds import resolve_seed, stream
 from ...sim import simulate
@@ -66,8 +66,8 @@ def draw_truth(scenario: Scenario, seed: int, purpose: Purpose, index: int) -> A
     return np.array([prior.quantile(generator.random()) for prior in scenario.priors])
 
 
-def simulate_dataset(scenario: Scenario, seed: int, purpose: Purpose, index: int) -> Strain:
-    """The strain of one data set, at the truth that `draw_truth` gives it."""
+def simulate_dataset(scenario: Scenario, seed: int, purpose: Purpose, index: int) -> Strain | TDI:
+    """The strain or TDI of one data set, at the truth that `draw_truth` gives it."""
     injected = scenario.at(draw_truth(scenario, seed, purpose, index))
     return simulate(injected, stream(_own_seed(seed, purpose, index), "strain"))
 
