@@ -5,7 +5,8 @@ power, the mean is H + n and the eight terms of the covariance are::
 
     |chi|^2 (H^2 - sum N_j p_j^2 + 2 n H + n^2)  +  sum N_j <H11 H22>_j  -  sum N_j p_j(1) p_j(2).
 
-The two noise-only terms each hold n(1) n(2) as well, with opposite signs.
+The two noise-only terms each hold n(1) n(2) as well, with opposite signs. With a TDI response, each
+factor in the bracket is a matrix over the channels with its own chi: see `yearly_modulation`.
 """
 
 import math
@@ -23,6 +24,8 @@ from ..model.arguments import public
 from ..model.priors import Inference
 from ..model.theory_options import term
 from .covariance import Covariance, pixel_table
+from .effects.yearly_modulation import mean_factor
+from .population.sky_distribution import SkyDistribution
 from .supported import require_in_scope
 from .terms.four_point import FourPoint
 from .terms.mean_spectrum import noise_power, source_power
@@ -76,24 +79,32 @@ def moments(
     weight = _term_weights(scenario, terms, without)
 
     noise = noise_power(setting)
-    sources, product = np.zeros(noise.shape), np.zeros(noise.shape)
+    noise_mean = noise[::2, ::2] * mean_factor(setting, None)
+    mean = np.zeros(noise_mean.shape)
+    by_sky: dict[SkyDistribution | None, Array] = {}
+    products = [(frozenset([None]), weight["noise_fourth"] * noise**2)]
     four_point: dict[FourPoint, float] = {}
-    rank_one = [(weight["noise_fourth"] - weight["noise_mean"], noise[::2, ::2].ravel())]
+    rank_one = [(weight["noise_fourth"] - weight["noise_mean"], noise_mean.ravel())]
     for name, population in chosen.items():
-        power = source_power(silent, one_of[name])
-        sources += population.count * power
-        product -= weight["confusion_self"] * population.count * power**2
-        rank_one.append((-weight["mean_self"] * population.count, power[::2, ::2].ravel()))
+        count, power = population.count, source_power(silent, one_of[name])
+        sky = SkyDistribution.of(silent, one_of[name], 2) if scenario.detector.tdi else None
+        own_mean = power[::2, ::2] * mean_factor(setting, sky)
+        mean += count * own_mean
+        by_sky[sky] = by_sky.get(sky, 0.0) + count * power
+        products.append((frozenset([sky]), -weight["confusion_self"] * count * power**2))
+        rank_one.append((-weight["mean_self"] * count, own_mean.ravel()))
         if weight["four_point"]:
             key = FourPoint(silent, one_of[name])
-            four_point[key] = four_point.get(key, 0.0) + weight["four_point"] * population.count
+            four_point[key] = four_point.get(key, 0.0) + weight["four_point"] * count
     crossed = weight["noise_source"] + weight["source_noise"]
-    product += sources * (weight["confusion"] * sources + crossed * noise)
-    product += weight["noise_fourth"] * noise**2
+    for sky, power in by_sky.items():
+        products.append((frozenset([sky, None]), crossed * noise * power))
+        for other, other_power in by_sky.items():
+            products.append((frozenset([sky, other]), weight["confusion"] * power * other_power))
 
-    mean = (sources + noise)[::2, ::2].copy()
+    mean += noise_mean
     rank_one = [(factor, vector) for factor, vector in rank_one if factor]
-    two_point = TwoPoint(setting, product)
+    two_point = TwoPoint.of(setting, products)
     return Moments(
         mean, Covariance(setting, mean.min(axis=1), two_point, four_point, tuple(rank_one))
     )

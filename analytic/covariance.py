@@ -80,8 +80,9 @@ class Covariance(Displayed):
         def reach(rows: int) -> str:
             return FREQUENCY.show(rows * self.grid.df)
 
+        near = any(product.any() for product in self.two_point.products.values())
         parts = [
-            ("two-point", int(self.two_point.product.any()), reach(self.two_point.reach)),
+            ("two-point", int(near), reach(self.two_point.reach)),
             ("four-point", len(self.four_point), reach(self.reach)),
             ("rank-one", len(self.rank_one), "the whole band"),
         ]
@@ -200,12 +201,14 @@ class Covariance(Displayed):
         _require_covariance(other)
         if (self.grid, self.setting.gaps) != (other.grid, other.setting.gaps):
             raise InputError("These covariances have different grids or gaps. Give both the same.")
+        if self.setting.detector != other.setting.detector:
+            raise InputError("These covariances have different detectors. Give both the same.")
         terms = dict(self.four_point)
         for term, weight in other.four_point.items():
             terms[term] = terms.get(term, 0.0) + weight
         return replace(
             self,
-            two_point=TwoPoint(self.setting, self.two_point.product + other.two_point.product),
+            two_point=self.two_point + other.two_point,
             four_point={term: weight for term, weight in terms.items() if weight != 0},
             rank_one=_merged([*self.rank_one, *other.rank_one]),
         )
@@ -214,7 +217,7 @@ class Covariance(Displayed):
         factor = si_float(factor, "", "The factor on a covariance")
         return replace(
             self,
-            two_point=TwoPoint(self.setting, factor * self.two_point.product),
+            two_point=self.two_point * factor,
             four_point={term: factor * weight for term, weight in self.four_point.items()},
             rank_one=tuple((factor * weight, vector) for weight, vector in self.rank_one),
         )

@@ -5,7 +5,7 @@ import math
 from ..common.errors import InputError
 from ..model import Grid, Population, Scenario
 from ..model.eccentricity import chirp_enhancement
-from .effects import doppler
+from .effects import response
 from .population.weighted_distribution import weighted_distributions
 
 FASTEST_CHIRP = 0.1
@@ -18,15 +18,14 @@ are interpolated from samples up to 0.05 apart, which could all miss a narrower 
 
 def require_in_scope(scenario: Scenario, populations: dict[str, Population]) -> None:
     """Refuse any of `populations` that the theory cannot describe in this scenario."""
-    if scenario.detector.tdi:
-        raise InputError("The theory does not model a TDI response yet. Remove detector.response.")
     grid = scenario.grid
     gapped = len(scenario.gap_intervals) > 0
-    if scenario.orbit.doppler:
-        doppler.require_supported(grid)
+    if scenario.moving:
+        response.require_supported(grid, scenario.detector)
     for name, population in populations.items():
         options = {
             "orbit.doppler": scenario.orbit.doppler,
+            "detector.response": scenario.detector.tdi,
             "gaps": gapped,
             f"populations.{name}.waveform": population.waveform != "linear",
             f"populations.{name}.eccentricity_max": population.eccentric,

@@ -397,8 +397,6 @@ class Scenario(Section, Displayed):
     @model_validator(mode="after")
     def _check_options(self) -> Self:
         self.noise.require_band(self.grid.f_min, self.grid.f_max)
-        if len(self.gap_intervals) and self.orbit.doppler:
-            raise InputError("gaps with orbit.doppler are not supported. Turn one of the two off.")
         for name, population in self.populations.items():
             if population.sky == "disc" and not self.moving:
                 raise InputError(

@@ -12,7 +12,6 @@ its envelope, the pedestal, and the comb itself is kept for validation.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -21,12 +20,11 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
 from ...common.errors import InputError
-from ...common.types import Array, Indices
+from ...common.types import Array, Complex
 from ...model import Grid, Scenario
 from ...model.config.quantities import FREQUENCY
 from ...model.gaps import Gaps, gate, leakage, retained
 from ...model.grid import MARGIN
-from ..terms import track_profile
 
 _SAMPLES_A_TAPER = 16  # the gate's side lobes have died away long before their Nyquist frequency
 _MAIN_LOBE = 4.0  # half-width, in 1 / (2 pi T). An ungapped window has 2e-8 of its power beyond it
@@ -39,16 +37,10 @@ class Pedestal:
     core: Array
     width: float
 
-    def track_sum(self, grid: Grid, rates: Array, weights: Array) -> Callable[[Array], Array]:
-        """Like `track_profile.sum_tracks`, as a function of the offsets."""
+    def blend(self, tracks: Array, blurred: Array) -> Array:
+        """From `tracks` (..., n_tau, n_tau) without gaps, and the same `blurred` by `width`."""
         sharp = np.outer(self.core, self.core)
-
-        def at(offsets: Array) -> Array:
-            core = track_profile.sum_tracks(grid, rates, weights, offsets)
-            rest = track_profile.sum_tracks(grid, rates, weights, offsets, blur=self.width)
-            return sharp * core + (1 - sharp) * rest
-
-        return at
+        return sharp * tracks + (1 - sharp) * blurred
 
 
 def margin(setting: Scenario) -> int:
@@ -74,10 +66,28 @@ def spread(setting: Scenario, power: Array) -> Array:
     return np.stack(columns, axis=1)
 
 
-def overlap(grid: Grid, gaps: Gaps, lags: Indices) -> Array:
-    """|chi^(12)|^2 at row `lags`, without its Gaussian in tau1 - tau2: (*lags, n_tau, n_tau)."""
-    squared = _overlap(grid, gaps)
-    return squared[np.minimum(lags, len(squared) - 1)]
+@lru_cache(maxsize=4)
+def shares(grid: Grid, gaps: Gaps) -> Array:
+    """The share of each window's power that the gaps leave, by which its pixels are divided."""
+    return retained(gaps.within(*grid.record), grid)
+
+
+@lru_cache(maxsize=16)
+def window_transform(grid: Grid, gaps: Gaps, rates: tuple[float, ...], lags: int) -> Complex:
+    """The integral of W^2 g^2 exp(i (rate + 2 pi lag df) t) over that of W^2: (lag, m1 + m2, rate).
+
+    t counts from the window's centre, `rates` are in rad / s, and lags run from 0 to below `lags`.
+    """
+    by_lag = 2 * math.pi * grid.df * np.arange(lags)
+    if len(gaps.within(*grid.record)) == 0:
+        plain = np.exp(-((np.add.outer(by_lag, rates) * grid.window) ** 2) / 4)
+        return plain[:, None] * np.ones((2 * grid.n_tau - 1, 1), complex)
+    offsets, windows = _windows(grid, gaps)
+    turns = np.exp(1j * np.outer(offsets, rates)) / np.exp(-((offsets / grid.window) ** 2)).sum()
+    turned = (windows.T[:, :, None] ** 2 * turns[:, None]).reshape(len(offsets), -1)
+    batches = np.array_split(by_lag, 1 + lags // 64)  # of 20 MB each
+    sums = [np.exp(1j * np.outer(batch, offsets)) @ turned for batch in batches]
+    return np.concatenate(sums).reshape(lags, len(windows), len(rates))
 
 
 @lru_cache(maxsize=4)
@@ -120,8 +130,8 @@ def _window_spectra(grid: Grid, gaps: Gaps) -> tuple[Array, Array]:
     size = next_fast_len(4 * len(offsets))
     spectra = np.abs(rfft(windows, size)) ** 2
     spectra[:, 1:] *= 2
-    shares = spectra / np.maximum(spectra.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    return np.fft.rfftfreq(size, offsets[1] - offsets[0]), shares
+    spectra /= np.maximum(spectra.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    return np.fft.rfftfreq(size, offsets[1] - offsets[0]), spectra
 
 
 @lru_cache(maxsize=4)
@@ -130,20 +140,8 @@ def _side_lobe_kernels(grid: Grid, gaps: Gaps, steps: int) -> Array:
     frequencies, spectra = _window_spectra(grid, gaps)
     outside = frequencies > _MAIN_LOBE * grid.resolution
     bins = np.rint(outside * frequencies / (grid.df / 2)).astype(int)
-    halves = np.array([np.bincount(bins, shares, steps + 1)[: steps + 1] for shares in spectra])
+    halves = np.array([np.bincount(bins, each, steps + 1)[: steps + 1] for each in spectra])
     return np.hstack([halves[:, :0:-1] / 2, halves[:, :1], halves[:, 1:] / 2])
-
-
-@lru_cache(maxsize=4)
-def _overlap(grid: Grid, gaps: Gaps) -> Array:
-    offsets, windows = _windows(grid, gaps)
-    lags = np.arange(math.ceil(leakage(grid) / grid.df))
-    whole = np.exp(-((offsets / grid.window) ** 2)).sum()
-    sums = np.array([windows**2 @ np.exp(2j * math.pi * lag * grid.df * offsets) for lag in lags])
-    m1, m2 = np.indices((grid.n_tau, grid.n_tau))
-    shares = retained(gaps.within(*grid.record), grid)
-    squared = np.abs(sums[:, m1 + m2] / whole) ** 2 / np.outer(shares, shares)
-    return np.concatenate([squared, np.zeros_like(squared[:1])])
 
 
 @lru_cache(maxsize=4)

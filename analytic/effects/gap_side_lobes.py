@@ -8,7 +8,6 @@ import numpy as np
 
 from ...common.types import Array, Indices
 from ...model import Scenario
-from ...model.gaps import Gaps
 from ..interpolation.chebyshev_panels import Panel, expand, octaves, refine
 from ..terms import four_point
 from ..terms.four_point import FourPoint, Strip
@@ -22,8 +21,8 @@ def strip_with_side_lobes(
     sums: Indices,
 ) -> Strip:
     """Sample the plain tracks between the rows, and convolve them with the gapped windows."""
-    grid, gapless = setting.grid, setting.model_copy(update={"gaps": Gaps()})
-    plain = {replace(term, setting=gapless): weight for term, weight in terms.items()}
+    grid = setting.grid
+    plain = {replace(term, pedestal=False): weight for term, weight in terms.items()}
     strip = four_point.combine(plain, sums, grid.n_tau)
     subdivision = math.ceil(2 * grid.f_step)  # two samples across the narrowest track's width
     allowed = tolerance(Panel(sums[0], sums[-1] + 1))

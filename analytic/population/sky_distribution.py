@@ -6,14 +6,18 @@ from functools import cache, lru_cache
 from typing import Self
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.polynomial.hermite_e import hermegauss
 from numpy.polynomial.legendre import leggauss
+from scipy.special import diric
 
 from ...common.types import Array
 from ...model import Population, Scenario, sky
 from ...model.distributions import galaxy
 from ...model.distributions.amplitudes import PartialMoment, inclination_nodes
 from ...model.waveform import amplitude
+
+_COSINES, _LONGITUDES = 12, 41  # of the Galaxy's nodes: a window passes ten sidebands either way
 
 
 @dataclass(frozen=True)
@@ -36,15 +40,16 @@ class SkyDistribution:
         cut = (setting, population) if population.snr_max else None
         return cls("galaxy", power, population.d_min, cut)
 
-    @property
-    def directions(self) -> tuple[Array, Array]:
-        """The ecliptic latitude and longitude (rad) of the nodes of a quadrature over the sky."""
-        return _nodes(self.name)[:2]
-
     def weights(self, frequency: float) -> Array:
-        """Of those nodes, for sources of this initial frequency (Hz). They add up to one."""
+        """Of the `directions`, for sources of this initial frequency (Hz). They add up to one."""
+        by_distance = _quadrature(self.name)[2]
         if self.name != "galaxy":
-            return _nodes(self.name)[2]
+            return by_distance[0]
+        weights = self._distances(frequency) @ by_distance
+        return weights / weights.sum()
+
+    def _distances(self, frequency: float) -> Array:
+        """The factor on the Galaxy's density at each of its table's distances."""
         logs, step = galaxy.LOG_DISTANCES, np.diff(galaxy.LOG_DISTANCES[:2])
         by_distance = np.exp((1 - self.power) * (logs - logs[-1]))  # D^-power dD
         if self.nearest is not None:
@@ -55,8 +60,12 @@ class SkyDistribution:
             limit = math.log(setting.resolved_amplitude(population, frequency) / mean)
             kept = np.maximum(_scatter(population, self.power).below(limit + logs), 0)
             by_distance *= kept if kept.any() else logs == logs[-1]  # the farthest go last
-        quadrant = np.tensordot(by_distance, galaxy.joint_density(), 1).ravel()
-        return np.tile(quadrant / (4 * quadrant.sum()), 4)
+        return by_distance
+
+
+def directions(name: str) -> tuple[Array, Array]:
+    """The ecliptic latitude and longitude (rad) of the nodes of a quadrature over this sky."""
+    return _quadrature(name)[:2]
 
 
 @lru_cache(maxsize=4)
@@ -71,20 +80,39 @@ def _scatter(population: Population, power: int) -> PartialMoment:
 
 
 @cache
-def _nodes(name: str) -> tuple[Array, Array, Array]:
-    """Latitudes, longitudes, and weights if those are fixed."""
+def _quadrature(name: str) -> tuple[Array, Array, Array]:
+    """Latitudes, longitudes, and weights as (distance, node). Only the Galaxy has many rows."""
     if name == "isotropic":
         sines, weights = leggauss(16)
         longitudes = np.linspace(0, 2 * math.pi, 48, endpoint=False)
         latitude, longitude = np.meshgrid(np.arcsin(sines), longitudes)
-        return latitude.ravel(), longitude.ravel(), np.tile(weights, 48) / (2 * 48)
+        return latitude.ravel(), longitude.ravel(), np.tile(weights, (1, 48)) / (2 * 48)
     if name == "galaxy":
         along, across = (np.indices(galaxy.SKY_CELLS) + 0.5).reshape(2, -1)
         quadrants = [galaxy.direction(i * along, j * across) for i in (1, -1) for j in (1, -1)]
-        return *galaxy.ecliptic(np.hstack(quadrants)), np.zeros(0)
+        latitude, longitude, shares = _fewer(*galaxy.ecliptic(np.hstack(quadrants)))
+        density = galaxy.joint_density().reshape(-1, len(along))
+        return latitude, longitude, density @ shares.reshape(4, len(along), -1).sum(axis=0)
     along = np.linspace(-5.5, 5.5, 75)  # in deviations
     across, across_weights = hermegauss(5)
     l, b = np.meshgrid(sky.DISC_LONGITUDE_STD * along, sky.DISC_LATITUDE_STD * across)
     galactic = np.stack([np.cos(b) * np.cos(l), np.cos(b) * np.sin(l), np.sin(b)])
     weights = np.outer(across_weights, np.exp(-(along**2) / 2)).ravel()
-    return *galaxy.ecliptic(galactic.reshape(3, -1)), weights / weights.sum()
+    return *galaxy.ecliptic(galactic.reshape(3, -1)), weights[None] / weights.sum()
+
+
+def _fewer(latitude: Array, longitude: Array) -> tuple[Array, Array, Array]:
+    """A few directions, and the share of each in interpolating to every one of these many.
+
+    What a detector sees of a source is a short Fourier series in longitude, whose coefficients
+    are a polynomial in cos(latitude) plus sin(latitude) times another.
+    """
+    nodes, longitudes = chebpts1(_COSINES), np.arange(_LONGITUDES) * 2 * math.pi / _LONGITUDES
+    at_nodes, between = (chebvander(x, _COSINES - 1) for x in (nodes, 2 * np.cos(latitude) - 1))
+    latitudes = np.outer([1, -1], np.arccos((nodes + 1) / 2)).ravel()
+    by_latitude = np.tile(between @ np.linalg.inv(at_nodes), 2)
+    by_latitude *= (1 + np.sin(latitude)[:, None] / np.sin(latitudes)) / 2
+    by_longitude = diric(longitude[:, None] - longitudes, _LONGITUDES)
+    few = np.meshgrid(latitudes, longitudes, indexing="ij")
+    shares = by_latitude[:, :, None] * by_longitude[:, None]
+    return few[0].ravel(), few[1].ravel(), shares.reshape(len(latitude), -1)

@@ -42,7 +42,7 @@ class ZoneArrays(NamedTuple):
         step: M^T for the others. Both lack the rank-one terms' part of U, which is `vectors`.
         interpolation: From the nodes to each block, (blocks, nodes).
         nodal_rows: The four-point term's (C_jj, V_j^T) at the nodes, (nodes, pixels, columns).
-        power, overlap, scale, vectors, weights: As in `CompressedCovariance`.
+        lobe, in_time, scale, vectors, weights: As in `CompressedCovariance`.
     """
 
     start: int
@@ -50,8 +50,8 @@ class ZoneArrays(NamedTuple):
     step: Array
     interpolation: Array
     nodal_rows: Array
-    power: Array
-    overlap: Array
+    lobe: Array
+    in_time: Array
     scale: Array
     vectors: Array
     weights: Array
@@ -186,17 +186,17 @@ def _expand(zone: ZoneArrays, first: int, rows: Array) -> None:
     weights = zone.interpolation[first : first + BATCH, :]
     flat = rows[: len(weights)].reshape(len(weights), size * width)
     product(flat[:, :], 0.0, 1.0, weights, False, zone.nodal_rows.reshape(nodes, -1)[:, :])
-    n, ranks = zone.overlap.shape[1], len(zone.weights)
+    n, ranks = len(zone.in_time), len(zone.weights)
     for j in range(len(weights)):
         own, start = rows[j], zone.start + (first + j) * size
         for l in range(start // n, min((start + size) // n, len(zone.scale))):
-            for lag in range(min(len(zone.overlap), len(zone.scale) - l)):
-                gain, power = 1 / (zone.scale[l] * zone.scale[l + lag]), zone.power[2 * l + lag]
+            for lag in range(min(zone.lobe.shape[1], len(zone.scale) - l)):
+                gain, power = 1 / (zone.scale[l] * zone.scale[l + lag]), zone.lobe[l, lag]
                 a, b = n * l - start, n * (l + lag) - start
                 column = b if b < size else b + ranks
                 for m1 in range(n):
                     for m2 in range(n):
-                        value = gain * power[m1 + m2] * zone.overlap[lag, m1, m2]
+                        value = gain * power[m1 + m2] * zone.in_time[m1, m2]
                         own[a + m1, column + m2] += value
                         if a < b < size:
                             own[b + m2, a + m1] += value

@@ -19,7 +19,7 @@ _FADE_DEVIATIONS = 6.0  # at each end, where the error function is then within 1
 def rows_a_block(grid: Grid) -> int:
     """Enough rows that the two-point term couples a block to its neighbours only.
 
-    It reaches under 8 / f_step rows: see `TwoPoint.reach`.
+    It reaches under 8 / f_step rows, but for the faint sidebands of TDI: see `TwoPoint.reach`.
     """
     return max(round(BLOCK_PIXELS / grid.n_tau), math.ceil(8 / grid.f_step), 1)
 

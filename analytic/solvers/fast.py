@@ -93,7 +93,7 @@ def _zone_arrays(matrix: CompressedCovariance) -> Iterator[ZoneArrays]:
     def transition(m: Array) -> Array:
         return np.ascontiguousarray(np.vstack([np.eye(ranks, ranks + len(m), size), widened(m.T)]))
 
-    exact = matrix.power, matrix.overlap, matrix.scale, matrix.vectors, matrix.weights
+    exact = matrix.lobe, matrix.in_time, matrix.scale, matrix.vectors, matrix.weights
     for zone in matrix.zones:
         steps = transition(zone.entry), transition(zone.step)
         interpolation, rows = zone.blocks.basis, np.ascontiguousarray(widened(zone.rows))

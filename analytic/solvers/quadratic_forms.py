@@ -26,8 +26,9 @@ def quadratic_forms(matrices: Sequence[CompressedCovariance], x: Array) -> Array
         for own, matrix in zip(forms, matrices, strict=True):
             own += matrix.weights @ (matrix.vectors @ x) ** 2
         for own, column in zip(forms.T, columns, strict=True):
-            pairs = _pair_sums(column.reshape(base.grid.shape) / base.scale[:, None], base.overlap)
-            own += [np.vdot(pairs, matrix.power) for matrix in matrices]
+            pixels = column.reshape(base.grid.shape) / base.scale[:, None]
+            pairs = _pair_sums(pixels, base.in_time, base.lobe.shape[1])
+            own += [np.vdot(pairs, matrix.lobe) for matrix in matrices]
     return forms
 
 
@@ -63,14 +64,14 @@ def _send_down(both: Array, step: Array, entry: Array, state: Array) -> Array:
 
 
 @kernel
-def _pair_sums(x: Array, overlap: Array) -> Array:
-    """The sum of x_1 x_2 |chi^(12)|^2 over the pairs of pixels at each [l1 + l2, m1 + m2]."""
+def _pair_sums(x: Array, in_time: Array, lags: int) -> Array:
+    """The sum of x_1 x_2 `in_time` over the pairs of pixels at each [l1, lag, m1 + m2]."""
     rows, n = x.shape
-    sums = np.zeros((2 * rows - 1, 2 * n - 1))
+    sums = np.zeros((rows, lags, 2 * n - 1))
     for l in range(rows):
-        for lag in range(min(len(overlap), rows - l)):
+        for lag in range(min(lags, rows - l)):
             for m1 in range(n):
                 first = x[l, m1] * (2 if lag else 1)
                 for m2 in range(n):
-                    sums[2 * l + lag, m1 + m2] += first * x[l + lag, m2] * overlap[lag, m1, m2]
+                    sums[l, lag, m1 + m2] += first * x[l + lag, m2] * in_time[m1, m2]
     return sums

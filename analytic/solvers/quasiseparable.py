@@ -58,15 +58,15 @@ class CompressedCovariance:
 
     Attributes:
         zones: The four-point term.
-        power, overlap: The two-point term before scaling, as in `TwoPoint`. It is kept exactly.
+        lobe, in_time: The two-point term before scaling, as in `TwoPoint`. It is kept exactly.
         vectors, weights: The rank-one terms, (terms, pixels) and (terms,). So are they.
     """
 
     grid: Grid
     scale: Array
     zones: list[Zone]
-    power: Array
-    overlap: Array
+    lobe: Array
+    in_time: Array
     vectors: Array
     weights: Array
 
@@ -129,10 +129,10 @@ def compress(
         for own, own_rows in zip(zones, zone.rows, strict=True):
             own.append(Zone(basis.blocks, basis.step, entry, own_rows))
     scale = scale[: grid.n_f]
-    overlap = base.two_point.overlap(np.arange(base.two_point.reach + 1))
+    in_time = base.two_point.in_time
     return [
         CompressedCovariance(
-            grid, scale, own, each.two_point.product, overlap, *_rank_one(each, scale)
+            grid, scale, own, each.two_point.main_lobe(), in_time, *_rank_one(each, scale)
         )
         for own, each in zip(zones, covariances, strict=True)
     ]
@@ -153,7 +153,7 @@ def weighted_sum(
             replace(same[0], rows=combined(zone.rows for zone in same))
             for same in zip(*(matrix.zones for matrix in used), strict=True)
         ],
-        power=combined(matrix.power for matrix in used),
+        lobe=combined(matrix.lobe for matrix in used),
         vectors=np.vstack([matrix.vectors for matrix in used]),
         weights=np.concatenate([f * m.weights for f, m in zip(factors, used, strict=True)]),
     )

@@ -15,7 +15,8 @@ import numpy as np
 
 from ...common.types import Array, Indices
 from ...model import Population, Scenario
-from ..effects import doppler, gap_leakage
+from ..effects import gap_leakage, response
+from ..effects.modulated_tracks import TrackChange
 from ..population.chirp_rate_density import rate_density
 from ..population.sky_distribution import SkyDistribution
 from ..population.weighted_distribution import WeightedDistribution, weighted_distributions
@@ -38,11 +39,13 @@ class Strip:
 class FourPoint:
     """`setting` is the scenario without its populations or noise, and `population` is one source.
 
-    So equal terms compare equal, and cancel in a derivative.
+    So equal terms compare equal, and cancel in a derivative. Without the `pedestal`, the side lobes
+    of any gaps are left for `gap_side_lobes` to add.
     """
 
     setting: Scenario
     population: Population
+    pedestal: bool = True
 
     def strip(self, sums: Indices) -> Strip:
         """The term at these sums of two rows' indices."""
@@ -71,23 +74,35 @@ class FourPoint:
         density = rate_density(distribution, distribution.harmonics, frequency, time, lag, blur)
         if density is None:
             return None
-        rates, weights = density.rates, norm * density.weights[:, pair]
-        extent = track_profile.extent(grid, rates)
-        shape: Callable[[Array], Array]
-        if self.setting.orbit.doppler:
+        return self._tracks(centres, density.rates, norm * density.weights[:, pair])
+
+    def _tracks(self, centres: Array, rates: Array, weights: Array) -> Strip:
+        """The sum of G chi over `rates`, as the detector's motion, its gaps and TDI change chi."""
+        grid, detector = self.setting.grid, self.setting.detector
+        extent, change, pedestal = track_profile.extent(grid, rates), None, None
+        if self.setting.moving:
             sky = SkyDistribution.of(self.setting, self.population, 4)
-            shape = doppler.track_sum(grid, sky, centres, rates, weights)
-            extent += 2 * doppler.SPEED * centres.max()
-        elif len(self.setting.gap_intervals):
+            change = TrackChange.of(self.setting, sky, centres, rates, weights)
+            weights, extent = weights * change.area[..., None], extent + change.reach
+        if self.pedestal and len(self.setting.gap_intervals):
             pedestal = gap_leakage.pedestal(grid, self.setting.gaps)
-            shape = pedestal.track_sum(grid, rates, weights)
             extent += track_profile.REACH * pedestal.width
-        else:
 
-            def shape(offsets: Array) -> Array:
-                return track_profile.sum_tracks(grid, rates, weights, offsets)
+        def at(lags: Array) -> Array:
+            offsets = lags * grid.df
+            tracks = track_profile.sum_tracks(grid, rates, weights, offsets)
+            if change:
+                change.add_to(tracks, offsets)
+            if pedestal:
+                blurred = track_profile.sum_tracks(grid, rates, weights, offsets, pedestal.width)
+                tracks = pedestal.blend(tracks, blurred)
+            if detector.tdi:
+                for side in (-0.5, 0.5):
+                    f = centres[:, None] + side * offsets
+                    tracks *= response.transfer(detector, f)[..., None, None]
+            return tracks
 
-        return Strip(lambda lags: shape(lags * grid.df), extent / grid.df)
+        return Strip(at, extent / grid.df)
 
     def _pairs(self) -> tuple[Array, Array, Indices]:
         """The mean times and time lags at which G differs, and which belongs to each (m1, m2).

@@ -2,7 +2,8 @@
 
 These are Eq. (17) of Ji & Dai and its counterpart for noise.
 Both depend on the pair's mean frequency and mean time alone. So each is one array on a grid of
-half steps, indexed by [l1 + l2, m1 + m2], whose even entries are the mean spectrum.
+half steps, indexed by [l1 + l2, m1 + m2], whose even entries are the mean spectrum. A TDI response
+multiplies them by its `yearly_modulation`.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 from ...common.types import Array
 from ...model import Population, Scenario
 from ...model.distributions.univariate import PowerLaw
-from ..effects import doppler, gap_leakage
+from ..effects import gap_leakage, response, yearly_modulation
 from ..interpolation.chebyshev_panels import Panel, expand, geometric, refine
 from ..population.chirp_rate_density import rate_density
 from ..population.sky_distribution import SkyDistribution
@@ -31,10 +32,10 @@ _FAINTEST = 1e-4
 
 
 def noise_power(setting: Scenario) -> Array:
-    """N(f) / (2 sqrt(pi) T)."""
+    """N(f) / (2 sqrt(pi) T), in one channel."""
     grid = setting.grid
     first, count = _half_steps(setting)
-    density = setting.noise.two_sided(first + grid.df / 2 * np.arange(count))
+    density = setting.channel_noise(first + grid.df / 2 * np.arange(count))
     column = density[:, None] / (2 * math.sqrt(math.pi) * grid.window)
     return gap_leakage.spread(setting, np.broadcast_to(column, (count, 2 * grid.n_tau - 1)))
 
@@ -66,7 +67,9 @@ def source_power(setting: Scenario, population: Population) -> Array:
         for each in distributions
         for factor in np.unique(each.harmonics[:, 0])
     )
-    return gap_leakage.spread(setting, np.maximum(total, 0))
+    frequencies = first + grid.df / 2 * np.arange(count)[:, None]
+    transfer = response.transfer(setting.detector, frequencies)
+    return gap_leakage.spread(setting, transfer * np.maximum(total, 0))
 
 
 def _half_steps(setting: Scenario) -> tuple[float, int]:
@@ -77,16 +80,17 @@ def _half_steps(setting: Scenario) -> tuple[float, int]:
 
 def _power(distribution: WeightedDistribution, harmonics: Array, frequencies: Array) -> Array:
     setting = distribution.setting
-    grid, time = setting.grid, setting.grid.half_times
-    stretch, spread = np.ones_like(time), np.zeros_like(time)
-    if setting.orbit.doppler:
+    grid, detector, time = setting.grid, setting.detector, setting.grid.half_times
+    stretch, blur = np.ones_like(time), np.zeros((len(frequencies), len(time)))
+    if setting.moving:
         sky = SkyDistribution.of(setting, distribution.population, 2)
-        stretch, spread = doppler.shift_moments(grid, sky, float(frequencies.mean()), time)
+        stretch, blur = yearly_modulation.doppler_shift(grid, detector, sky, frequencies)
     emitted = frequencies[:, None] / stretch
     if setting.theory.quadrature == "gauss-hermite":
         _, weights = gauss_hermite.mass_nodes(distribution, emitted, time)
     else:
-        lag, blur = np.zeros_like(time), spread * emitted**2
-        density = rate_density(distribution, harmonics, emitted, time, lag, blur)
+        density = rate_density(distribution, harmonics, emitted, time, np.zeros_like(time), blur)
         weights = density.weights if density else np.zeros((*emitted.shape, 1))
-    return weights.sum(axis=-1) / stretch / (8 * math.sqrt(math.pi) * grid.window)
+    # The rigid adiabatic response takes its transfer function at the emitted frequency.
+    gain = response.transfer(detector, emitted) / response.transfer(detector, frequencies[:, None])
+    return gain * weights.sum(axis=-1) / stretch / (8 * math.sqrt(math.pi) * grid.window)

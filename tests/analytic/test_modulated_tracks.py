@@ -7,7 +7,8 @@ import pytest
 from scipy.stats import norm, qmc
 
 from chirpfield.analytic import moments
-from chirpfield.analytic.effects import doppler
+from chirpfield.analytic.effects import modulated_tracks
+from chirpfield.analytic.population.sky_distribution import SkyDistribution, directions
 from chirpfield.model import Scenario, sky
 from chirpfield.model.gaps import gate
 from chirpfield.model.waveform import chirp_rate
@@ -99,7 +100,8 @@ def test_the_fade_of_long_delays_is_what_limits_doppler_tracks(monkeypatch):
     grid, mass = scenario.grid, scenario.populations["emri"].mass_mean
     samples, fine = 256, 8
     offsets = (np.arange(samples) - samples // 2) * fine / (grid.df * samples)
-    cosine, longitude, weight = doppler.directions("isotropic")
+    latitude, longitude = directions("isotropic")
+    cosine, weight = np.cos(latitude), SkyDistribution("isotropic").weights(grid.f_min)
 
     def pixels(nu, tau, cosine):
         t = tau + offsets
@@ -118,8 +120,8 @@ def test_the_fade_of_long_delays_is_what_limits_doppler_tracks(monkeypatch):
         return abs(tracks(scenario)[:12, :2, :2] - total / unit).max()
 
     faded = error()
-    monkeypatch.setattr(doppler, "_LONGEST_DELAY", 11.0)
-    monkeypatch.setattr(doppler, "_correction", doppler._correction.__wrapped__)
+    monkeypatch.setattr(modulated_tracks, "_LONGEST_DELAY", 11.0)
+    monkeypatch.setattr(modulated_tracks, "_tables", modulated_tracks._tables.__wrapped__)
     assert faded < 5e-3 and error() < faded / 10
 
 
