@@ -97,7 +97,8 @@ def _lattice(
     It is a product of factors, each roughly a Gaussian in ln r. The product's sharpness, the
     inverse of its standard deviation, is the root of the sum of their squares.
     """
-    grid, ends = distribution.setting.grid, distribution.population.mixture.frequency
+    grid, population = distribution.setting.grid, distribution.population
+    ends = population.mixture.frequency
     low, high, latest = frequency.min(), frequency.max(), np.abs(time).max()
     factors = harmonics[:, 0]
     # Sources drift to these pixels from well within a factor 1.5: see `supported`.
@@ -112,16 +113,20 @@ def _lattice(
     # That width turns from constant to r T over about half an e-fold.
     sharpness.append(2.0)
     # Drift carries an end of the population by r tau, under a window of half that width.
-    reach = fastest * latest + 6 * width
-    if low - reach < ends.low * factors.max() or high + reach > ends.high * factors.min():
+    reach, newtonian = fastest * latest + 6 * width, population.waveform == "newtonian"
+    lowest = low * (1 + 8 / 3 * reach / low) ** (-3 / 8) if newtonian else low - reach
+    if lowest < ends.low * factors.max() or high + reach > ends.high * factors.min():
         sharpness.append(2 * fastest * latest / width)
-    drift = min(fast * latest / high, 1)
+    # The e of `_newtonian`. Past 1/2 the pixels are a factor 3 apart, and few sources join them.
+    drift, e = min(fast * latest / high, 1), min(fastest * np.abs(lag).max() / (2 * high), 0.5)
     if distribution.tabulated:
-        # It carries the table's features too. The stencil needs a margin where all else is smooth.
-        sharpness += [drift / _PROFILE_WIDTH, 3.0]
+        # It carries the table's features too, unless the table is read at the later pixel, as one
+        # of plunges is. The stencil needs a margin where all else is smooth.
+        sharpness += [(e / (1 + e) if population.from_plunges else drift) / _PROFILE_WIDTH, 3.0]
     ladder = distribution.ladder(integrand := math.hypot(*sharpness))
-    # A faster source started lower, so ln kappa = ln r - (11/3) ln(f - r tau) outruns ln r.
-    sharpness.append((1 + 11 / 3 * drift) / ladder.width)
+    # A faster source started lower, so ln kappa = ln r - (11/3) ln(f - r tau) outruns ln r. An
+    # inspiral's kappa is r times a secant, whose logarithmic slope is under 8 e^2.
+    sharpness.append((1 + (8 * e**2 if newtonian else 11 / 3 * drift)) / ladder.width)
 
     # Steps come in factors of 2^(1/4), so that nearby parameters share one lattice.
     step = _STEP * 2 ** (math.floor(-4 * math.log2(math.hypot(*sharpness))) / 4)
