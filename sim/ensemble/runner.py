@@ -5,6 +5,7 @@ the order of their indices, so the outcome is the same on any number of workers,
 an interruption as without one.
 """
 
+import re
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
@@ -149,6 +150,6 @@ def _threads_that_fit(scenario: Scenario) -> int:
 
 
 def _saved_name(stage: str) -> str:
-    """Checkpoints keep the first names of two stages, so that older files still resume."""
-    stage = stage.replace("Whitening realisations", "Whitening universes")
+    """Checkpoints keep an older word in the names of stages, so that older files still resume."""
+    stage = re.sub("^(Simulating|Whitening) realisations$", r"\1 universes", stage)
     return stage.replace("Realisations with ", "Universes: ")

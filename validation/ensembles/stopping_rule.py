@@ -63,7 +63,7 @@ def run_ensembles(runner: Runner, experiment: Experiment, goal: Goal) -> Experim
     while True:
         states = {
             name: runner.fold(
-                f"Simulating {name}",
+                f"Simulating {'realisations' if name == FULL else name}",
                 task,
                 plan[name],
                 accumulate,
