@@ -2,7 +2,8 @@
 
 The statistic is the largest signal-to-noise ratio of the population's tracks, over the mass
 distributions in its prior. The null model holds the other populations only, with their counts
-scaled until they explain all of the data's power. So power alone is never taken for a detection.
+and any free noise or slope fitted to all of the data's power. The statistic is taken about a mean
+that was fitted with the population too. So power alone is never taken for a detection.
 """
 
 from dataclasses import dataclass
@@ -15,12 +16,13 @@ from ..common.tables import Displayed
 from ..common.types import Array, Progress
 from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
-from ..model.priors import Inference
+from ..model.priors import Inference, PriorSetting
 from ..sim.ensemble.dask_backend import Scheduler
 from ..sim.ensemble.runner import open_runner
 from ..storage.checkpoint import CheckpointLike
 from .parametrisation.amplitude_moments import present
 from .parametrisation.coordinates import Coordinates
+from .parametrisation.mean_shapes import MeanShapes
 from .parametrisation.total_power import PowerModel
 from .simulations import Simulator, as_spectrum, require_simulations, simulator_on
 from .statistics.low_frequency_cut import first_row, from_row
@@ -33,6 +35,7 @@ THRESHOLD = 0.01
 
 _LEAST_NULLS = 9
 _FAINTEST = 1e-6  # of the null's counts, when the noise explains all of the power
+_WILDEST = 1e14  # of the same: the end of the search
 _LOUDEST = 100.0  # of the same: the time that a null realisation takes grows in proportion
 
 
@@ -142,7 +145,8 @@ class Detector:
     population: str
     row: int
     bank: Bank
-    null: PowerModel
+    mean: MeanShapes
+    null: Coordinates
 
     @classmethod
     def build(cls, scenario: Scenario, population: str | None = None) -> "Detector":
@@ -162,27 +166,51 @@ class Detector:
             )
         row = first_row(scenario)
         scenario = from_row(scenario, row)
-        others = {name: scenario.populations[name] for name in names if name != population}
-        null = Scenario(**{**dict(scenario), "populations": others, "inference": Inference()})
         bank = Bank.build(Coordinates(PowerModel.of(scenario)))
-        return cls(population, row, bank, PowerModel.of(null))
+        counts = [f"{name}.count" for name in names]
+        whole = _with_free(scenario, [*scenario.free, *counts], scenario.inference.priors)
+        return cls(population, row, bank, MeanShapes.of(whole), _null(scenario, population))
 
     def __call__(self, power: Array) -> Array:
         """The statistic of a spectrum on the detector's own rows."""
-        residual = self.null.residual(power, self.null.nearest(power))
+        residual = self.mean.residual(power)
         return self.bank.ratios(residual / (residual.std() or 1.0))[self.population].max()
 
     def test(self, spectrum: Spectrum, simulator: Simulator, nulls: int, seed: int) -> Detection:
         """Rank the data's statistic among `nulls` realisations at the data's own power."""
         require_simulations(nulls, _LEAST_NULLS, "test for a population")
-        power = spectrum.power[self.row :]
-        factor = max(np.exp(self.null.fit(power)) - self.null.floor, _FAINTEST)
+        power, null = spectrum.power[self.row :], self.null.power.scenario
+        self.mean.power.fit(power)  # refuses data that nothing explains
+        fitted = null.at(self.null.closest(self.mean.fit(power)[1]))
+        factor = max(fitted.populations[n].count / p.count for n, p in null.populations.items())
         if factor > _LOUDEST:
             raise InputError(
                 f"Without {self.population}, the data's power takes {factor:.3g} times the other "
                 f"populations' counts, and the limit is {_LOUDEST:.0f}. Check their distances and "
                 "the data's units, or raise their counts."
             )
-        fitted = self.null.scenario.at(factor * self.null.scenario.fiducial)
         simulated = simulator("Simulating the null model", [fitted] * nulls, self)
         return Detection(self.population, float(self(power)), simulated, seed)
+
+
+def _null(scenario: Scenario, population: str) -> Coordinates:
+    """The scenario without `population`. Its counts are unbounded, and its cuts stay in place."""
+    everyone = scenario.with_fixed_cuts().populations
+    others = {name: everyone[name] for name in present(scenario) if name != population}
+    counts = {
+        f"{name}.count": PriorSetting(min=_FAINTEST * each.count, max=_WILDEST * each.count)
+        for name, each in others.items()
+    }
+    reshaping = [
+        each.name
+        for each in scenario.parameters
+        if each.owner is None or (each.key == "slope" and each.owner in others)
+    ]
+    without = scenario.model_copy(update={"populations": others})
+    return _with_free(without, [*counts, *reshaping], scenario.inference.priors | counts)
+
+
+def _with_free(scenario: Scenario, free: list[str], priors: dict[str, PriorSetting]) -> Coordinates:
+    kept = {name: prior for name, prior in priors.items() if name in free}
+    inference = Inference(free=tuple(dict.fromkeys(free)), priors=kept)
+    return Coordinates(PowerModel.of(scenario.model_copy(update={"inference": inference})))

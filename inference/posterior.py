@@ -9,7 +9,7 @@ from ..common.errors import InputError
 from ..common.tables import Displayed, Table, warnings_table
 from ..common.types import Array
 from ..model import Scenario
-from ..model.parameters import heading, percent
+from ..model.parameters import heading, show_errors, to_coordinates
 from .forecast.fisher_matrix import Forecast
 from .goodness_of_fit import FitTest
 
@@ -74,8 +74,8 @@ class Posterior(Displayed):
 
     @property
     def fractional_errors(self) -> Array:
-        """The standard deviation of each parameter's logarithm, as in a Fisher forecast."""
-        return np.log(self.samples).std(axis=0)
+        """The standard deviation of each parameter's logarithm, or of a slope itself."""
+        return to_coordinates(self.names, self.samples).std(axis=0)
 
     @property
     def verdict(self) -> str:
@@ -132,8 +132,8 @@ class Posterior(Displayed):
             "truth": truth and cells(truth.fiducial),
             "median": cells(self.median),
             "90% interval": [f"{low} to {high}" for low, high in ends],
-            "error": list(map(percent, self.fractional_errors)),
-            "Fisher": forecast and list(map(percent, forecast.fractional_errors)),
+            "error": show_errors(self.names, self.fractional_errors),
+            "Fisher": forecast and show_errors(self.names, forecast.fractional_errors),
         }
         kept = {title: column for title, column in columns.items() if column}
         return Table("Posterior", list(kept), list(zip(*kept.values(), strict=True)))

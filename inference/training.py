@@ -25,6 +25,7 @@ from .likelihoods import sandwich, synthetic
 from .likelihoods.selection import Tails, select
 from .mcmc.diagnostics import emulator_doubts
 from .parametrisation.coordinates import Coordinates
+from .parametrisation.mean_shapes import MeanShapes
 from .parametrisation.total_power import PowerModel
 from .simulations import Simulator, as_spectrum, simulator_on
 from .statistics.summaries import Summaries
@@ -187,7 +188,8 @@ class TrainedLikelihood(Displayed):
     def _summaries(self) -> Summaries:
         fit = self.training.synthetic_fit
         assert fit is not None
-        return Summaries(synthetic.summarised_power(self.coordinates, fit.row), fit.filters)
+        power = synthetic.summarised_power(self.coordinates, fit.row)
+        return Summaries(MeanShapes(power, fit.shapes), fit.filters)
 
 
 @public

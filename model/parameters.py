@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -52,6 +53,24 @@ def dimension_of(name: str) -> Dimension | None:
     return Parameter.named(name).dimension
 
 
+@lru_cache(maxsize=32)
+def logarithmic(names: tuple[str, ...]) -> Any:
+    """For each name, whether its coordinate is its logarithm. Do not change the array."""
+    return np.array([Parameter.named(name).logarithmic for name in names], bool)
+
+
+def to_coordinates(names: Sequence[str], values: Any) -> Array:
+    """From SI values, as (..., parameters), to their logarithms. A slope stays as it is."""
+    coordinates = np.array(values, float)
+    return np.log(coordinates, out=coordinates, where=logarithmic(tuple(names)))
+
+
+def from_coordinates(names: Sequence[str], coordinates: Any) -> Array:
+    """The inverse of `to_coordinates`."""
+    values = np.array(coordinates, float)
+    return np.exp(values, out=values, where=logarithmic(tuple(names)))
+
+
 def si_parameters(names: Sequence[str], parameters: Any) -> Array:
     """One SI value for each of `names`.
 
@@ -96,6 +115,12 @@ def heading(name: str, typical: float) -> tuple[str, float]:
 
 def _is_count(name: str) -> bool:
     return Parameter.named(name).key == "count"
+
+
+def show_errors(names: Sequence[str], errors: Any) -> list[str]:
+    """Errors on coordinates: in per cent, or for a slope as they are."""
+    each = zip(logarithmic(tuple(names)), errors, strict=True)
+    return [percent(e) if log or not math.isfinite(e) else f"{e:#.2g}" for log, e in each]
 
 
 def percent(fraction: float) -> str:

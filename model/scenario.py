@@ -27,7 +27,14 @@ from .distributions.confusion import ReferenceNoise
 from .gaps import Gaps
 from .grid import Grid
 from .noise import Noise
-from .parameters import Parameter, show, si_parameters
+from .parameters import (
+    Parameter,
+    from_coordinates,
+    logarithmic,
+    show,
+    si_parameters,
+    to_coordinates,
+)
 from .population import Population
 from .priors import Inference, Prior, PriorSetting
 from .sky import Orbit
@@ -173,13 +180,11 @@ class Scenario(Section, Displayed):
 
         These are unbounded: the logarithm of a positive parameter, and a slope itself.
         """
-        coordinates = np.array(values, float)
-        return np.log(coordinates, out=coordinates, where=self._logarithmic)
+        return to_coordinates(self.free, values)
 
     def from_coordinates(self, coordinates: Any) -> Array:
         """The inverse of `to_coordinates`."""
-        values = np.array(coordinates, float)
-        return np.exp(values, out=values, where=self._logarithmic)
+        return from_coordinates(self.free, coordinates)
 
     def at(self, parameters: Sequence[Any] | Mapping[str, Any] | Array) -> Self:
         """A copy with other values of the free parameters. Default priors move with them.
@@ -192,7 +197,7 @@ class Scenario(Section, Displayed):
                 units, or an astropy quantity.
         """
         values = si_parameters(self.free, parameters)
-        if not np.all(((values > 0) | ~self._logarithmic) & np.isfinite(values)):
+        if not np.all(((values > 0) | ~logarithmic(self.free)) & np.isfinite(values)):
             raise InputError(
                 f"Got the parameters {values}. Give one positive, finite SI value for each of: "
                 f"{', '.join(self.free)}. Only a slope may be negative."
@@ -219,10 +224,6 @@ class Scenario(Section, Displayed):
             if population.snr_max is not None
         }
         return self._with({"populations": self.populations | fixed})
-
-    @property
-    def _logarithmic(self) -> Any:
-        return np.array([parameter.logarithmic for parameter in self.parameters], bool)
 
     def _require_possible(self, parameter: Parameter, value: float, what: str = "") -> None:
         try:

@@ -20,7 +20,7 @@ from ..inference import Forecast
 from ..inference.forecast.fisher_matrix import marginal_errors
 from ..model import Scenario
 from ..model.arguments import public
-from ..model.parameters import percent
+from ..model.parameters import logarithmic, show_errors
 from . import style
 from .spectrum_figure import draw_strains, frequency_unit
 
@@ -77,6 +77,7 @@ def forecast(
     errors = np.sqrt([np.diag(covariance) for covariance in covariances])
     views = _VIEW * np.where(np.isfinite(errors), errors, 0).max(axis=0)
     views[views == 0] = 1
+    centres = 1.0 * logarithmic(tuple(names))  # a slope is shown less its truth, not over it
     cells = max(len(names), 2 if budgets else 1)
     side = style.WIDTH if budgets else min(style.WIDTH, 2.5 + 1.7 * cells)
     with style.figure(height=0.92 * side, width=side, by_hand=True) as drawn:
@@ -84,12 +85,13 @@ def forecast(
         layout = drawn.add_gridspec(cells, cells, wspace=0.08, hspace=0.08, **margins)
         for column, row in combinations_with_replacement(range(len(names)), 2):
             axes = drawn.add_subplot(layout[row, column])
-            axes.set_xlim(1 - views[column], 1 + views[column])
+            axes.set_xlim(centres[column] - views[column], centres[column] + views[column])
             if row == column:
-                _draw_marginals(axes, errors[:, row], views[row])
+                _draw_marginals(axes, names[row], centres[row], errors[:, row], views[row])
             else:
-                axes.set_ylim(1 - views[row], 1 + views[row])
-                _draw_ellipses(axes, [c[np.ix_([column, row], [column, row])] for c in covariances])
+                pair = [column, row]
+                axes.set_ylim(centres[row] - views[row], centres[row] + views[row])
+                _draw_ellipses(axes, centres[pair], [c[np.ix_(pair, pair)] for c in covariances])
             _label_cell(axes, names, row, column)
         if budgets:
             place = _STRAINS_PLACE_BESIDE_THREE if cells == 3 else _STRAINS_PLACE
@@ -117,6 +119,7 @@ def build_up(forecast: Forecast) -> Figure:
     with style.figure(height=3.3) as drawn:
         axes = drawn.subplots()
         for name, column in zip(forecast.names, errors.T, strict=True):
+            name = name if logarithmic((name,))[0] else f"{name} (100% is 1)"
             shown = np.where(column < _LARGEST_ERROR, 100 * column, np.nan)
             axes.plot(forecast.frequencies / size, shown, ".-", ms=4, label=style.label(name))
         axes.set(xlabel=f"Highest frequency used [{unit}]", ylabel="Forecast error")
@@ -147,24 +150,24 @@ def covariance_of(names: Sequence[str], forecast: Forecast) -> Array:
     return forecast.covariance[np.ix_(indices, indices)]
 
 
-def _draw_ellipses(axes: Axes, covariances: Sequence[Array]) -> None:
+def _draw_ellipses(axes: Axes, centre: Array, covariances: Sequence[Array]) -> None:
     for index, covariance in enumerate(covariances):
-        outline = 1 + ellipse(covariance)
+        outline = centre[:, None] + ellipse(covariance)
         axes.plot(*outline, color=style.colour(index))
         axes.fill(*outline, color=style.colour(index), alpha=0.08)
 
 
-def _draw_marginals(axes: Axes, errors: Array, view: float) -> None:
+def _draw_marginals(axes: Axes, name: str, centre: float, errors: Array, view: float) -> None:
     """Each forecast's density with its central 90% shaded, and that interval's half-width."""
     for index, error in enumerate(errors):
         colour = style.colour(index)
         if np.isfinite(error):
             x = np.linspace(-view, view, 400)
             density = np.exp(-((x / error) ** 2) / 2)
-            axes.plot(1 + x, density, color=colour)
+            axes.plot(centre + x, density, color=colour)
             inside = (abs(x) < _HALF_WIDTH * error).tolist()
-            axes.fill_between(1 + x, density, where=inside, color=colour, alpha=0.08)
-        text = ("±" if np.isfinite(error) else "") + percent(_HALF_WIDTH * error)
+            axes.fill_between(centre + x, density, where=inside, color=colour, alpha=0.08)
+        text = ("±" if np.isfinite(error) else "") + show_errors([name], [_HALF_WIDTH * error])[0]
         place = (0.99, 0.97 - 0.1 * index)
         axes.text(*place, text, color=colour, ha="right", va="top", transform=axes.transAxes)
     axes.set(ylim=(0, 1.3), yticks=[])
@@ -175,5 +178,6 @@ def _label_cell(axes: Axes, names: Sequence[str], row: int, column: int) -> None
     bottom, left = row == len(names) - 1, column == 0 and row > 0
     axes.locator_params(axis="x", nbins=4)
     axes.tick_params(labelbottom=bottom, labelleft=left, labelsize=9)
-    axes.set_xlabel(style.label(f"{names[column]} / truth") if bottom else "")
-    axes.set_ylabel(style.label(f"{names[row]} / truth") if left else "")
+    signs = np.where(logarithmic(tuple(names)), "/", "-")
+    axes.set_xlabel(style.label(f"{names[column]} {signs[column]} truth") if bottom else "")
+    axes.set_ylabel(style.label(f"{names[row]} {signs[row]} truth") if left else "")

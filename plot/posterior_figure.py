@@ -15,7 +15,7 @@ from ..common.types import Array
 from ..inference import Forecast, Posterior
 from ..model import Scenario
 from ..model.arguments import public
-from ..model.parameters import heading, si_parameters
+from ..model.parameters import from_coordinates, heading, logarithmic, si_parameters, to_coordinates
 from . import style
 from .forecast_figures import LEVEL, covariance_of, ellipse
 
@@ -66,7 +66,7 @@ def posterior(
             handles.append(Line2D([], [], color=style.INK, linewidth=1, label="truth"))
         if forecast is not None:
             centre = posterior.median / sizes if marked is None else marked
-            _draw_forecast(drawn, centre, covariance_of(names, forecast))
+            _draw_forecast(drawn, names, centre, covariance_of(names, forecast))
             handles.append(Line2D([], [], color=style.INK, ls="--", label="Fisher, 90%"))
         title = "Posterior, 50% and 90% regions"
         drawn.legend(handles=handles, loc="upper center", ncols=2, fontsize=9, title=title)
@@ -132,7 +132,7 @@ def _ranges(samples: Sequence[Array], truth: Array | None) -> list[tuple[float, 
     ends = [np.quantile(each, [_TAIL, 1 - _TAIL], axis=0) for each in samples]
     held = np.vstack(ends if truth is None else [*ends, truth])
     low, high = held.min(axis=0), held.max(axis=0)
-    margin = _MARGIN * np.where(high > low, high - low, high)  # a stuck chain has no width
+    margin = _MARGIN * np.where(high > low, high - low, abs(high))  # a stuck chain has no width
     return list(zip(low - margin, high + margin, strict=True))
 
 
@@ -157,17 +157,21 @@ def _draw_truth(drawn: Figure, centre: Array) -> None:
             axes.axhline(centre[row], color=style.INK, linewidth=1)
 
 
-def _draw_forecast(drawn: Figure, centre: Array, covariance: Array) -> None:
+def _draw_forecast(drawn: Figure, names: Sequence[str], centre: Array, covariance: Array) -> None:
+    """A Gaussian in the parameters' logarithms, or in a slope itself."""
+    logs, middle = logarithmic(tuple(names)), to_coordinates(names, centre)
     for axes, row, column in _cells(drawn, len(centre)):
         error = np.sqrt(covariance[row, row])
         if row != column:
             pair = [column, row]
+            outline = middle[pair] + ellipse(covariance[np.ix_(pair, pair)]).T
             with np.errstate(over="ignore"):  # a barely constrained parameter runs off the page
-                x, y = centre[pair, None] * np.exp(ellipse(covariance[np.ix_(pair, pair)]))
+                x, y = from_coordinates([names[column], names[row]], outline).T
         else:
-            x = np.linspace(max(axes.get_xlim()[0], 1e-3 * centre[row]), axes.get_xlim()[1], 200)
-            y = np.exp(-((np.log(x / centre[row]) / error) ** 2) / 2)
-            y /= np.sqrt(2 * np.pi) * error * x
+            low, high = axes.get_xlim()
+            x = np.linspace(max(low, 1e-3 * centre[row]) if logs[row] else low, high, 200)
+            y = np.exp(-((((np.log(x) if logs[row] else x) - middle[row]) / error) ** 2) / 2)
+            y /= np.sqrt(2 * np.pi) * error * (x if logs[row] else 1)
             top = axes.get_ylim()[1]
             axes.set_ylim(0, np.clip(1.05 * y.max(), top, _TALLEST * top))
         axes.plot(x, y, "--", color=style.INK, scalex=False, scaley=False)

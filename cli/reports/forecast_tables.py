@@ -10,7 +10,7 @@ from ...inference import Forecast
 from ...inference.forecast.fisher_matrix import marginal_errors
 from ...inference.forecast.sandwich_errors import SandwichForecast
 from ...model.config.quantities import FREQUENCY
-from ...model.parameters import percent
+from ...model.parameters import percent, show_errors
 
 _BUILD_UP_ROWS = 6
 
@@ -22,7 +22,11 @@ def errors_table(
     names = list(dict.fromkeys(name for each in forecasts.values() for name in each.names))
 
     def row(label: str, forecast: Forecast | SandwichForecast) -> list[str]:
-        errors = dict(zip(forecast.names, map(percent, forecast.fractional_errors), strict=True))
+        errors = dict(
+            zip(
+                forecast.names, show_errors(forecast.names, forecast.fractional_errors), strict=True
+            )
+        )
         return [label, *(errors.get(name, "fixed") for name in names)]
 
     rows = []
@@ -44,7 +48,10 @@ def information_table(label: str, forecast: Forecast) -> Table:
         "error from the covariance (tracks)": forecast.track_matrix,
         "error from both": forecast.matrix,
     }
-    rows = [[part, *map(percent, marginal_errors(matrix))] for part, matrix in parts.items()]
+    rows = [
+        [part, *show_errors(forecast.names, marginal_errors(matrix))]
+        for part, matrix in parts.items()
+    ]
     with np.errstate(invalid="ignore"):  # a parameter may have no information at all
         shares = np.nan_to_num(forecast.mean_matrix.diagonal() / forecast.matrix.diagonal())
     rows.append(["the mean's share, others known", *map(percent, shares)])
@@ -58,7 +65,7 @@ def build_up_table(label: str, forecast: Forecast) -> Table:
     rows = [
         [
             FREQUENCY.show(float(forecast.frequencies[pick])),
-            *map(percent, marginal_errors(forecast.cumulative[pick])),
+            *show_errors(forecast.names, marginal_errors(forecast.cumulative[pick])),
         ]
         for pick in picks
     ]

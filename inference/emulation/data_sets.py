@@ -1,115 +1,161 @@
 """The Gaussian ln L of one data set or of many, from a factorisation that all of them share.
 
-A posterior is a thin sheet at its data's total power, so ln L changes steeply across the sheet, and
-a covariance that was factored for one data set is far off the sheet of every other. But the data
-can be rescaled to meet it. The construction is ours. Let m(theta) be the mean spectrum, and
-m_i(theta, delta) the same with ln(total power) moved to that of data set i, plus delta. Then::
+The data fix the mean spectrum to a fraction of a per cent, so a posterior is a thin sheet, and a
+covariance that was factored for one data set is far off the sheet of every other. But the data can
+be rescaled to meet it. The construction is ours. Let m(theta) be the closed form of the mean, and
+m_i its value near the posterior of data set i. There m_i / m = 1 + c B, for a few smooth shapes B
+with small amplitudes c(theta). With the rescaled data s = d_i m / m_i, Eq. (21) is::
 
-    G_i(theta, delta) = ln L(theta | d_i m / m_i) + sum of ln(m / m_i)
+    ln L = sum of ln(m / m_i) - (1/2) ln det C
+           - (1/2) |C^(-1/2) [s (1 + c B) - mu]|^2 + sum of ln(1 + c B)
 
-is ln L(theta | d_i) of Eq. (21) where delta is theta's own ln(total power) less the data's. G is a
-low polynomial in delta, and varies slowly with theta, which makes it easy to interpolate.
+The two sums cancel, and are there to make each line vary slowly with theta at fixed c. All that is
+steep is then in c, which has a closed form, and the coefficients of a quadratic in c are easy to
+interpolate.
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from ...analytic import moments
 from ...common.types import Array
 from ..parametrisation.coordinates import Coordinates
+from ..parametrisation.mean_shapes import MeanShapes, principal_components, projector
 
-REACH = 2.0
-"""The polynomial in delta is trusted out to this many times the range that it was fitted over."""
-
-_WIDEST = 0.3  # of that range: over 131,859 pixels, degree 9 then holds ln L to 0.1 within reach
-_ERRORS = 6.0  # the same for a cubic, in errors of total power: three widths of the posterior
-_BATCH = 32  # spectra whitened at once, which bounds the memory
+_NEAR = 3.0  # sigma: how far from m_i the shapes must hold
+_LOST = 0.03  # sigma: what they may leave out there, which is about the error that ln L then has
+_PLACES, _DRAWS = 16, 8  # in the prior, and at each, that the shapes are found from
+_STEP = 1e-4  # of the prior's width, in the finite differences there
+_REACH = 15.0  # sigma: five widths of a posterior, where the coefficients are only interpolated
+_WIDEST = 0.5  # rms of c B, beyond which 1 + c B may be negative
+_BATCH = 64  # vectors whitened at once, which bounds the memory
 _RECENTRINGS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class DataSets:
-    """Spectra, and for each the range of delta over which G is fitted.
+    """Spectra, and what is needed to rescale them.
 
     Attributes:
         coordinates: The scenario's parameters.
-        powers: The spectra, as (data sets, n_f, n_tau).
-        centres: ln(total power) at delta = 0.
-        errors: The rough error of each.
-        ranges: The largest delta.
-        degree: Of the polynomial. Each degree costs one more solve for each data set.
+        powers: The spectra, as (data sets, pixels).
+        shapes: B, as orthonormal rows, so that c is roughly in units of its own error.
+        references: For each data set, the parameters at which m is m_i.
     """
 
     coordinates: Coordinates
     powers: Array
-    centres: Array
-    errors: Array
-    ranges: Array
-    degree: int
+    shapes: Array
+    references: Array
 
     @classmethod
     def of(cls, coordinates: Coordinates, powers: Array) -> Self:
-        """Centre each range where G peaks at the scenario's own values, if the prior goes there."""
-        model = coordinates.power
-        centres = np.array([model.fit(power) for power in powers]).clip(*coordinates.power_range)
-        errors = np.array([model.error(centre) for centre in centres])
-        if len(powers) == 1:  # its solves cost nothing beside the factorisation
-            data = cls(coordinates, powers, centres, errors, np.array([_WIDEST]), 9)
-        else:
-            data = cls(
-                coordinates, powers, centres, errors, np.minimum(_ERRORS * errors, _WIDEST), 3
-            )
-        trials = np.linspace(-REACH, REACH, 401)
+        """Put each m_i where ln L peaks for the scenario's own covariance, if the prior allows."""
+        model, fitter = coordinates.power, MeanShapes.of(coordinates)
+        references = np.array([coordinates.closest(fitter.fit(power)[1]) for power in powers])
+        data = cls(coordinates, powers.reshape(len(powers), -1), _shapes(coordinates), references)
         for _ in range(_RECENTRINGS):
-            series = data.evaluate(model.scenario.fiducial)[:, :-1]
-            peaks = trials[chebyshev.chebval(trials, series.T).argmax(axis=1)]
-            centres = (data.centres + data.ranges * peaks).clip(*coordinates.power_range)
-            moved, data = (
-                np.abs(centres - data.centres) / data.ranges,
-                replace(data, centres=centres),
+            peaks = map(data._peak, data.evaluate(model.scenario.fiducial)[:, :-1])
+            references = np.array(
+                [
+                    coordinates.closest(model.predicted(at) * np.exp(-peak @ data.shapes), at)
+                    for at, peak in zip(data.references, peaks, strict=True)
+                ]
             )
-            if moved.max() < 1:
+            moved = max(np.linalg.norm(data.amplitudes(*each)) for each in enumerate(references))
+            data = replace(data, references=references)
+            if moved < 2 * _NEAR:  # Newton's next step would be a small part of a sigma
                 break
         return data
 
     def evaluate(self, parameters: Array, owner: int | None = None) -> Array:
-        """For each data set, the Chebyshev series of G in delta / range, from one factorisation.
+        """For each data set, the coefficients of `terms`, from one factorisation.
 
         A last column holds the exact ln L of data set `owner`, to check the emulator against.
         """
         model = self.coordinates.power
         theory = moments(model.scenario.at(parameters))
-        solver, mean, fixed = theory.covariance.factor(), theory.mean.ravel(), model.fixed.ravel()
-        shape = (mean - fixed) / np.exp(model.log_amount(parameters))
-        data = self.powers.reshape(len(self.powers), -1)
-
-        def log_likelihood(spectra: Array, own_means: Array) -> Array:
-            ratio = mean / own_means
-            whitened = solver.whiten((spectra * ratio - mean).T)
-            squares = np.einsum("ij,ij->j", whitened, whitened)
-            return np.log(ratio).sum(axis=1) - (squares + solver.log_det) / 2
-
-        nodes = chebyshev.chebpts1(self.degree + 1)
-        amounts = (
-            np.exp(self.centres[:, None] + self.ranges[:, None] * nodes) - model.floor
-        ).ravel()
-        which = np.arange(len(data)).repeat(len(nodes))
-        values = np.concatenate(
-            [
-                log_likelihood(data[which[batch]], fixed + amounts[batch, None] * shape)
-                for batch in np.array_split(np.arange(len(which)), -(-len(which) // _BATCH))
-            ]
+        solver, mean, closed = (
+            theory.covariance.factor(),
+            theory.mean.ravel(),
+            model.predicted(parameters),
         )
-        exact = np.zeros(len(data))
+        basis = np.vstack([np.ones(len(mean)), self.shapes])
+        count, size = len(self.powers), len(basis)
+        forms = []
+        for batch in np.array_split(np.arange(count), min(-(-count * size // _BATCH), count)):
+            ratios = closed / model.predicted(self.references[batch])
+            vectors = (self.powers[batch] * ratios)[:, None] * basis
+            vectors[:, 0] -= mean
+            whitened = solver.whiten(vectors.reshape(-1, len(mean)).T).T.reshape(vectors.shape)
+            form = -whitened @ whitened.swapaxes(1, 2) / 2
+            form[:, 0, 0] += np.log(ratios).sum(axis=1) - solver.log_det / 2
+            forms.append(form)
+        # The first two orders of the sum of ln(1 + c B). `terms` has the rest.
+        jacobian = np.diag([0.0, *[-0.5] * (size - 1)])
+        jacobian[0, 1:] = self.shapes.sum(axis=1) / 2
+        rows, columns = np.triu_indices(size)
+        series = (np.concatenate(forms) + jacobian)[:, rows, columns] * (1 + (rows != columns))
+        exact = np.zeros(count)
         if owner is not None:
-            exact[owner] = log_likelihood(data[[owner]], mean[None])[0]
-        series = chebyshev.chebfit(nodes, values.reshape(len(data), -1).T, self.degree)
-        return np.column_stack([series.T, exact])
+            residual = solver.whiten((self.powers[owner] - mean)[:, None])
+            exact[owner] = -(np.sum(residual**2) + solver.log_det) / 2
+        return np.column_stack([series, exact])
 
-    def offsets(self, index: int, points: Array) -> Array:
-        """delta / range for data set `index`, at these points."""
-        total = self.coordinates.power.log_total(self.coordinates.to_parameters(points))
-        return (total - self.centres[index]) / self.ranges[index]
+    def amplitudes(self, index: int, parameters: Array) -> Array:
+        """c for data set `index`, as (..., shapes)."""
+        model = self.coordinates.power
+        ratios = self._at_cells[index] / model.predicted(parameters, model.cells[0])
+        return (ratios - 1) @ self._projector
+
+    def terms(self, index: int, points: Array) -> tuple[Array, Array]:
+        """The products of (1, c) in pairs at each point, and the part of ln L that is known."""
+        pixels, counts = self.coordinates.power.cells
+        amplitudes = self.amplitudes(index, self.coordinates.to_parameters(points))
+        lengths = np.linalg.norm(amplitudes, axis=1)
+        held = amplitudes * (self._reach / np.maximum(lengths, self._reach))[:, None]
+        change = np.maximum(held @ self.shapes[:, pixels], -0.9)
+        known = (np.log1p(change) - change + change**2 / 2) @ counts
+        # Beyond the reach stands a parabolic wall, as steep as the likelihood's own.
+        known -= np.maximum(lengths - self._reach, 0) ** 2
+        extended = np.column_stack([np.ones(len(points)), held])
+        rows, columns = np.triu_indices(extended.shape[1])
+        return extended[:, rows] * extended[:, columns], known
+
+    def _peak(self, series: Array) -> Array:
+        """The c at which the quadratic with these coefficients is greatest."""
+        upper = np.zeros((len(self.shapes) + 1,) * 2)
+        upper[np.triu_indices(len(upper))] = series
+        return -np.linalg.solve((upper + upper.T)[1:, 1:], upper[0, 1:])
+
+    @cached_property
+    def _reach(self) -> float:
+        """One data set's nodes crowd in its posterior, so its coefficients hold further out."""
+        widest = _WIDEST * math.sqrt(self.powers.shape[1])
+        return widest if len(self.powers) == 1 else min(widest, _REACH)
+
+    @cached_property
+    def _at_cells(self) -> Array:
+        return self.coordinates.power.predicted(self.references, self.coordinates.power.cells[0])
+
+    @cached_property
+    def _projector(self) -> Array:
+        return projector(self.coordinates.power, self.shapes)
+
+
+def _shapes(coordinates: Coordinates) -> Array:
+    """Shapes that span m_i / m - 1 within a posterior, wherever in the prior that lies."""
+    model, rng, ratios = coordinates.power, np.random.default_rng(0), []
+    for parameters in coordinates.design(_PLACES):
+        places = np.array([p.cdf(x) for p, x in zip(coordinates.priors, parameters, strict=True)])
+        moved = coordinates.quantiles(places + np.diag(np.copysign(_STEP, 0.5 - places)))
+        slopes = np.log(model.predicted(moved) / model.predicted(parameters)) / _STEP
+        # Draws from the posterior that the mean alone gives. The unit prior has a variance of 1/12.
+        root = np.linalg.cholesky(slopes @ slopes.T + 12 * np.eye(len(places)))
+        steps = _NEAR * rng.standard_normal((_DRAWS, len(places))) @ np.linalg.inv(root)
+        ratios.append(np.expm1((steps @ slopes).clip(-1, 1)))
+    return principal_components(np.concatenate(ratios), _LOST)

@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.optimize import minimize
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Kernel
 
 from ...common.parallel import serial_blas
 from ...common.types import Array
-from .data_sets import REACH, DataSets
+from .data_sets import DataSets
 
 _SLACK = 0.005  # the misfit allowed at a node, in ln L: above the fast solver's own error
 _BULK = 8.0  # depth in ln L below the peak that holds 99.7 % of a posterior in four dimensions
@@ -51,7 +50,7 @@ class Emulator:
             centre = values[best]
         else:
             centre, slack = values.mean(axis=0), np.full(len(points), _SLACK)
-            tuned = chebyshev.chebval(0.0, (values - centre)[:, :_TUNED_ON].T).T
+            tuned = (values - centre)[:, :_TUNED_ON, 0]
         with serial_blas:
             for _ in range(1 if kernel else 3):
                 kernel = kernel or _first_kernel(tuned, inputs.shape[1])
@@ -68,13 +67,10 @@ class Emulator:
 
     def __call__(self, points: Array, index: int = 0) -> Array:
         """ln L of data set `index` at points, up to a constant."""
-        inputs, offsets = points / self.data.coordinates.spread, self.data.offsets(index, points)
-        near = self.process.kernel_(inputs, self.process.X_train_)
+        near = self.process.kernel_(points / self.data.coordinates.spread, self.process.X_train_)
         series = self.centre[index] + near @ self.weights[:, index]
-        # Beyond the polynomial's reach stands a parabolic wall, as steep as the likelihood's own.
-        held = offsets.clip(-REACH, REACH)
-        error = self.data.errors[index] / self.data.ranges[index]
-        return chebyshev.chebval(held, series.T, tensor=False) - ((offsets - held) / error) ** 2
+        terms, known = self.data.terms(index, points)
+        return (series * terms).sum(axis=1) + known
 
     def least_known(self, candidates: Array, size: int) -> Array:
         """`size` candidates, each the most uncertain once those before it are known."""
@@ -92,15 +88,15 @@ class Emulator:
 
 
 def _near_the_peak(data: DataSets, points: Array, series: Array) -> tuple[Array, Array, int]:
-    """For one data set: G at the best node's delta, the misfit allowed at each node, and that node.
+    """For one data set: ln L at the best node's c, the misfit allowed at each node, and that node.
 
     Far below the peak only the slope matters, and a close fit there would spoil the bulk. So the
     slack grows with the depth, to 2 % of it at twice the bulk's.
     """
-    offsets = data.offsets(0, points).clip(-REACH, REACH)
-    own = chebyshev.chebval(offsets, series.T, tensor=False)
+    terms, known = data.terms(0, points)
+    own = (series * terms).sum(axis=1) + known
     best = int(own.argmax())
-    tuned = chebyshev.chebval(offsets[best], series.T) - own[best]
+    tuned = (series - series[best]) @ terms[best]
     depth = np.minimum(own[best] - own, np.abs(tuned))
     rounding = 1e-7 * np.abs(tuned).max()  # keeps the process's matrix positive definite
     slack = _SLACK + rounding + 0.04 * _BULK * np.maximum(depth / _BULK - 1, 0) ** 1.5

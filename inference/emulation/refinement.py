@@ -5,16 +5,15 @@ those draws nodes. So the emulator that is returned has more nodes than the one 
 measured.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.stats import qmc
 
 from ...common.types import Array, Indices
 from ..mcmc.walkers import advance, anneal, log_posterior
+from ..parametrisation.coordinates import sobol
 from ..posterior import EMULATOR_TOLERANCE
 from .data_sets import DataSets
 from .emulator import Emulator
@@ -25,7 +24,7 @@ Collect = Callable[[str, Callable[[int], Array], int], Array]
 STAGE = "Evaluating the exact likelihood"
 
 _WALKERS = 96
-_SHEET_WIDTH = 4.0  # of one data set's first nodes, in errors of its total power
+_SHEET_WIDTH = 4.0  # of one data set's first nodes, in errors of its mean spectrum
 _PATIENCE = 8  # rounds without a smaller error, after which more will not help
 _MOST_NODES = 30  # times the number of free parameters squared, at most
 
@@ -64,15 +63,15 @@ def emulate(data: DataSets, collect: Collect, rng: np.random.Generator) -> tuple
 def _first_nodes(data: DataSets, rng: np.random.Generator) -> Array:
     coordinates = data.coordinates
     size = len(coordinates.priors)
-    if len(data.powers) == 1:  # only the part of the prior that gives about its total power
-        per_width = data.ranges[0] / (_SHEET_WIDTH * data.errors[0])
-        sheet = anneal(
-            coordinates, lambda at: -0.5 * (per_width * data.offsets(0, at)) ** 2, _WALKERS, rng
-        )
-        return sheet[: 4 * size + 2]
+    if len(data.powers) == 1:  # only the part of the prior that gives about its mean spectrum
+
+        def nearness(at: Array) -> Array:
+            amplitudes = data.amplitudes(0, coordinates.to_parameters(at))
+            return -0.5 * ((amplitudes / _SHEET_WIDTH) ** 2).sum(axis=1)
+
+        return anneal(coordinates, nearness, _WALKERS, rng)[: 4 * size + 2]
     # All of it, closer together toward its edges, as interpolation needs.
-    count = 6 * max(size**2, 2)
-    cube = qmc.Sobol(size, seed=0).random_base2(math.ceil(math.log2(count)))[:count]
+    cube = sobol(6 * max(size**2, 2), size)
     return coordinates.to_points(coordinates.quantiles(np.sin(np.pi / 2 * cube) ** 2))
 
 

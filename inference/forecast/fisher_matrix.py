@@ -20,7 +20,7 @@ from ...common.tables import Displayed, Table, warnings_table
 from ...common.types import Array, Progress
 from ...model import Scenario
 from ...model.arguments import public
-from ...model.parameters import percent
+from ...model.parameters import show_errors
 
 DEGENERATE = 1e-7
 """An eigenvalue of the unit-diagonal matrix below this cannot be told from numerical error."""
@@ -72,7 +72,7 @@ class Forecast(Displayed):
 
     @property
     def fractional_errors(self) -> Array:
-        """Marginal one-sigma errors on ln(parameter); infinite for a degenerate one."""
+        """Marginal one-sigma errors on ln(parameter), or a slope itself; infinite if degenerate."""
         return marginal_errors(self.matrix)
 
     @property
@@ -152,7 +152,7 @@ def fisher(scenario: Scenario, progress: Progress | None = None) -> Forecast:
 
 def errors_table(names: Sequence[str], errors: Array) -> Table:
     """Each parameter beside its forecast error."""
-    rows = list(zip(names, map(percent, errors), strict=True))
+    rows = list(zip(names, show_errors(names, errors), strict=True))
     return Table("Errors (1 sigma, marginal)", ["parameter", "error"], rows)
 
 

@@ -38,8 +38,10 @@ def scatter_at(coordinates: Coordinates, simulator: Simulator, count: int, ancho
     stage = f"Measuring the score's scatter at anchor {anchor + 1}"
     scatter = measure_scatter(scenario, fisher(scenario).matrix, simulator, count, stage)
     point, steps = coordinates.to_points(parameters), _STEP * np.eye(len(parameters))
-    ratio = coordinates.to_parameters(point + steps) / coordinates.to_parameters(point - steps)
-    jacobian = np.log(ratio) / (2 * _STEP)
+    above, below = scenario.to_coordinates(
+        coordinates.to_parameters(point + np.array([steps, -steps]))
+    )
+    jacobian = (above - below) / (2 * _STEP)
     return Scatter(jacobian @ scatter.curvature @ jacobian.T, scatter.scores @ jacobian.T)
 
 

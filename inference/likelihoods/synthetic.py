@@ -5,7 +5,6 @@ pixels' distribution, and describes the realisations that occur, where the ensem
 belong to rare ones. One training serves any number of data sets.
 """
 
-import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,6 +15,7 @@ from ...common.parallel import serial_blas
 from ...common.types import Array
 from ...model import Scenario
 from ..parametrisation.coordinates import Coordinates
+from ..parametrisation.mean_shapes import MeanShapes
 from ..parametrisation.total_power import PowerModel
 from ..simulations import Simulator, require_simulations
 from ..statistics.low_frequency_cut import first_row, from_row
@@ -39,6 +39,7 @@ class SyntheticFit:
 
     Attributes:
         row: The lowest row of the spectrum that the summaries use.
+        shapes: Those of the mean that are fitted, besides total power.
         filters: The matched filters for the tracks.
         density: The distribution of the summaries.
         weight: The power to which that is raised, for all but total power.
@@ -46,6 +47,7 @@ class SyntheticFit:
     """
 
     row: int
+    shapes: Array
     filters: TrackFilters
     density: Density
     weight: float
@@ -84,7 +86,7 @@ class SyntheticLikelihood:
     def _evaluate(self, points: Array) -> tuple[Array, Array]:
         parameters = self.coordinates.to_parameters(points)
         rows = np.tile(self.observed, (len(points), 1))
-        return self.fit.density.evaluate(points, _targets(rows, self.summaries.power, parameters))
+        return self.fit.density.evaluate(points, _targets(rows, self.summaries.mean, parameters))
 
 
 def default_simulations(scenario: Scenario) -> int:
@@ -103,26 +105,27 @@ def fit_synthetic(coordinates: Coordinates, simulator: Simulator, count: int) ->
     require_simulations(count, _LEAST_PER_PARAMETER * max(size, 4), "learn a likelihood")
     row = first_row(scenario)
     power = summarised_power(coordinates, row)
-    cube = stats.qmc.Sobol(size, seed=0).random_base2(math.ceil(math.log2(count)))[:count]
-    parameters = coordinates.quantiles(cube)
+    mean, parameters = MeanShapes.of(Coordinates(power)), coordinates.design(count)
     models = [power.scenario.at(values) for values in parameters]
-    filters = TrackFilters.build(power, partial(simulator, PILOT_STAGE, models[:_PILOT]))
-    rows = simulator("Training simulations", models, Summaries(power, filters))
-    targets = _targets(rows, power, parameters)
+    filters = TrackFilters.build(mean, partial(simulator, PILOT_STAGE, models[:_PILOT]))
+    # A checkpoint's rows are of no use for other summaries, so the stage is named for them.
+    shapes = f", for {len(mean.shapes)} shapes of the mean" if len(mean.shapes) else ""
+    rows = simulator(f"Training simulations{shapes}", models, Summaries(mean, filters))
+    targets = _targets(rows, mean, parameters)
     points, degree = coordinates.to_points(parameters), affordable_degree(count, size)
     with serial_blas:  # on matrices this small, BLAS's threads make the fits eight times slower
         density = Density.fit(points, targets, degree)
         weight = held_out_weight(points, targets, power.log_total(parameters), degree)
     extremes = np.array([rows.min(axis=0), rows.max(axis=0)])
-    return SyntheticFit(row, filters, density, weight, extremes)
+    return SyntheticFit(row, mean.shapes, filters, density, weight, extremes)
 
 
-def _targets(rows: Array, power: PowerModel, parameters: Array) -> Array:
-    """The summaries without the checks, and ln(total power) less its prediction.
+def _targets(rows: Array, mean: MeanShapes, parameters: Array) -> Array:
+    """The summaries without the checks, and the mean's amplitudes less their prediction.
 
     Total power spans hundreds of its own errors across the prior. No regression could follow that
     closely enough, but the closed form leaves only a small, smooth remainder.
     """
-    targets = rows[:, : -len(CHECKS)].copy()
-    targets[:, 0] -= power.log_total(parameters)
+    targets, predicted = rows[:, : -len(CHECKS)].copy(), mean.predicted(parameters)
+    targets[:, : predicted.shape[1]] -= predicted
     return targets

@@ -10,7 +10,7 @@ from ...common.types import Array, Progress
 from ...model.seeds import Seed, stream
 from ...storage.checkpoint import Checkpoint, State
 from ..parametrisation.coordinates import Coordinates
-from .mixture_proposal import Mixture
+from .mixture_proposal import MixtureProposal
 from .walkers import LogDensity, advance, log_posterior
 
 STAGE = "chain"
@@ -65,7 +65,10 @@ def run_chain(
     that resumes from its checkpoint is the same as one that was never stopped.
     """
     density, checkpoint = log_posterior(coordinates, log_likelihood), schedule.checkpoint
-    walkers, leap = draws[-schedule.walkers :], emcee.moves.MHMove(Mixture.fit(draws).propose)
+    walkers, leap = (
+        draws[-schedule.walkers :],
+        emcee.moves.MHMove(MixtureProposal.fit(draws).propose),
+    )
     state = _saved(schedule, density, walkers.shape) or {
         "points": np.empty((0, *walkers.shape)),
         "log_density": np.empty((0, len(walkers))),
@@ -113,8 +116,9 @@ def _extend(
 def _assess(points: Array, log_density: Array, coordinates: Coordinates) -> Chain:
     burn_in = int(_BURN_IN * len(points))
     kept = points[burn_in:]
+    logs = coordinates.power.scenario.to_coordinates(coordinates.to_parameters(kept))
     with np.errstate(invalid="ignore"):  # a walker that never moved has no autocorrelation
-        times = emcee.autocorr.integrated_time(np.log(coordinates.to_parameters(kept)), tol=0)
+        times = emcee.autocorr.integrated_time(logs, tol=0)
     # On a chain of a few steps the estimate collapses; no chain of ours beats independent draws.
     times = np.maximum(np.nan_to_num(times, nan=np.inf), 1.0)
     moved = (np.diff(points, axis=0) != 0).any(axis=2)

@@ -14,7 +14,7 @@ _FLOOR = 0.02  # added to each component's variance, as a part of the draws' own
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class MixtureProposal:
     """Component k has probability `weights[k]`, and draws `centres[k] + roots[k] @ Student`."""
 
     weights: Array

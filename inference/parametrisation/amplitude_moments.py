@@ -41,7 +41,7 @@ def log_strength(scenario: Scenario, name: str, parameters: Array, order: int) -
 def log_density_change(
     scenario: Scenario, name: str, parameters: Array, order: int, frequencies: Array
 ) -> Array:
-    """The same ratio at each of `frequencies` (Hz), as (..., frequencies)."""
+    """The same ratio at each of `frequencies` (Hz), to broadcast as (..., frequencies)."""
     population = scenario.populations[name]
     fixed = {key: getattr(population, key) for key in population.adjustable}
     values = population_values(scenario, name, parameters)
@@ -51,7 +51,7 @@ def log_density_change(
         slope, own = values["slope"][..., None], population.slope
         change = change + (slope - own) * np.log(frequencies / population.nu_min)
         change -= np.log(boxcox(span, slope + 1) / boxcox(span, own + 1))
-    return np.broadcast_to(change, (*parameters.shape[:-1], len(frequencies)))
+    return change + np.zeros((*parameters.shape[:-1], 1))
 
 
 def population_values(scenario: Scenario, name: str, parameters: Array) -> dict[str, Any]:

@@ -1,19 +1,24 @@
 """Coordinates in which the posterior is flat.
 
 In the parameters' logarithms the posterior is a thin curved sheet of constant total power, with a
-second, thicker one at constant power of each population. So each free count gives way to its
-population's power: the loudest population's, the *pivot*, to ln(total power), and every other to
-ln(its power / the pivot's). The other parameters are ln(value / the scenario's value).
+second, thicker one at constant power of each population. So each free count, or scale of the noise,
+gives way to the power of its part: the loudest part's, the *pivot*, to ln(total power), and every
+other to ln(its power / the pivot's). The other parameters are ln(value / the scenario's value), or
+for a slope the difference.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.optimize import least_squares
+from scipy.stats import qmc
 
 from ...common.types import Array
 from ...model import Prior
-from .amplitude_moments import log_strength
+from ...model.parameters import from_coordinates, logarithmic, to_coordinates
 from .total_power import PowerModel
 
 _ROUNDING = 1e-12  # keeps a point on the prior's edge inside it after a round trip
@@ -34,7 +39,7 @@ class Coordinates:
 
     @cached_property
     def pivot(self) -> int | None:
-        """The coordinate that is ln(total power), or None if no count is free."""
+        """The coordinate that is ln(total power), or None if no count or scale is free."""
         shares = {index: self.power.shares[name] for name, index in self._counts.items()}
         return max(shares, key=shares.__getitem__, default=None)
 
@@ -43,16 +48,28 @@ class Coordinates:
         """The prior's standard deviation along each coordinate."""
         return self.to_points(self.draw(np.random.default_rng(0), 4096)).std(axis=0)
 
-    @cached_property
-    def power_range(self) -> tuple[float, float]:
-        """The least and the greatest ln(total power) at some thousands of the prior's corners."""
-        corners = np.random.default_rng(0).integers(2, size=(4096, len(self.priors))).astype(float)
-        totals = self.power.log_total(self.quantiles(corners))
-        return float(totals.min()), float(totals.max())
-
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Parameters drawn from the prior."""
         return self.quantiles(rng.random((size, len(self.priors))))
+
+    def design(self, size: int) -> Array:
+        """Parameters that cover the prior evenly, by Sobol's sequence."""
+        return self.quantiles(sobol(size, len(self.priors)))
+
+    def closest(self, mean: Array, start: Array | None = None) -> Array:
+        """The parameters in the prior whose mean spectrum is most like `mean`.
+
+        Along what the mean cannot tell, they stay at `start`, by default the scenario's values.
+        """
+        pixels, counts = self.power.cells
+        start = self._fiducial if start is None else start
+        origin = np.array([prior.cdf(x) for prior, x in zip(self.priors, start, strict=True)])
+
+        def misfit(places: Array) -> Array:
+            ratio = self.power.predicted(self.quantiles(places), pixels) / mean.ravel()[pixels]
+            return np.append(np.sqrt(counts) * np.log(ratio), places - origin)
+
+        return self.quantiles(least_squares(misfit, origin, bounds=(0, 1), max_nfev=50).x)
 
     def quantiles(self, probabilities: Array) -> Array:
         """The parameters at these points of the unit cube, each under its own prior."""
@@ -60,11 +77,11 @@ class Coordinates:
         return np.stack(columns, axis=-1)
 
     def to_points(self, parameters: Array) -> Array:
-        points = np.log(parameters / self._fiducial)
+        points = to_coordinates(self._names, parameters) - self._origin
         if self.pivot is None:
             return points
         for name, index in self._counts.items():
-            points[..., index] = log_strength(self.power.scenario, name, parameters, 1)
+            points[..., index] = np.log(self.power.strength(name, parameters))
         points[..., list(self._counts.values())] -= points[..., [self.pivot]]
         points[..., self.pivot] = self.power.log_amount(parameters)
         return points
@@ -80,15 +97,16 @@ class Coordinates:
         return parameters, np.where(np.isfinite(log_prior), log_prior, -np.inf)
 
     def log_prior(self, parameters: Array) -> Array:
-        """ln of the prior's density in the parameters' logarithms."""
+        """ln of the prior's density in the parameters' logarithms, and in any slope itself."""
         inside = parameters.clip([p.low for p in self.priors], [p.high for p in self.priors])
-        rounded = np.where(np.abs(inside / parameters - 1) < _ROUNDING, inside, parameters)
+        near = np.abs(inside - parameters) <= _ROUNDING * np.maximum(np.abs(inside), ~self._logs)
+        rounded = np.where(near, inside, parameters)
         densities = (prior.log_density(rounded[..., i]) for i, prior in enumerate(self.priors))
-        return np.log(rounded).sum(axis=-1) + sum(densities)
+        return np.log(rounded[..., self._logs]).sum(axis=-1) + sum(densities)
 
     def _invert(self, points: Array) -> tuple[Array, Array]:
         """The parameters, and ln |d ln(parameters) / d points|."""
-        parameters = self._fiducial * np.exp(points)
+        parameters = from_coordinates(self._names, self._origin + points)
         if self.pivot is None:
             return parameters, np.zeros(points.shape[:-1])
         counts = list(self._counts.values())
@@ -98,7 +116,7 @@ class Coordinates:
         ratios[..., self.pivot] = 1.0
         adjustable, per_pivot = total, np.zeros_like(total)
         for name, share in self.power.shares.items():
-            at_own_count = np.exp(log_strength(self.power.scenario, name, parameters, 1))
+            at_own_count = self.power.strength(name, parameters)
             if name in self._counts:
                 index = self._counts[name]
                 per_pivot = per_pivot + share * ratios[..., index]
@@ -113,8 +131,24 @@ class Coordinates:
         return self.power.scenario.fiducial
 
     @cached_property
+    def _names(self) -> tuple[str, ...]:
+        return self.power.scenario.free
+
+    @cached_property
+    def _logs(self) -> Any:
+        return logarithmic(self._names)
+
+    @cached_property
+    def _origin(self) -> Array:
+        return to_coordinates(self._names, self._fiducial)
+
+    @cached_property
     def _counts(self) -> dict[str, int]:
-        """Where each population's count stands among the free parameters, if it is free."""
-        free = self.power.scenario.free
-        heard = (name for name, share in self.power.shares.items() if share > 0)
-        return {name: free.index(f"{name}.count") for name in heard if f"{name}.count" in free}
+        """Where each part's count or scale stands among the free parameters, if it is free."""
+        factors, shares = self.power.factors.items(), self.power.shares
+        return {name: self._names.index(factor) for name, factor in factors if shares[name] > 0}
+
+
+def sobol(count: int, size: int) -> Array:
+    """The first `count` points of one scrambled Sobol sequence in `size` dimensions."""
+    return qmc.Sobol(size, seed=0).random_base2(math.ceil(math.log2(count)))[:count]

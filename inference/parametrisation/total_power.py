@@ -1,6 +1,7 @@
-"""Total power, which the data fix tens of times better than any one parameter."""
+"""The mean spectrum in closed form, and its total power, which the data fix best of all."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -8,15 +9,18 @@ from scipy.optimize import brentq
 
 from ...analytic import moments
 from ...common.errors import InputError
-from ...common.types import Array
+from ...common.types import Array, Indices
 from ...model import Scenario
-from .amplitude_moments import log_strength, present
+from .amplitude_moments import log_density_change, present
 
 CLIP = 6.0
 """Pixels are clipped at this many times their mean, which one exponential pixel in 400 passes."""
 
 _CLIPPED_MEAN = 1 - np.exp(-CLIP)  # of a unit exponential
 _SEARCH = 30.0  # the data's power is sought within this many e-folds of the scenario's
+_BANDS = 16  # of frequency, in which a change of slope is summed
+_MOST_CELLS = 256
+_WHOLE_NOISE = "noise.scale"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,47 +32,101 @@ class PowerModel:
 
     Attributes:
         scenario: The scenario.
-        fixed: The mean spectrum of the noise.
-        scalable: That of the sources.
-        shares: Each population's part of a, weighted as the data measure it.
-        floor: Half of the smallest ratio of `fixed` to `scalable`.
+        fixed: The mean spectrum of the noise that is known.
+        parts: That of each population by its name, and of each part of the noise that is free by
+            the name of its scale.
     """
 
     scenario: Scenario
     fixed: Array
-    scalable: Array
-    shares: dict[str, float]
-    floor: float
+    parts: dict[str, Array]
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        fixed = moments(scenario, populations=[]).mean
+        noise = moments(scenario, populations=[]).mean
         parts = {
-            name: moments(scenario, populations=[name]).mean - fixed for name in present(scenario)
+            name: moments(scenario, populations=[name]).mean - noise for name in present(scenario)
         }
-        scalable = sum(parts.values(), np.zeros_like(fixed))
-        if not (scalable > 0).any():
+        fixed, free_noise = _split_noise(scenario, noise)
+        model = cls(scenario, fixed, parts | free_noise)
+        if not (model.scalable > 0).any():
             raise InputError(
                 "No population has any power in the band, so there is nothing to infer. "
                 "Raise a population's count, or lower its nu_min."
             )
-        if not (fixed + scalable > 0).all():
+        if not (model.fiducial > 0).all():
             raise InputError(
                 "Some pixels hold neither sources nor noise, so no likelihood is finite there. "
                 "Raise grid.f_min to the populations' nu_min, or choose a noise.curve."
             )
-        weight = scalable / (fixed + scalable) ** 2
-        whole = np.vdot(weight, scalable)
-        shares = {name: float(np.vdot(weight, part) / whole) for name, part in parts.items()}
-        floor = 0.5 / float(np.max(scalable / fixed)) if fixed.all() else 0.0
-        return cls(scenario, fixed, scalable, shares, floor)
+        return model
+
+    @cached_property
+    def scalable(self) -> Array:
+        """The sum of the parts."""
+        return sum(self.parts.values(), np.zeros_like(self.fixed))
+
+    @cached_property
+    def fiducial(self) -> Array:
+        """The mean spectrum at the scenario's own values."""
+        return self.fixed + self.scalable
+
+    @cached_property
+    def floor(self) -> float:
+        """Half of the smallest ratio of `fixed` to `scalable`."""
+        return 0.5 / float(np.max(self.scalable / self.fixed)) if self.fixed.all() else 0.0
+
+    @cached_property
+    def shares(self) -> dict[str, float]:
+        """Each part's share of a, weighted as the data measure it."""
+        return {name: float(rows.sum()) for name, rows in self._row_shares.items()}
+
+    @cached_property
+    def factors(self) -> dict[str, str]:
+        """For each part that has one, the free parameter that scales it and no other part."""
+        free, scales = self.scenario.free, [name for name in self.parts if name in self._scales]
+        counts = {name: f"{name}.count" for name in self.parts if f"{name}.count" in free}
+        alone = _WHOLE_NOISE not in free or scales == [_WHOLE_NOISE]
+        return counts | {name: name for name in scales if alone}
+
+    @cached_property
+    def cells(self) -> tuple[Indices, Array]:
+        """Some hundred pixels that stand for all, and for how many each does.
+
+        `predicted` / `fiducial` depends on a pixel only through the parts' shares in it, and its
+        frequency if a slope is free. A cell holds the pixels that agree in these.
+        """
+        grid = self.scenario.grid
+        features = [(part / self.fiducial).ravel() for part in self.parts.values()]
+        if any(parameter.key == "slope" for parameter in self.scenario.parameters):
+            features.append(np.log(grid.frequencies / grid.f_min).repeat(grid.n_tau) / 2)
+        for steps in 2 ** np.arange(10, -1, -0.5):
+            labels = np.zeros(grid.size, int)
+            for feature in features:
+                both = labels + grid.size * np.rint(steps * feature).astype(int)
+                _, labels, counts = np.unique(both, return_inverse=True, return_counts=True)
+            if len(counts) <= _MOST_CELLS:
+                break
+        return np.argsort(labels, kind="stable")[counts.cumsum() - 1 - counts // 2], 1.0 * counts
+
+    def predicted(self, parameters: Array, pixels: Indices | slice = slice(None)) -> Array:
+        """The mean at these flat `pixels`, as (..., pixels), for parameters (..., parameters)."""
+        grid = self.scenario.grid
+        frequencies = grid.frequencies.repeat(grid.n_tau)[pixels]
+        return self.fixed.ravel()[pixels] + sum(
+            part.ravel()[pixels] * np.exp(self._log_change(name, parameters, frequencies))
+            for name, part in self.parts.items()
+        )
+
+    def strength(self, name: str, parameters: Array) -> Array:
+        """A part's share of a at these parameters, over its share in the scenario."""
+        frequencies, weights = self._bands[name]
+        return np.exp(self._log_change(name, parameters, frequencies)) @ weights
 
     def log_amount(self, parameters: Array) -> Array:
         """ln a, for free parameters of shape (..., parameters)."""
-        total = np.zeros(parameters.shape[:-1])
-        for name, share in self.shares.items():
-            total += share * np.exp(log_strength(self.scenario, name, parameters, 1))
-        return np.log(total)
+        each = (share * self.strength(name, parameters) for name, share in self.shares.items())
+        return np.log(sum(each))
 
     def log_total(self, parameters: Array) -> Array:
         """The ln(total power) that these parameters predict."""
@@ -78,14 +136,9 @@ class PowerModel:
         """The mean spectrum at this ln(total power)."""
         return self.fixed + (np.exp(log_total) - self.floor) * self.scalable
 
-    def residual(self, power: Array, log_total: float) -> Array:
-        """Pixels over that mean, clipped so that no one source dominates, and centred."""
-        clipped = np.minimum(power / self.mean(log_total), CLIP)
-        return clipped - clipped.mean()
-
-    def error(self, log_total: float) -> float:
-        """The error of `fit` if pixels were independent and exponential: a scale, no more."""
-        return float(1 / np.linalg.norm(np.exp(log_total) * self.scalable / self.mean(log_total)))
+    def excess(self, power: Array, mean: Array) -> Array:
+        """Pixels over `mean`, clipped so that no one source dominates, less their expectation."""
+        return np.minimum(power / mean, CLIP) - _CLIPPED_MEAN
 
     def fit(self, power: Array) -> float:
         """ln(total power) of data, which are refused if none explains them."""
@@ -105,11 +158,56 @@ class PowerModel:
 
         def excess(log_total: float) -> float:
             mean = self.mean(log_total)
-            residual = np.minimum(power / mean, CLIP) - _CLIPPED_MEAN
-            return float(np.average(residual, weights=self.scalable / mean))
+            return float(np.average(self.excess(power, mean), weights=self.scalable / mean))
 
         if not excess(-_SEARCH) > 0:
             return -_SEARCH
         if not excess(_SEARCH) < 0:
             return _SEARCH
         return brentq(excess, -_SEARCH, _SEARCH, xtol=1e-7)
+
+    def _log_change(self, name: str, parameters: Array, frequencies: Array) -> Array:
+        """ln of a part over its value in the scenario, to broadcast as (..., frequencies)."""
+        if name not in self._scales:
+            return log_density_change(self.scenario, name, parameters, 1, frequencies)
+        scales = (self._scales[each] for each in {name, _WHOLE_NOISE} & set(self._scales))
+        return np.asarray(sum(np.log(parameters[..., [index]] / own) for index, own in scales))
+
+    @cached_property
+    def _scales(self) -> dict[str, tuple[int, float]]:
+        """The place and the scenario's value of each free scale of the noise."""
+        free = enumerate(zip(self.scenario.parameters, self.scenario.fiducial, strict=True))
+        return {each.name: (index, value) for index, (each, value) in free if each.owner is None}
+
+    @cached_property
+    def _row_shares(self) -> dict[str, Array]:
+        weight = self.scalable / self.fiducial**2
+        weight /= np.vdot(weight, self.scalable)
+        return {name: (weight * part).sum(axis=1) for name, part in self.parts.items()}
+
+    @cached_property
+    def _bands(self) -> dict[str, tuple[Array, Array]]:
+        """For each part, frequencies and weights that sum its share. Only a slope needs many."""
+        frequencies, found = self.scenario.grid.frequencies, {}
+        for name, rows in self._row_shares.items():
+            count = min(_BANDS, len(rows)) if f"{name}.slope" in self.scenario.free else 1
+            starts = np.linspace(0, len(rows), count, endpoint=False).astype(int)
+            rows = np.maximum(rows, np.finfo(float).eps * rows.max() or 1.0)
+            weights = np.add.reduceat(rows, starts)
+            centres = np.exp(np.add.reduceat(rows * np.log(frequencies), starts) / weights)
+            found[name] = centres, weights / weights.sum()
+        return found
+
+
+def _split_noise(scenario: Scenario, noise: Array) -> tuple[Array, dict[str, Array]]:
+    """The known noise, and the part that each free scale multiplies: the mean is linear in each."""
+    parts = {}
+    for index, parameter in enumerate(scenario.parameters):
+        if parameter.owner is None and parameter.name != _WHOLE_NOISE:
+            doubled = scenario.fiducial
+            doubled[index] *= 2
+            parts[parameter.name] = moments(scenario.at(doubled), populations=[]).mean - noise
+    rest = noise - sum(parts.values()) if len(parts) < 2 else np.zeros_like(noise)
+    if _WHOLE_NOISE in scenario.free and rest.any():
+        return np.zeros_like(noise), parts | {_WHOLE_NOISE: rest}
+    return rest, parts

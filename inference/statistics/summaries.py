@@ -1,7 +1,7 @@
 """A spectrum in a dozen numbers that no single loud source can dominate.
 
-The spectrum is divided by its own fitted power and clipped, so one set of filters serves the whole
-prior. The summaries are then ln(total power), the leading combinations of each population's
+The spectrum is divided by its own fitted mean and clipped, so one set of filters serves the whole
+prior. The summaries are then that mean's amplitudes, the leading combinations of each population's
 filters, whitened for a typical realisation, and the pixels' variance and tilt.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from ...common.types import Array, Indices
 from ..parametrisation.coordinates import Coordinates
-from ..parametrisation.total_power import PowerModel
+from ..parametrisation.mean_shapes import MeanShapes
 from ..simulations import Compress
 from .filter_whitening import whitened
 from .pair_products import RowBlock, pair_products
@@ -44,10 +44,10 @@ class TrackFilters:
     weights: Array
 
     @classmethod
-    def build(cls, power: PowerModel, pilot: Callable[[Compress], Array]) -> Self:
+    def build(cls, mean: MeanShapes, pilot: Callable[[Compress], Array]) -> Self:
         """`pilot(compress)` compresses a few realisations, whose median counts as typical."""
-        bank = Bank.build(Coordinates(power))
-        typical = np.median(pilot(_Amounts(power, bank)), axis=0).clip(min=0) @ bank.shapes
+        bank = Bank.build(Coordinates(mean.power))
+        typical = np.median(pilot(_Amounts(mean, bank)), axis=0).clip(min=0) @ bank.shapes
         weights = [
             whitened(bank.correlator, _leading(rows, bank.correlator.gram), typical)
             for rows in bank.filters.values()
@@ -70,35 +70,35 @@ class TrackFilters:
 class Summaries:
     """Call it on a spectrum's power to get the summaries, total power first, and the CHECKS."""
 
-    power: PowerModel
+    mean: MeanShapes
     filters: TrackFilters
 
     @property
     def names(self) -> tuple[str, ...]:
         tracks = np.repeat(self.filters.populations, self.filters.counts)
         named = (f"{population} tracks" for population in tracks)
-        return ("total power", *named, "variance of pixels", "tilt in frequency", *CHECKS)
+        return (*self.mean.names, *named, "variance of pixels", "tilt in frequency", *CHECKS)
 
     def __call__(self, power: Array) -> Array:
-        total = self.power.nearest(power)
-        residual = self.power.residual(power, total)
+        amplitudes, mean = self.mean.fit(power)
+        residual = self.mean.residual(power, mean)
         tracks = [_compress(ratios) for ratios in self.filters(residual)]
         across, along = (np.linspace(-1, 1, size) for size in residual.shape)
         by_row, by_time = residual.mean(axis=1), residual.mean(axis=0)
         shape = [residual.var(), by_row @ across / len(across), by_row @ across**2 / len(across)]
-        faint = np.mean(power < 0.1 * self.power.mean(total))
-        return np.concatenate([[total], *tracks, shape, [by_time @ along, faint]])
+        faint = np.mean(power < 0.1 * mean)
+        return np.concatenate([amplitudes, *tracks, shape, [by_time @ along, faint]])
 
 
 @dataclass(frozen=True, eq=False)
 class _Amounts:
     """The strength of each population's tracks in a spectrum."""
 
-    power: PowerModel
+    mean: MeanShapes
     bank: Bank
 
     def __call__(self, power: Array) -> Array:
-        return self.bank.amounts(self.power.residual(power, self.power.nearest(power)))
+        return self.bank.amounts(self.mean.residual(power))
 
 
 def _leading(filters: Array, gram: Array) -> Array:

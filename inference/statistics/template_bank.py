@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from ...common.types import Array
 from ...model import Population, Scenario
-from ..parametrisation.amplitude_moments import population_values
+from ..parametrisation.amplitude_moments import population_values, present
 from ..parametrisation.coordinates import Coordinates
 from .track_correlator import TrackCorrelator
 
@@ -44,10 +44,11 @@ class Bank:
         power, scenario = coordinates.power, coordinates.power.scenario
         cube = qmc.Sobol(len(scenario.free), scramble=False).random(_TEMPLATES) + 0.5 / _TEMPLATES
         parameters = np.vstack([scenario.fiducial, coordinates.quantiles(cube)])
-        templates = {name: _Templates.of(scenario, name, parameters) for name in power.shares}
+        templates = {name: _Templates.of(scenario, name, parameters) for name in present(scenario)}
         log_masses, signs = _ladder(list(templates.values()))
-        mean = power.fixed + power.scalable
-        correlator = TrackCorrelator.build(scenario.grid, mean, signs * np.exp(log_masses))
+        correlator = TrackCorrelator.build(
+            scenario.grid, power.fiducial, signs * np.exp(log_masses)
+        )
         shapes = {name: each.shapes(log_masses, signs) for name, each in templates.items()}
         filters = {}
         for name, own in shapes.items():

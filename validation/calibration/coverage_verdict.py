@@ -10,6 +10,7 @@ from scipy import stats
 from ...common.tables import Displayed, Table, warnings_table
 from ...common.types import Array
 from ...inference.posterior import EMULATOR_TOLERANCE
+from ...model.parameters import show_errors
 from .rank_tests import TESTS, coverage, overall_p_value, p_values, rank
 
 FALSE_ALARM = 0.01
@@ -129,7 +130,7 @@ class Calibration(Displayed):
             [f"{100 * share:.0f} %" for share in self.coverage(0.9)],
             [f"{bias:+.2f}" for bias in self.bias],
             [f"{bias:+.2f}" for bias in self.median_bias],
-            [f"{100 * width:.3g} %" for width in self.widths],
+            show_errors(self.names, self.widths),
             [f"{ratio:.2g}" for ratio in self.widths / self.prior_widths],
             [f"{ratio:.3g}" if ratio > 0 else "-" for ratio in self.widths / self.fisher_errors],
             [f"{least:.2g}" for least in p_values(self.ranks).min(axis=1)],

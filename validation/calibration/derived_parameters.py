@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ...common.types import Array
-from ...inference.parametrisation.amplitude_moments import log_strength
+from ...inference.parametrisation.amplitude_moments import log_strength, present
 from ...inference.parametrisation.total_power import PowerModel
 
 _STEP = 1e-5  # of the finite differences that carry Fisher errors over to the combinations
@@ -27,7 +27,7 @@ class DerivedParameters:
     @classmethod
     def of(cls, power: PowerModel) -> Self:
         owners = [parameter.owner for parameter in power.scenario.parameters]
-        several = [name for name in power.shares if owners.count(name) > 1]
+        several = [name for name in present(power.scenario) if owners.count(name) > 1]
         combinations = tuple((name, order) for name in several for order in (1, 2))
         return cls(power, combinations, total=len(set(owners)) > 1)
 
@@ -38,9 +38,9 @@ class DerivedParameters:
         return (*self.power.scenario.free, *combined, *(["total power"] if self.total else []))
 
     def __call__(self, parameters: Array) -> Array:
-        """Their logarithms, relative to the scenario's values, for (n, parameters)."""
+        """Their logarithms, or a slope itself, less the scenario's, for (n, parameters)."""
         scenario = self.power.scenario
-        columns = [np.log(parameters / scenario.fiducial)]
+        columns = [scenario.to_coordinates(parameters) - scenario.to_coordinates(scenario.fiducial)]
         columns += [log_strength(scenario, n, parameters, order) for n, order in self.combinations]
         if self.total:
             columns.append(self.power.log_amount(parameters))
@@ -48,9 +48,10 @@ class DerivedParameters:
 
     def errors(self, covariance: Array) -> Array:
         """Their errors, given a `covariance` of ln(parameters) at the scenario's values."""
-        fiducial = self.power.scenario.fiducial
-        steps = np.exp(_STEP * np.eye(len(fiducial)))
-        gradients = (self(fiducial * steps) - self(fiducial / steps)).T / (2 * _STEP)
+        scenario = self.power.scenario
+        centre, steps = scenario.to_coordinates(scenario.fiducial), _STEP * np.eye(len(covariance))
+        above, below = (self(scenario.from_coordinates(centre + each)) for each in (steps, -steps))
+        gradients = (above - below).T / (2 * _STEP)
         with np.errstate(invalid="ignore"):  # a degenerate parameter's error is infinite
             terms = gradients[:, :, None] * covariance * gradients[:, None, :]
             used = gradients[:, :, None] * gradients[:, None, :] != 0

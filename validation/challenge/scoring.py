@@ -20,6 +20,7 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.tables import Displayed, Record, Table
 from ...common.types import Array
+from ...model.parameters import logarithmic, to_coordinates
 from .answers import Answers
 
 LEVELS = (0.68, 0.90)  # of the central intervals whose coverage is reported
@@ -183,10 +184,11 @@ def score_entry(
             f"{len(answers.truths)}. Give samples for each."
         )
     probabilities = (np.arange(_PRIOR_POINTS) + 0.5) / _PRIOR_POINTS
-    prior = np.log([each.quantile(probabilities) for each in answers.priors])
+    prior = np.array([each.quantile(probabilities) for each in answers.priors])
+    prior = to_coordinates(answers.names, prior.T).T
     rows = []
-    for draws, truth in zip(samples, np.log(answers.truths), strict=True):
-        x = _logarithms(draws, answers.names)
+    for draws, truth in zip(samples, to_coordinates(answers.names, answers.truths), strict=True):
+        x = _coordinates(draws, answers.names)
         mean, covariance = x.mean(axis=0), np.atleast_2d(np.cov(x.T))
         score = dawid_sebastiani(mean, covariance, truth)
         score -= dawid_sebastiani(prior.mean(axis=1), np.diag(prior.var(axis=1)), truth)
@@ -216,20 +218,20 @@ def crps(draws: Array, truth: Array) -> Array:
     return np.abs(offsets).mean(axis=0) - np.arange(1 - n, n, 2) @ offsets / (n * (n - 1))
 
 
-def _logarithms(draws: Array, names: Sequence[str]) -> Array:
-    """Take the logarithm of samples, once they are known to describe a distribution."""
+def _coordinates(draws: Array, names: Sequence[str]) -> Array:
+    """Logarithms of samples, or a slope itself, once they are known to describe a distribution."""
     needed = max(MIN_SAMPLES, 2 * len(names))
     if len(draws) < needed:
         raise InputError(f"{len(draws)} samples are too few to score. Give {needed} or more.")
-    for name, column in zip(names, draws.T, strict=True):
-        if not np.all((column > 0) & np.isfinite(column)):
+    for name, column, log in zip(names, draws.T, logarithmic(tuple(names)), strict=True):
+        if not np.all(((column > 0) | ~log) & np.isfinite(column)):
             raise InputError(
-                f"Some samples of {name} are not positive and finite. Give the parameter itself, "
-                "not its logarithm, and keep within the priors."
+                f"Some samples of {name} are not {'positive and ' * bool(log)}finite. Give the "
+                "parameter itself, not its logarithm, and keep within the priors."
             )
         if column.min() == column.max():
             raise InputError(f"All samples of {name} are equal. Give a posterior, not a point.")
-    x = np.log(draws)
+    x = to_coordinates(names, draws)
     if not np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(x.T)))[0] > _SINGULAR:
         raise InputError(
             "The samples lie in a plane, as if one parameter were a function of the others. "

@@ -14,7 +14,7 @@ from ...inference import Forecast, fisher
 from ...inference.simulations import simulator_on
 from ...model import Scenario
 from ...model.arguments import public
-from ...model.parameters import percent
+from ...model.parameters import show_errors
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
 from ...storage.checkpoint import CheckpointLike
@@ -119,7 +119,9 @@ class Effects(Displayed):
             Table("Tracks, over the plain ones", columns, tracks),
             by_parameter(
                 "Forecast errors, with the effect modelled",
-                lambda effect: map(percent, effect.forecast.fractional_errors),
+                lambda effect: show_errors(
+                    effect.forecast.names, effect.forecast.fractional_errors
+                ),
             ),
             by_parameter("Bias in sigma, with the paper's model", lambda e: e.ignored.cells()),
             by_parameter("Bias in sigma, with the effect modelled", lambda e: e.modelled.cells()),

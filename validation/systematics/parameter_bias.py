@@ -55,7 +55,7 @@ def pooled_bias(model: Scenario, forecast: Forecast, spectra: Array) -> Bias:
         shift += step * min(1, _LONGEST_STEP / np.abs(step).max())
         if converged := bool(np.all(np.abs(step) < _SETTLED * sigma)):
             break
-        here = model.at(model.fiducial * np.exp(shift))
+        here = model.at(model.from_coordinates(model.to_coordinates(model.fiducial) + shift))
         inverse = fisher(here).covariance
         if not np.isfinite(inverse).all():
             break
