@@ -6,7 +6,7 @@ and any free noise or slope fitted to all of the data's power. The statistic is 
 that was fitted with the population too. So power alone is never taken for a detection.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -169,7 +169,10 @@ class Detector:
         bank = Bank.build(Coordinates(PowerModel.of(scenario)))
         counts = [f"{name}.count" for name in names]
         whole = _with_free(scenario, [*scenario.free, *counts], scenario.inference.priors)
-        return cls(population, row, bank, MeanShapes.of(whole), _null(scenario, population))
+        mean, null = MeanShapes.of(whole), _null(scenario, population)
+        if not len(mean.shapes):  # the null's own mean then serves for any mixture
+            mean = replace(mean, power=null.power)
+        return cls(population, row, bank, mean, null)
 
     def __call__(self, power: Array) -> Array:
         """The statistic of a spectrum on the detector's own rows."""
@@ -180,8 +183,12 @@ class Detector:
         """Rank the data's statistic among `nulls` realisations at the data's own power."""
         require_simulations(nulls, _LEAST_NULLS, "test for a population")
         power, null = spectrum.power[self.row :], self.null.power.scenario
-        self.mean.power.fit(power)  # refuses data that nothing explains
-        fitted = null.at(self.null.closest(self.mean.fit(power)[1]))
+        amount = max(np.exp(self.mean.power.fit(power)) - self.mean.power.floor, _FAINTEST)
+        if len(self.mean.shapes) or len(null.free) > len(null.populations):
+            values = self.null.closest(self.mean.fit(power)[1])
+        else:  # the data cannot tell one count from another, so all are scaled alike
+            values = amount * null.fiducial
+        fitted = null.at(values).model_copy(update={"inference": Inference()})
         factor = max(fitted.populations[n].count / p.count for n, p in null.populations.items())
         if factor > _LOUDEST:
             raise InputError(
@@ -195,8 +202,9 @@ class Detector:
 
 def _null(scenario: Scenario, population: str) -> Coordinates:
     """The scenario without `population`. Its counts are unbounded, and its cuts stay in place."""
-    everyone = scenario.with_fixed_cuts().populations
-    others = {name: everyone[name] for name in present(scenario) if name != population}
+    if any(each.snr_against == "confusion" for each in scenario.populations.values()):
+        scenario = scenario.with_fixed_cuts()
+    others = {name: scenario.populations[name] for name in present(scenario) if name != population}
     counts = {
         f"{name}.count": PriorSetting(min=_FAINTEST * each.count, max=_WILDEST * each.count)
         for name, each in others.items()

@@ -12,6 +12,7 @@ from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.seeds import stream
 from ..sim import morlet_spectrum, simulate
 from ..sim.ensemble.runner import Runner
+from ..storage.checkpoint import State, peek
 from .checkpoint_keys import tolerant_key
 
 Compress = Callable[[Array], Array]
@@ -25,6 +26,8 @@ Every row is an independent realisation, and so are the rows of stages with diff
 
 MAX_SIMULATIONS = 100_000
 
+_SAME_ROW = 1e-4  # above the synthesis's rounding, and far below the scatter between realisations
+
 
 def simulator_on(runner: Runner) -> Simulator:
     """Simulations on `runner`: seeded by it, resumable, and on its cluster if it has one."""
@@ -33,7 +36,11 @@ def simulator_on(runner: Runner) -> Simulator:
         task = _Compressed(scenarios, compress, stream(runner.seed, stage))
         first = scenarios[0]
         settings = first.model_dump_json(include={"theory", "inference"}, exclude_defaults=True)
-        key = tolerant_key(runner.checkpoint, stage, settings, first.fiducial, scenario_key(first))
+        earlier, saved = scenario_key(first), peek(runner.checkpoint, stage)
+        # Version 0.1 hashed fitted values, whose last bits vary. One row tells if they were these.
+        if saved and saved.key != earlier and " " not in saved.key and _repeats(task, saved.state):
+            earlier = saved.key
+        key = tolerant_key(runner.checkpoint, stage, settings, first.fiducial, earlier)
         return runner.collect(stage, task, len(scenarios), key)
 
     return run
@@ -72,3 +79,9 @@ class _Compressed:
 
     def __call__(self, index: int) -> Array:
         return self.compress(observe(self.scenarios[index], stream(self.seed, index)).power)
+
+
+def _repeats(task: _Compressed, state: State) -> bool:
+    found, stored = np.asarray(task(0)), state["rows"][0]
+    same_shape = found.shape == stored.shape
+    return same_shape and bool(np.abs(found - stored).max() <= _SAME_ROW * np.abs(stored).max())

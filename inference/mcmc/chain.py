@@ -8,7 +8,7 @@ import numpy as np
 from ...common.notices import log
 from ...common.types import Array, Progress
 from ...model.seeds import Seed, stream
-from ...storage.checkpoint import Checkpoint, State
+from ...storage.checkpoint import Checkpoint, State, peek
 from ..parametrisation.coordinates import Coordinates
 from .mixture_proposal import MixtureProposal
 from .walkers import LogDensity, advance, log_posterior
@@ -19,6 +19,7 @@ MAX_STEPS = 10_000
 LENGTH = 50
 """A converged chain is this many autocorrelation times long, as emcee's authors advise."""
 
+_EARLIER = ("chain 3", "chain 2", "chain 1")  # version 0.1 ran one for each emulator
 _BURN_IN = 0.2  # the part dropped: over ten autocorrelation times, once converged
 _SAME_DENSITY = 0.2  # rms in ln: two emulators that are each within their tolerance
 _GROWTH = 0.15  # between checks, which keeps their cost in proportion
@@ -90,12 +91,13 @@ def run_chain(
 def _saved(schedule: Schedule, density: LogDensity, shape: tuple[int, ...]) -> State | None:
     """The checkpoint's chain, unless it was drawn from another density than this one."""
     state = schedule.checkpoint.load(STAGE, schedule.key) if schedule.checkpoint else None
-    if state is None:
+    earlier = (saved.state for name in _EARLIER if (saved := peek(schedule.checkpoint, name)))
+    if (state := state or next(earlier, None)) is None:
         return None
     if state["points"].shape[1:] == shape:
         change = density(state["points"][-1]) - state["log_density"][-1]
-        if np.isfinite(change).all() and np.sqrt(np.mean(change**2)) < _SAME_DENSITY:
-            return state
+        if np.isfinite(change).all() and change.std() < _SAME_DENSITY:
+            return state | {"log_density": state["log_density"] + change.mean()}
     log.warning("The checkpoint's chain sampled a different likelihood, so it starts again.")
     return None
 

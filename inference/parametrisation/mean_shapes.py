@@ -13,7 +13,7 @@ import numpy as np
 
 from ...common.types import Array
 from .coordinates import Coordinates
-from .total_power import PowerModel
+from .total_power import CLIP, PowerModel
 
 _DRAWS = 64
 _RESHAPED = 3.0  # sigma, rms over the prior. A regression on the tilt alone follows less than this
@@ -61,8 +61,8 @@ class MeanShapes:
 
     def residual(self, power: Array, mean: Array | None = None) -> Array:
         """Pixels over their `mean`, by default the fitted one, clipped and centred."""
-        excess = self.power.excess(power, self.fit(power)[1] if mean is None else mean)
-        return excess - excess.mean()
+        clipped = np.minimum(power / (self.fit(power)[1] if mean is None else mean), CLIP)
+        return clipped - clipped.mean()
 
     def predicted(self, parameters: Array) -> Array:
         """The amplitudes that these parameters predict, as (..., amplitudes)."""

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import gammaincc
 
 from ...analytic import moments
 from ...common.errors import InputError
@@ -16,7 +17,6 @@ from .amplitude_moments import log_density_change, present
 CLIP = 6.0
 """Pixels are clipped at this many times their mean, which one exponential pixel in 400 passes."""
 
-_CLIPPED_MEAN = 1 - np.exp(-CLIP)  # of a unit exponential
 _SEARCH = 30.0  # the data's power is sought within this many e-folds of the scenario's
 _BANDS = 16  # of frequency, in which a change of slope is summed
 _MOST_CELLS = 256
@@ -138,7 +138,7 @@ class PowerModel:
 
     def excess(self, power: Array, mean: Array) -> Array:
         """Pixels over `mean`, clipped so that no one source dominates, less their expectation."""
-        return np.minimum(power / mean, CLIP) - _CLIPPED_MEAN
+        return np.minimum(power / mean, CLIP) - self._clipped_mean
 
     def fit(self, power: Array) -> float:
         """ln(total power) of data, which are refused if none explains them."""
@@ -172,6 +172,12 @@ class PowerModel:
             return log_density_change(self.scenario, name, parameters, 1, frequencies)
         scales = (self._scales[each] for each in {name, _WHOLE_NOISE} & set(self._scales))
         return np.asarray(sum(np.log(parameters[..., [index]] / own) for index, own in scales))
+
+    @cached_property
+    def _clipped_mean(self) -> float:
+        """<min(z, CLIP)> for a pixel of unit mean. The sum of k channels is Gamma(k) / k."""
+        k = len(self.scenario.detector.channels)
+        return float(1 - gammaincc(k + 1, k * CLIP) + CLIP * gammaincc(k, k * CLIP))
 
     @cached_property
     def _scales(self) -> dict[str, tuple[int, float]]:

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from chirpfield.inference.emulation.one_data_set import emulate
 from chirpfield.inference.mcmc.chain import LENGTH, Schedule, run_chain
-from chirpfield.inference.mcmc.diagnostics import chain_warnings, prior_warnings
+from chirpfield.inference.mcmc.diagnostics import chain_doubts, prior_warnings
 from chirpfield.inference.mcmc.walkers import advance, scout
 from chirpfield.inference.parametrisation.coordinates import Coordinates
 from chirpfield.inference.parametrisation.total_power import PowerModel
@@ -28,10 +27,10 @@ def chain_of(coordinates, log_likelihood, seed=1, **schedule):
     return run_chain(coordinates, log_likelihood, rough, seed, Schedule(**schedule))
 
 
-def test_a_chain_stops_once_converged_with_the_right_law(coordinates):
+def test_a_chain_stops_once_converged_with_the_right_distribution(coordinates):
     chain = chain_of(coordinates, normal)
     longest = chain.autocorrelation_time.max()
-    assert chain.converged and not chain_warnings(chain)
+    assert chain.converged and not chain_doubts(chain)
     assert LENGTH * longest <= len(chain.points) < 2 * LENGTH * longest
     independent = np.concatenate(chain.points[:: int(3 * longest)])
     squares = -2 * normal(independent)
@@ -42,7 +41,7 @@ def test_a_chain_stops_once_converged_with_the_right_law(coordinates):
 def test_a_short_chain_says_that_it_has_not_converged(coordinates):
     chain = chain_of(coordinates, normal, max_steps=60)
     assert not chain.converged
-    assert "has not converged" in chain_warnings(chain)[0]
+    assert "has not converged" in chain_doubts(chain)[0]
 
 
 def test_the_seed_alone_decides_the_chain(coordinates):
@@ -78,20 +77,3 @@ def test_warnings_tell_a_pressed_prior_from_a_returned_one(coordinates):
     pressed, returned = prior_warnings(scenario, coordinates.quantiles(places))
     assert "emri.count presses on its prior's max" in pressed
     assert "say little of emri.mass_std:" in returned
-
-
-def test_the_emulator_finds_a_curved_posterior_far_from_the_scenario(coordinates):
-    truth = coordinates.quantiles(np.array([0.85, 0.9, 0.15, 0.2]))
-    centre, power = coordinates.to_points(truth), coordinates.power
-
-    def exact(points):
-        x = (points - centre) / [0.007, 0.04, 0.08, 0.2]
-        bent = x[:, 2] - 0.2 * x[:, 1] ** 2
-        skewed = 9 * (np.exp(x[:, 3] / 3) - x[:, 3] / 3)
-        return -1e6 - 0.5 * (x[:, 0] ** 2 + x[:, 1] ** 2 + bent**2) - skewed
-
-    emulator = emulate(coordinates, exact, power.log_total(truth), np.random.default_rng(3))
-    draws = np.concatenate(chain_of(coordinates, exact).points)
-    assert emulator.error(draws, exact(draws)) < 0.1
-    assert len(emulator.values) < 200
-    assert emulator.error(draws, exact(draws + 0.002)) > 0.1

@@ -6,6 +6,7 @@ from chirpfield.analytic import moments
 from chirpfield.inference.mcmc.walkers import advance, log_posterior
 from chirpfield.inference.parametrisation.amplitude_moments import log_strength
 from chirpfield.inference.parametrisation.coordinates import Coordinates
+from chirpfield.inference.parametrisation.mean_shapes import MeanShapes
 from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.model import InputError, Scenario
 
@@ -14,6 +15,10 @@ CHOICES = [
     ["emri.count", "emri.mass_mean", "emri.mass_std", "gwdb.count"],
     ["emri.d_min", "gwdb.count", "emri.mass_mean"],
     ["emri.mass_mean", "emri.d_max"],
+    ["emri.count", "emri.slope", "noise.acc_scale"],
+    ["noise.oms_scale", "noise.acc_scale", "gwdb.slope"],
+    ["noise.scale", "noise.acc_scale", "gwdb.count"],
+    ["noise.scale"],
 ]
 
 
@@ -32,10 +37,11 @@ def test_points_map_back_to_their_parameters(free):
     assert np.isfinite(log_prior).all()
 
 
-def test_walkers_with_no_likelihood_return_each_prior():
+@pytest.mark.parametrize("free", [CHOICES[1], ["gwdb.count", "emri.slope", "noise.acc_scale"]])
+def test_walkers_with_no_likelihood_return_each_prior(free):
     """With the EMRI count fixed the Jacobian is far from constant, and leaving it out shows."""
     uniform = {"inference.priors": {"gwdb.count": {"law": "uniform"}}}
-    coordinates = coordinates_for(CHOICES[1], **uniform)
+    coordinates = coordinates_for(free, **uniform)
 
     def least_p_value(density):
         rng = np.random.default_rng(2)
@@ -74,16 +80,17 @@ def test_closed_forms_follow_the_theory():
         assert track_power(moved) / track_power(scenario) == pytest.approx(expected, rel=1e-2)
 
 
-def test_the_fitted_level_is_unbiased_and_shrugs_off_a_loud_pixel():
+def test_the_fitted_total_power_is_unbiased_and_shrugs_off_a_loud_pixel():
     power = coordinates_for(CHOICES[0]).power
     rng = np.random.default_rng(4)
     spectra = power.mean(0.7) * rng.exponential(size=(200, *power.scalable.shape))
-    scores = (np.array([power.fit(s) for s in spectra]) - 0.7) / power.error(0.7)
+    error = 1 / np.linalg.norm(np.exp(0.7) * power.scalable / power.mean(0.7))
+    scores = (np.array([power.fit(s) for s in spectra]) - 0.7) / error
     assert abs(scores.mean()) < 4 / np.sqrt(200)
     assert abs(scores.std() - 1) < 4 / np.sqrt(400)
     before = power.fit(spectra[0])
     spectra[0, 5, 3] *= 1e9
-    assert abs(power.fit(spectra[0]) - before) < 0.2 * power.error(0.7)
+    assert abs(power.fit(spectra[0]) - before) < 0.2 * error
 
 
 @pytest.mark.parametrize("factor", [0.0, 1e40])
@@ -91,3 +98,29 @@ def test_data_that_no_sources_explain_are_refused(factor):
     power = coordinates_for(CHOICES[0]).power
     with pytest.raises(InputError, match="no likelihood is finite"):
         power.fit(factor * power.scalable)
+
+
+@pytest.mark.parametrize("free", CHOICES[3:])
+def test_the_closed_form_follows_a_free_slope_and_free_noise(free):
+    coordinates = coordinates_for(free, **{"theory.drift": False})
+    power, (parameters,) = coordinates.power, coordinates.draw(np.random.default_rng(5), 1)
+    mean = moments(power.scenario.at(parameters)).mean
+    np.testing.assert_allclose(power.predicted(parameters), mean.ravel(), rtol=1e-5)
+    assert np.abs(mean / power.fiducial - 1).min() > 1e-3
+    found = coordinates.closest(mean)
+    # The pull toward the start is that of one prior's width, so it costs under one sigma.
+    assert np.linalg.norm(np.log(power.predicted(found) / mean.ravel())) < 1
+
+
+def test_shapes_are_fitted_only_where_the_prior_changes_the_shape():
+    assert len(MeanShapes.of(Coordinates(PowerModel.of(Scenario.load("demo")))).shapes) == 0
+    wide = {"grid.f_min": "0.4 mHz", "grid.f_max": "1.5 mHz", "grid.t_max": "1 yr"}
+    coordinates = coordinates_for(CHOICES[3], **wide)
+    fitter, power, rng = MeanShapes.of(coordinates), coordinates.power, np.random.default_rng(6)
+    truths = coordinates.draw(rng, 60)
+    means = power.predicted(truths).reshape(-1, *power.fixed.shape)
+    found = np.array([fitter.fit(mean * rng.exponential(size=mean.shape))[0] for mean in means])
+    errors = found - fitter.predicted(truths)
+    assert found.shape[1] >= 2 and found[:, 1].std() > 5
+    assert stats.chi2.sf(np.sum(errors**2), errors.size) > 1e-4
+    assert stats.chi2.sf(np.sum((found - fitter.predicted(truths[::-1])) ** 2), errors.size) < 1e-4

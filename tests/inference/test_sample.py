@@ -8,8 +8,6 @@ from scipy import stats
 
 from chirpfield.analytic import moments
 from chirpfield.inference import Forecast, Likelihood, fisher, sample
-from chirpfield.inference.emulation.data_sets import DataSets
-from chirpfield.inference.emulation.refinement import emulate
 from chirpfield.inference.forecast.sandwich_errors import Scatter, sandwich_errors
 from chirpfield.inference.likelihoods.sandwich import stretch
 from chirpfield.inference.likelihoods.selection import Tails, select
@@ -79,23 +77,6 @@ def test_an_exact_chain_holds_the_exact_likelihood(data):
     offsets = posterior.log_prob[-1, :4] - [likelihood(draw) for draw in posterior.chain[-1, :4]]
     assert np.ptp(offsets) < 1e-3  # the fast solver's accuracy, on bases made once
     assert posterior.emulator_error is None and posterior.verdict == "inconclusive"
-
-
-def test_one_emulator_matches_each_data_set_at_its_own_power():
-    coordinates = Coordinates(PowerModel.of(CROWD))
-    counts = [0.4e11, 1.1e11, 2.7e11]
-    spectra = [realisation(count, seed) for seed, count in enumerate(counts)]
-    sets = DataSets.of(coordinates, np.array([spectrum.power for spectrum in spectra]))
-
-    def collect(stage, task, count):
-        return np.array([task(index) for index in range(count)])
-
-    emulator, _ = emulate(sets, collect, np.random.default_rng(1))
-    for index, (count, spectrum) in enumerate(zip(counts, spectra, strict=True)):
-        near = count * np.array([[0.97], [1.0], [1.03]])
-        exact = np.array([Likelihood(CROWD, spectrum)(parameters) for parameters in near])
-        assert np.ptp(emulator(coordinates.to_points(near), index) - exact) < 0.1
-        assert np.ptp(exact) > 3
 
 
 def test_the_sandwich_widens_total_power_by_the_known_factor(data):

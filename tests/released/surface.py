@@ -1,6 +1,6 @@
 """Describe the public surface of whichever chirpfield is installed, in plain JSON values.
 
-`python surface.py > surface.json`, run with version 0.2.0 (commit 07c60f0), wrote the record that
+`python surface.py > surface.json`, run with version 0.1.0 (commit 07c60f0), wrote the record that
 test_surface.py holds later versions to.
 """
 

@@ -1,4 +1,4 @@
-"""What users stored with version 0.2.0 (commit 07c60f0) opens whole, and its checkpoints resume.
+"""What users stored with version 0.1.0 (commit 07c60f0) opens whole, and its checkpoints resume.
 
 write_files.py made files.zip and values.json with that version.
 """
@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from chirpfield import formats, inference, sim, validation
-from chirpfield.model import Scenario
+from chirpfield.model import InputError, Scenario, Spectrum
 
 HERE = Path(__file__).parent
 VALUES = json.loads((HERE / "values.json").read_text())
@@ -130,8 +130,10 @@ def test_validate_resumes(scenario, path, resumes):
     assert counts[0] > 0 if path == "begun.ck" else not counts
     told, stored = summary(result, "validate"), VALUES["validate"]
     assert (told["verdict"], told["seed"]) == (stored["verdict"], 3)
-    ratios = [[check["ratio"] for check in each["checks"]] for each in (told, stored)]
-    assert ratios[0] == pytest.approx(ratios[1], **RECOMPUTED)
+    # A ratio to a prediction of next to nothing holds the theory's rounding, and says nothing.
+    measured = [index for index, check in enumerate(stored["checks"]) if check["ratio_error"] < 1e6]
+    ratios = [[each["checks"][index]["ratio"] for index in measured] for each in (told, stored)]
+    assert len(measured) > 80 and ratios[0] == pytest.approx(ratios[1], **RECOMPUTED)
 
 
 @pytest.mark.parametrize(
@@ -158,6 +160,13 @@ def test_detect_resumes(resumes):
     told = summary(found, "detect")
     for key in ("statistic", "p_value", "largest_null", "seed"):
         assert told[key] == pytest.approx(VALUES["detect"][key], **RECOMPUTED)
+
+
+def test_detect_refuses_the_nulls_of_other_data():
+    spectrum = formats.read_spectrum("spectrum.h5")
+    louder = Spectrum(1.2 * spectrum.power, spectrum.grid)
+    with pytest.raises(InputError, match="other data"):
+        validation.detect(Scenario.load("two.toml"), louder, nulls=19, checkpoint="detect.ck")
 
 
 def test_calibrate_resumes(scenario, resumes):

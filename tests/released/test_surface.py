@@ -1,4 +1,4 @@
-"""A program or a script written for version 0.2.0 (commit 07c60f0) still finds all that it uses."""
+"""A program or a script written for version 0.1.0 (commit 07c60f0) still finds all that it uses."""
 
 import json
 import runpy

@@ -1,6 +1,6 @@
 """Write one small file of every kind, and the values that they hold.
 
-`python write_files.py`, run with version 0.2.0 (commit 07c60f0), wrote files.zip and values.json.
+`python write_files.py`, run with version 0.1.0 (commit 07c60f0), wrote files.zip and values.json.
 They stand for what users have stored, so never write them again with a later version.
 """
 

@@ -95,12 +95,13 @@ def test_the_sandwich_forecast_finds_the_exponential_pixels():
 
 
 def test_the_sandwich_posterior_rests_on_the_analytic_covariance(data):
-    """With twice the tracks a source, half as many EMRIs explain the data's."""
+    """Twice the tracks a source: fewer white dwarfs explain them, and the EMRIs take the power."""
     wrong = SMALL.override({"theory.scale.four_point": 2})
     right, moved = (
         sample(each, data, likelihood="sandwich", simulations=40, seed=1) for each in (SMALL, wrong)
     )
-    assert np.log(right.median[0] / moved.median[0]) > 2 * right.fractional_errors[0]
+    chain_error = 1.25 * right.fractional_errors[1] * np.sqrt(2 / right.effective_size[1])
+    assert np.log(right.median[1] / moved.median[1]) > 10 * chain_error
     assert right.verdict == "pass" and moved.verdict != "pass"
 
 
@@ -148,3 +149,39 @@ def test_the_command_reports_and_its_control_fails(chirpfield, tmp_path):
     assert (shifted.status, shifted.json["verdict"]) == (1, "fail")
     assert chirpfield(*common, "--widen", 0).status == 2
     assert chirpfield("calibrate", "--injections", 0).status == 2
+
+
+@pytest.mark.parametrize(("likelihood", "simulations"), [("sandwich", 30), ("learned", 96)])
+def test_a_free_slope_and_free_noise_are_recovered(likelihood, simulations):
+    """A crowd of faint tracks over a wide band, so that the mean alone tells the three apart."""
+    scenario = CROWD.override(
+        {
+            "grid.window": "0.02 yr",
+            "grid.t_max": "0.5 yr",
+            "grid.f_max": "0.5 mHz",
+            "noise.curve": "lisa",
+            "populations.gwdb.count": 2e4,
+            "populations.gwdb.d_min": "30 pc",
+            "populations.gwdb.d_max": "30 pc",
+            "inference.free": ["gwdb.count", "gwdb.slope", "noise.acc_scale"],
+            "inference.priors.noise.acc_scale": {"min": 0.2, "max": 5},
+        }
+    )
+    truth = np.array([1.5e4, -3.3, 3.5])
+    spectrum = spectrum_of(scenario.at(truth), 9)
+    posterior = sample(scenario, spectrum, likelihood=likelihood, simulations=simulations, seed=1)
+    low, high = posterior.interval(0.999)
+    assert (low < truth).all() and (truth < high).all() and not posterior.fit.failed
+    assert low[2] > scenario.fiducial[2]
+    assert posterior.fractional_errors[1] < 0.5 / np.sqrt(12)  # half of the prior's width
+    assert posterior.fractional_errors[1] == pytest.approx(posterior.samples[:, 1].std())
+
+
+def test_unknown_noise_is_not_taken_for_tracks():
+    """The control takes the noise as known, and its wrong mean then correlates all the pixels."""
+    known = SMALL.override({"noise.curve": "lisa", "noise.scale": 5, "grid.f_max": "0.2 mHz"})
+    unknown = known.override({"inference.free": ["emri.count", "noise.acc_scale"]})
+    unknown = unknown.override({"inference.priors.noise.acc_scale.max": 4})
+    spectrum = spectrum_of(unknown.at([1e-3, 3.5]), 10)
+    assert not detect(unknown, spectrum, nulls=99, seed=5).detected
+    assert detect(known, spectrum, nulls=99, seed=5).detected
