@@ -6,10 +6,13 @@ from functools import lru_cache
 import numpy as np
 
 from ..common.types import Array
-from ..model import Noise
+from ..model import Detector, Noise
+from ..model.detector import COMBINATIONS
+from ..model.seeds import Seed, stream
 from .kernels.decorators import loop
 from .kernels.fftw_plans import borrow_plan, fast_length
 from .kernels.splitmix import normal_pair, tag_of
+from .synthesis.record import Recording
 
 OVERHANG = 1.125
 """The noise's period over the record's length, so that the record's two ends are unrelated."""
@@ -18,36 +21,58 @@ ROLL_OFF = 0.8
 """Below the band, where detector noise soars, it is rolled off to zero at this fraction of it."""
 
 
-def coloured_noise(noise: Noise, low: float, dt: float, size: int, key: np.uint64) -> Array:
-    """`size` samples with two-sided spectrum `noise.two_sided(f)`, from `low` up to Nyquist.
+def coloured_noise(
+    noise: Noise, detector: Detector, low: float, record: Recording, seed: Seed
+) -> Array:
+    """A row of noise for each of the record's series, from `low` (Hz) up to Nyquist.
 
-    That spectrum is the N(f) of Eq. 13 of Ji & Dai. Over a period L it gives each Fourier
-    coefficient the variance N(f) / L, half in each part. `key` starts the random sequence.
+    Over a period L, the two-sided spectrum N(f) of Eq. 13 of Ji & Dai gives each Fourier
+    coefficient the variance N(f) / L, half in each part. With equal arms, the noises of A, E and T
+    are independent. Each has its own random sequence, and any channel is a sum of the three.
     """
-    period = fast_length(OVERHANG * size)
-    first, deviations = _bin_deviations(noise, low, dt, period)
+    period = fast_length(OVERHANG * record.size)
+    first, deviations = _bin_deviations(noise, detector, low, record.dt, period)
+    keys = stream(seed, "noise").generate_state(len(deviations), np.uint64)
+    weights = record.weights
+    if detector.tdi:  # the rotation is orthogonal, and rounding restores its zeros
+        weights = (weights @ np.transpose([COMBINATIONS[name] for name in "AET"])).round(14)
+    series = np.empty((len(weights), record.size))
     with borrow_plan("to_real", 1, period) as plan:
         bins = plan.input_array[0]
-        bins[:first] = 0
-        _draw_bins(key, deviations, bins[first:].view(float))
-        plan.execute()
-        return plan.output_array[0, :size].copy()
+        for samples, row in zip(series, weights, strict=True):
+            bins[:] = 0
+            for part in np.flatnonzero(row):
+                _add_bins(keys[part], row[part], deviations[part], bins[first:].view(float))
+            plan.execute()
+            samples[:] = plan.output_array[0, : record.size]
+    return series
 
 
 @lru_cache(maxsize=2)
-def _bin_deviations(noise: Noise, low: float, dt: float, period: int) -> tuple[int, Array]:
-    """The first bin in use, and the deviation of each bin's real part from there on."""
+def _bin_deviations(
+    noise: Noise, detector: Detector, low: float, dt: float, period: int
+) -> tuple[int, list[Array]]:
+    """The first bin in use, and from there each real part's deviation: in strain, or A, E and T."""
     duration = period * dt
     first = math.floor(ROLL_OFF * low * duration) + 1
     f = np.arange(first, period // 2 + 1) / duration
-    rise = np.interp(f, [ROLL_OFF * low, low], [0, 1])
-    deviations = np.sin(math.pi / 2 * rise) ** 2 * np.sqrt(noise.two_sided(f) / (2 * duration))
-    deviations[-1] *= math.sqrt(2)  # the Nyquist bin is real
-    return first, deviations
+    rise = np.sin(math.pi / 2 * np.interp(f, [ROLL_OFF * low, low], [0, 1])) ** 2
+
+    def deviations(two_sided: Array) -> Array:
+        values = rise * np.sqrt(two_sided / (2 * duration))
+        values[-1:] *= math.sqrt(2)  # the Nyquist bin is real
+        return values
+
+    if not detector.tdi:
+        return first, [deviations(noise.two_sided(f))]
+    spectra = noise.tdi(f, detector)
+    return first, [*2 * [deviations(spectra.aa / 2)], deviations(spectra.tt / 2)]
 
 
 @loop
-def _draw_bins(key: np.uint64, deviations: Array, parts: Array) -> None:
+def _add_bins(key: np.uint64, weight: float, deviations: Array, parts: Array) -> None:
     for k in range(len(deviations)):
         real, imag = normal_pair(tag_of(key, k), 0)
-        parts[2 * k], parts[2 * k + 1] = deviations[k] * real, deviations[k] * imag
+        deviation = weight * deviations[k]
+        parts[2 * k] += deviation * real
+        parts[2 * k + 1] += deviation * imag

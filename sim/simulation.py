@@ -1,17 +1,21 @@
 """One realisation of a scenario: every source drawn and injected, plus noise, less the gaps."""
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import call
+from typing import NamedTuple
 
 import numpy as np
 
 from ..common.errors import InputError
 from ..common.parallel import ordered_map
 from ..common.types import Array, Progress
-from ..model import Population, Scenario, Strain
+from ..model import TDI, Population, Scenario, Strain
 from ..model.arguments import public
-from ..model.seeds import Seed, resolve_seed, stream
+from ..model.config.si_values import Seconds
+from ..model.seeds import Seed, resolve_seed
 from ..model.waveform import Waveform
 from .instrument_noise import coloured_noise
 from .population.harmonics import highest_harmonic
@@ -20,7 +24,7 @@ from .population.observables import initial_range, observed_sources
 from .sources import Sources, in_chunks
 from .synthesis.filterbank import Band
 from .synthesis.record import Recording
-from .synthesis.summation import CHUNK, empty_sum, inject, synthesize
+from .synthesis.summation import CHUNK, as_data, empty_sum, inject, sum_sources
 from .time_sampling import injected_band, sampling
 from .transform.gap_taper import blank_gaps
 
@@ -30,8 +34,19 @@ BATCH = 2**16
 LOWEST_NOISE = 0.1
 """Where the band's margin reaches zero, noise still stops near this fraction of f_min."""
 
+NOISE_FLOOR = 1e-5
+"""Without a grid, noise stops near this frequency (Hz), a decade below LISA's band."""
+
 Outcome = tuple[int, list[Band | Array]]
 """How many sources a task dealt with, and what it adds to the strain."""
+
+
+class _Plan(NamedTuple):
+    """The record, with linear chirps; the frequency at which its noise starts; and its gaps."""
+
+    record: Recording
+    noise_from: float
+    gaps: Array
 
 
 @public
@@ -41,13 +56,16 @@ def simulate(
     *,
     catalogue: Sources | Iterable[Sources] | None = None,
     keep_populations: bool = False,
+    duration: Seconds | None = None,
+    dt: Seconds | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
-) -> Strain:
-    """The strain of one realisation drawn from `scenario`, with its noise, and NaN in its gaps.
+) -> Strain | TDI:
+    """One realisation drawn from `scenario`, with its noise, and NaN in its gaps.
 
-    Only sources that reach the grid's band are injected, each as Eq. (4) of Ji & Dai unless its
-    population has another waveform.
+    It is a `Strain`, or with a TDI response the channels X, Y and Z. Only sources that reach the
+    grid's band are injected, each as Eq. (4) of Ji & Dai unless its population has another
+    waveform.
 
     Args:
         scenario: What to simulate.
@@ -55,6 +73,9 @@ def simulate(
         catalogue: Sources, whole or as a stream of pieces, to take the place of the populations.
             They are linear chirps.
         keep_populations: Whether the populations join the catalogue instead.
+        duration: With `dt` and a catalogue, the length of a record that starts at t = 0 (s, or a
+            quantity). The scenario's grid is then not used.
+        dt: The step between the samples of that record (s, or a quantity).
         threads: How many to use; by default one a core.
         progress: True for a bar, or a function of (stage, done, total).
     """
@@ -63,23 +84,19 @@ def simulate(
             "keep_populations has no effect without a catalogue. Give one, or drop it."
         )
     seed = seed if isinstance(seed, np.random.SeedSequence) else resolve_seed(seed)
-    t0, dt, size = sampling(scenario)
-    total = empty_sum(size)
-    names = scenario.populations if catalogue is None or keep_populations else {}
-    shells = {name: _shells(scenario, name, seed) for name in names}
-    expected = (
-        sum(shell.count for each in shells.values() for shell in each) if catalogue is None else 0
-    )
-    done = 0
-    tasks = _tasks(scenario, seed, shells, [] if catalogue is None else catalogue)
-    for count, parts in ordered_map(call, tasks, threads):
-        total.add(parts)
-        done += count
-        if progress is not None:
-            progress("Injecting sources", done, expected)
-    strain = Strain(total.finish(), t0, dt)
-    blank_gaps(strain, scenario.gap_intervals)
-    return strain
+    draws = catalogue is None or keep_populations
+    if duration is None and dt is None:
+        plan = _on_grid(scenario, "XYZ")
+    elif draws:
+        raise InputError(
+            "`duration` and `dt` are for a catalogue alone: populations are drawn for a grid's "
+            "band. Leave them out, or simulate only a catalogue.",
+            flags={"duration": "--duration", "dt": "--dt"},
+        )
+    else:
+        plan = _off_grid(scenario, duration, dt)
+    series = _realise(scenario, seed, plan, draws, catalogue, threads, progress)
+    return as_data(series, plan.record, scenario.detector)
 
 
 @public
@@ -101,41 +118,106 @@ def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]
                 yield name, sources
 
 
-def record_strain(
+def analysed_channels(scenario: Scenario, seed: Seed, threads: int | None = None) -> list[Strain]:
+    """Of what `simulate` returns, the series that the scenario analyses. No others are made."""
+    plan = _on_grid(scenario, scenario.detector.channels)
+    return _named(scenario, plan, _realise(scenario, seed, plan, True, None, threads, None))
+
+
+def record_channels(
     scenario: Scenario,
     sources: Sources | Iterable[Sources],
     waveform: Waveform,
     threads: int | None = None,
+) -> list[Strain]:
+    """The same series for `sources` alone, with the scenario's sampling, response and gaps."""
+    plan = _on_grid(scenario, scenario.detector.channels)
+    series = sum_sources(sources, plan.record._replace(newtonian=waveform == "newtonian"), threads)
+    blank_gaps(series, plan.record.t0, plan.record.dt, plan.gaps)
+    return _named(scenario, plan, series)
+
+
+def record_strain(
+    scenario: Scenario, sources: Sources, waveform: Waveform, threads: int | None = None
 ) -> Strain:
-    """The noise-free strain of `sources`, with the scenario's sampling, orbit and gaps."""
-    strain = synthesize(sources, *sampling(scenario), waveform, scenario.orbit.doppler, threads)
-    blank_gaps(strain, scenario.gap_intervals)
+    """The one series of `record_channels`, for a scenario that analyses only one."""
+    (strain,) = record_channels(scenario, sources, waveform, threads)
     return strain
+
+
+def _on_grid(scenario: Scenario, channels: Sequence[str]) -> _Plan:
+    response = scenario.orbit.doppler, scenario.detector, channels
+    record = Recording.checked(*sampling(scenario), "linear", *response)
+    low = max(injected_band(scenario)[0], LOWEST_NOISE * scenario.grid.f_min)
+    return _Plan(record, low, scenario.gap_intervals)
+
+
+def _off_grid(scenario: Scenario, duration: float | None, dt: float | None) -> _Plan:
+    if duration is None or dt is None or not 0 < dt <= duration < math.inf:
+        raise InputError(
+            "A record without a grid needs both `duration` and `dt`. Give a positive step, and a "
+            "finite duration of one step or more.",
+            flags={"duration": "--duration", "dt": "--dt"},
+        )
+    size = round(min(duration / dt, sys.maxsize))
+    record = Recording.checked(0.0, dt, size, "linear", scenario.orbit.doppler, scenario.detector)
+    return _Plan(record, NOISE_FLOOR, scenario.gaps.within(0.0, (size - 1) * dt))
+
+
+def _named(scenario: Scenario, plan: _Plan, series: Array) -> list[Strain]:
+    t0, dt, detector = plan.record.t0, plan.record.dt, scenario.detector
+    if not detector.tdi:
+        return [Strain(series[0], t0, dt)]
+    return [Strain(series[n], t0, dt, name, detector) for n, name in enumerate(detector.channels)]
+
+
+def _realise(
+    scenario: Scenario,
+    seed: Seed,
+    plan: _Plan,
+    draws: bool,
+    catalogue: Sources | Iterable[Sources] | None,
+    threads: int | None,
+    progress: Progress | None,
+) -> Array:
+    """A row for each series: the noise, any catalogue, and if it `draws` them, the populations."""
+    total = empty_sum(plan.record)
+    shells = {name: _shells(scenario, name, seed) for name in scenario.populations if draws}
+    expected = (
+        sum(shell.count for each in shells.values() for shell in each) if catalogue is None else 0
+    )
+    done = 0
+    tasks = _tasks(scenario, seed, plan, shells, [] if catalogue is None else catalogue)
+    for count, parts in ordered_map(call, tasks, threads):
+        total.add(parts)
+        done += count
+        if progress is not None:
+            progress("Injecting sources", done, expected)
+    series = total.finish()
+    blank_gaps(series, plan.record.t0, plan.record.dt, plan.gaps)
+    return series
 
 
 def _tasks(
     scenario: Scenario,
     seed: Seed,
+    plan: _Plan,
     shells: dict[str, list[SourceRange]],
     catalogue: Sources | Iterable[Sources],
 ) -> Iterator[Callable[[], Outcome]]:
-    t0, dt, size = sampling(scenario)
-
-    def record(waveform: Waveform) -> Recording:
-        return Recording.checked(t0, dt, size, waveform, scenario.orbit.doppler)
+    record = plan.record
 
     def noise() -> Outcome:
-        low = max(injected_band(scenario)[0], LOWEST_NOISE * scenario.grid.f_min)
-        (key,) = stream(seed, "noise").generate_state(1, np.uint64)
-        return 0, [coloured_noise(scenario.noise, low, dt, size, key)]
+        return 0, [coloured_noise(scenario.noise, scenario.detector, plan.noise_from, record, seed)]
 
     def drawn(population: Population, batch: list[SourceRange]) -> Outcome:
         parameters = draw_parameters(population.mixture, batch)
         sources = observed_sources(scenario, population, parameters)
-        return len(parameters.tags), inject(sources, record(population.waveform))
+        newtonian = population.waveform == "newtonian"
+        return len(parameters.tags), inject(sources, record._replace(newtonian=newtonian))
 
     def listed(sources: Sources) -> Outcome:
-        return len(sources), inject(sources, record("linear"))
+        return len(sources), inject(sources, record)
 
     if not scenario.noise.silent:
         yield noise

@@ -33,6 +33,10 @@ class Sources:
         eccentricity: If it is given, the other values are those of the circular orbit of the same
             period, and the source is a sum of harmonics.
         final_frequency: If it is given, a Newtonian inspiral ends when it reaches this (Hz).
+        inclination: The angle i between the orbit's axis and the line of sight (rad). Only a TDI
+            response reads it, and then A is the amplitude that the source would have face on.
+        polarisation: The polarisation angle psi (rad) on ecliptic axes, as the LISA Data
+            Challenges define it. A TDI response needs it too.
     """
 
     frequency: Array
@@ -43,6 +47,8 @@ class Sources:
     longitude: Array | None = None
     eccentricity: Array | None = None
     final_frequency: Array | None = None
+    inclination: Array | None = None
+    polarisation: Array | None = None
 
     def __post_init__(self) -> None:
         for name in ("frequency", "chirp_rate", "amplitude", "phase"):
@@ -56,8 +62,12 @@ class Sources:
         count = max(lengths.values(), default=1)
         for name, column in columns.items():
             object.__setattr__(self, name, column if column.ndim else np.full(count, column))
-        if (self.latitude is None) != (self.longitude is None):
-            raise InputError("Sources: give both latitude and longitude, or neither.")
+        for one, other in (("latitude", "longitude"), ("inclination", "polarisation")):
+            if (one in columns) != (other in columns):
+                raise InputError(f"Sources: give both {one} and {other}, or neither.")
+        if self.inclination is not None:
+            limit = 4 * _POLE  # a whole turn: some catalogues draw it so
+            _require_within("inclination", self.inclination, -limit, limit, "Give it in radians.")
         if self.latitude is not None:
             _require_within("latitude", self.latitude, -_POLE, _POLE, "Give it in radians.")
         if self.eccentricity is not None:
@@ -88,6 +98,8 @@ _UNITS = {
     "longitude": "rad",
     "eccentricity": "",
     "final_frequency": "Hz",
+    "inclination": "rad",
+    "polarisation": "rad",
 }
 _POLE = np.pi / 2 + 1e-4  # leaves room for a catalogue's rounding
 

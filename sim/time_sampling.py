@@ -2,13 +2,12 @@
 
 import math
 
-from ..common.errors import InputError
 from ..model import Scenario
 from ..model.arguments import public
 from ..model.constants import YEAR
 from ..model.gaps import leakage
 from ..model.sky import ORBIT_DELAY
-from .synthesis.tiling_selection import sidebands
+from .synthesis.tiling_selection import CARTWHEEL_HARMONICS, sidebands
 
 GUARD = 8.0
 """The band's margin, in 1 / (2 pi T). A tone so far outside gives a pixel 1e-28 of its power."""
@@ -19,14 +18,14 @@ HEADROOM = 1.2
 
 def injected_band(scenario: Scenario) -> tuple[float, float]:
     """The frequencies from which power can reach the grid. No source outside is injected."""
-    if scenario.detector.tdi:
-        raise InputError("The simulator does not make TDI yet. Remove detector.response.")
     grid = scenario.grid
     margin = GUARD * grid.resolution
     if len(scenario.gap_intervals):
         margin += leakage(grid)
-    if scenario.orbit.doppler:
+    if scenario.moving:
         margin += (1 + sidebands(2 * math.pi * grid.f_max * ORBIT_DELAY)) / YEAR
+    if scenario.detector.tdi:
+        margin += CARTWHEEL_HARMONICS / YEAR
     return max(grid.f_min - margin, 0.0), grid.f_max + margin
 
 

@@ -143,7 +143,8 @@ def open_runner(
 
 def _threads_that_fit(scenario: Scenario) -> int:
     """One for each core, or fewer if so many realisations would not fit in memory together."""
-    room = int(total_memory() // (BYTES_PER_SAMPLE * sampling(scenario)[2]))
+    samples = sampling(scenario)[2] * (3 if scenario.detector.tdi else 1)
+    room = int(total_memory() // (BYTES_PER_SAMPLE * samples))
     if 0 < room < thread_count():
         log.info(f"Memory allows {room} of the {thread_count()} cores to run realisations.")
     return max(1, min(room, thread_count()))

@@ -11,10 +11,16 @@ from .decorators import inline
 
 TURN = 2 * math.pi
 
+SHORT = 0.7
+"""The largest angle for `short_sinc` (rad), and twice that for `short_cos`."""
 
-def _even_series(function: Callable[[Array], Array], terms: int) -> tuple[float, ...]:
-    """Near-minimax coefficients of an even function on [-1/2, 1/2], in x^2, highest power first."""
-    fit = Chebyshev.interpolate(lambda square: function(np.sqrt(square)), terms - 1, (0.0, 0.25))
+
+def _even_series(
+    function: Callable[[Array], Array], terms: int, limit: float = 0.5
+) -> tuple[float, ...]:
+    """Near-minimax coefficients of an even function up to `limit`, in x^2, highest power first."""
+    domain = 0.0, limit**2
+    fit = Chebyshev.interpolate(lambda square: function(np.sqrt(square)), terms - 1, domain)
     return tuple(float(c) for c in fit.convert(kind=Polynomial).coef[::-1])
 
 
@@ -29,6 +35,9 @@ def _cosine(x: Array) -> Array:
 # Each series is long enough for the accuracy that its function states, which the tests check.
 _SINE, _COSINE = _even_series(_sine_over_x, 7), _even_series(_cosine, 7)
 _FINE_SINE, _FINE_COSINE = _even_series(_sine_over_x, 10), _even_series(_cosine, 11)
+_SINGLE_SINE, _SINGLE_COSINE = tuple(np.float32(_SINE)), tuple(np.float32(_COSINE))
+_SHORT_SINC = tuple(np.float32(_even_series(lambda z: np.sin(z) / z, 3, SHORT)))
+_SHORT_COSINE = tuple(np.float32(_even_series(np.cos, 3, SHORT / 2)))
 _EXP = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 _ARTANH = tuple(1 / k for k in range(19, 0, -2))
 
@@ -63,6 +72,38 @@ def fine_sincos(turns: float) -> tuple[float, float]:
     """sin and cos of 2 pi `turns`, to 1e-13: for factors of a large phase."""
     x = fraction(turns)
     return x * _horner(_FINE_SINE, x * x), _horner(_FINE_COSINE, x * x)
+
+
+@inline
+def single_sincos(x: float) -> tuple[float, float]:
+    """sin and cos of 2 pi x, in single precision, for x in [-1/2, 1/2]."""
+    return x * _horner(_SINGLE_SINE, x * x), _horner(_SINGLE_COSINE, x * x)
+
+
+@inline
+def short_sinc(z: float) -> float:
+    """sin(z) / z to 1e-6, in single precision, for |z| up to SHORT."""
+    return _horner(_SHORT_SINC, z * z)
+
+
+@inline
+def short_cos(z: float) -> float:
+    """cos(z) to 2e-7, in single precision, for |z| up to SHORT / 2."""
+    return _horner(_SHORT_COSINE, z * z)
+
+
+@inline
+def any_sinc(z: float) -> float:
+    """sin(z) / z to 3e-8, for any z."""
+    turns = z * (1 / TURN)
+    x = fraction(turns)
+    return _horner(_SINE, x * x) * (1 / TURN) * (1.0 if x == turns else x / turns)
+
+
+@inline
+def any_cos(z: float) -> float:
+    """cos(z) to 3e-8, for any z."""
+    return sincos(z * (1 / TURN))[1]
 
 
 @inline

@@ -43,6 +43,7 @@ class Slot(IntEnum):
     BAND = 10
     GROUP = 11
     PLUNGE = 12
+    POLARISATION = 14
 
 
 @inline

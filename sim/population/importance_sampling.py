@@ -7,6 +7,7 @@ flat in frequency and follows P A^p in group, mass and distance, so the scaled a
 equal. This method is ours.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -25,6 +26,7 @@ from .observables import generator, initial_range, observed_sources
 Generator = np.random.Generator
 
 _INTERVALS = 48  # of frequency, in each of which groups have a proposal of their own
+_INCLINATION_STEPS = 64  # any number is exact; with this one the power is level to 5 % in each
 _DEFENSIVE = 0.02  # the share of draws that ignore the amplitude, so that no group is left out
 
 
@@ -35,32 +37,26 @@ def folded_sources(
 
     `density` is the mean number drawn per hertz of initial frequency.
     """
-    drawn, gain, weights = _draw(scenario, name, order, density, seed)
-    return _observe(scenario, name, drawn, gain * weights ** (1 / order))
+    observe, weights = _draw(scenario, name, order, density, seed)
+    return observe(weights ** (1 / order))
 
 
 def weighted_sources(
     scenario: Scenario, name: str, order: int, density: float, seed: Seed
 ) -> tuple[Sources, Array]:
     """The same sources at their true amplitudes, and how many of the population each stands for."""
-    drawn, gain, weights = _draw(scenario, name, order, density, seed)
+    observe, weights = _draw(scenario, name, order, density, seed)
     # A source may give several harmonics or none. Observing it again, louder by the weights, tells
     # which weight belongs to which.
-    true, louder = (_observe(scenario, name, drawn, gain * factor) for factor in (1.0, weights))
+    true, louder = observe(1.0), observe(weights)
     heard = true.amplitude > 0
     return true[heard], louder.amplitude[heard] / true.amplitude[heard]
 
 
-def _observe(scenario: Scenario, name: str, drawn: DrawnParameters, gain: Array) -> Sources:
-    """Their inclinations are in `gain`, and the cut has been allowed for."""
-    plain = scenario.populations[name]._with({"inclination": "fixed", "snr_max": None})
-    return observed_sources(scenario, plain, drawn, gain)
-
-
 def _draw(
     scenario: Scenario, name: str, order: int, density: float, seed: Seed
-) -> tuple[DrawnParameters, Array, Array]:
-    """The sources, the inclination's factor on the amplitude of each, and their weights."""
+) -> tuple[Callable[[Array | float], Sources], Array]:
+    """The sources, as a function of a factor on their amplitudes, and their weights."""
     population = scenario.populations[name]
     mixture, groups = population.mixture, population.mixture.groups
     rng = generator(seed, "proposal")
@@ -85,7 +81,21 @@ def _draw(
     kept = weights > 0
     tags = generator(seed, "emission").integers(2**64, size=kept.sum(), dtype=np.uint64)
     drawn = DrawnParameters(tags, np.log(nu[kept]), log_mass[kept], log_distance[kept], group[kept])
-    return drawn, gain[kept], weights[kept]
+    gain, weights, cosine = gain[kept], weights[kept], None
+    if scenario.detector.tdi:
+        cosine, ratios = _draw_inclinations(order, len(tags), rng)
+        weights *= ratios
+    # Any spread of scalar amplitudes is in `gain`, and the cut has been allowed for.
+    plain = population._with({"inclination": "fixed", "snr_max": None})
+    return lambda factor: observed_sources(scenario, plain, drawn, gain * factor, cosine), weights
+
+
+def _draw_inclinations(order: int, size: int, rng: Generator) -> tuple[Array, Array]:
+    """cos i from q ~ (the power at that inclination)^(order / 2), level in each step; and P / q."""
+    edges = np.linspace(-1, 1, _INCLINATION_STEPS + 1)
+    tilts = inclination_power((edges[1:] + edges[:-1]) / 2) ** (order / 2)
+    cosine = np.interp(tilts.sum() * rng.random(size), np.append(0, np.cumsum(tilts)), edges)
+    return cosine, tilts.mean() / tilts[np.searchsorted(edges[1:-1], cosine)]
 
 
 def _draw_groups(

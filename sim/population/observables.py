@@ -29,25 +29,34 @@ def generator(seed: Seed, *labels: int | str) -> np.random.Generator:
 
 
 def observed_sources(
-    scenario: Scenario, population: Population, drawn: DrawnParameters, gain: Array | None = None
+    scenario: Scenario,
+    population: Population,
+    drawn: DrawnParameters,
+    gain: Array | None = None,
+    cos_inclination: Array | None = None,
 ) -> Sources:
     """What the detector sees of these members of `population`, with amplitudes times any `gain`.
 
     This draws their phases and, where the scenario asks, inclinations, positions and
     eccentricities. It removes resolved sources, splits eccentric ones into circular harmonics, and
     drops whatever starts above the grid's `max_initial_frequency` or never enters the band.
+    With a TDI response the amplitude stays the face-on one, and `cos_inclination` may be given.
     """
     tags, groups = drawn.tags, population.mixture.groups
     units = math.log(chirp_rate(1.0, 1.0)), math.log(amplitude(1.0, 1.0, 1.0))
     nu, rate, strength = _observables(drawn.log_nu, drawn.log_mass, drawn.log_distance, *units)
     rate *= groups.sign[drawn.group]
     phase = uniforms(tags, Slot.PHASE, 0, 4 * math.pi)  # two cycles make one orbit
-    latitude = longitude = eccentricity = final = None
+    latitude = longitude = eccentricity = final = inclination = psi = None
     if gain is not None:
         strength *= gain
     if population.inclination == "isotropic":
         strength *= np.sqrt(inclination_power(uniforms(tags, Slot.INCLINATION, -1, 1)))
-    if scenario.orbit.doppler:
+    if scenario.detector.tdi:
+        if cos_inclination is None:
+            cos_inclination = uniforms(tags, Slot.INCLINATION, -1, 1)
+        inclination, psi = np.arccos(cos_inclination), uniforms(tags, Slot.POLARISATION, 0, math.pi)
+    if scenario.moving:
         latitude, longitude = draw_positions(population.sky, tags, drawn.log_distance)
     if population.eccentric:
         limits = population.eccentricity_min, population.eccentricity_max
@@ -55,7 +64,8 @@ def observed_sources(
     if groups.final_frequency is not None:
         scatter = draw_normal(tags, int(Slot.PLUNGE), 0.0, PLUNGE_SCATTER)
         final = groups.final_frequency[drawn.group] * np.exp(scatter)
-    sources = Sources(nu, rate, strength, phase, latitude, longitude, eccentricity, final)
+    optional = latitude, longitude, eccentricity, final, inclination, psi
+    sources = Sources(nu, rate, strength, phase, *optional)
     if population.snr_max is not None:
         sources = sources[strength <= scenario.resolved_amplitude(population, nu)]
     if population.eccentric:

@@ -32,21 +32,22 @@ def inject_ending(
     ending = (samples > 0) & (samples < record.size)
     if not ending.any():
         return parts
-    endless, samples, strain = endless[ending], samples[ending], np.zeros(record.size)
+    endless, samples = endless[ending], samples[ending]
+    strain = np.zeros((len(record.weights), record.size))
     # n pieces cost n _PIECE_COST, and leave each source size / 2n samples. This n is the cheapest.
     pieces = math.ceil(math.sqrt(len(samples) * record.size / (2 * _PIECE_COST)))
     length = math.ceil(record.size / pieces)
     for first in range(0, int(samples.max()), length):
         piece = record._replace(t0=record.t0 + first * record.dt, size=length)
         if (outlasting := samples > first + length).any():
-            total = StrainSum(length)
+            total = StrainSum(piece)
             total.add(inject(endless[outlasting], piece))
-            strain[first : first + length] += total.finish()
+            strain[:, first : first + length] += total.finish()
         last = (samples > first) & ~outlasting
         table, clock = state_table(endless[last], piece)
         for index, stop in enumerate(samples[last].tolist()):
             stretch = clock._replace(size=stop - first)
-            strain[first:stop] += sum_directly(table, np.array([index]), False, stretch)
+            strain[:, first:stop] += sum_directly(table, np.array([index]), False, stretch)
     return [*parts, strain]
 
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +21,16 @@ Complex = NDArray[np.complex128]
 BATCH_POINTS = 2**14
 """Points in one call to FFTW, when rows are short: few enough to stay in the cache."""
 
+NEIGHBOURS = 2**11
+"""Sources in one filling of TDI cells. They are taken in order of frequency, so that the cells,
+which are ten times the size of scalar ones, are few and stay in the cache."""
+
 
 @dataclass(frozen=True)
 class Band:
     """Half the Fourier coefficients, from `first_bin` up, of each segment's windowed signal.
 
-    The signal is complex, and the strain is its real part.
+    The signal is complex, and the strain is its real part. The axes are series, segment and bin.
     """
 
     level: Level
@@ -49,8 +53,8 @@ def spread(table: Array, record: Recording) -> list[Band | Array]:
 class StrainSum:
     """A running sum of what `spread` returns, kept as one spectrum for each segment in use."""
 
-    def __init__(self, size: int) -> None:
-        self._samples = np.zeros(size)
+    def __init__(self, record: Recording) -> None:
+        self._samples = np.zeros((len(record.weights), record.size))
         self._spectra: dict[Level, Complex] = {}
 
     def add(self, parts: list[Band | Array]) -> None:
@@ -60,23 +64,24 @@ class StrainSum:
                 continue
             level = part.level
             if level not in self._spectra:
-                self._spectra[level] = np.zeros((level.segments, level.period // 2 + 1), complex)
+                shape = len(self._samples), level.segments, level.period // 2 + 1
+                self._spectra[level] = np.zeros(shape, complex)
             _fold(part, self._spectra[level])
 
     def finish(self) -> Array:
-        """The samples, once every segment has been transformed and its window divided out."""
+        """A row for each series, once every segment is transformed and its window divided out."""
         while self._spectra:
-            (_, kept, period), spectra = self._spectra.popitem()
-            spectra[:, [0, -1]] *= 2  # these two bins are their own mirror images
+            (segments, kept, period), spectra = self._spectra.popitem()
+            spectra[..., [0, -1]] *= 2  # these two bins are their own mirror images
             rows = max(1, BATCH_POINTS // period)
             with borrow_plan("to_real", rows, period) as plan:
-                for first in range(0, len(spectra), rows):
-                    batch = spectra[first : first + rows]
+                for series, first in product(range(len(spectra)), range(0, segments, rows)):
+                    batch = spectra[series, first : first + rows]
                     plan.input_array[: len(batch)] = batch
                     plan.input_array[len(batch) :] = 0
                     plan.execute()
-                    periods = plan.output_array[: len(batch)]
-                    _add_kept(periods, _inverse_window(kept, period), self._samples[first * kept :])
+                    periods, samples = plan.output_array[: len(batch)], self._samples[series]
+                    _add_kept(periods, _inverse_window(kept, period), samples[first * kept :])
         return self._samples
 
 
@@ -89,43 +94,53 @@ def _fill_band(
     # The last segment's middle can lie past the record, so carriers get half a cell's points of
     # room. Their own points take another half, and rounding to a whole cell less than a third.
     room = 2 * max(tiling.points for tiling in tilings)
-    band = Band(level, low - room, np.zeros((level.segments, high - low + 2 * room), complex))
+    weights, tdi = record.weights, True if record.generation else None
+    shape = len(weights), level.segments, high - low + 2 * room
+    band = Band(level, low - room, np.zeros(shape, complex))
     for share, tiling in zip(shares, tilings, strict=True):
         lowest = (low - tiling.points // 2) // tiling.width
         highest = (high + tiling.points // 2) // tiling.width + 1
-        cells = fill_cells(table, share.members, share.faded, record, tiling, lowest, highest)
-        _add_transforms(cells, tiling, band)
+        for members in _neighbours(table, share.members) if tdi else [share.members]:
+            cells = fill_cells(table, members, share.faded, record, tiling, lowest, highest, tdi)
+            _add_transforms(cells, tiling, weights, band)
     return band
 
 
-def _add_transforms(cells: Cells, tiling: Tiling, band: Band) -> None:
+def _neighbours(table: Array, members: Indices) -> list[Indices]:
+    ordered = members[np.argsort(table[0, members])]
+    return np.split(ordered, range(NEIGHBOURS, len(ordered), NEIGHBOURS))
+
+
+def _add_transforms(cells: Cells, tiling: Tiling, weights: Array, band: Band) -> None:
     points, blocks = tiling.points, tiling.points // BLOCK
     starts = cells.carrier - points // 2 - band.first_bin
-    starts += cells.segment * band.coefficients.shape[1]
+    starts += cells.segment * band.coefficients.shape[2]
     rows = BATCH_POINTS // points
     with borrow_plan("complex", rows, points) as plan:
         signals, spectra = plan.input_array, plan.output_array.view(float)
-        targets = band.coefficients.reshape(-1).view(float)
-        for first in range(0, len(starts), rows):
+        targets = band.coefficients.reshape(len(weights), -1).view(float)
+        for first, series in product(range(0, len(starts), rows), range(len(weights))):
             values = cells.rows[first * blocks : (first + rows) * blocks]
+            if weights.shape[1] > 1:
+                values = _combine(values, weights[series])
             _apply_window(values, _cell_window(points), signals.view(float).reshape(-1, 2 * BLOCK))
             signals[len(values) // blocks :] = 0
             plan.execute()
-            _add_rows(spectra, starts[first : first + rows], targets)
+            _add_rows(spectra, starts[first : first + rows], targets[series])
 
 
 def _fold(band: Band, spectra: Complex) -> None:
     """Add a band to the half-spectra of real signals. Bins wrap round as sampling wraps them."""
-    period, done, total = band.level.period, 0, band.coefficients.shape[1]
+    period, done, total = band.level.period, 0, band.coefficients.shape[2]
     while done < total:
         k = (band.first_bin + done) % period
         stop = period // 2 if k < period // 2 else period
-        run = band.coefficients[:, done : done + stop - k]
-        count = run.shape[1]
+        run = band.coefficients[..., done : done + stop - k]
+        count = run.shape[2]
         if k < period // 2:
-            spectra[:, k : k + count] += run
+            spectra[..., k : k + count] += run
         else:
-            spectra[:, period - k : period - k - count : -1] += run.conj()
+            spectra[..., period - k : period - k - count : -1] += run.conj()
         done += count
 
 
@@ -139,6 +154,17 @@ def _cell_window(points: int) -> Array:
 @lru_cache(maxsize=16)
 def _inverse_window(kept: int, period: int) -> Array:
     return 1 / window((np.arange(kept) - kept // 2) / period)
+
+
+@loop
+def _combine(rows: Array, weights: Array) -> Array:
+    """The rows of the channel that has these weights of X, Y and Z."""
+    channel, (x, y, z) = np.empty((len(rows), 2 * BLOCK)), weights
+    for row in range(len(rows)):
+        for j in range(2 * BLOCK):
+            parts = rows[row, j], rows[row, 2 * BLOCK + j], rows[row, 4 * BLOCK + j]
+            channel[row, j] = x * parts[0] + y * parts[1] + z * parts[2]
+    return channel
 
 
 @loop

@@ -11,7 +11,7 @@ from ...common.types import Array, Indices
 from ...model.constants import YEAR
 from ..kernels.decorators import inline, step
 from ..kernels.simd_math import fine_sincos, fraction, sincos
-from .phase_evolution import SourceState, advance, end_frequencies, observe
+from .phase_evolution import TABLE_ROWS, SourceState, advance, end_frequencies, observe
 from .record import FADE_START, Recording
 from .tiling import BLOCK, GROUP
 
@@ -25,7 +25,7 @@ SERIES_TOLERANCE = 1e-7
 FREQUENCY, RATE, AMPLITUDE, PHASE, BEND = range(0, 5 * GROUP, GROUP)
 DELAY_COS, DELAY_SIN, CARRIER, METHOD = range(5 * GROUP, 9 * GROUP, GROUP)
 WORK_SIZE = 9 * GROUP
-GROUP_SIZE = len(SourceState._fields) * GROUP  # its sources' states lie in another, in the same way
+GROUP_SIZE = TABLE_ROWS * GROUP  # its sources' states lie in another, in the same way
 
 SKIP, SERIES, EXACT = range(3)  # the values of METHOD
 
@@ -52,7 +52,8 @@ def gather(table: Array, members: Indices, group: Array) -> int:
 
 
 @inline
-def _member(group: Array, i: int) -> SourceState:
+def member(group: Array, i: int) -> SourceState:
+    """Source `i` of a group."""
     nu, rate, amplitude = group[i], group[GROUP + i], group[2 * GROUP + i]
     phase, delay, longitude = group[3 * GROUP + i], group[4 * GROUP + i], group[5 * GROUP + i]
     return SourceState(nu, rate, amplitude, phase, delay, longitude)
@@ -71,7 +72,7 @@ def centre(
     """Each source's state in the middle of a segment, and the method that suits it there."""
     count = min(count, GROUP)  # LLVM must know this bound to keep the fields apart
     for i in range(count):
-        now = advance(_member(group, i), middle, record.newtonian)
+        now = advance(member(group, i), middle, record.newtonian)
         bend = 8 / 3 * now.rate / now.frequency if record.newtonian else 0.0
         work[FREQUENCY + i] = work[CARRIER + i] = now.frequency
         work[RATE + i], work[BEND + i] = now.rate, bend
@@ -79,13 +80,13 @@ def centre(
         work[METHOD + i] = SERIES if _series_holds(now, bend, duration / 2) else EXACT
     if record.newtonian or record.doppler:
         for i in range(count):
-            source = _member(group, i)
+            source = member(group, i)
             sin, cos = fine_sincos(middle * (1 / YEAR) - source.longitude)
             work[DELAY_COS + i], work[DELAY_SIN + i] = source.delay * cos, source.delay * sin
     if faded:
         begin, end, nyquist = middle - duration / 2, middle + duration / 2, 0.5 / record.dt
         for i in range(count):
-            low, high = end_frequencies(_member(group, i), begin, end, record)
+            low, high = end_frequencies(member(group, i), begin, end, record)
             method = EXACT if max(high, -low) > FADE_START else work[METHOD + i]
             work[METHOD + i] = SKIP if (low > 1) | (high < -1) else method
             work[CARRIER + i] = min(max(work[CARRIER + i], -nyquist), nyquist)
@@ -166,7 +167,7 @@ def add_exact(
     for i in range(len(firsts)):
         if work[METHOD + i] != EXACT:
             continue
-        source, first, carrier = _member(group, i), firsts[i], work[CARRIER + i]
+        source, first, carrier = member(group, i), firsts[i], work[CARRIER + i]
         for block in range(len(offsets)):
             for j in range(BLOCK):
                 u = offsets[block, j]

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...common.types import Array
 from ...model.constants import YEAR
+from ...model.detector import ORBITAL_RATE
 from ...model.sky import ORBIT_DELAY
 from ..kernels.decorators import inline, loop
 from ..kernels.simd_math import TURN, fine_sincos
@@ -26,6 +27,9 @@ FAR = 4
 
 A nearer one loses under three bits of phase to its distance, which is not worth extended precision.
 """
+
+TABLE_ROWS = 9
+"""The most that a state table has: a `SourceState`, then latitude, inclination and polarisation."""
 
 _MERGED = 1e-100  # x stops here, where the frequency is far above any Nyquist frequency
 
@@ -50,12 +54,16 @@ def state_table(sources: Sources, record: Recording) -> tuple[Array, Recording]:
     A GPS time can be 1e11 cycles from t = 0, too many for a double. Such a record gets a clock
     that is zero at its nearer end, and the sources are moved there in extended precision.
     """
-    table = np.empty((len(SourceState._fields) if record.doppler else 4, len(sources)))
+    rows = TABLE_ROWS if record.generation else len(SourceState._fields) if record.doppler else 4
+    table = np.empty((rows, len(sources)))
     table[0], table[1], table[2] = sources.frequency, sources.chirp_rate, sources.amplitude
     np.multiply(sources.phase, 1 / TURN, out=table[3])
     if record.doppler and sources.longitude is not None:
         _project_orbit(sources.latitude, table[4])
         np.multiply(sources.longitude, 1 / TURN, out=table[5])
+    if record.generation:
+        table[6:] = sources.latitude, sources.inclination, sources.polarisation
+        table[6:] *= 1 / TURN
     if abs(record.t0) <= FAR * record.size * record.dt:
         return table, record
     t0 = 0.0 if record.t0 > 0 else -record.size * record.dt
@@ -71,6 +79,8 @@ def state_table(sources: Sources, record: Recording) -> tuple[Array, Recording]:
         turns += t * (nu + rate * t / 2)
         table[0] = nu + rate * t
     table[3] = turns - np.rint(turns)
+    if record.generation:
+        return table, record._replace(t0=t0, position=record.position + ORBITAL_RATE * float(t))
     table[5:] -= float(t) / YEAR
     return table, record._replace(t0=t0)
 

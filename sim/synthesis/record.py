@@ -1,11 +1,14 @@
 """The samples to be filled, and the waveform that fills them."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple, Self, get_args
 
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.types import Array
+from ...model.detector import COMBINATIONS, Detector
 from ...model.waveform import Waveform
 from ..sources import Sources
 
@@ -25,6 +28,11 @@ class Recording(NamedTuple):
         size: Their number.
         newtonian: Whether sources are Newtonian inspirals, and not linear chirps.
         doppler: Whether the detector's yearly orbit shifts their phases.
+        generation: That of the TDI channels, 1.5 or 2, or 0 for scalar strain.
+        arm: The constellation's arm (s).
+        position: Its ecliptic longitude at t = 0 (rad).
+        rotation: The phase of its cartwheel then (rad).
+        channels: Bit n is set if channel n of X, Y, Z, A, E and T is to be made.
     """
 
     t0: float
@@ -32,10 +40,24 @@ class Recording(NamedTuple):
     size: int
     newtonian: bool
     doppler: bool
+    generation: float = 0.0
+    arm: float = 0.0
+    position: float = 0.0
+    rotation: float = 0.0
+    channels: int = 0
 
     @classmethod
-    def checked(cls, t0: float, dt: float, size: int, waveform: Waveform, doppler: bool) -> Self:
-        """The record that a user's arguments describe."""
+    def checked(
+        cls,
+        t0: float,
+        dt: float,
+        size: int,
+        waveform: Waveform,
+        doppler: bool,
+        detector: Detector | None = None,
+        channels: Sequence[str] = "XYZ",
+    ) -> Self:
+        """The record that a user's arguments describe. Only a TDI response has `channels`."""
         if not (math.isfinite(t0) and 0 < dt < math.inf):
             raise InputError(
                 f"Got t0 = {t0} and dt = {dt}. Give a finite start and a positive step, in seconds."
@@ -44,10 +66,37 @@ class Recording(NamedTuple):
             raise InputError(f"size is {size}. Give a whole number of samples, 1 or more.")
         if waveform not in get_args(Waveform):
             raise InputError(f'There is no waveform {waveform!r}. Use "linear" or "newtonian".')
-        return cls(float(t0), float(dt), int(size), waveform == "newtonian", bool(doppler))
+        samples = float(t0), float(dt), int(size), waveform == "newtonian"
+        if detector is None or not detector.tdi:
+            return cls(*samples, bool(doppler))
+        if doppler:
+            raise InputError("A TDI response always has the Doppler shift. Leave doppler out.")
+        orbit = detector.light_time, detector.position, detector.rotation
+        bits = sum(1 << n for n, name in enumerate(COMBINATIONS) if name in channels)
+        return cls(*samples, True, float(detector.response.removeprefix("tdi-")), *orbit, bits)
+
+    @property
+    def weights(self) -> Array:
+        """For each series to be made, the weights of X, Y and Z in it; [[1]] for scalar strain."""
+        chosen = [row for n, row in enumerate(COMBINATIONS.values()) if self.channels >> n & 1]
+        return np.array(chosen or [[1.0]])
 
     def require_fit(self, sources: Sources) -> None:
         """Refuse sources that this record's waveform cannot describe."""
+        if self.generation and (sources.latitude is None or sources.inclination is None):
+            missing = "inclination and polarisation"
+            if sources.latitude is None:
+                missing = "ecliptic latitude and longitude"
+            raise InputError(
+                f"A TDI response needs each source's {missing}. Add them, or use the scalar "
+                "response."
+            )
+        if self.generation and sources.eccentricity is not None and sources.eccentricity.any():
+            raise InputError(
+                "Eccentric sources cannot go with a TDI response, because their harmonics are not "
+                "polarised as a circular binary is. Leave the eccentricity out, or use the scalar "
+                "response."
+            )
         if self.doppler and sources.latitude is None:
             raise InputError(
                 "Doppler shifts need each source's place on the sky. Give the sources an ecliptic "

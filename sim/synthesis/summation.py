@@ -9,7 +9,7 @@ from functools import partial
 from ...common.memory import keep_freed_memory, require_memory
 from ...common.parallel import ordered_map
 from ...common.types import Array
-from ...model import Strain
+from ...model import TDI, Detector, Strain
 from ...model.arguments import public
 from ...model.config.si_values import Seconds
 from ...model.waveform import Waveform
@@ -24,7 +24,7 @@ CHUNK = 2**17
 """Sources in one thread's task. It is fixed, so that sums do not depend on the thread count."""
 
 BYTES_PER_SAMPLE = 200
-"""Working memory: a spectrum and a window for each level in use, and the cells being filled."""
+"""Working memory of a series: a spectrum and a window for each level in use, and open cells."""
 
 
 @public
@@ -36,8 +36,10 @@ def synthesize(
     waveform: Waveform = "linear",
     doppler: bool = False,
     threads: int | None = None,
-) -> Strain:
-    """The noise-free strain of `sources`: the sum of Eq. 4 of Ji & Dai over them.
+    *,
+    detector: Detector | None = None,
+) -> Strain | TDI:
+    """The noise-free strain of `sources`, the sum of Eq. 4 of Ji & Dai over them, or their TDI.
 
     A source that stays below the Nyquist frequency is there whole. One that crosses it during the
     record fades out over the last tenth of the band, so that nothing aliases.
@@ -50,23 +52,39 @@ def synthesize(
         waveform: "linear" for the paper's chirps, or "newtonian" for whole inspirals.
         doppler: Whether to add the phase shift of the detector's yearly orbit.
         threads: How many to use; by default one a core. The result is the same on any number.
+        detector: With a TDI response, the result is its X, Y and Z. The sources then need their
+            place on the sky, inclination and polarisation.
     """
-    record = Recording.checked(t0, dt, size, waveform, doppler)
-    total = empty_sum(record.size)
+    record = Recording.checked(t0, dt, size, waveform, doppler, detector)
+    return as_data(sum_sources(sources, record, threads), record, detector)
+
+
+def sum_sources(
+    sources: Sources | Iterable[Sources], record: Recording, threads: int | None
+) -> Array:
+    """A row of samples for each of the record's series."""
+    total = empty_sum(record)
     for parts in ordered_map(partial(inject, record=record), in_chunks(sources, CHUNK), threads):
         total.add(parts)
-    return Strain(total.finish(), record.t0, record.dt)
+    return total.finish()
 
 
-def empty_sum(size: int) -> StrainSum:
+def as_data(series: Array, record: Recording, detector: Detector | None) -> Strain | TDI:
+    """The one row of scalar strain, or the rows X, Y and Z, with their sampling."""
+    if record.generation:
+        return TDI(series, record.t0, record.dt, detector)
+    return Strain(series[0], record.t0, record.dt)
+
+
+def empty_sum(record: Recording) -> StrainSum:
     """A sum to add `inject`'s results to, if there is memory for one."""
     require_memory(
-        BYTES_PER_SAMPLE * size,
-        f"a record of {size:,} samples",
+        BYTES_PER_SAMPLE * record.size * len(record.weights),
+        f"a record of {record.size:,} samples",
         "Shorten it, or lower its highest frequency.",
     )
     keep_freed_memory()
-    return StrainSum(size)
+    return StrainSum(record)
 
 
 def inject(sources: Sources, record: Recording) -> list[Band | Array]:
@@ -74,8 +92,8 @@ def inject(sources: Sources, record: Recording) -> list[Band | Array]:
     record.require_fit(sources)
     if sources.final_frequency is not None:
         return inject_ending(sources, record, inject)
-    if sources.eccentricity is not None:
-        total = StrainSum(record.size)
+    if sources.eccentricity is not None and not record.generation:
+        total = StrainSum(record)
         for harmonic in harmonics(sources):
             total.add(inject(harmonic, record))
         return [total.finish()]

@@ -37,6 +37,9 @@ LEVEL_COST = 24
 FEW = 2**15
 """So few sources are probably most of the job, and must pay for the levels that they use."""
 
+CARTWHEEL_HARMONICS = 4
+"""An arm's direction has harmonics up to two a year, and the response is quadratic in it."""
+
 FADE_CYCLES = 16
 """The fade has no content above this many cycles over its length, to 1e-7."""
 
@@ -170,8 +173,10 @@ def _bandwidth(
     width += faded * rate * (2 * FADE_CYCLES / ((1 - FADE_START) * nyquist))
     if record.doppler:
         top = max(abs(early.frequency), abs(late.frequency))
-        depth = TURN * early.delay * (min(top, nyquist) if faded else top)
-        width += 2 * (sidebands(depth) * (1 / YEAR) + rate * early.delay)
+        # A spacecraft swings about the centre by under an arm, and TDI delays by up to 8 of them.
+        depth = TURN * (early.delay + record.arm) * (min(top, nyquist) if faded else top)
+        harmonics = sidebands(depth) + (CARTWHEEL_HARMONICS if record.generation else 0)
+        width += 2 * (harmonics * (1 / YEAR) + rate * (early.delay + 8 * record.arm))
     return width
 
 

@@ -50,11 +50,11 @@ def taper_gaps(strain: Strain, grid: Grid) -> TaperedStrain:
     return TaperedStrain(np.where(missing, 0.0, values) * taper, t0, gaps, shares)
 
 
-def blank_gaps(strain: Strain, intervals: Array) -> None:
+def blank_gaps(series: Array, t0: float, dt: float, intervals: Array) -> None:
     """Set to NaN the samples in each gap, or the next one if a gap falls between two."""
-    for begin, end in (intervals - strain.t0) / strain.dt:
+    for begin, end in (intervals - t0) / dt:
         first = max(0, math.ceil(begin))
-        strain.values[first : max(first + 1, math.ceil(end))] = np.nan
+        series[..., first : max(first + 1, math.ceil(end))] = np.nan
 
 
 @lru_cache(maxsize=1)  # every realisation of a scenario has the same gaps

@@ -39,7 +39,7 @@ def is_vectorised(function, *arguments, operation="rint"):
         (inner_loops.centre, (ROW, 1, 0.0, 1.0, False, RECORD, ROW), "sqrt"),
         (intrinsic._draw_frequencies, (TAGS, 0.0, 0.1, 0.4), "fdiv"),
         (intrinsic.draw_normal, (TAGS, 1, 0.0, 1.0), "sqrt"),
-        (instrument_noise._draw_bins, (TAGS[0], ROW, ROW), "sqrt"),
+        (instrument_noise._add_bins, (TAGS[0], 1.0, ROW, ROW), "sqrt"),
         (observables._observables, (ROW, ROW, ROW, 0.0, 0.0), "rint"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),

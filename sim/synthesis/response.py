@@ -1,0 +1,187 @@
+"""The rigid adiabatic response of X, Y and Z to one source, for use inside compiled loops.
+
+`reference` has the formula link by link. This rearrangement of it is ours. Arm q lies opposite
+spacecraft q, along m_q = (r_{q+1} - r_{q+2}) / L. With x = 2 pi f L, h = x / 2, D = exp(-i x) and
+mu_q = k.m_q, the arm's middle is (mu_{q+1} - mu_{q+2}) L / 6 further along k than the centre R of
+the constellation. A round trip that starts from one end or the other then records::
+
+    trip_q(+-) = (m_q.H.m_q) exp(i h (mu_{q+2} - mu_{q+1}) / 3) ((a + b) cos h +- i (a - b) sin h),
+
+with a = sinc h (1 - mu_q) and b = sinc h (1 + mu_q), and generation 1.5 is::
+
+    X = Re x sin x D^2 (trip_2(-) - trip_3(+)) exp(i Phi(t - k.R)).
+
+Y and Z follow by 1 -> 2 -> 3 -> 1. Generation 2 has a further 1 - D^4 = 2 i sin 2x D^2. The h in
+the exponent comes from expanding Phi about t - k.R, and so has the frequency of that time.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.types import Array
+from ...model.detector import ORBITAL_RATE
+from ...model.sky import ORBIT_DELAY
+from ..kernels.decorators import inline
+from ..kernels.simd_math import TURN, any_cos, any_sinc, fine_sincos, sincos
+from .phase_evolution import SourceState, advance, fade
+from .record import Recording
+
+Vector = tuple[float, float, float]
+Pair = tuple[float, float]
+"""The real and imaginary parts of a number. LLVM vectorises these, and not complex numbers."""
+
+# In single precision, so that they do not promote it. They are exact or multiply small angles.
+_ONE, _TWO, _FOUR, _THIRD = np.float32([1, 2, 4, 1 / 3])
+
+
+class Orientation(NamedTuple):
+    """A wave along k, whose tensor over its amplitude is H = plus (pp - qq) + i cross pq."""
+
+    k: Vector
+    p: Vector
+    q: Vector
+    plus: float
+    cross: float
+
+
+class Constellation(NamedTuple):
+    """The centre's direction from the Sun, and the arms m_1 and m_2. The three arms sum to zero."""
+
+    cos: float
+    sin: float
+    first: Vector
+    second: Vector
+
+
+@inline
+def orient(longitude: float, latitude: float, inclination: float, psi: float) -> Orientation:
+    """From angles in turns. p and q are the LDC's u and v, turned by the polarisation angle."""
+    sin_l, cos_l = fine_sincos(longitude)
+    sin_b, cos_b = fine_sincos(latitude)
+    s, c = sincos(psi)
+    cos_i = sincos(inclination)[1]
+    vx, vy = -sin_b * cos_l, -sin_b * sin_l
+    k = -cos_b * cos_l, -cos_b * sin_l, -sin_b
+    p = c * sin_l + s * vx, s * vy - c * cos_l, s * cos_b
+    q = c * vx - s * sin_l, c * vy + s * cos_l, c * cos_b
+    return Orientation(k, p, q, -(1 + cos_i * cos_i) / 2, 2 * cos_i)
+
+
+@inline
+def read_orientation(table: Array, i: int) -> Orientation:
+    """That of source `i` of a state table."""
+    return orient(table[5, i], table[6, i], table[7, i], table[8, i])
+
+
+@inline
+def constellation(t: float, record: Recording) -> Constellation:
+    """The equal-arm orbit at time `t`.
+
+    A spacecraft's place about the centre is linear in the cosine and sine of its phase beta, so
+    the difference of two is sqrt(3) times that of the third, a quarter of a turn further on.
+    """
+    sin, cos = fine_sincos((ORBITAL_RATE * t + record.position) * (1 / TURN))
+    beta = record.rotation * (1 / TURN) + 1 / 4
+    return Constellation(cos, sin, _arm(sin, cos, beta), _arm(sin, cos, beta + 1 / 3))
+
+
+@inline
+def _arm(sin: float, cos: float, beta: float) -> Vector:
+    s, c = fine_sincos(beta)
+    x, y = sin * cos * s - (1 + sin * sin) * c, sin * cos * c - (1 + cos * cos) * s
+    return x / 2, y / 2, -math.sqrt(3) / 2 * (cos * c + sin * s)
+
+
+@inline
+def lead(wave: Orientation, cos: float, sin: float) -> float:
+    """-k.R: how much sooner the wave reaches the constellation's centre than the Sun (s)."""
+    return -ORBIT_DELAY * wave.k[0] * cos - ORBIT_DELAY * wave.k[1] * sin
+
+
+@inline
+def filter_phase(frequency: float, record: Recording) -> float:
+    """The phase, in turns, of D^2, or in generation 2 of i D^4."""
+    quarter, arms = (0.25, 4.0) if record.generation == 2 else (0.0, 2.0)
+    return quarter - arms * record.arm * frequency
+
+
+@inline
+def michelson(
+    wave: Orientation,
+    first: Vector,
+    second: Vector,
+    h: float,
+    h_there: float,
+    signal: Pair,
+    record: Recording,
+    sinc: Callable[[float], float],
+    cos: Callable[[float], float],
+) -> tuple[Pair, Pair, Pair]:
+    """X, Y and Z before their real part is taken, in the precision of the arguments.
+
+    `signal` is A exp(i Phi(t - k.R)), turned by `filter_phase`, and `h_there` is h at t - k.R.
+    `sinc` must hold up to 2 h, and `cos` up to h.
+    """
+    k1, p1, q1 = _dot(wave.k, first), _dot(wave.p, first), _dot(wave.q, first)
+    k2, p2, q2 = _dot(wave.k, second), _dot(wave.p, second), _dot(wave.q, second)
+    k3 = -k1 - k2
+    half = cos(h), h * sinc(h)
+    sin_x, cos_x = _TWO * half[0] * half[1], _ONE - _TWO * half[1] * half[1]
+    gain = _TWO * h * sin_x * (_FOUR * sin_x * cos_x if record.generation == 2 else _ONE)
+    signal, third = (gain * signal[0], gain * signal[1]), _THIRD * h_there
+    out1, back1 = _trips(wave, p1, q1, h * k1, third * (k3 - k2), h, half, sinc, cos)
+    out2, back2 = _trips(wave, p2, q2, h * k2, third * (k1 - k3), h, half, sinc, cos)
+    out3, back3 = _trips(wave, p1 + p2, q1 + q2, h * k3, third * (k2 - k1), h, half, sinc, cos)
+    return _beat(back2, out3, signal), _beat(back3, out1, signal), _beat(back1, out2, signal)
+
+
+@inline
+def observe_channels(
+    source: SourceState, wave: Orientation, t: float, turns: float, record: Recording, faded: bool
+) -> tuple[Pair, Pair, Pair]:
+    """`michelson` at time `t`, for any frequency and chirp, with `turns` added to the phase."""
+    place, now = constellation(t, record), advance(source, t, record.newtonian)
+    there = advance(source, t + lead(wave, place.cos, place.sin), record.newtonian)
+    gain = fade(now.frequency, record.dt) if faded else 1.0
+    sin, cos = sincos(turns + there.phase + filter_phase(now.frequency, record))
+    signal = gain * now.amplitude * cos, gain * now.amplitude * sin
+    h, h_there = math.pi * record.arm * now.frequency, math.pi * record.arm * there.frequency
+    return michelson(wave, place.first, place.second, h, h_there, signal, record, any_sinc, any_cos)
+
+
+@inline
+def _trips(
+    wave: Orientation,
+    p: float,
+    q: float,
+    h_mu: float,
+    angle: float,
+    h: float,
+    half: Pair,
+    sinc: Callable[[float], float],
+    cos: Callable[[float], float],
+) -> tuple[Pair, Pair]:
+    """trip(+) and trip(-) of an arm whose components along the wave's axes are `p` and `q`."""
+    pattern = wave.plus * (p * p - q * q), wave.cross * p * q
+    real, imag = _times(pattern, (cos(angle), angle * sinc(angle)))
+    a, b = sinc(h - h_mu), sinc(h + h_mu)
+    even, odd = (a + b) * half[0], (a - b) * half[1]
+    return _times((real, imag), (even, odd)), _times((real, imag), (even, -odd))
+
+
+@inline
+def _beat(one: Pair, other: Pair, signal: Pair) -> Pair:
+    return _times((one[0] - other[0], one[1] - other[1]), signal)
+
+
+@inline
+def _times(a: Pair, b: Pair) -> Pair:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@inline
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
