@@ -119,7 +119,9 @@ def _respond(double: Orientation, record: Recording, single: Array) -> None:
             sin, cos = single_sincos(single[block, _TURNS + j])
             h, there = single[block, _H + j], single[block, _H_THERE + j]
             signal = single[block, _GROWTH + j] * cos, single[block, _GROWTH + j] * sin
-            x, y, z = michelson(wave, first, second, h, there, signal, record, short_sinc, short_cos)
+            x, y, z = michelson(
+                wave, first, second, h, there, signal, record, short_sinc, short_cos
+            )
             for part, value in enumerate((*x, *y, *z)):
                 single[block, _CHANNELS + part * BLOCK + j] = value
 

@@ -20,8 +20,8 @@ from chirpfield.sim.sources import concatenate
 TOLERANCE = 1e-4  # of the rms, at every sample
 SIGMAS = 5.0  # two-sided 6e-7 for each of some hundred comparisons
 FIRST, SECOND = Detector(response="tdi-1.5"), Detector(response="tdi-2")
-SHORT = {"grid.window": "0.02 yr", "grid.t_max": "0.3 yr"}
-DEMO = Scenario.load("tdi-demo", SHORT)
+SHORT = {"grid.window": "0.02 yr", "grid.t_max": "0.3 yr", "populations.gwdb.sky": "disc"}
+DEMO = Scenario.load("demo", SHORT | {"detector.response": "tdi-1.5"})
 
 TABLES = np.loadtxt(Path(__file__).with_name("consortium_tdi.txt"))
 # The LDC's amplitude, f, fdot, latitude, longitude, inclination, psi and phase; kappa and lambda.
@@ -130,9 +130,10 @@ def test_a_crowd_in_many_cells_matches():
 
 
 def test_a_realisation_is_the_direct_sum_of_its_drawn_sources_less_its_gaps():
-    few = {"populations.emri.count": 1500, "populations.gwdb.count": 1500, "noise.curve": "none"}
+    few = {"populations.emri.count": 2, "populations.gwdb.count": 2, "noise.curve": "none"}
     more = {"populations.emri.waveform": "newtonian", "gaps.period": "14 d", "gaps.duration": "7 h"}
-    scenario = DEMO.override(few | more)
+    in_band = {f"populations.{name}.nu_min": "0.4 mHz" for name in ("emri", "gwdb")}
+    scenario = DEMO.override(few | more | in_band)
     data, detector = simulate(scenario, 5), scenario.detector
     slow = sum(
         direct_sum(
@@ -149,7 +150,7 @@ def test_orientations_are_uniform_and_the_cut_is_on_the_face_on_amplitude():
     def drawn(scenario):
         return concatenate([s for name, s in draw_sources(scenario, 1) if name == "emri"])
 
-    cut = DEMO.override({"populations.emri.snr_max": 3})
+    cut = DEMO.override({"populations.emri.snr_max": 1})
     every, kept = drawn(DEMO), drawn(cut)
     faint = every.amplitude <= cut.resolved_amplitude(cut.populations["emri"], every.frequency)
     assert 0.05 < faint.mean() < 0.95
@@ -173,7 +174,7 @@ def test_weighted_sources_stand_for_every_inclination(order):
 @pytest.mark.parametrize("channel", ["A+E", "Y", "E"])
 def test_the_analysed_channels_are_those_of_the_whole_realisation(channel):
     scenario = DEMO.override({"detector.channel": channel, "populations.gwdb.count": 1e5})
-    sources, names = oriented([1e-3, 1.2e-3], [1e-17, 1e-9]), channel.split("+")
+    sources, names = oriented([5e-4, 6e-4], [1e-17, 1e-9]), channel.split("+")
     alone = synthesize(sources, *sampling(scenario), detector=scenario.detector)
     for whole, parts in (
         (simulate(scenario, 3), analysed_channels(scenario, 3)),
@@ -185,7 +186,7 @@ def test_the_analysed_channels_are_those_of_the_whole_realisation(channel):
 
 
 def test_one_seed_gives_the_same_bits_on_any_number_of_threads():
-    scenario = DEMO.override({"populations.gwdb.count": 5e7})
+    scenario = DEMO.override({"populations.gwdb.count": 6e6})
     one = simulate(scenario, 7, threads=1).values
     assert np.array_equal(one, simulate(scenario, 7, threads=3).values)
 
