@@ -15,7 +15,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_serializer, m
 
 from ..common.errors import InputError
 from ..common.tables import Record
-from .config import population_files
+from .config import population_files, population_keys
 from .config.quantities import DISTANCE, FREQUENCY, MASS
 from .config.section import Distance, Frequency, Mass, Number, Section
 from .constants import YEAR
@@ -232,13 +232,14 @@ class Population(Section, Record):
             if math.isnan(given[key]):
                 del given[key]
         overruled = {key for key in given.keys() & implied.keys() if given[key] != implied[key]}
-        _require_one_of_each({k: v for k, v in given.items() if k in overruled or k not in implied})
+        chosen = {k: v for k, v in given.items() if k in overruled or k not in implied}
+        population_keys.require_one_of_each(chosen)
         if self.from_plunges and "waveform" in self.model_fields_set - given.keys():
             raise InputError(
                 'from_plunges is a flow of true inspirals. Remove waveform = "linear".'
             )
         vars(self).update(implied | given)
-        _require_whole(implied | given)
+        population_keys.require_whole(implied | given)
         self._check_ranges()
         self._check_effects()
         return self
@@ -293,32 +294,6 @@ class Population(Section, Record):
                 f'waveform = "newtonian" is not supported with {fit}, whose negative chirp rates '
                 "are no inspiral's. Remove it."
             )
-
-
-def _require_one_of_each(given: Mapping[str, Any]) -> None:
-    """Refuse a setting that another replaces, or that means nothing without another."""
-    for key, value in given.items():
-        for other in population_files.replaced(key, value):
-            if other in given and (key, other) not in population_files.MAY_BE_SET:
-                name = 'sky = "galaxy"' if key == "sky" else key
-                raise InputError(f"{other} cannot go with {name}, which replaces it. Remove one.")
-    if given.get("sky") == "galaxy" and given.keys() & {"from_catalogue", "from_plunges"}:
-        raise InputError(
-            'sky = "galaxy" sets the distances, which the file has set. Use "disc" for directions.'
-        )
-    needs = dict.fromkeys(("z_min", "evolution", "cosmology"), "z_max")
-    for key, needed in (needs | {"plunge_rate": "from_plunges", "snr_against": "snr_max"}).items():
-        if key in given and needed not in given:
-            raise InputError(f"{key} has no effect without {needed}. Set that, or remove {key}.")
-
-
-def _require_whole(given: Mapping[str, Any]) -> None:
-    if "from_plunges" in given and "count" not in given:
-        raise InputError("plunge_rate is missing. Give the number of plunges a year.")
-    replaced = {other for key in given for other in population_files.replaced(key, given[key])}
-    for key in ("count", "nu_min", "mass_mean", "mass_std", "d_min", "d_max"):
-        if key not in given and key not in replaced:
-            raise InputError(f"{key} is missing. Add it; `chirpfield init` writes a whole example.")
 
 
 @lru_cache(maxsize=32)

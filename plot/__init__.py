@@ -11,6 +11,7 @@ from ..common.lazy import lazy_imports
 
 if TYPE_CHECKING:
     from .calibration_figures import calibration, recovery
+    from .catalogue_figure import catalogue_fit
     from .covariance_figure import covariance
     from .detection_figure import detection
     from .forecast_figures import build_up, forecast
@@ -26,6 +27,7 @@ __all__ = [
     "approximations",
     "build_up",
     "calibration",
+    "catalogue_fit",
     "covariance",
     "detection",
     "effects",

@@ -62,8 +62,9 @@ def covariance(scenario: Scenario, frequency: Hertz | None = None) -> Figure:
         )
         axes.add_patch(Circle((0, 0), _CIRCLE_RADIUS, fill=False, color="white", linestyle="--"))
         for name, population in scenario.populations.items():
-            for mass in _marked_masses(population, covariance):
-                _draw_track(axes, covariance.slope(mass), lags[-1], f"{name}, {MASS.show(mass)}")
+            for mass in _marked_masses(scenario, population, covariance):
+                slope = math.copysign(covariance.slope(abs(mass)), mass)
+                _draw_track(axes, slope, lags[-1], f"{name}, {MASS.show(abs(mass))}")
         axes.set(
             aspect="equal",
             xlim=(lags[0], lags[-1]),
@@ -75,17 +76,35 @@ def covariance(scenario: Scenario, frequency: Hertz | None = None) -> Figure:
         return drawn
 
 
-def _marked_masses(population: Population, covariance: CovarianceMap) -> list[float]:
-    """The mean mass, and two deviations to either side if their tracks can be told apart."""
-    mean, spread = population.typical_mass, 2 * (population.mass_std or 0.0)
-    if covariance.slope(mean + spread) - covariance.slope(mean) < _DISTINCT_SLOPES:
-        return [mean]
-    return [mass for mass in (mean - spread, mean, mean + spread) if mass > 0]
+def _marked_masses(
+    scenario: Scenario, population: Population, covariance: CovarianceMap
+) -> list[float]:
+    """The mean mass here, and two deviations to either side if their tracks can be told apart.
+
+    A mass is negative if its frequency falls. Sources that are removed count for nothing.
+    """
+    mixture, groups = population.mixture, population.mixture.groups
+    nu = np.array([covariance.frequency])
+    (shares,) = population.amplitude_sums(nu, 0).by_group(
+        scenario.resolved_amplitude(population, nu)
+    )
+    marked = []
+    for sign in np.unique(groups.sign[shares > 0]):
+        mean, square = (
+            mixture.mass.moment(n)
+            * np.average(np.exp(n * groups.log_mass), weights=shares * (groups.sign == sign))
+            for n in (1, 2)
+        )
+        spread = 2 * math.sqrt(max(square - mean**2, 0))
+        distinct = covariance.slope(mean + spread) - covariance.slope(mean) >= _DISTINCT_SLOPES
+        masses = (mean - spread, mean, mean + spread) if distinct else (mean,)
+        marked += [sign * mass for mass in masses if mass > 0]
+    return marked
 
 
 def _draw_track(axes: Axes, slope: float, reach: float, text: str) -> None:
     axes.axline((0, 0), slope=slope, color="white", linewidth=0.7, alpha=0.8)
-    x = 0.97 * reach / max(1, slope)
+    x = 0.97 * reach / max(1, abs(slope))
     axes.text(
         x,
         slope * x,

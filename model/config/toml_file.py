@@ -10,7 +10,7 @@ from typing import Any
 from ...common.errors import InputError, suggestion
 from ...common.text.encoding import read_text
 from ..noise import CURVES
-from . import population_files
+from . import population_files, population_keys
 from .noise_curve_file import read_noise_curve
 
 FORMAT_VERSION = 1
@@ -139,7 +139,7 @@ def _drop_replaced(tables: Tables, overrides: Mapping[str, Any]) -> None:
         for dotted, value in overrides.items():
             path, _, key = dotted.strip().replace('"', "").lower().rpartition(".")
             if path == f"populations.{name.lower()}" and value is not None:
-                stale = population_files.replaced(key, value)
+                stale = population_keys.replaced(key, value)
                 for other in stale if population.get(key) != value else ():
                     population.pop(_spelling(population, other), None)
 

@@ -96,8 +96,7 @@ def fit_catalogue(name: str, pieces: Iterable[Any]) -> CatalogueFit:
         raise InputError(
             f"{name} has {found}, too few to fit a population to: that takes {FEWEST_ROWS} "
             "sources over a range of frequency. Give a larger catalogue, or simulate this one as "
-            "it is with `catalogue`.",
-            flags={"`catalogue`": "--catalogue"},
+            "it is: `chirpfield simulate --catalogue`."
         )
     return _fit(name, keys, sums, float(low), float(high))
 
@@ -111,11 +110,16 @@ def _require_circular(name: str, piece: Any) -> None:
         )
 
 
+def restated(nu: Array, rate: Array, strain: Array) -> tuple[Array, Array, Array]:
+    """ln of each row's frequency, of the chirp mass that gives its rate, and of its amplitude."""
+    log_mass = np.log(np.maximum(np.abs(rate) / chirp_rate(nu, 1.0), _LIGHTEST ** (5 / 3))) * 3 / 5
+    return np.log(nu), log_mass, np.log(np.maximum(np.abs(strain), _FAINTEST))
+
+
 def _cells(nu: Array, rate: Array, strain: Array) -> tuple[Indices, Array]:
     """The finest cells' keys, and their sums of 1, of ln M and of A^2 at a frequency of 1 Hz."""
-    log_nu = np.log(nu)
-    log_mass = np.log(np.maximum(np.abs(rate) / chirp_rate(nu, 1.0), _LIGHTEST ** (5 / 3))) * 3 / 5
-    log_strain = np.log(np.maximum(np.abs(strain), _FAINTEST)) - 2 / 3 * log_nu
+    log_nu, log_mass, log_strain = restated(nu, rate, strain)
+    log_strain -= 2 / 3 * log_nu
     row, mass, loudness = np.floor(np.array([log_nu, log_mass, log_strain]) / _STEPS[:, None])
     keys = _key(row, np.where(rate < 0, -mass, mass), loudness)
     return _merged(keys, np.array([np.ones(len(nu)), log_mass, np.exp(2 * log_strain)]))
