@@ -22,6 +22,7 @@ from typing import Self
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.typing import NDArray
 
 from ...common.jit import kernel
 from ...common.memory import require_memory
@@ -76,19 +77,35 @@ class TrackChange:
         area, table = _tables(grid, setting.gaps, detector, distribution, sign)
         low, high = _band(grid)
         by_frequency = chebvander(2 * (centres - low) / (high - low) - 1, len(area) - 1)
+        rates, weights = _fewer_slow(grid, rates, weights)
         angles = np.arctan(np.abs(rates) * grid.window / grid.resolution)
-        by_angle = chebvander(4 / math.pi * angles - 1, _ANGLES - 1)
         widths = grid.track_width(rates)
-        heights = weights * (grid.resolution / widths)
-        return cls(
-            np.tensordot(by_frequency, area, 1),
-            _spread(grid, detector, centres.max()) * grid.resolution,
-            (table, by_frequency, by_angle, heights, rates * grid.dtau, widths),
-        )
+        heights = (weights * (grid.resolution / widths)).transpose(3, 1, 2, 0).copy()
+        reach = _spread(grid, detector, centres.max()) * grid.resolution
+        by_rate = rates * grid.dtau, widths, track_profile.REACH + reach / widths
+        arguments = table, by_frequency.T.copy(), angles, heights, *by_rate
+        return cls(np.tensordot(by_frequency, area, 1), reach, arguments)
 
     def add_to(self, tracks: Array, offsets: Array) -> None:
         """Change the shape of `tracks`, which are at f2 - f1 = `offsets`."""
-        _add_correction(tracks, *self.arguments, offsets)
+        _add_change(tracks, *self.arguments, offsets)
+
+
+def _fewer_slow(grid: Grid, rates: Array, weights: Array) -> tuple[Array, Array]:
+    """The same sum with a few nodes in place of all rates whose tracks are nearly alike.
+
+    Those sweep under a quarter of a track's width in the record, so a quintic follows them to 1e-6.
+    """
+    slow = np.abs(rates) * np.ptp(grid.record) < grid.resolution / 4
+    if slow.sum() <= _STENCIL:
+        return rates, weights
+    nodes, fastest = chebpts1(_STENCIL), rates[slow][-1]
+    at_nodes, between = (
+        chebvander(x, _STENCIL - 1) for x in (nodes, 2 * rates[slow] / fastest - 1)
+    )
+    shared = weights[..., slow] @ (between @ np.linalg.inv(at_nodes))
+    few = fastest * (nodes + 1) / 2
+    return np.append(few, rates[~slow]), np.concatenate([shared, weights[..., ~slow]], axis=-1)
 
 
 def _band(grid: Grid) -> tuple[float, float]:
@@ -101,13 +118,21 @@ def _spread(grid: Grid, detector: Detector, f: float) -> float:
     return 2 * response.SPEED * f / grid.resolution + response.sideband_reach(grid, detector)
 
 
+def _frequency_count(grid: Grid, distribution: SkyDistribution) -> int:
+    """Enough to follow z, of which a short window sees only part, and any change of the sky."""
+    low, high = _band(grid)
+    seen = min(sky.ORBIT_RATE * grid.window, 1.0)
+    doppler = 3 * math.pi * (high - low) * sky.ORBIT_DELAY * seen
+    return 6 + math.ceil(max(doppler, 8 * math.log(high / low) if distribution.cut else 0))
+
+
 @lru_cache(maxsize=4)
 def _tables(
     grid: Grid, gaps: Gaps, detector: Detector, distribution: SkyDistribution, sign: float
 ) -> tuple[Array, Array]:
-    """Chebyshev series of the area, (frequency, m1, m2), and of the change of shape.
+    """Chebyshev series in f of the area, (frequency, m1, m2), and of the change of shape.
 
-    The second is (m1, m2, offset, angle, frequency).
+    The second is (m1, m2, angle, offset, frequency), on angles fine enough for a local stencil.
     """
     low, high = _band(grid)
     half_count = math.ceil((track_profile.REACH + _spread(grid, detector, high)) / _OFFSET_STEP)
@@ -117,7 +142,7 @@ def _tables(
     back = delay_step * math.sqrt(2 / math.pi) * np.exp(-1j * np.outer(delays, offsets))
     back *= np.exp(-((delays[:, None] / _LONGEST_DELAY) ** 10))
 
-    frequency_nodes = chebpts1(6 + math.ceil(3 * math.pi * (high - low) * sky.ORBIT_DELAY))
+    frequency_nodes = chebpts1(_frequency_count(grid, distribution))
     size = 16 * grid.n_tau**2 * len(offsets) * _ANGLES * len(frequency_nodes)
     require_memory(size, "the tracks of a moving detector", "Raise grid.t_step or grid.window.")
     angle_nodes = chebpts1(_ANGLES)
@@ -133,9 +158,13 @@ def _tables(
     to_angle, to_frequency = (
         np.linalg.inv(chebvander(nodes, len(nodes) - 1)) for nodes in (angle_nodes, frequency_nodes)
     )
-    change = np.einsum("Aa,Ff,favmn->mnAFv", to_angle, to_frequency, change, optimize=True)
-    table = change.real @ back.real - change.imag @ back.imag
-    return np.tensordot(to_frequency, area, 1), np.ascontiguousarray(np.moveaxis(table, -1, 2))
+    to_angle = chebvander(chebpts1(2 * _ANGLES), _ANGLES - 1) @ to_angle
+    # Single precision is ample for a table that is the same at all parameters, and is quicker.
+    table = np.empty((*area.shape[1:], len(to_angle), len(offsets), len(area)), np.float32)
+    for m1, m2 in np.ndindex(area.shape[1:]):
+        series = np.tensordot(to_frequency, (change[..., m1, m2] @ back).real, 1)
+        table[m1, m2] = np.moveaxis(to_angle @ series, 0, -1)
+    return np.tensordot(to_frequency, area, 1), table
 
 
 def _pixel_products(
@@ -153,11 +182,10 @@ def _pixel_products(
     over sources depends on u alone, so it is taken at a few u and interpolated.
     """
     turn, spread = response.orbital_rate(detector) * grid.window, _spread(grid, detector, f)
-    nodes = chebpts1(24 + math.ceil(spread * _SHARED_DELAY / 3))
+    nodes = chebpts1(10 + math.ceil(spread * _SHARED_DELAY / 3))
     sampled = _SHARED_DELAY * (nodes + 1) / 2
     passed = math.ceil((delays[-1] + track_profile.REACH) / turn)
     n, means = _sideband_products(detector, distribution, f, turn * sampled, passed)
-    means *= np.exp(-(sampled**2) / 2)[:, None, None]
     series = np.linalg.solve(chebvander(nodes, len(nodes) - 1), means.reshape(len(nodes), -1))
 
     plain, gapped = (window_harmonics(grid, g, detector, n, 1)[0, ::2] for g in (Gaps(), gaps))
@@ -168,7 +196,7 @@ def _pixel_products(
     for angle in angles.tolist():
         u, sweep = delays * math.cos(angle), delays[:, None, None] * math.sin(angle)
         by_delay = chebvander(2 * np.minimum(u / _SHARED_DELAY, 1) - 1, len(nodes) - 1)
-        by_delay[u > _SHARED_DELAY] = 0
+        by_delay *= np.exp(-(u[:, None] ** 2) / 2)
         at_delays = (by_delay @ series.view(float)).view(complex).reshape(len(u), len(n), len(n))
         windows = phases * np.exp(-((sweep + n * turn) ** 2) / 4) + moved * np.exp(-(sweep**2) / 4)
         products.append(windows.conj() @ at_delays @ windows.swapaxes(1, 2))
@@ -188,10 +216,12 @@ def _sideband_products(
 
     # Harmonic j of the patterns' product sums, over k, e_(k+j) e_k* exp(i (k + j/2) Omega u).
     e = response.patterns(detector, f, latitude, longitude)
-    shifted = np.pad(e, [(0, 0)] * 3 + [(2 * order, 2 * order)])[..., j[:, None] + k + 3 * order]
-    mixed = np.einsum("wpq,dqck->dwpck", response.orientation_average(detector), e.conj())
-    pairs = np.einsum("dpcjk,dwpck->kdwj", shifted, mixed)
-    pairs *= np.exp(1j * np.outer(longitude, j))[:, None]
+    mixed = np.einsum("wpq,dqck->dwkpc", response.orientation_average(detector), e.conj())
+    both = mixed.reshape(*mixed.shape[:3], -1) @ e.reshape(len(e), 1, -1, len(k))
+    pairs = np.zeros((len(k), *both.shape[:2], len(j)), np.complex64)
+    for index in range(len(k)):
+        pairs[index, ..., len(k) - 1 - index :][..., : len(k)] = both[:, :, index]
+    pairs *= _phasors(longitude, j)[:, None]
 
     # J_n(-z) is the nth Fourier coefficient of exp(-i z sin(psi)), and FFTs beat scipy's jv here.
     psi = np.linspace(0, 2 * math.pi, doppler + n[-1] + 2 * order + 2, endpoint=False)
@@ -200,48 +230,82 @@ def _sideband_products(
     for index, cosine in enumerate(cosines.tolist()):
         ring = ring_of == index
         bessel = np.fft.fft(np.exp(-1j * cosine * np.outer(z, np.sin(psi))), norm="forward").real
-        bessel = bessel[:, n - j[:, None]] * np.exp(0.5j * np.outer(turns, j))[..., None]
-        product = np.exp(1j * np.outer(turns, k)) @ pairs[:, ring].reshape(len(k), -1)
+        bessel = bessel.astype(np.float32)[:, n - j[:, None]] * _phasors(turns / 2, j)[..., None]
+        product = _phasors(turns, k) @ pairs[:, ring].reshape(len(k), -1)
         c = product.reshape(len(turns), -1, len(j)) @ bessel
-        c *= np.repeat(np.exp(-1j * np.outer(longitude[ring], n)), pairs.shape[2], axis=0)
-        means += (c.conj() * np.repeat(weights[ring], pairs.shape[2])[:, None]).swapaxes(1, 2) @ c
+        c *= np.repeat(_phasors(-longitude[ring], n), pairs.shape[2], axis=0)
+        weight = np.repeat(weights[ring], pairs.shape[2]).astype(np.float32)
+        means += (c.conj() * weight[:, None]).swapaxes(1, 2) @ c
     return n, means
 
 
+def _phasors(angles: Array, n: Indices) -> NDArray[np.complex64]:
+    """exp(i n angle), as (angle, n), in the table's single precision."""
+    return np.exp(1j * np.outer(angles, n)).astype(np.complex64)
+
+
 @kernel(fastmath=True)
-def _add_correction(
+def _add_change(
     total: Array,
     table: Array,
     by_frequency: Array,
-    by_angle: Array,
+    angles: Array,
     heights: Array,
     slopes: Array,
     widths: Array,
+    reaches: Array,
     offsets: Array,
 ) -> None:
-    count, angles, terms = table.shape[2:]
-    flat = table.reshape(*table.shape[:3], angles * terms)
-    at_offset, at_angle = np.empty(angles * terms), np.empty(terms)
-    for m1, m2, k, j in np.ndindex(*table.shape[:2], len(slopes), len(offsets)):
-        x = (offsets[j] - slopes[k] * (m2 - m1)) / widths[k] / _OFFSET_STEP + (count - 1) / 2
-        if not _STENCIL <= x <= count - _STENCIL:
-            continue
-        first = int(x) - (_STENCIL // 2 - 1)
-        at_offset[:] = 0
-        for a in range(_STENCIL):
-            weight = 1.0
-            for b in range(_STENCIL):
-                if b != a:
-                    weight *= (x - first - b) / (a - b)
-            row = flat[m1, m2, first + a]
-            for i in range(len(row)):
-                at_offset[i] += weight * row[i]
-        at_angle[:] = 0
-        for a in range(angles):
-            for i in range(terms):
-                at_angle[i] += by_angle[k, a] * at_offset[a * terms + i]
-        for c in range(len(total)):
-            change = 0.0
-            for i in range(terms):
-                change += by_frequency[c, i] * at_angle[i]
-            total[c, j, m1, m2] += heights[c, m1, m2, k] * change
+    """Interpolate in the angle, then the offset, then the frequency, for each rate in reach."""
+    n, _, angle_count, count, terms = table.shape
+    table_rows = table.reshape(n, n, angle_count, count * terms)
+    angle_nodes, steps = _angle_nodes(angle_count), np.arange(_STENCIL, dtype=np.float64)
+    by_angle, by_offset = np.empty(_STENCIL, np.float32), np.empty(_STENCIL, np.float32)
+    patch, change = np.empty(_STENCIL * terms, np.float32), np.empty(len(total))
+    for k in range(len(slopes)):
+        low = min(
+            max(np.searchsorted(angle_nodes, angles[k]) - _STENCIL // 2, 0), angle_count - _STENCIL
+        )
+        _lagrange(angle_nodes[low:], angles[k], by_angle)
+        for step, j in np.ndindex(2 * n - 1, len(offsets)):
+            x = (offsets[j] - slopes[k] * (step - n + 1)) / widths[k]
+            place = x / _OFFSET_STEP + (count - 1) / 2
+            if abs(x) > reaches[k] or not _STENCIL <= place <= count - _STENCIL:
+                continue
+            first = int(place) - (_STENCIL // 2 - 1)
+            _lagrange(steps, place - first, by_offset)
+            for m1 in range(max(0, n - 1 - step), min(n, 2 * n - 1 - step)):
+                m2 = m1 + step - n + 1
+                rows, start = table_rows[m1, m2, low : low + _STENCIL], np.uint64(first * terms)
+                for i in range(np.uint64(len(patch))):
+                    value = np.float32(0)
+                    for a in range(_STENCIL):
+                        value += by_angle[a] * rows[a, start + i]
+                    patch[i] = value
+                change[:] = 0
+                for i in range(terms):
+                    value = np.float32(0)
+                    for a in range(_STENCIL):
+                        value += by_offset[a] * patch[a * terms + i]
+                    for c in range(len(change)):
+                        change[c] += value * by_frequency[i, c]
+                for c in range(len(change)):
+                    total[c, j, m1, m2] += heights[k, m1, m2, c] * change[c]
+
+
+@kernel
+def _angle_nodes(count: int) -> Array:
+    """Chebyshev's, from 0 to pi / 2. They crowd at the ends, where most sources lie."""
+    return math.pi / 4 * (1 - np.cos(math.pi * (np.arange(count) + 0.5) / count))
+
+
+@kernel(inline="always")
+def _lagrange(nodes: Array, x: float, weights: Array) -> None:
+    """The weights that interpolate to `x` from the first few `nodes`."""
+    for a in range(_STENCIL):
+        above = below = 1.0
+        for b in range(_STENCIL):
+            if b != a:
+                above *= x - nodes[b]
+                below *= nodes[a] - nodes[b]
+        weights[a] = above / below
