@@ -103,7 +103,7 @@ def transform(
     from ..model.config.quantities import TIME
     from ..sim import morlet_spectrum
 
-    dt, t0 = _seconds(layout.dt, "--dt"), _seconds(layout.t0, "--t0")
+    dt, t0 = seconds(layout.dt, "--dt"), seconds(layout.t0, "--t0")
     detector = scenario.detector
     tdi = _read_tdi(data, scenario, layout.channel, dt, t0) if detector.tdi else None
     series = tdi or read_strain(data, dt=dt, t0=t0, channel=layout.channel)
@@ -162,7 +162,7 @@ def _tell_detector(scenario: "Scenario", spectrum: "Spectrum", terminal: Termina
         )
 
 
-def _seconds(text: str | None, option: str) -> float | None:
+def seconds(text: str | None, option: str) -> float | None:
     """A time with its unit, or a bare number of seconds."""
     from ..common.errors import InputError
     from ..model.config.quantities import TIME

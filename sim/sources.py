@@ -65,9 +65,6 @@ class Sources:
         for one, other in (("latitude", "longitude"), ("inclination", "polarisation")):
             if (one in columns) != (other in columns):
                 raise InputError(f"Sources: give both {one} and {other}, or neither.")
-        if self.inclination is not None:
-            limit = 4 * _POLE  # a whole turn: some catalogues draw it so
-            _require_within("inclination", self.inclination, -limit, limit, "Give it in radians.")
         if self.latitude is not None:
             _require_within("latitude", self.latitude, -_POLE, _POLE, "Give it in radians.")
         if self.eccentricity is not None:

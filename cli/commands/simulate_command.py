@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...common.progress import progress_bar
+from ..input_data import seconds
 from ..options import (
     DEFAULT_SCENARIO,
     Force,
@@ -23,7 +24,7 @@ from ..unused_options import ONLY_RECORDED, note_unread, refuse_without
 
 if TYPE_CHECKING:
     from ...formats import Catalogue
-    from ...model import Scenario, Strain
+    from ...model import TDI, Scenario, Strain
     from ...sim import Sources
 
 CatalogueFile = Annotated[
@@ -52,12 +53,22 @@ Units = Annotated[
 Group = Annotated[
     str | None, typer.Option(metavar="PATH", help="Read only this part of an HDF5 catalogue.")
 ]
+Duration = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="Simulate the catalogue for so long from t = 0, on no grid."),
+]
+Step = Annotated[
+    str | None, typer.Option("--dt", metavar="TIME", help="The step between those samples.")
+]
 Export = Annotated[
     Path | None,
     typer.Option(
         "--export-sources", metavar="FILE", help="Also write the sources drawn, as HDF5 or .csv."
     ),
 ]
+
+_UNUSED_GRID = ["window=10 d", "f_min=1 mHz", "f_max=1.001 mHz", "t_min=0 d", "t_max=0 d"]
+"""A `Scenario` must have a grid. One that is only to be run with --duration is given this one."""
 
 
 def simulate(
@@ -70,13 +81,15 @@ def simulate(
     convention: Convention = None,
     units: Units = None,
     group: Group = None,
+    duration: Duration = None,
+    dt: Step = None,
     export: Export = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Simulate strain: every source, plus instrument noise.
+    """Simulate strain, or the TDI channels: every source, plus instrument noise.
 
-    gwpy opens the file with TimeSeries.read(FILE, "strain").
+    gwpy opens strain with TimeSeries.read(FILE, "strain"). TDI has the layout of the LDC's Sangria.
     """
     from ... import sim
     from ...formats.external.catalogue import read_catalogue
@@ -88,36 +101,44 @@ def simulate(
     refuse_without("--catalogue", catalogue_file, keep_populations=keep_populations, unit=units)
     refuse_without("--catalogue", catalogue_file, amplitude_convention=convention, group=group)
     refuse_without("--keep-populations", draws, export_sources=export)
-    terminal, scenario, seed = (
-        Terminal(as_json),
-        load_scenario(source, settings),
-        resolve_seed(seed),
-    )
+    refuse_without("--catalogue", catalogue_file, duration=duration, dt=dt)
+    refuse_without("--duration", duration, dt=dt)
+    refuse_without("--dt", dt, duration=duration)
+    gridless = duration is not None and not _has_grid(source)
+    filler = [f"grid.{setting}" for setting in _UNUSED_GRID if gridless]
+    scenario = load_scenario(source, [*filler, *(settings or ())])
+    terminal, seed = Terminal(as_json), resolve_seed(seed)
+    length, step = seconds(duration, "--duration"), seconds(dt, "--dt")
     check_outputs([output, export], force, inputs=[source, catalogue_file])
     reason = f"The strain does not depend on it. {ONLY_RECORDED}"
-    note_unread(terminal, settings, ["theory", "inference"] + ["populations"] * (not draws), reason)
+    unread = ["theory", "inference"] + ["populations"] * (not draws) + ["grid"] * bool(duration)
+    note_unread(terminal, settings, unread, reason)
 
     catalogue, summary = None, dict[str, Any](output=output, seed=seed)
     if catalogue_file is not None:
         opened = read_catalogue(
             catalogue_file,
             seed=seed,
-            sky=scenario.orbit.doppler,
+            sky=scenario.moving,
+            orientation=scenario.detector.tdi,
             convention=convention,
             units=split_pairs(units, "--unit", "frequency=mHz"),
             group=group,
         )
         terminal.say("\n".join(opened.notes))
-        catalogue = _counted(opened, scenario, summary, terminal)
+        band = (0.0, 0.5 / step) if step else (scenario.grid.f_min, scenario.grid.f_max)
+        catalogue = _counted(opened, band, summary, terminal)
     with progress_bar() as progress:
         strain = sim.simulate(
             scenario,
             seed,
             catalogue=catalogue,
             keep_populations=keep_populations,
+            duration=length,
+            dt=step,
             progress=progress,
         )
-    write_strain(output, strain, scenario=scenario, seed=seed, force=force)
+    write_strain(output, strain, scenario=None if gridless else scenario, seed=seed, force=force)
     summary |= _describe(strain, output, terminal)
     if draws:
         summary |= _describe_cut(scenario, terminal)
@@ -127,26 +148,35 @@ def simulate(
     terminal.finish(summary)
 
 
+def _has_grid(source: str) -> bool:
+    from ...model.config.toml_file import parse, read_source
+
+    return "grid" in map(str.lower, parse(read_source(source)[0]))
+
+
 def _counted(
-    catalogue: "Catalogue", scenario: "Scenario", summary: dict[str, Any], terminal: Terminal
+    catalogue: "Catalogue", band: tuple[float, float], summary: dict[str, Any], terminal: Terminal
 ) -> "Iterator[Sources]":
     """The catalogue's sources, with a count at the end: a wrong unit puts none in the band."""
-    grid, total, in_band = scenario.grid, 0, 0
+    total, in_band = 0, 0
     for sources in catalogue:
         total += len(sources)
-        in_band += ((grid.f_min <= sources.frequency) & (sources.frequency <= grid.f_max)).sum()
+        in_band += ((band[0] <= sources.frequency) & (sources.frequency <= band[1])).sum()
         yield sources
     summary["catalogue"] = catalogue.summary() | {"sources": total, "in_band": in_band}
     terminal.say(f"Read {total:,} sources, of which {in_band:,} start in the band.")
     if not in_band:
-        terminal.warn("No source is in the band. Check the frequencies' unit, and the grid.")
+        terminal.warn(
+            "No source is in the band. Check the frequencies' unit, and the grid or --dt."
+        )
 
 
-def _describe(strain: "Strain", output: Path, terminal: Terminal) -> dict[str, Any]:
+def _describe(strain: "Strain | TDI", output: Path, terminal: Terminal) -> dict[str, Any]:
     from ...model.config.quantities import TIME
 
-    size, start = len(strain.values), TIME.show(strain.t0)
-    terminal.say(f"Wrote {output}: {size:,} samples, {strain.dt:.6g} s apart, from t = {start}.")
+    size, start = strain.values.shape[-1], TIME.show(strain.t0)
+    samples = f"{size:,} samples" + (" of X, Y and Z" if strain.values.ndim > 1 else "")
+    terminal.say(f"Wrote {output}: {samples}, {strain.dt:.6g} s apart, from t = {start}.")
     return {"samples": size, "t0": strain.t0, "dt": strain.dt}
 
 

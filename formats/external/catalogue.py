@@ -34,7 +34,7 @@ class Catalogue:
 
     def __iter__(self) -> Iterator[Sources]:
         generator = np.random.default_rng(stream(self.seed, "catalogue phases"))
-        return (Sources(*rows) for rows in stream_rows(self._readings, generator))
+        return (Sources(**rows._asdict()) for rows in stream_rows(self._readings, generator))
 
     @property
     def size(self) -> int | None:
@@ -78,6 +78,7 @@ def read_catalogue(
     *,
     seed: int | None = None,
     sky: bool = True,
+    orientation: bool = True,
     convention: str | None = None,
     units: Mapping[str, str] | None = None,
     group: str | None = None,
@@ -88,9 +89,10 @@ def read_catalogue(
         path: A text table, a structured .npy file or an HDF5 file.
         seed: The seed from which missing phases are drawn. Without it, one is drawn.
         sky: Whether positions are read, if the file has them.
+        orientation: Whether inclinations and polarisation angles are read with them, likewise.
         convention: "paper" or "ldc", for amplitudes whose convention the file does not show.
         units: Units by column name, as text or astropy units. They replace any in the file.
         group: The one part of an HDF5 file to keep, such as "sky/vgb".
     """
-    plans, skipped = plan_catalogue(path, sky, convention, units, group)
+    plans, skipped = plan_catalogue(path, sky, convention, units, group, orientation)
     return Catalogue(str(path), resolve_seed(seed), plans, skipped)

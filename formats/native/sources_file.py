@@ -22,6 +22,7 @@ Batch = tuple[str, Sources]
 
 _UNITS = {"frequency": "Hz", "chirp_rate": "Hz^2", "amplitude": "1", "phase": "rad"}
 _SKY_UNITS = {"latitude": "rad", "longitude": "rad"}
+_TDI_UNITS = {"inclination": "rad", "polarisation": "rad"}
 _CHUNK_ROWS = 2**15
 
 
@@ -46,7 +47,8 @@ def write_sources(
         force: Whether an existing file may be replaced.
         progress: True for a bar, or a function of (stage, done, total).
     """
-    units = _UNITS | _SKY_UNITS if scenario.orbit.doppler else _UNITS
+    units = _UNITS | _SKY_UNITS if scenario.moving else _UNITS
+    units = units | _TDI_UNITS if scenario.detector.tdi else units
     batches = _checked(batches, progress)
     if user_path(path).suffix.lower() == ".csv":
         return write_csv(path, [*units, "population"], _rows(batches, list(units)), force)

@@ -33,6 +33,9 @@ _QUANTITIES = {
     "galactic_longitude": ("rad", "galacticlongitude"),
     "cos_colatitude": ("", "costheta"),  # ecliptic, as ldasoft lists them
     "azimuth": ("rad", "phi"),
+    "inclination": ("rad", "inclination inclinationangle iota inc incl"),
+    "cos_inclination": ("", "cosinclination cosiota cosinc cosi"),
+    "polarisation": ("rad", "polarisation polarization polarisationangle polarizationangle psi"),
 }
 # Names that may also mean something else, and so yield to any other name of the same quantity.
 _WEAK_KEYS = ("d", "trueanomaly")
@@ -44,6 +47,7 @@ SKY_FRAMES = (
     ("galactic_latitude", "galactic_longitude"),
     ("cos_colatitude", "azimuth"),
 )
+_ORIENTATIONS = (("inclination", "polarisation"), ("cos_inclination", "polarisation"))
 
 # Columns that show a file to follow the LISA Data Challenges (LDC).
 _LDC_KEYS = ("frequencyderivative", "initialphase", "eclipticlatitude", "gw22frequencyssbframe")
@@ -115,6 +119,8 @@ class ColumnPlan:
             notes.append("Frequencies and phases: moved from the file's reference time to t = 0.")
         if "eccentricity" in self.fields:
             notes.append("Frequencies: taken as twice the orbital frequency.")
+        if "polarisation" in self.fields and not {"latitude", "azimuth"} & self.fields.keys():
+            notes.append("Polarisation angles: turned from the positions' axes to ecliptic ones.")
         if unused:
             notes.append(f"Not used: {listed(unused)}.")
         return tuple(notes)
@@ -126,12 +132,16 @@ def has_frequencies(table: StoredTable) -> bool:
 
 
 def plan_columns(
-    table: StoredTable, sky: bool, convention: str | None, units: Mapping[str, str]
+    table: StoredTable,
+    sky: bool,
+    orientation: bool,
+    convention: str | None,
+    units: Mapping[str, str],
 ) -> ColumnPlan:
     """Choose a table's columns. The other arguments are those of `read_catalogue`."""
     given = {name_key(name): unit for name, unit in units.items()}
     fields = {}
-    for quantity, index in _choose_columns(table, sky).items():
+    for quantity, index in _choose_columns(table, sky, orientation).items():
         column, si_unit = table.columns[index], _QUANTITIES[quantity][0]
         unit = given.get(column.key) or column.unit.strip("-") or _implied(table, index, si_unit)
         column = replace(column, unit=unit)
@@ -149,7 +159,7 @@ def _epoch_attribute(table: StoredTable) -> float:
     return 0.0
 
 
-def _choose_columns(table: StoredTable, sky: bool) -> dict[str, int]:
+def _choose_columns(table: StoredTable, sky: bool, orientation: bool) -> dict[str, int]:
     def first_complete(*choices: tuple[str, ...]) -> dict[str, int]:
         """The columns of the first choice of quantities that the table has in full."""
         for quantities in choices:
@@ -174,7 +184,8 @@ def _choose_columns(table: StoredTable, sky: bool) -> dict[str, int]:
         )
     for optional in ("phase", "epoch", "eccentricity"):
         chosen |= first_complete((optional,))
-    return chosen | (first_complete(*SKY_FRAMES) if sky else {})
+    position = first_complete(*SKY_FRAMES) if sky else {}
+    return chosen | position | (first_complete(*_ORIENTATIONS) if position and orientation else {})
 
 
 def _find(table: StoredTable, quantity: str) -> int | None:

@@ -30,7 +30,9 @@ _RANGES = dict.fromkeys(("frequency", "chirp_mass", "mass_1", "mass_2", "distanc
     "amplitude": (0, math.inf, "It must not be negative, or a logarithm"),
     "eccentricity": (0, MAX_ECCENTRICITY, f"It must lie between 0 and {MAX_ECCENTRICITY}"),
     **{latitude: _LATITUDE for latitude, _ in SKY_FRAMES},
-    "cos_colatitude": (-1, 1, "A cosine lies between -1 and 1"),
+    **dict.fromkeys(
+        ("cos_colatitude", "cos_inclination"), (-1, 1, "A cosine lies between -1 and 1")
+    ),
 }
 
 
@@ -44,6 +46,8 @@ class CatalogueRows(NamedTuple):
     latitude: Array | None
     longitude: Array | None
     eccentricity: Array | None
+    inclination: Array | None = None
+    polarisation: Array | None = None
 
 
 def plan_catalogue(
@@ -52,6 +56,7 @@ def plan_catalogue(
     convention: str | None = None,
     units: Mapping[str, str] | None = None,
     group: str | None = None,
+    orientation: bool = False,
 ) -> tuple[tuple[ColumnPlan, ...], tuple[str, ...]]:
     """How to read each table of binaries, and the names of the tables that are left out.
 
@@ -73,7 +78,7 @@ def plan_catalogue(
         )
     else:
         tables, skipped = [open_table(path, COLUMN_KEYS)], []
-    plans = tuple(plan_columns(table, sky, convention, units) for table in tables)
+    plans = tuple(plan_columns(table, sky, orientation, convention, units) for table in tables)
     used = {field.column.name for plan in plans for field in plan.fields.values()}
     for name in units:
         if name_key(name) not in map(name_key, used):
@@ -158,7 +163,8 @@ def _completed(plan: ColumnPlan, block: TableRows, generator: np.random.Generato
                 "time, this source has no positive frequency at t = 0. Remove the row, or count "
                 "the reference time from the start of the observation."
             )
-    latitude, longitude = _ecliptic_position(given)
+    latitude, longitude, polarisation = _on_ecliptic_axes(given)
+    cosine = given.get("cos_inclination")
     return CatalogueRows(
         frequency=frequency,
         chirp_rate=rate,
@@ -167,19 +173,32 @@ def _completed(plan: ColumnPlan, block: TableRows, generator: np.random.Generato
         latitude=latitude,
         longitude=longitude,
         eccentricity=given.get("eccentricity"),
+        inclination=given.get("inclination") if cosine is None else np.arccos(cosine),
+        polarisation=polarisation,
     )
 
 
-def _ecliptic_position(given: dict[str, Array]) -> tuple[Array | None, Array | None]:
+def _on_ecliptic_axes(given: dict[str, Array]) -> tuple[Array | None, Array | None, Array | None]:
+    """Latitude, longitude and the polarisation angle psi.
+
+    psi runs from the local west towards the local north of the position's own axes. It therefore
+    gains the angle from their north to the ecliptic pole, measured towards their west.
+    """
+    psi = given.get("polarisation")
     if "cos_colatitude" in given:
-        return np.arcsin(given["cos_colatitude"]), given["azimuth"]
+        return np.arcsin(given["cos_colatitude"]), given["azimuth"], psi
     for (latitude, longitude), frame in zip(SKY_FRAMES[1:3], ("icrs", "galactic"), strict=True):
         if latitude in given:
             b, l = given[latitude], given[longitude]
             direction = np.stack([np.cos(b) * np.cos(l), np.cos(b) * np.sin(l), np.sin(b)])
-            x, y, z = _rotation_to_ecliptic(frame) @ direction
-            return np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x) % math.tau
-    return given.get("latitude"), given.get("longitude")
+            rotation = _rotation_to_ecliptic(frame)
+            (x, y, z), pole = rotation @ direction, rotation[2]
+            if psi is not None:
+                west = pole[0] * np.sin(l) - pole[1] * np.cos(l)
+                north = pole[2] * np.cos(b) - np.sin(b) * (pole[:2] @ [np.cos(l), np.sin(l)])
+                psi = psi + np.arctan2(west, north)
+            return np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x) % math.tau, psi
+    return given.get("latitude"), given.get("longitude"), psi
 
 
 @cache

@@ -83,20 +83,8 @@ class Recording(NamedTuple):
 
     def require_fit(self, sources: Sources) -> None:
         """Refuse sources that this record's waveform cannot describe."""
-        if self.generation and (sources.latitude is None or sources.inclination is None):
-            missing = "inclination and polarisation"
-            if sources.latitude is None:
-                missing = "ecliptic latitude and longitude"
-            raise InputError(
-                f"A TDI response needs each source's {missing}. Add them, or use the scalar "
-                "response."
-            )
-        if self.generation and sources.eccentricity is not None and sources.eccentricity.any():
-            raise InputError(
-                "Eccentric sources cannot go with a TDI response, because their harmonics are not "
-                "polarised as a circular binary is. Leave the eccentricity out, or use the scalar "
-                "response."
-            )
+        if self.generation:
+            _require_orientation(sources)
         if self.doppler and sources.latitude is None:
             raise InputError(
                 "Doppler shifts need each source's place on the sky. Give the sources an ecliptic "
@@ -119,3 +107,24 @@ class Recording(NamedTuple):
                 "A Newtonian inspiral needs a positive frequency. Remove the sources without one, "
                 "or use the linear waveform."
             )
+
+
+def _require_orientation(sources: Sources) -> None:
+    """Refuse sources that a TDI response cannot describe."""
+    if sources.latitude is None or sources.inclination is None:
+        place = "ecliptic latitude and longitude, " if sources.latitude is None else ""
+        raise InputError(
+            f"A TDI response needs each source's {place}inclination and polarisation. Add what is "
+            "missing, or use the scalar response."
+        )
+    if (largest := np.abs(sources.inclination).max(initial=0)) > 2 * math.pi:
+        raise InputError(
+            f"An inclination is {largest:g} rad, over a whole turn. If the angles are in degrees, "
+            "say so."
+        )
+    if sources.eccentricity is not None and sources.eccentricity.any():
+        raise InputError(
+            "Eccentric sources cannot go with a TDI response, because their harmonics are not "
+            "polarised as a circular binary is. Leave the eccentricity out, or use the scalar "
+            "response."
+        )

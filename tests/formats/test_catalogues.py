@@ -23,6 +23,7 @@ LDC = {
     "EclipticLatitude": np.array([-1, 0.1, 1.2]),
     "EclipticLongitude": np.array([4, 0.3, 2]),
     "Inclination": np.array([0.1, 1, 2]),
+    "Polarization": np.array([2, 0.4, 5]),
 }
 EXPECTED = {
     "frequency": LDC["Frequency"],
@@ -31,6 +32,8 @@ EXPECTED = {
     "phase": -LDC["InitialPhase"],
     "latitude": LDC["EclipticLatitude"],
     "longitude": LDC["EclipticLongitude"],
+    "inclination": LDC["Inclination"],
+    "polarisation": LDC["Polarization"],
 }
 
 
@@ -91,7 +94,12 @@ def test_ldc_layouts(tmp_path, fill):
     catalogue = read_catalogue(tmp_path / "c.h5")
     _assert_same(_all(catalogue), EXPECTED)
     assert catalogue.size == 3
-    assert "doubled" in " ".join(catalogue.notes) and "Inclination" in " ".join(catalogue.notes)
+    assert "doubled" in " ".join(catalogue.notes)
+    assert "Inclination" in "".join(
+        note
+        for note in read_catalogue(catalogue.path, orientation=False).notes
+        if "Not used" in note
+    )
 
 
 def test_one_group_can_be_chosen_and_what_is_left_out_is_named(tmp_path):
@@ -108,6 +116,10 @@ def test_mojito_with_equatorial_positions(tmp_path):
         lon=EXPECTED["longitude"] * units.rad, lat=EXPECTED["latitude"] * units.rad
     )
     position = SkyCoord(ecliptic).icrs
+    # psi runs from west to north, and a position angle from north to east.
+    axis = SkyCoord(ecliptic).directional_offset_by(
+        (LDC["Polarization"] - np.pi / 2) * units.rad, 1 * units.deg
+    )
     with h5py.File(tmp_path / "c.h5", "w") as file:
         file.create_group("Binaries").update(
             Amplitude=LDC["Amplitude"],
@@ -115,9 +127,13 @@ def test_mojito_with_equatorial_positions(tmp_path):
             GW22FrequencyDerivativeSourceFrame=LDC["FrequencyDerivative"],
             RightAscension=position.ra.rad,
             Declination=position.dec.rad,
+            InclinationAngle=LDC["Inclination"],
+            PolarisationAngle=position.position_angle(axis.icrs).rad + np.pi / 2,
         )
     catalogue = read_catalogue(tmp_path / "c.h5")
-    _assert_same(_all(catalogue), {k: v for k, v in EXPECTED.items() if k != "phase"}, rtol=1e-5)
+    columns = _all(catalogue)
+    columns["polarisation"] %= 2 * np.pi
+    _assert_same(columns, {k: v for k, v in EXPECTED.items() if k != "phase"}, rtol=1e-5)
     assert catalogue.summary()["tables"][0]["phases_drawn"]
     assert "latitude" not in _all(read_catalogue(tmp_path / "c.h5", sky=False))
 

@@ -235,6 +235,7 @@ SOURCE = oriented(1e-3, 0.0)
         ({"catalogue": Sources(1e-3, 0, 1, 0)}, "needs each source's ecliptic latitude"),
         ({"catalogue": Sources(1e-3, 0, 1, 0, 0, 0)}, "needs each source's inclination"),
         ({"catalogue": replace(SOURCE, eccentricity=0.1)}, "Eccentric sources cannot go"),
+        ({"catalogue": replace(SOURCE, inclination=45.0)}, "in degrees"),
         ({"duration": 1e5, "dt": 5}, "for a catalogue alone"),
         ({"catalogue": SOURCE, "duration": 1e5}, "needs both"),
         ({"catalogue": SOURCE, "duration": 1, "dt": 5}, "one step or more"),
