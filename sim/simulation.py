@@ -137,14 +137,6 @@ def record_channels(
     return _named(scenario, plan, series)
 
 
-def record_strain(
-    scenario: Scenario, sources: Sources, waveform: Waveform, threads: int | None = None
-) -> Strain:
-    """The one series of `record_channels`, for a scenario that analyses only one."""
-    (strain,) = record_channels(scenario, sources, waveform, threads)
-    return strain
-
-
 def _on_grid(scenario: Scenario, channels: Sequence[str]) -> _Plan:
     response = scenario.orbit.doppler, scenario.detector, channels
     record = Recording.checked(*sampling(scenario), "linear", *response)

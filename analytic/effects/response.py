@@ -91,6 +91,19 @@ def transfer(detector: Detector, f: Any) -> Any:
     return (x * np.sin(x)) ** 2 * (4 * np.sin(2 * x) ** 2 if detector.response == "tdi-2" else 1)
 
 
+def mean_gain(detector: Detector, f: Any) -> Any:
+    """Roughly, a pixel's power over that of scalar strain, averaged over the sky and the year.
+
+    For long waves <|e_p|^2> is 24/5 in X, Y or Z, and 3/2 of that in A or E. The error is 0.4 % at
+    2 mHz, and 10 % at 10 mHz. It is for weights and figures: the moments do not use it.
+    """
+    if not detector.tdi:
+        return 1.0
+    weights = np.array([COMBINATIONS[name] for name in detector.channels])
+    michelsons = 1.5 * (weights**2).sum() - 0.5 * (weights.sum(axis=1) ** 2).sum()
+    return 2 * _A2 * 24 / 5 * michelsons * transfer(detector, f)
+
+
 def orientation_average(detector: Detector) -> Array:
     """Rows w_pq whose squares average a product of two powers over inclination and psi.
 

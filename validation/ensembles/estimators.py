@@ -5,7 +5,9 @@ pixels x, powers S = |x|^2, d = (S_a - S_b) / sqrt(2) and y = x_a conj(x_b),
 
     <d_1 d_2> = the covariance of S,        <conj(y_1) y_2> = |<conj(x_1) x_2>|^2,
 
-which is its two-point part. Their difference is the fourth cumulant of x.
+which is its two-point part. Their difference is the fourth cumulant of x. Where a pixel sums
+the channels A and E, so do S and y. The two-point part is then the sum over both channels of the
+first pixel and both of the second, which holds the A-E cross spectrum.
 """
 
 import math
@@ -18,9 +20,9 @@ from numpy.typing import NDArray
 from ...common.types import Array
 from ...model import Scenario, Strain
 from ...model.seeds import Seed, stream
-from ...sim import morlet_transform, simulate
+from ...sim import morlet_transform
 from ...sim.population.importance_sampling import folded_sources
-from ...sim.simulation import record_strain
+from ...sim.simulation import analysed_channels, record_channels
 from ...sim.sources import Sources
 from ...storage.checkpoint import State
 from ..moment_test.binning import NEAR_BINS, Binning
@@ -45,8 +47,8 @@ class Unweighted:
 
     def __call__(self, index: int) -> State:
         seeds = (stream(self.seed, "universes", index, side) for side in range(2))
-        a, b = (_pixels(simulate(self.scenario, seed, threads=1), self.binning) for seed in seeds)
-        y = a * b.conj()
+        a, b = (_whole(self.scenario, self.binning, seed) for seed in seeds)
+        y = _cross(a, b)
         # Where windows do not overlap, this estimate of the two-point part is nothing but noise.
         overlapping = self.binning.vector(
             np.broadcast_to(1 - self.binning.apart, self.binning.shape)
@@ -67,7 +69,7 @@ class Tracks:
     def __call__(self, index: int) -> State:
         seeds = (stream(self.seed, "tracks", self.population, index, side) for side in range(2))
         a, b = (_weighted(self.scenario, self.binning, self.population, 4, seed) for seed in seeds)
-        d, y = (_power(a) - _power(b)) / math.sqrt(2), a * b.conj()
+        d, y = (_power(a) - _power(b)) / math.sqrt(2), _cross(a, b)
         return {"four_point": self.binning.products(d, d) - self.binning.products(y, y)}
 
 
@@ -86,27 +88,28 @@ class Components:
     def __call__(self, index: int) -> State:
         seeds = [stream(self.seed, "components", index, side) for side in range(2)]
         results: State = {}
-        sources = np.zeros((2, *self.binning.grid.shape), complex)
+        channels = len(self.scenario.detector.channels)
+        sources = np.zeros((2, channels, *self.binning.grid.shape), complex)
         for number, name in enumerate(self.populations):
             a, b = (_weighted(self.scenario, self.binning, name, 2, stream(s, name)) for s in seeds)
             sources += a, b
-            count, y = self.scenario.populations[name].count, a * b.conj()
+            count, y = self.scenario.populations[name].count, _cross(a, b)
             results |= {
                 f"mean {number}": self.binning.means(_power(a) + _power(b)) / 2,
                 f"mean_self {number}": -self.binning.products(_power(a), _power(b)) / count,
                 f"confusion_self {number}": -self._near(y) / count,
             }
-        results["confusion"] = self._near(sources[0] * sources[1].conj())
+        results["confusion"] = self._near(_cross(*sources))
         if not self.scenario.noise.silent:
             results |= self._noise_terms(seeds, sources)
         return results
 
     def _noise_terms(self, seeds: list[np.random.SeedSequence], sources: Pixels) -> State:
         empty = self.scenario.model_copy(update={"populations": {}})
-        a, b = (_pixels(simulate(empty, seed, threads=1), self.binning) for seed in seeds)
+        a, b = (_whole(empty, self.binning, seed) for seed in seeds)
         return {
-            "noise_source": self._near(a * sources[0].conj()),
-            "source_noise": self._near(sources[1] * b.conj()),
+            "noise_source": self._near(_cross(a, sources[0])),
+            "source_noise": self._near(_cross(sources[1], b)),
             "noise_fourth": (self._near(_power(a)) + self._near(_power(b))) / 2,
             "noise_mean": -self.binning.products(_power(a), _power(b), NEAR_BINS),
         }
@@ -126,15 +129,25 @@ def draw_weighted(scenario: Scenario, name: str, order: int, seed: Seed) -> Sour
     return folded_sources(scenario, name, order, OCCUPANCY[order] / scenario.grid.resolution, seed)
 
 
+def _whole(scenario: Scenario, binning: Binning, seed: Seed) -> Pixels:
+    return _pixels(analysed_channels(scenario, seed, threads=1), binning)
+
+
 def _weighted(scenario: Scenario, binning: Binning, name: str, order: int, seed: Seed) -> Pixels:
     sources = draw_weighted(scenario, name, order, seed)
     waveform = scenario.populations[name].waveform
-    return _pixels(record_strain(scenario, sources, waveform, threads=1), binning)
+    return _pixels(record_channels(scenario, sources, waveform, threads=1), binning)
 
 
-def _pixels(strain: Strain, binning: Binning) -> Pixels:
-    return morlet_transform(strain, binning.grid) / np.sqrt(binning.scale)[:, None]
+def _pixels(channels: list[Strain], binning: Binning) -> Pixels:
+    """As (channel, n_f, n_tau)."""
+    pixels = np.array([morlet_transform(strain, binning.grid) for strain in channels])
+    return pixels / np.sqrt(binning.scale)[:, None]
 
 
 def _power(pixels: Pixels) -> Array:
-    return pixels.real**2 + pixels.imag**2
+    return (pixels.real**2 + pixels.imag**2).sum(axis=0)
+
+
+def _cross(a: Pixels, b: Pixels) -> Pixels:
+    return (a * b.conj()).sum(axis=0)

@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
+from ...analytic.effects.response import mean_gain
 from ...common.types import Array, Indices
 from ...model import Scenario
 from ...model.constants import YEAR
 from ...model.sky import ORBIT_DELAY
+from ...model.waveform import inclination_power
 from ...sim.population.importance_sampling import weighted_sources
 from ...sim.population.observables import initial_range
 from ...sim.sources import Sources
@@ -59,14 +61,16 @@ def weigh_populations(scenario: Scenario, binning: Binning) -> dict[str, Populat
         if high > low:
             density = min(SAMPLE / (grid.n_f * grid.df), MOST_DRAWN / (high - low))
             sources, weights = weighted_sources(scenario, name, _ORDER, density, _SEED)
-            inside, band, power = locate(sources, binning)
+            inside, band, power = locate(scenario, sources, binning)
             if inside.any():
                 sample = sources[inside], weights[inside], band, power
-                found[name] = _describe(binning, scenario.orbit.doppler, *sample)
+                found[name] = _describe(binning, scenario.moving, *sample)
     return found
 
 
-def locate(sources: Sources, binning: Binning) -> tuple[NDArray[np.bool_], Indices, Array]:
+def locate(
+    scenario: Scenario, sources: Sources, binning: Binning
+) -> tuple[NDArray[np.bool_], Indices, Array]:
     """Which sources are inside the grid at its middle time, and the band and P of those."""
     grid = binning.grid
     frequency = sources.frequency + sources.chirp_rate * grid.times.mean()
@@ -77,7 +81,10 @@ def locate(sources: Sources, binning: Binning) -> tuple[NDArray[np.bool_], Indic
     row = row[inside].astype(int)
     column = 8 * math.sqrt(math.pi) * grid.window * grid.df * binning.scale[row]
     band = np.searchsorted(binning.bands, row, side="right") - 1
-    return inside, band, sources.amplitude[inside] ** 2 / column
+    power = sources.amplitude[inside] ** 2 * mean_gain(scenario.detector, frequency[inside])
+    if sources.inclination is not None:
+        power *= inclination_power(np.cos(sources.inclination[inside]))
+    return inside, band, power / column
 
 
 def effective_number(band: Indices, values: Array, weights: Array, bands: int) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
+from ...analytic.effects.response import mean_gain
 from ...common.errors import InputError
 from ...common.types import Array, Indices
 from ...model import Grid, Population, Scenario
@@ -139,7 +140,8 @@ def _band_edges(grid: Grid) -> Indices:
 def _rough_mean(scenario: Scenario) -> Array:
     """Eq. (14) of Ji & Dai, smoothed. It only weights pixels, so it may be rough."""
     f, window = scenario.grid.frequencies, scenario.grid.window
-    density = scenario.noise.two_sided(f) + sum(
+    density = len(scenario.detector.channels) * scenario.channel_noise(f)
+    density = density + mean_gain(scenario.detector, f) * sum(
         _power_density(scenario, population, f) for population in scenario.populations.values()
     )
     if not np.all(density > 0):

@@ -65,6 +65,11 @@ class Experiment:
         return (population.shot > 0) & (effective < FEWEST_EFFECTIVE)
 
     @property
+    def channels(self) -> int:
+        """How many channels a pixel sums. The power in each is exponential."""
+        return len(self.scenario.detector.channels)
+
+    @property
     def source_power(self) -> Array:
         """The rough scaled mean of all the sources, by band."""
         return self._sum(population.power for population in self.populations.values())
@@ -73,10 +78,9 @@ class Experiment:
     def noise_power(self) -> Array:
         """The noise's part of the mean, N(f) / (2 sqrt(pi) T) in Eq. 14 of Ji & Dai."""
         grid, bands = self.binning.grid, self.binning.bands
-        power = self.scenario.noise.two_sided(grid.frequencies) / (2 * math.sqrt(math.pi))
-        return np.add.reduceat(power / grid.window / self.binning.scale, bands[:-1]) / np.diff(
-            bands
-        )
+        density = self.channels * self.scenario.channel_noise(grid.frequencies)
+        power = density / (2 * math.sqrt(math.pi)) / grid.window / self.binning.scale
+        return np.add.reduceat(power, bands[:-1]) / np.diff(bands)
 
     @property
     def shot_noise(self) -> Array:
@@ -85,8 +89,8 @@ class Experiment:
 
     @property
     def variance(self) -> Array:
-        """A pixel's rough variance: the squared mean of an exponential, plus the shot noise."""
-        return (self.source_power + self.noise_power) ** 2 + self.shot_noise
+        """A pixel's rough variance: the squared mean of each channel, plus the shot noise."""
+        return (self.source_power + self.noise_power) ** 2 / self.channels + self.shot_noise
 
     def _sum(self, by_band: Iterable[Array]) -> Array:
         return sum(by_band, np.zeros(self.binning.shape[0]))
@@ -258,12 +262,11 @@ def _tail_variance(experiment: Experiment, weights: Array) -> float:
 
 
 def _two_point_tail_variance(experiment: Experiment, contrast: Contrast) -> float:
-    """The same for the two-point part of the variance, which is the square of the mean."""
+    """The same for the two-point part of the variance, each channel's squared mean."""
     binning, n_tau = experiment.binning, experiment.binning.grid.n_tau
     diagonal = contrast.weights[: math.prod(binning.shape)].reshape(binning.shape)[:, 0, n_tau - 1]
-    return _tail_variance(
-        experiment, 2 * n_tau * diagonal * (experiment.source_power + experiment.noise_power)
-    )
+    mean = (experiment.source_power + experiment.noise_power) / experiment.channels
+    return _tail_variance(experiment, 2 * n_tau * diagonal * mean)
 
 
 def _measure(

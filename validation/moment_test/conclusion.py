@@ -34,9 +34,8 @@ def _effective_sources(experiment: Experiment) -> dict[str, float]:
     """For one realisation of each ensemble."""
 
     def weighted(name: str, order: int) -> float:
-        _, band, power = locate(
-            draw_weighted(experiment.scenario, name, order, 0), experiment.binning
-        )
+        sources = draw_weighted(experiment.scenario, name, order, 0)
+        _, band, power = locate(experiment.scenario, sources, experiment.binning)
         bands = experiment.binning.shape[0]
         return float(effective_number(band, power ** (order / 2), np.ones(len(band)), bands).sum())
 
