@@ -23,6 +23,7 @@ import numpy as np
 
 from ...analytic import moments
 from ...common.types import Array
+from ..parametrisation.amplitude_moments import log_strength, present
 from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.mean_shapes import MeanShapes, principal_components, projector
 
@@ -32,6 +33,7 @@ _PLACES, _DRAWS = 16, 8  # in the prior, and at each, that the shapes are found 
 _STEP = 1e-4  # of the prior's width, in the finite differences there
 _REACH = 15.0  # sigma: five widths of a posterior, where the coefficients are only interpolated
 _WIDEST = 0.5  # rms of c B, beyond which 1 + c B may be negative
+_LEAST_SPREAD = 0.1  # in ln: tracks that hardly change are not magnified
 _BATCH = 64  # vectors whitened at once, which bounds the memory
 _RECENTRINGS = 4
 
@@ -72,18 +74,15 @@ class DataSets:
                 break
         return data
 
-    def evaluate(self, parameters: Array, owner: int | None = None) -> Array:
+    def evaluate(self, parameters: Array, owner: int = 0) -> Array:
         """For each data set, the coefficients of `terms`, from one factorisation.
 
         A last column holds the exact ln L of data set `owner`, to check the emulator against.
         """
         model = self.coordinates.power
         theory = moments(model.scenario.at(parameters))
-        solver, mean, closed = (
-            theory.covariance.factor(),
-            theory.mean.ravel(),
-            model.predicted(parameters),
-        )
+        solver, mean = theory.covariance.factor(), theory.mean.ravel()
+        closed = model.predicted(parameters)
         basis = np.vstack([np.ones(len(mean)), self.shapes])
         count, size = len(self.powers), len(basis)
         forms = []
@@ -100,31 +99,47 @@ class DataSets:
         jacobian[0, 1:] = self.shapes.sum(axis=1) / 2
         rows, columns = np.triu_indices(size)
         series = (np.concatenate(forms) + jacobian)[:, rows, columns] * (1 + (rows != columns))
-        exact = np.zeros(count)
-        if owner is not None:
-            residual = solver.whiten((self.powers[owner] - mean)[:, None])
-            exact[owner] = -(np.sum(residual**2) + solver.log_det) / 2
+        exact, residual = np.zeros(count), solver.whiten((self.powers[owner] - mean)[:, None])
+        exact[owner] = -(np.sum(residual**2) + solver.log_det) / 2
         return np.column_stack([series, exact])
 
     def amplitudes(self, index: int, parameters: Array) -> Array:
         """c for data set `index`, as (..., shapes)."""
         model = self.coordinates.power
         ratios = self._at_cells[index] / model.predicted(parameters, model.cells[0])
-        return (ratios - 1) @ self._projector
+        return np.asarray((ratios - 1) @ self._projector, float)
 
-    def terms(self, index: int, points: Array) -> tuple[Array, Array]:
-        """The products of (1, c) in pairs at each point, and the part of ln L that is known."""
+    def terms(self, index: int, parameters: Array) -> tuple[Array, Array]:
+        """The products of (1, c) in pairs, a row for each of `parameters`, and the rest of ln L."""
         pixels, counts = self.coordinates.power.cells
-        amplitudes = self.amplitudes(index, self.coordinates.to_parameters(points))
+        amplitudes = self.amplitudes(index, parameters)
         lengths = np.linalg.norm(amplitudes, axis=1)
         held = amplitudes * (self._reach / np.maximum(lengths, self._reach))[:, None]
         change = np.maximum(held @ self.shapes[:, pixels], -0.9)
         known = (np.log1p(change) - change + change**2 / 2) @ counts
         # Beyond the reach stands a parabolic wall, as steep as the likelihood's own.
         known -= np.maximum(lengths - self._reach, 0) ** 2
-        extended = np.column_stack([np.ones(len(points)), held])
+        extended = np.column_stack([np.ones(len(held)), held])
         rows, columns = np.triu_indices(extended.shape[1])
         return extended[:, rows] * extended[:, columns], known
+
+    def inputs(self, points: Array, parameters: Array) -> Array:
+        """What the coefficients are interpolated in, each over its spread in the prior.
+
+        Besides the points, these are the strengths of the tracks against the squared mean. The
+        coefficients change fastest along those, which lie across every coordinate.
+        """
+        tracks = self._tracks(parameters) / self._track_spread
+        return np.column_stack([points / self.coordinates.spread, tracks])
+
+    def _tracks(self, parameters: Array) -> Array:
+        model = self.coordinates.power
+        each = [log_strength(model.scenario, n, parameters, 2) for n in present(model.scenario)]
+        return np.reshape(each, (-1, len(parameters))).T - 2 * model.log_total(parameters)[:, None]
+
+    @cached_property
+    def _track_spread(self) -> Array:
+        return np.maximum(self._tracks(self.coordinates.design(256)).std(axis=0), _LEAST_SPREAD)
 
     def _peak(self, series: Array) -> Array:
         """The c at which the quadratic with these coefficients is greatest."""

@@ -44,7 +44,7 @@ class Emulator:
         cls, data: DataSets, points: Array, values: Array, kernel: Kernel | None = None
     ) -> Self:
         """Fit the process, starting its hyperparameters from `kernel` if there is one."""
-        inputs = points / data.coordinates.spread
+        inputs = data.inputs(points, data.coordinates.to_parameters(points))
         if len(data.powers) == 1:
             tuned, slack, best = _near_the_peak(data, points, values[:, 0])
             centre = values[best]
@@ -67,14 +67,16 @@ class Emulator:
 
     def __call__(self, points: Array, index: int = 0) -> Array:
         """ln L of data set `index` at points, up to a constant."""
-        near = self.process.kernel_(points / self.data.coordinates.spread, self.process.X_train_)
+        parameters = self.data.coordinates.to_parameters(points)
+        near = self.process.kernel_(self.data.inputs(points, parameters), self.process.X_train_)
         series = self.centre[index] + near @ self.weights[:, index]
-        terms, known = self.data.terms(index, points)
+        terms, known = self.data.terms(index, parameters)
         return (series * terms).sum(axis=1) + known
 
     def least_known(self, candidates: Array, size: int) -> Array:
         """`size` candidates, each the most uncertain once those before it are known."""
-        process, inputs = self.process, candidates / self.data.coordinates.spread
+        process, data = self.process, self.data
+        inputs = data.inputs(candidates, data.coordinates.to_parameters(candidates))
         known = np.linalg.solve(process.L_, process.kernel_(process.X_train_, inputs))
         covariance = process.kernel_(inputs) - known.T @ known
         chosen = []
@@ -93,7 +95,7 @@ def _near_the_peak(data: DataSets, points: Array, series: Array) -> tuple[Array,
     Far below the peak only the slope matters, and a close fit there would spoil the bulk. So the
     slack grows with the depth, to 2 % of it at twice the bulk's.
     """
-    terms, known = data.terms(0, points)
+    terms, known = data.terms(0, data.coordinates.to_parameters(points))
     own = (series * terms).sum(axis=1) + known
     best = int(own.argmax())
     tuned = (series - series[best]) @ terms[best]
@@ -104,11 +106,17 @@ def _near_the_peak(data: DataSets, points: Array, series: Array) -> tuple[Array,
 
 
 def _first_kernel(targets: Array, size: int) -> Kernel:
-    """Nearly a quadratic: far taller than the targets, and several times longer than the prior."""
-    height = 100 * (np.median(targets**2) + 1)
-    return ConstantKernel(height, (1e-4 * height, 1e4 * height)) * RBF(
-        np.full(size, 4.0), (0.1, 1e3)
-    )
+    """A tall, long kernel for what is nearly a quadratic, plus a low, short one for the rest.
+
+    Each finds its own few inputs, so that together they need half the nodes that one would.
+    """
+    variance = np.median(targets**2) + 1
+
+    def part(height: float, length: float) -> Kernel:
+        lengths = RBF(np.full(size, length), (0.1, 1e3))
+        return ConstantKernel(height, (1e-4 * height, 1e4 * height)) * lengths
+
+    return part(100 * variance, 6.0) + part(variance / 10, 2.0)
 
 
 def _fit_process(

@@ -34,23 +34,23 @@ def emulate(data: DataSets, collect: Collect, rng: np.random.Generator) -> tuple
 
     The first nodes cover the whole prior, so the truth may lie far from the scenario's values.
     """
-    coordinates = data.coordinates
 
-    def evaluate(stage: str, points: Array, owners: Indices | None) -> Array:
-        task = _Evaluation(data, coordinates.to_parameters(points), owners)
-        return collect(stage, task, len(points))
+    def evaluate(stage: str, points: Array, owners: Indices) -> tuple[Array, Indices, Array]:
+        """A checkpoint may hold other nodes than these, so the ones evaluated are returned too."""
+        rows = collect(stage, _Evaluation(data, points, owners), len(points))
+        size = points.shape[1]
+        return rows[:, 0, :size], rows[:, 0, size].astype(int), rows[..., size + 1 :]
 
     points = _first_nodes(data, rng)
-    emulator = Emulator.fit(data, points, evaluate(STAGE, points, None)[..., :-1])
+    points, _, values = evaluate(STAGE, points, np.zeros(len(points), int))
+    emulator = Emulator.fit(data, points, values[..., :-1])
     errors: list[float] = []
     while True:
         owners, draws = _fresh_draws(emulator, rng)
-        points, each = np.concatenate(draws), owners.repeat(draws.shape[1])
-        values = evaluate(f"{STAGE}, round {len(errors) + 1}", points, each)
-        exact = values[np.arange(len(points)), each, -1].reshape(len(owners), -1)
-        misses = [
-            emulator(drawn, owner) for owner, drawn in zip(owners, draws, strict=True)
-        ] - exact
+        stage = f"{STAGE}, round {len(errors) + 1}"
+        points, each, values = evaluate(stage, np.concatenate(draws), owners.repeat(draws.shape[1]))
+        found = [emulator(point[None], owner)[0] for point, owner in zip(points, each, strict=True)]
+        misses = (found - values[np.arange(len(points)), each, -1]).reshape(len(owners), -1)
         # A constant offset leaves a posterior as it is.
         errors.append(float(np.sqrt(misses.var(axis=1, ddof=1).mean())))
         emulator = emulator.extended(points, values[..., :-1])
@@ -91,10 +91,13 @@ def _fresh_draws(emulator: Emulator, rng: np.random.Generator) -> tuple[Indices,
 
 @dataclass(frozen=True)
 class _Evaluation:
+    """`data.evaluate` at one of the `points`, with that point and its owner before each row."""
+
     data: DataSets
-    nodes: Array
-    owners: Indices | None
+    points: Array
+    owners: Indices
 
     def __call__(self, index: int) -> Array:
-        owner = None if self.owners is None else int(self.owners[index])
-        return self.data.evaluate(self.nodes[index], owner)
+        point, owner = self.points[index], int(self.owners[index])
+        values = self.data.evaluate(self.data.coordinates.to_parameters(point), owner)
+        return np.column_stack([np.tile([*point, owner], (len(values), 1)), values])

@@ -107,7 +107,8 @@ class PowerModel:
                 _, labels, counts = np.unique(both, return_inverse=True, return_counts=True)
             if len(counts) <= _MOST_CELLS:
                 break
-        return np.argsort(labels, kind="stable")[counts.cumsum() - 1 - counts // 2], 1.0 * counts
+        middles = np.argsort(labels, kind="stable")[counts.cumsum() - 1 - counts // 2]
+        return middles, counts.astype(float)
 
     def predicted(self, parameters: Array, pixels: Indices | slice = slice(None)) -> Array:
         """The mean at these flat `pixels`, as (..., pixels), for parameters (..., parameters)."""

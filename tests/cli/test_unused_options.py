@@ -35,7 +35,7 @@ CASES = [
     ("fisher s.toml", f"{PRIOR} --force", 2),
     (VALIDATE, f"{PRIOR} --force --set theory.solver=dense --against-set theory.solver=dense", 4),
     (f"{VALIDATE} --against s.toml", SCALE, 1),
-    (f"{SAMPLE} --likelihood learned --simulations 64", f"{SCALE} {GAPS}", 2),
+    (f"{SAMPLE} --likelihood learned --simulations 64", GAPS, 1),
     ("detect strain.h5 --nulls 9 --seed 1", f"{SCALE} {GAPS}", 2),
     ("effects s.toml --effect none --realisations 8 --seed 1", f"{PRIOR} --force", 2),
 ]
@@ -82,9 +82,9 @@ def test_options_that_matter_are_not_reported(chirpfield, command):
 
 
 def test_a_scheduler_that_was_given_nothing_to_do_is_reported(chirpfield, monkeypatch):
-    sample = cf.validation.sample
+    sample = cf.inference.sample
     monkeypatch.setattr(
-        "chirpfield.validation.sample", lambda *a, scheduler, **options: sample(*a, **options)
+        "chirpfield.inference.sample", lambda *a, scheduler, **options: sample(*a, **options)
     )
     options = ("--likelihood", "gaussian", "--exact", "--scheduler", "cluster", "--json")
     assert list(chirpfield(*shlex.split(SAMPLE), *options).json["unused_options"]) == [

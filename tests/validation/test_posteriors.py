@@ -160,14 +160,14 @@ def test_a_free_slope_and_free_noise_are_recovered(likelihood, simulations):
             "grid.t_max": "0.5 yr",
             "grid.f_max": "0.5 mHz",
             "noise.curve": "lisa",
-            "populations.gwdb.count": 2e4,
-            "populations.gwdb.d_min": "30 pc",
-            "populations.gwdb.d_max": "30 pc",
+            "populations.gwdb.count": 5e5,
+            "populations.gwdb.d_min": "150 pc",
+            "populations.gwdb.d_max": "150 pc",
             "inference.free": ["gwdb.count", "gwdb.slope", "noise.acc_scale"],
             "inference.priors.noise.acc_scale": {"min": 0.2, "max": 5},
         }
     )
-    truth = np.array([1.5e4, -3.3, 3.5])
+    truth = np.array([4e5, -3.3, 3.5])
     spectrum = spectrum_of(scenario.at(truth), 9)
     posterior = sample(scenario, spectrum, likelihood=likelihood, simulations=simulations, seed=1)
     low, high = posterior.interval(0.999)
