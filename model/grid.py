@@ -28,6 +28,11 @@ _SAME_TIME = 1e-3  # s: what rounding may leave between one time written in two 
 _PLAIN_UNITS = 'Plain numbers are in s and Hz: for other units write "0.2 yr" or "2 mHz".'
 
 
+def track_width(window: float, rate: Any) -> Any:
+    """`Grid.track_width` in plain numbers, which a kernel can compile."""
+    return np.hypot(1 / (2 * math.pi * window), rate * window)
+
+
 class Grid(Section, Record):
     """The frequencies f_l = f_min + l df and times tau_m = t_min + m dtau of the pixels.
 
@@ -121,7 +126,7 @@ class Grid(Section, Record):
 
         This is the standard deviation of the Gaussian |h(f, tau)| in Ji & Dai, Eq. (8).
         """
-        return np.hypot(self.resolution, si_value(rate, "Hz/s", "rate") * self.window)
+        return track_width(self.window, si_value(rate, "Hz/s", "rate"))
 
     @property
     def df(self) -> float:

@@ -29,13 +29,13 @@ F_MIN = NU_MIN = 1e-4
 DF, DTAU = 4 / (2 * math.pi * T), 4 * T
 
 NU_MAX = 3e-3 + 6 / (2 * math.pi * T)
-"""Sources that start above this are not synthesized: see docs/method.md."""
+"""Binaries that start above this are not synthesized: see docs/method.md."""
 
 WIDTHS = 8  # of a source's ridge, and of the mass distribution, beyond which they are left out
 
 
 @dataclass(frozen=True)
-class Sources:
+class Binaries:
     """A population, with masses in solar masses and distances in metres."""
 
     count: float
@@ -52,10 +52,10 @@ class Sources:
         return weights @ (3 * np.exp((3 - power) * log_d)) / (self.d_max**3 - self.d_min**3)
 
 
-WHITE_DWARFS = Sources(3e7, 0.59, 0.12, 8e-3 * MPC, 8e-3 * MPC)
+WHITE_DWARFS = Binaries(3e7, 0.59, 0.12, 8e-3 * MPC, 8e-3 * MPC)
 MODELS = {
-    "Model I": (Sources(3e7, 250, 50, MPC, 1e3 * MPC), WHITE_DWARFS),
-    "Model III": (Sources(3e7, 250, 80, MPC, 1e3 * MPC), WHITE_DWARFS),
+    "Model I": (Binaries(3e7, 250, 50, MPC, 1e3 * MPC), WHITE_DWARFS),
+    "Model III": (Binaries(3e7, 250, 80, MPC, 1e3 * MPC), WHITE_DWARFS),
 }
 
 

@@ -19,6 +19,7 @@ SMALLER = {
     '"emri.mass_mean", "emri.mass_std", ': "",
 }
 QUICKER = {
+    "200_000": "5_000",
     "chirpfield run": "chirpfield run --simulations 128",
     "chirpfield sample": "chirpfield sample --simulations 128",
     "chirpfield detect": "chirpfield detect --nulls 19",

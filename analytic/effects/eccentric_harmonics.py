@@ -13,12 +13,15 @@ from ...common.jit import kernel
 from ...common.types import Array
 from ...model import Grid
 from ...model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
+from ...model.grid import track_width
 from ..population.ladder import Ladder, seen_density
 from ..population.weighted_distribution import weighted_distributions
 from ..terms.four_point import FourPoint
 from ..terms.track_profile import REACH
 
 _LEAST_SHARPNESS = 4.0  # as in `chirp_rate_density`, where no track is sharper
+
+_track_width = kernel(track_width)
 
 
 def between_harmonics(term: FourPoint, f: Array, tau: Array) -> Array:
@@ -70,13 +73,13 @@ def _sum_harmonics(
         now1, now2 = f[i, 0] / k1, f[i, 1] / k2
         scaling = min(now1, now2) ** (11 / 3)
         fastest = rates_at_one[-1] * scaling * enhancements.max()
-        widest = math.hypot(2 * resolution, fastest * window)
+        widest = 2 * _track_width(window, fastest / 2)  # of the lowest harmonic, k = 1/2
         if a == b or abs(now1 - now2) > fastest * abs(tau[i, 0] - tau[i, 1]) + REACH * widest:
             continue
         for e, k in np.ndindex(len(enhancements), len(log_rates)):
             rate = rates_at_one[k] * scaling * enhancements[e]
-            var1 = ((resolution / k1) ** 2 + (rate * window) ** 2) / 2
-            var2 = ((resolution / k2) ** 2 + (rate * window) ** 2) / 2
+            var1 = (_track_width(window, k1 * rate) / k1) ** 2 / 2
+            var2 = (_track_width(window, k2 * rate) / k2) ** 2 / 2
             nu1, nu2 = now1 - rate * tau[i, 0], now2 - rate * tau[i, 1]
             miss = (nu1 - nu2) ** 2 / (var1 + var2)
             if miss > REACH**2:

@@ -42,6 +42,7 @@ def test_every_option_in_the_template_is_valid():
     lines = preset_text("demo").splitlines()
     options = [i for i, line in enumerate(lines) if line.startswith("# ") and " = " in line]
     together = {"kind": None, "period": "duration", "duration": "period", "sky": "doppler"}
+    together |= {"snr_against": "snr_max"}
     for index in options:
         key = lines[index].split()[1]
         if together.get(key, key) is None:
