@@ -131,7 +131,7 @@ def detect(
     """
     spectrum = as_spectrum(scenario, spectrum)
     scenario = scenario.matching(spectrum)
-    detector = Detector.build(scenario, population)
+    detector = TrackSearch.build(scenario, population)
     with open_runner(
         "detect", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
@@ -139,7 +139,7 @@ def detect(
 
 
 @dataclass(frozen=True, eq=False)
-class Detector:
+class TrackSearch:
     """The test for `population`, on the rows from `row` upward. `null` is the model without it."""
 
     population: str
@@ -149,7 +149,7 @@ class Detector:
     null: Coordinates
 
     @classmethod
-    def build(cls, scenario: Scenario, population: str | None = None) -> "Detector":
+    def build(cls, scenario: Scenario, population: str | None = None) -> "TrackSearch":
         """By default the population is the one with the heaviest sources, which chirp fastest."""
         names = present(scenario)
         if len(names) < 2:

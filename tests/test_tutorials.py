@@ -1,11 +1,13 @@
-"""The commands and code of the README and the tutorials, run as written but at a small size."""
+"""The README, the tutorials and the notebook, run as written but at a small size."""
 
 import re
 import shlex
-from functools import partial
 from pathlib import Path
 
 import pytest
+
+from chirpfield import __version__
+from chirpfield.model import preset_text
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/tutorial-*.md"))]
@@ -15,17 +17,24 @@ LINK = re.compile(r'\]\((?!https?:)([^)#]*)[^)]*\)|src="([^"]*)"')
 # Every page starts by writing my.toml, which is then cut down. Each job also simulates less.
 SMALLER = {
     'f_min = "0.4 mHz"': 'f_min = "0.6 mHz"',
-    't_max = "5 yr"': 't_max = "1.7 yr"',
+    'window = "0.2 yr"': 'window = "0.04 yr"',
+    't_max = "5 yr"': 't_max = "0.34 yr"',
     '"emri.mass_mean", "emri.mass_std", ': "",
 }
 QUICKER = {
     "200_000": "5_000",
-    "chirpfield run": "chirpfield run --simulations 128",
-    "chirpfield sample": "chirpfield sample --simulations 128",
+    "run my.toml": "run my.toml --simulations 20 --realisations 4 # exit status 3",
+    "chirpfield train": "chirpfield train --simulations 20",
+    "chirpfield sample spectrum.h5": "chirpfield sample spectrum.h5 --simulations 20",
+    "chirpfield sample contest": "chirpfield sample --simulations 20 contest",
     "chirpfield detect": "chirpfield detect --nulls 19",
     "chirpfield validate": "chirpfield validate --tolerance 0.3",
-    "= sample(": "= partial(sample, simulations=128)(",
-    "= validate(": "= partial(validate, tolerance=0.3)(",
+    "sample(scenario, spectrum, seed": "sample(scenario, spectrum, simulations=20, seed",
+    "train(scenario,": "train(scenario, simulations=20,",
+    "validate(scenario, seed": "validate(scenario, tolerance=0.3, seed",
+    "covariance), seed": "covariance), tolerance=0.3, seed",
+    'load("demo")': 'load("my.toml")',
+    "run_mcmc(start, 2000)": "run_mcmc(start, 20)",
 }
 
 
@@ -51,10 +60,30 @@ def test_a_page_runs(chirpfield, monkeypatch, page):
     assert {language for language, _ in blocks} == {"sh", "python"}
     for language, text in blocks:
         if language == "python":
-            exec(text, {"partial": partial})
+            exec(text, {})
         for line in text.splitlines():
             if line.startswith("chirpfield "):
                 run_line(chirpfield, line)
+
+
+def test_the_notebook_runs(tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(ROOT / "docs/tutorial-notebook.ipynb", 4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+    def pictures():
+        return [sum("image/png" in each.get("data", {}) for each in c.outputs) for c in cells]
+
+    stored = pictures()
+    for cell in cells:
+        cell.source, cell.outputs = replace_all(cell.source, QUICKER), []
+    (tmp_path / "my.toml").write_text(replace_all(preset_text("demo"), SMALLER))
+    nbclient.NotebookClient(notebook).execute(cwd=tmp_path)
+    assert pictures() == stored and sum(stored) >= 3
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -63,3 +92,9 @@ def test_a_page_runs(chirpfield, monkeypatch, page):
 def test_links_lead_somewhere(page):
     targets = ["".join(match) for match in LINK.findall(page.read_text(encoding="utf-8"))]
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/*.md")), ids=lambda page: page.name)
+def test_the_source_files_named_exist(page):
+    paths = re.findall(r"[` ](\w+/[\w/]+\.py)`", page.read_text(encoding="utf-8"))
+    assert [path for path in paths if not (ROOT / path).exists()] == []
