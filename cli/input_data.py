@@ -127,7 +127,7 @@ def _read_tdi(
 ) -> "TDI | None":
     """The file's X, Y and Z, if it has them, thinned to the band that can reach the grid."""
     from ..common.progress import progress_bar
-    from ..formats.external.tdi_reader import find_tdi
+    from ..formats.external.ldc_tdi import find_tdi
     from ..model.gaps import leakage
     from ..model.grid import MARGIN
 

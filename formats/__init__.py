@@ -8,11 +8,11 @@ if TYPE_CHECKING:
     from ..storage.checkpoint_file import CheckpointFile
     from .challenge.folder import Challenge, create_challenge
     from .challenge.submissions import score_challenge
-    from .external.catalogue import Catalogue, read_catalogue
     from .external.chain_export import export_arviz, export_csv
+    from .external.ldc_catalogue import Catalogue, read_catalogue
+    from .external.ldc_tdi import read_tdi
     from .external.moment_files import open_theory, read_ensemble
     from .external.strain_reader import read_strain
-    from .external.tdi_reader import read_tdi
     from .native.result_files import (
         read_forecast,
         read_posterior,

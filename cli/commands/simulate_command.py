@@ -92,7 +92,7 @@ def simulate(
     gwpy opens strain with TimeSeries.read(FILE, "strain"). TDI has the layout of the LDC's Sangria.
     """
     from ... import sim
-    from ...formats.external.catalogue import read_catalogue
+    from ...formats.external.ldc_catalogue import read_catalogue
     from ...formats.native.strain_file import write_strain
     from ...model.seeds import resolve_seed
     from ...storage.atomic import check_outputs

@@ -24,6 +24,7 @@ from ...model.arguments import public
 from ...model.config.si_values import Seconds
 from ...model.detector import COMBINATIONS
 from ...storage.hdf5 import open_hdf5, read_header
+from .ldc_tdi import LDC_TDI, MOJITO_TDI, RADLER_TDI, radler_table, read_tdi
 from .stated_detector import ldc_detector, on_other_clock
 from .strain_table import (
     CHANNEL_FLAG,
@@ -35,7 +36,6 @@ from .strain_table import (
     refuse_unclear_mask,
     series_from_table,
 )
-from .tdi_reader import LDC_TDI, MOJITO_TDI, RADLER_TDI, radler_table, read_tdi
 from .time_attributes import chosen_timing, is_timing, start_and_step
 
 _GWOSC_STRAIN = "strain/Strain"

@@ -15,8 +15,8 @@ from ...common.paths import PathLike
 from ...model import TDI, Scenario, Strain
 from ...model.arguments import public
 from ...storage.hdf5 import create_hdf5
+from ..external.ldc_tdi import LDC_TDI
 from ..external.stated_detector import CHANNEL_ATTRIBUTE, LDC_GENERATION, LDC_ORBIT
-from ..external.tdi_reader import LDC_TDI
 
 _CHUNK = 2**16  # rows under one checksum: 2 MB
 _LARGEST_IN_MEMORY = 2**28  # bytes of samples; a larger file goes straight to the disk

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from chirpfield.formats import CheckpointFile
-from chirpfield.inference.detection import Detector
+from chirpfield.inference.detection import TrackSearch
 from chirpfield.model import InputError, Scenario, Spectrum
 from chirpfield.sim import morlet_spectrum, simulate
 from chirpfield.validation import calibrate, detect, sample, sandwich_forecast
@@ -120,7 +120,7 @@ def test_detection_refuses_data_far_louder_than_the_null_model(data):
 
 
 def test_an_empty_null_realisation_shows_no_tracks():
-    assert Detector.build(SMALL)(np.zeros(SMALL.grid.shape)) == 0
+    assert TrackSearch.build(SMALL)(np.zeros(SMALL.grid.shape)) == 0
 
 
 def test_a_prior_may_reach_empty_realisations(data):

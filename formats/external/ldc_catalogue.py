@@ -1,4 +1,4 @@
-"""A catalogue file as a stream of sources. `model.catalogues` does the reading."""
+"""An LDC catalogue, or any table of binaries, as sources. `model.catalogues` does the reading."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
