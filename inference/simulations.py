@@ -10,8 +10,9 @@ from ..common.errors import InputError
 from ..common.types import Array
 from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.seeds import stream
-from ..sim import morlet_spectrum, simulate
+from ..sim import morlet_spectrum
 from ..sim.ensemble.runner import Runner
+from ..sim.simulation import analysed_channels
 from ..storage.checkpoint import State, peek
 from .checkpoint_keys import tolerant_key
 
@@ -48,7 +49,11 @@ def simulator_on(runner: Runner) -> Simulator:
 
 def observe(scenario: Scenario, seed: np.random.SeedSequence) -> Spectrum:
     """The spectrum of one realisation, through real strain, on one thread."""
-    return morlet_spectrum(simulate(scenario, seed, threads=1), scenario.grid)
+    each = [morlet_spectrum(s, scenario.grid) for s in analysed_channels(scenario, seed, threads=1)]
+    if len(each) == 1:
+        return each[0]
+    power, channel = sum(spectrum.power for spectrum in each), scenario.detector.channel
+    return Spectrum(power, scenario.grid, each[0].gaps, channel, each[0].detector)
 
 
 def as_spectrum(scenario: Scenario, data: Spectrum | Strain | TDI) -> Spectrum:

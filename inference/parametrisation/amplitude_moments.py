@@ -18,6 +18,7 @@ from scipy.special import boxcox
 
 from ...common.types import Array
 from ...model import Population, Scenario
+from ...model.waveform import inclination_power
 
 _NODES = 33  # of frequency, in a sum over the band
 
@@ -86,6 +87,10 @@ def effective_sources(scenario: Scenario, population: Population) -> float:
     fourth, eighth = (
         population.amplitude_sums(nu, p).total(limit) @ np.diff(edges) for p in (4, 8)
     )
+    if scenario.detector.tdi:  # its amplitudes are face-on, and inclinations scatter them further
+        cosines, weights = np.polynomial.legendre.leggauss(9)  # exact for these polynomials
+        power = inclination_power(cosines)
+        fourth, eighth = fourth * (weights @ power**2) / 2, eighth * (weights @ power**4) / 2
     return float(population.count * fourth * (fourth / eighth)) if eighth > 0 else 0.0
 
 

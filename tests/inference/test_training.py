@@ -36,7 +36,7 @@ def test_a_stored_training_gives_the_same_posterior_and_simulates_nothing(
     trained = cf.read_trained(stored)
     name = trained.likelihood
     fresh = cf.sample(SMALL, strain, likelihood=name, simulations=SIMULATIONS[name], seed=2)
-    monkeypatch.setattr("chirpfield.inference.simulations.simulate", None)
+    monkeypatch.setattr("chirpfield.inference.simulations.analysed_channels", None)
     again = cf.sample(SMALL, strain, likelihood=trained, seed=2)
     np.testing.assert_array_equal(again.chain, fresh.chain)
     assert again.fit == fresh.fit and len(repr(trained)) < 400

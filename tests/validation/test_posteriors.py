@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from chirpfield.formats import CheckpointFile
 from chirpfield.inference.detection import TrackSearch
+from chirpfield.inference.goodness_of_fit import fit_test
+from chirpfield.inference.parametrisation.total_power import PowerModel
+from chirpfield.inference.simulations import observe
 from chirpfield.model import InputError, Scenario, Spectrum
 from chirpfield.sim import morlet_spectrum, simulate
 from chirpfield.validation import calibrate, detect, sample, sandwich_forecast
@@ -185,3 +189,18 @@ def test_unknown_noise_is_not_taken_for_tracks():
     spectrum = spectrum_of(unknown.at([1e-3, 3.5]), 10)
     assert not detect(unknown, spectrum, nulls=99, seed=5).detected
     assert detect(known, spectrum, nulls=99, seed=5).detected
+
+
+def test_summed_tdi_pixels_fit_and_do_not_fit_a_galaxy_that_stands_still():
+    scenario = Scenario.load("tdi-demo", {"inference.free": ["gwdb.count"]})
+    seed = np.random.SeedSequence(11)
+    spectrum = observe(scenario, seed)
+    np.testing.assert_allclose(spectrum.power, spectrum_of(scenario, seed).power, rtol=1e-9)
+    # Clipped as if exponential, a sum of two channels would be 0.25 % too bright.
+    model = PowerModel.of(scenario)
+    pixels = stats.gamma(2, scale=0.5).ppf((np.arange(10**5) + 0.5) / 10**5)
+    assert abs(model.excess(pixels, np.ones(1)).mean()) < 1e-5
+    draws = np.array([scenario.fiducial] * 2)
+    assert not fit_test(scenario, spectrum.power, draws).failed
+    steady = spectrum.power * model.fiducial.mean(axis=1, keepdims=True) / model.fiducial
+    assert "in time" in fit_test(scenario, steady, draws).headline().partition("misfits")[2]
