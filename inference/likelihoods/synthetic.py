@@ -7,11 +7,12 @@ belong to rare ones. One training serves any number of data sets.
 
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 
 import numpy as np
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
-from ...common.parallel import serial_blas
 from ...common.types import Array
 from ...model import Scenario
 from ..parametrisation.coordinates import Coordinates
@@ -113,7 +114,8 @@ def fit_synthetic(coordinates: Coordinates, simulator: Simulator, count: int) ->
     rows = simulator(f"Training simulations{shapes}", models, Summaries(mean, filters))
     targets = _targets(rows, mean, parameters)
     points, degree = coordinates.to_points(parameters), affordable_degree(count, size)
-    with serial_blas:  # on matrices this small, BLAS's threads make the fits eight times slower
+    import_module("sklearn.linear_model")  # its OpenMP must be loaded before it can be limited
+    with threadpool_limits(1):  # on matrices this small, threads make the fits eight times slower
         density = Density.fit(points, targets, degree)
         weight = held_out_weight(points, targets, power.log_total(parameters), degree)
     extremes = np.array([rows.min(axis=0), rows.max(axis=0)])
