@@ -1,6 +1,8 @@
 """A user's own distribution, from a file, arrays or scipy.stats, as a table of numbers."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
@@ -10,7 +12,7 @@ from pydantic import model_validator
 
 from ...common.errors import InputError
 from ...common.paths import PathLike
-from ...common.text.column_units import DIMENSIONLESS
+from ...common.text.column_units import DIMENSIONLESS, Column
 from ...common.types import Array
 from ..config.number_rows import NumberRows, as_rows
 from ..config.quantities import DISTANCE, FREQUENCY, MASS, Dimension
@@ -21,6 +23,7 @@ from .univariate import CELL, Tabulated
 MOST_ROWS = 20_000
 
 _DENSITY_KEYS = ("density", "pdf", "probabilitydensity", "p")
+_NOT_LINEAR = re.compile(r"log|dex|dln|\bln|cdf|cumul", re.IGNORECASE)
 _TAIL = 1e-9  # an unbounded distribution ends where its weight per unit ln x is this of its peak
 _DECADES = 8  # and is followed this far from its median in search of that point
 _BELOW_ZERO = 1e-3  # the most probability that may be dropped there, as from a normal's tail
@@ -63,20 +66,36 @@ class DensityTable(NumberRows):
 
 
 def read_density(path: PathLike, name: str, variable: Variable) -> DensityTable:
-    """From a text table of two columns: the value, with its unit, and the density."""
+    """From a table with a column of values, which states its unit, and one of densities."""
     from ...common.table_files.any_format import open_table  # h5py is slow to import
 
     table = open_table(path, (*_DENSITY_KEYS, "frequency", "chirpmass", "mass", "distance"))
     example = f"Head its two columns {variable.heading} and density."
-    if len(table.columns) != 2:
+    order = _value_and_density(table.columns)
+    if len(order) != 2:
         raise InputError(f"{path} has {len(table.columns)} column(s). {example}")
-    order = (1, 0) if table.columns[0].key in _DENSITY_KEYS else (0, 1)
-    column = table.columns[order[0]]
+    column, density = (table.columns[index] for index in order)
+    if _NOT_LINEAR.search(f"{column.name} {density.name} {density.unit}"):
+        raise InputError(
+            f"{path} has the columns {column.name!r} and {density.name!r}, which look logarithmic "
+            f"or cumulative. Give the {variable.dimension.name} itself, and the density per unit "
+            "of it."
+        )
     if column.unit.lower() in DIMENSIONLESS:
         raise InputError(f"{path} gives no unit for its {variable.dimension.name}. {example}")
     values, densities = table.read(order, max_rows=MOST_ROWS).values.T
     values = values * column.factor(variable.dimension.si_unit, path)
     return _table(name, values, densities, variable)
+
+
+def _value_and_density(columns: Sequence[Column]) -> list[int]:
+    """Their places. Among more than two, the density goes by its name and the value by its unit."""
+    named = [index for index, column in enumerate(columns) if column.key in _DENSITY_KEYS]
+    if len(columns) == 2:
+        return [1, 0] if named == [0] else [0, 1]
+    others = (index for index in range(len(columns)) if index not in named)
+    values = [index for index in others if columns[index].unit.lower() not in DIMENSIONLESS]
+    return values + named if len(values) == 1 else []
 
 
 def density_from_python(given: Any, variable: Variable) -> DensityTable:

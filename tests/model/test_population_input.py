@@ -25,6 +25,7 @@ BINARIES = "frequency,chirp_rate,amplitude\n"
         ("mass_distribution", "mass,density\n100,1\n200,1\n", r"no unit.*chirp_mass\[Msun\]"),
         ("mass_distribution", "100 1\n200 1\n", r"no unit.*chirp_mass\[Msun\]"),
         ("mass_distribution", "mass[Mpc],density\n100,1\n200,1\n", "Mpc"),
+        ("mass_distribution", "mass[Msun],dN_dlogM\n100,1\n200,1\n", "logarithmic.*per unit"),
         ("mass_distribution", MASSES + "100,1\n300,1\n200,1\n", "out of order. Sort"),
         ("distance_distribution", "d[Mpc],density\n0,1\n9,1\n", "fourth moment.*diverges.*snr_max"),
         ("from_catalogue", BINARIES + "1e-3,1e-17,1e-22\n" * 30, "only 30 sources.*Give a larger"),
@@ -71,6 +72,12 @@ def test_a_prior_that_reaches_a_slope_without_a_norm_is_refused():
     with pytest.raises(InputError, match=r"prior on emri\.slope.*cannot be normalised"):
         Scenario.load("demo", free)
     assert Scenario.load("demo", free | {EMRI + "nu_max": "2 mHz"}).priors[0].high == 0
+
+
+def test_other_columns_of_a_table_are_passed_over(tmp_path):
+    (tmp_path / "m.csv").write_text(",pdf,mass[Msun],note\n0,1,100,a\n1,1,300,b\n")
+    scenario = Scenario.load("demo", {EMRI + "mass_distribution": tmp_path / "m.csv"})
+    assert scenario.populations["emri"].typical_mass == pytest.approx(200 * u.Msun.to("kg"), 1e-3)
 
 
 def test_two_settings_for_one_thing_are_refused():
