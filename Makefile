@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: $(PINS) --editable
 FOLDERS := common model storage sim analytic inference validation formats plot cli
 
-.PHONY: run test lint docs interop lowest bench
+.PHONY: run test lint docs interop lowest bench tracks
 
 # The whole job on the demo scenario, into a new folder each time.
 # Another scenario: make run ARGS="my.toml --seed 1"
@@ -31,6 +31,10 @@ docs: $(VENV)/has-extra-docs
 
 bench: $(VENV)/has-extra-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+# Rewrites docs/emri-tracks.md, from the list of plunges of Babak et al.'s model M1.
+tracks: $(VENV)/has-package
+	$(BIN)/python studies/emri_tracks.py $(PLUNGES)
 
 # The real gwpy, ArviZ and bilby against our files, in an environment of their own.
 interop:

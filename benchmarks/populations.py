@@ -93,12 +93,11 @@ def _likelihood(overrides: dict[str, Any]) -> float:
     scenario = Scenario.load("model-1", overrides)
     mean = analytic.moments(scenario).mean
     data = Spectrum(mean * np.random.default_rng(0).exponential(size=mean.shape), scenario.grid)
-    likelihood, timings = inference.Likelihood(scenario, data), []
-    for factor in (1.0, 1.01, 1.02):
-        start = time.process_time()
-        likelihood(scenario.fiducial * factor)
-        timings.append(time.process_time() - start)
-    return min(timings[1:])
+    likelihood = inference.Likelihood(scenario, data)
+    likelihood(scenario.fiducial)  # loads the kernels
+    start = time.process_time()
+    likelihood(1.01 * scenario.fiducial)
+    return time.process_time() - start
 
 
 def _fit(path: Path) -> float:
