@@ -33,6 +33,8 @@ from .waveform import Waveform
 STEEPEST = 20.0
 """The largest |slope|. Steeper, a decade of frequency holds under 1e-19 of the one beside it."""
 
+MAY_BE_FREE = ("count", "slope", "mass_mean", "mass_std", "d_min", "d_max")
+
 Eccentricity = Annotated[Number, Field(ge=0, le=MAX_ECCENTRICITY)]
 Slope = Annotated[Number, Field(ge=-STEEPEST, le=STEEPEST)]
 Redshift = Annotated[Number, Field(ge=0, le=100)]
@@ -145,11 +147,9 @@ class Population(Section, Record):
     @property
     def adjustable(self) -> tuple[str, ...]:
         """The keys that may be free in this kind of population."""
-        keys = ["count"]
-        if not (self.frequency_distribution or self.from_catalogue or self.from_plunges):
-            keys.append("slope")
-        keys += ["mass_mean", "mass_std"] if self.mass_mean is not None else []
-        return (*keys, *(["d_min", "d_max"] if self.d_max is not None else []))
+        tabulated = self.frequency_distribution or self.from_catalogue or self.from_plunges
+        fixed = {"slope": tabulated, "d_min": self.d_max is None}
+        return tuple(k for k in MAY_BE_FREE if getattr(self, k) is not None and not fixed.get(k))
 
     def entries(self) -> dict[str, str]:
         """The settings in everyday units, without options that are off."""

@@ -35,7 +35,7 @@ from .parameters import (
     si_parameters,
     to_coordinates,
 )
-from .population import Population
+from .population import MAY_BE_FREE, Population
 from .priors import Inference, Prior, PriorSetting
 from .sky import Orbit
 from .theory_options import TERMS, Theory
@@ -417,6 +417,12 @@ class Scenario(Section, Displayed):
         known = [f"{name}.{key}" for name, owner in owners for key in owner.adjustable]
         for key, names in (("free", self.free), ("priors", self.inference.priors)):
             for name in names:
+                owner, _, setting = name.rpartition(".")
+                if name not in known and owner in self.populations and setting in MAY_BE_FREE:
+                    raise InputError(
+                        f"inference.{key}: this kind of population has no {name}. Remove it. What "
+                        f"{owner} has is: {', '.join(self.populations[owner].adjustable)}."
+                    )
                 if name not in known:
                     raise InputError(
                         f"inference.{key}: there is no parameter {name!r}. "

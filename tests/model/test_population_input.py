@@ -59,6 +59,7 @@ def test_a_bad_file_gets_one_message(chirpfield, tmp_path, key, text, message):
         ({"mass_distribution": ([100, 200] * u.Msun, [1, -1])}, "negative in row 2"),
         ({"mass_distribution": ([] * u.Msun, [])}, "is empty"),
         ({"z_min": 0.1, "z_max": 1, "cosmology": "Plank18"}, "Planck18"),
+        ({"mass_distribution": (stats.uniform(9, 9), "Msun")}, r"no emri\.mass_mean\. Remove"),
         ({"snr_against": "confusion"}, "no effect without snr_max"),
     ],
 )
@@ -76,7 +77,8 @@ def test_a_prior_that_reaches_a_slope_without_a_norm_is_refused():
 
 def test_other_columns_of_a_table_are_passed_over(tmp_path):
     (tmp_path / "m.csv").write_text(",pdf,mass[Msun],note\n0,1,100,a\n1,1,300,b\n")
-    scenario = Scenario.load("demo", {EMRI + "mass_distribution": tmp_path / "m.csv"})
+    table = {EMRI + "mass_distribution": tmp_path / "m.csv", "inference.free": None}
+    scenario = Scenario.load("demo", table)
     assert scenario.populations["emri"].typical_mass == pytest.approx(200 * u.Msun.to("kg"), 1e-3)
 
 
