@@ -21,6 +21,7 @@ extensions = [
 ]
 html_theme, html_title = "furo", f"chirpfield {release}"
 html_show_copyright = False
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 toc_object_entries_show_parents = "hide"
 
 myst_enable_extensions = ["dollarmath"]
@@ -32,7 +33,7 @@ add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings say what each argument is, with its unit
 autosummary_generate = False
-napoleon_use_ivar = True
+napoleon_use_ivar, napoleon_attr_annotations = True, False
 
 PACKAGES = ["model", "sim", "analytic", "inference", "validation", "formats", "plot", "cli"]
 """A name is described under the first of these that offers it."""
@@ -80,7 +81,12 @@ def escape_formulas(app, what, name, value, options, lines):
     if what == "data":  # whose docstring is that of its type
         lines.clear()
     for index, line in enumerate(lines):
+        line = re.sub(r"\b(Eqs?\.) ", "\\1\N{WORD JOINER} ", line)  # a summary must not end there
         lines[index] = re.sub(r"(`[^`]*`)|(?<!\\)([|*])", lambda m: m[1] or f"\\{m[2]}", line)
+    if lines and lines[0].endswith("::"):
+        lines[:1] = [f"{lines[0][:-2]}.", "", "::"]
+    if lines and what == "property":  # or napoleon takes all before a colon as the type
+        lines[0] = f": {lines[0]}"
 
 
 def name_the_result(app, what, name, value, options, signature, returned):
