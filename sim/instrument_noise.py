@@ -20,6 +20,8 @@ OVERHANG = 1.125
 ROLL_OFF = 0.8
 """Below the band, where detector noise soars, it is rolled off to zero at this fraction of it."""
 
+_BINS_AT_ONCE = 2**16  # the spectrum's many temporary arrays then stay in the cache
+
 
 def coloured_noise(
     noise: Noise, detector: Detector, low: float, record: Recording, seed: Seed
@@ -51,22 +53,23 @@ def coloured_noise(
 @lru_cache(maxsize=2)
 def _bin_deviations(
     noise: Noise, detector: Detector, low: float, dt: float, period: int
-) -> tuple[int, list[Array]]:
+) -> tuple[int, Array]:
     """The first bin in use, and from there each real part's deviation: in strain, or A, E and T."""
     duration = period * dt
     first = math.floor(ROLL_OFF * low * duration) + 1
-    f = np.arange(first, period // 2 + 1) / duration
-    rise = np.sin(math.pi / 2 * np.interp(f, [ROLL_OFF * low, low], [0, 1])) ** 2
-
-    def deviations(two_sided: Array) -> Array:
-        values = rise * np.sqrt(two_sided / (2 * duration))
-        values[-1:] *= math.sqrt(2)  # the Nyquist bin is real
-        return values
-
-    if not detector.tdi:
-        return first, [deviations(noise.two_sided(f))]
-    spectra = noise.tdi(f, detector)
-    return first, [*2 * [deviations(spectra.aa / 2)], deviations(spectra.tt / 2)]
+    deviations = np.empty((3 if detector.tdi else 1, max(period // 2 + 1 - first, 0)))
+    for start in range(0, deviations.shape[1], _BINS_AT_ONCE):
+        part = deviations[:, start : start + _BINS_AT_ONCE]
+        f = (first + start + np.arange(part.shape[1])) / duration
+        if detector.tdi:
+            spectra = noise.tdi(f, detector)
+            part[:] = spectra.aa / 2, spectra.aa / 2, spectra.tt / 2
+        else:
+            part[:] = noise.two_sided(f)
+        rise = np.interp(f, [ROLL_OFF * low, low], [0, 1])
+        part[:] = np.sin(math.pi / 2 * rise) ** 2 * np.sqrt(part / (2 * duration))
+    deviations[:, -1:] *= math.sqrt(2)  # the Nyquist bin is real
+    return first, deviations
 
 
 @loop

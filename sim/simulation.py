@@ -21,10 +21,10 @@ from .instrument_noise import coloured_noise
 from .population.harmonics import highest_harmonic
 from .population.intrinsic import SourceRange, count_shells, draw_parameters, in_batches
 from .population.observables import initial_range, observed_sources
-from .sources import Sources, in_chunks
+from .sources import Sources
 from .synthesis.filterbank import Band
 from .synthesis.record import Recording
-from .synthesis.summation import CHUNK, as_data, empty_sum, inject, sum_sources
+from .synthesis.summation import as_data, chunks, empty_sum, inject, sum_sources
 from .time_sampling import injected_band, sampling
 from .transform.gap_taper import blank_gaps
 
@@ -217,7 +217,7 @@ def _tasks(
         population = scenario.populations[name]
         for batch in in_batches(ranges, _batch_size(population)):
             yield partial(drawn, population, batch)
-    for sources in in_chunks(catalogue, CHUNK):
+    for sources in chunks(catalogue, record):
         yield partial(listed, sources)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
+from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
@@ -118,6 +119,19 @@ def in_chunks(sources: Sources | Iterable[Sources], size: int) -> Iterator[Sourc
                 "Sources(frequency=..., chirp_rate=..., amplitude=..., phase=...)."
             )
         yield from (part[first : first + size] for first in range(0, len(part), size))
+
+
+def joined(pieces: Iterable[Sources], least: int) -> Iterator[Sources]:
+    """The same sources, with neighbours that have the same columns joined until `least` are."""
+    for _, alike in groupby(pieces, lambda piece: piece.columns().keys()):
+        held: list[Sources] = []
+        for piece in alike:
+            held.append(piece)
+            if sum(map(len, held)) >= least:
+                whole, held = concatenate(held), []
+                yield whole
+        if held:
+            yield concatenate(held)
 
 
 def _column(name: str, values: Any) -> Array:

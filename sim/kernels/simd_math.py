@@ -101,12 +101,6 @@ def any_sinc(z: float) -> float:
 
 
 @inline
-def any_cos(z: float) -> float:
-    """cos(z) to 3e-8, for any z."""
-    return sincos(z * (1 / TURN))[1]
-
-
-@inline
 def exp(x: float) -> float:
     """e^x = 2^k e^(x - k ln 2), to a few roundings of x. It saturates at e^-700 and e^700."""
     x = min(max(x, -700.0), 700.0)

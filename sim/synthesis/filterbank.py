@@ -21,7 +21,7 @@ Complex = NDArray[np.complex128]
 BATCH_POINTS = 2**14
 """Points in one call to FFTW, when rows are short: few enough to stay in the cache."""
 
-NEIGHBOURS = 2**11
+NEIGHBOURS = 2**13
 """Sources in one filling of TDI cells. They are taken in order of frequency, so that the cells,
 which are ten times the size of scalar ones, are few and stay in the cache."""
 
@@ -107,7 +107,9 @@ def _fill_band(
 
 
 def _neighbours(table: Array, members: Indices) -> list[Indices]:
-    ordered = members[np.argsort(table[0, members])]
+    frequency = table[0, members]
+    rank = np.interp(frequency, [frequency.min(), frequency.max()], [0, 2**16 - 1])
+    ordered = members[np.argsort(rank.astype(np.uint16), kind="stable")]  # in linear time
     return np.split(ordered, range(NEIGHBOURS, len(ordered), NEIGHBOURS))
 
 
@@ -153,7 +155,8 @@ def _cell_window(points: int) -> Array:
 
 @lru_cache(maxsize=16)
 def _inverse_window(kept: int, period: int) -> Array:
-    return 1 / window((np.arange(kept) - kept // 2) / period)
+    half = 1 / window(np.arange(kept // 2 + 1) / period)
+    return np.concatenate([half[:0:-1], half[: kept - kept // 2]])
 
 
 @loop

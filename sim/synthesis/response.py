@@ -25,7 +25,7 @@ from ...common.types import Array
 from ...model.detector import ORBITAL_RATE
 from ...model.sky import ORBIT_DELAY
 from ..kernels.decorators import inline
-from ..kernels.simd_math import TURN, any_cos, any_sinc, fine_sincos, sincos
+from ..kernels.simd_math import TURN, any_sinc, fine_sincos, short_cos, short_sinc, sincos
 from .phase_evolution import SourceState, advance, fade
 from .record import Recording
 
@@ -33,8 +33,11 @@ Vector = tuple[float, float, float]
 Pair = tuple[float, float]
 """The real and imaginary parts of a number. LLVM vectorises these, and not complex numbers."""
 
-# In single precision, so that they do not promote it. They are exact or multiply small angles.
-_ONE, _TWO, _FOUR, _THIRD = np.float32([1, 2, 4, 1 / 3])
+LONG_WAVE = 0.05
+"""Up to this x, which is 0.95 mHz for LISA, terms of third order in h are under 2e-5."""
+
+# In single precision, so that they do not promote it. The last two are rounded, by 4e-8 at most.
+_QUARTER, _ONE, _TWO, _FOUR, _THIRD, _TURNS_PER_H = np.float32([0.25, 1, 2, 4, 1 / 3, 2 / math.pi])
 
 
 class Orientation(NamedTuple):
@@ -54,6 +57,18 @@ class Constellation(NamedTuple):
     sin: float
     first: Vector
     second: Vector
+
+
+class HalfAngle(NamedTuple):
+    """h = pi f L, its cosine and sine, and its value at t - k.R."""
+
+    h: float
+    cos: float
+    sin: float
+    there: float
+
+
+Trips = Callable[[Pair, float, float, HalfAngle], tuple[Pair, Pair]]
 
 
 @inline
@@ -102,40 +117,52 @@ def lead(wave: Orientation, cos: float, sin: float) -> float:
 
 
 @inline
-def filter_phase(frequency: float, record: Recording) -> float:
-    """The phase, in turns, of D^2, or in generation 2 of i D^4."""
-    quarter, arms = (0.25, 4.0) if record.generation == 2 else (0.0, 2.0)
-    return quarter - arms * record.arm * frequency
+def common_factor(half: HalfAngle, record: Recording) -> Pair:
+    """x sin x D^2, times 2 i sin 2x D^2 in generation 2, as a real gain and a phase in turns."""
+    second = np.float32(record.generation == 2)  # a branch would keep loops from vectorising well
+    sin_x, cos_x = _TWO * half.cos * half.sin, _ONE - _TWO * half.sin * half.sin
+    gain = _TWO * half.h * sin_x * (_ONE - second + _FOUR * second * sin_x * cos_x)
+    return gain, _QUARTER * second - (_ONE + second) * _TURNS_PER_H * half.h
 
 
 @inline
 def michelson(
-    wave: Orientation,
-    first: Vector,
-    second: Vector,
-    h: float,
-    h_there: float,
-    signal: Pair,
-    record: Recording,
-    sinc: Callable[[float], float],
-    cos: Callable[[float], float],
+    wave: Orientation, first: Vector, second: Vector, half: HalfAngle, signal: Pair, trips: Trips
 ) -> tuple[Pair, Pair, Pair]:
     """X, Y and Z before their real part is taken, in the precision of the arguments.
 
-    `signal` is A exp(i Phi(t - k.R)), turned by `filter_phase`, and `h_there` is h at t - k.R.
-    `sinc` must hold up to 2 h, and `cos` up to h.
+    `signal` is A exp(i Phi(t - k.R)), times `common_factor`. `trips` is one of the three below.
     """
     k1, p1, q1 = _dot(wave.k, first), _dot(wave.p, first), _dot(wave.q, first)
     k2, p2, q2 = _dot(wave.k, second), _dot(wave.p, second), _dot(wave.q, second)
-    k3 = -k1 - k2
-    half = cos(h), h * sinc(h)
-    sin_x, cos_x = _TWO * half[0] * half[1], _ONE - _TWO * half[1] * half[1]
-    gain = _TWO * h * sin_x * (_FOUR * sin_x * cos_x if record.generation == 2 else _ONE)
-    signal, third = (gain * signal[0], gain * signal[1]), _THIRD * h_there
-    out1, back1 = _trips(wave, p1, q1, h * k1, third * (k3 - k2), h, half, sinc, cos)
-    out2, back2 = _trips(wave, p2, q2, h * k2, third * (k1 - k3), h, half, sinc, cos)
-    out3, back3 = _trips(wave, p1 + p2, q1 + q2, h * k3, third * (k2 - k1), h, half, sinc, cos)
+    k3, third = -k1 - k2, _THIRD * half.there
+    out1, back1 = trips(_pattern(wave, p1, q1), k1, third * (k3 - k2), half)
+    out2, back2 = trips(_pattern(wave, p2, q2), k2, third * (k1 - k3), half)
+    out3, back3 = trips(_pattern(wave, p1 + p2, q1 + q2), k3, third * (k2 - k1), half)
     return _beat(back2, out3, signal), _beat(back3, out1, signal), _beat(back1, out2, signal)
+
+
+@inline
+def any_trips(pattern: Pair, mu: float, angle: float, half: HalfAngle) -> tuple[Pair, Pair]:
+    """trip(+) and trip(-) of an arm with this m.H.m, k.m and angle in the exponent."""
+    a, b = any_sinc(half.h - half.h * mu), any_sinc(half.h + half.h * mu)
+    sin, cos = sincos(angle * (1 / TURN))
+    return _both_ways(_times(pattern, (cos, sin)), a, b, half)
+
+
+@inline
+def short_trips(pattern: Pair, mu: float, angle: float, half: HalfAngle) -> tuple[Pair, Pair]:
+    """The same to 1e-6, for x up to `simd_math.SHORT`, which is 13 mHz for LISA."""
+    a, b = short_sinc(half.h - half.h * mu), short_sinc(half.h + half.h * mu)
+    return _both_ways(_times(pattern, (short_cos(angle), angle * short_sinc(angle))), a, b, half)
+
+
+@inline
+def long_wave_trips(pattern: Pair, mu: float, angle: float, half: HalfAngle) -> tuple[Pair, Pair]:
+    """The same to second order in h, where the two are equal: for x up to LONG_WAVE."""
+    real = _TWO - _THIRD * half.h * half.h * (_FOUR + mu * mu) - angle * angle
+    trip = _times(pattern, (real, angle + angle))
+    return trip, trip
 
 
 @inline
@@ -145,31 +172,25 @@ def observe_channels(
     """`michelson` at time `t`, for any frequency and chirp, with `turns` added to the phase."""
     place, now = constellation(t, record), advance(source, t, record.newtonian)
     there = advance(source, t + lead(wave, place.cos, place.sin), record.newtonian)
-    gain = fade(now.frequency, record.dt) if faded else 1.0
-    sin, cos = sincos(turns + there.phase + filter_phase(now.frequency, record))
-    signal = gain * now.amplitude * cos, gain * now.amplitude * sin
-    h, h_there = math.pi * record.arm * now.frequency, math.pi * record.arm * there.frequency
-    return michelson(wave, place.first, place.second, h, h_there, signal, record, any_sinc, any_cos)
+    sin, cos = sincos(record.arm * now.frequency / 2)
+    per_hertz = math.pi * record.arm
+    half = HalfAngle(per_hertz * now.frequency, cos, sin, per_hertz * there.frequency)
+    gain, turned = common_factor(half, record)
+    gain *= now.amplitude * (fade(now.frequency, record.dt) if faded else 1.0)
+    sin, cos = sincos(turns + there.phase + turned)
+    return michelson(wave, place.first, place.second, half, (gain * cos, gain * sin), any_trips)
 
 
 @inline
-def _trips(
-    wave: Orientation,
-    p: float,
-    q: float,
-    h_mu: float,
-    angle: float,
-    h: float,
-    half: Pair,
-    sinc: Callable[[float], float],
-    cos: Callable[[float], float],
-) -> tuple[Pair, Pair]:
-    """trip(+) and trip(-) of an arm whose components along the wave's axes are `p` and `q`."""
-    pattern = wave.plus * (p * p - q * q), wave.cross * p * q
-    real, imag = _times(pattern, (cos(angle), angle * sinc(angle)))
-    a, b = sinc(h - h_mu), sinc(h + h_mu)
-    even, odd = (a + b) * half[0], (a - b) * half[1]
-    return _times((real, imag), (even, odd)), _times((real, imag), (even, -odd))
+def _pattern(wave: Orientation, p: float, q: float) -> Pair:
+    """m.H.m, from the arm's components along the wave's axes."""
+    return wave.plus * (p * p - q * q), wave.cross * p * q
+
+
+@inline
+def _both_ways(factor: Pair, a: float, b: float, half: HalfAngle) -> tuple[Pair, Pair]:
+    even, odd = (a + b) * half.cos, (a - b) * half.sin
+    return _times(factor, (even, odd)), _times(factor, (even, -odd))
 
 
 @inline

@@ -26,23 +26,28 @@ from .inner_loops import (
 )
 from .record import Recording
 from .response import (
+    LONG_WAVE,
+    HalfAngle,
     Orientation,
+    Trips,
     Vector,
+    common_factor,
     constellation,
-    filter_phase,
     lead,
+    long_wave_trips,
     michelson,
     observe_channels,
     orient,
+    short_trips,
 )
 from .tiling import BLOCK, GROUP
 
 ROW = 6 * BLOCK
 """The real and imaginary parts of three channels."""
 
-# As in `inner_loops`, fields lie at fixed offsets. A block's row of `single` holds its two arms,
-# then one source's phase, its two values of h and its growth in amplitude, and then its channels.
-_TURNS, _H, _H_THERE, _GROWTH, _CHANNELS = range(6 * BLOCK, 11 * BLOCK, BLOCK)
+# As in `inner_loops`, fields lie at fixed offsets. A block's row of `single` holds its two arms
+# and its times u, then for one source its phase, -k.R, `HalfAngle` with the signal, and channels.
+_U, _TURNS, _LEAD, _HALF, _CHANNELS = (BLOCK * field for field in (6, 7, 8, 9, 15))
 
 
 @step
@@ -65,9 +70,14 @@ def add_channels(
         at = 5 * GROUP + i
         wave = orient(group[at], group[at + GROUP], group[at + 2 * GROUP], group[at + 3 * GROUP])
         highest = abs(work[FREQUENCY + i]) + abs(work[RATE + i] * offsets[0, 0])
-        if work[METHOD + i] == SERIES and 2 * math.pi * record.arm * highest < SHORT:
-            _expand_chirp(work, i, wave, offsets, record, single)
-            _respond(wave, record, single)
+        largest_x = 2 * math.pi * record.arm * highest
+        if work[METHOD + i] == SERIES and largest_x < SHORT:
+            _expand_phase(work, i, wave, offsets, single)
+            _filter(work, i, record, single)
+            if largest_x < LONG_WAVE:
+                _respond(wave, long_wave_trips, single)
+            else:
+                _respond(wave, short_trips, single)
             _accumulate(single, work[AMPLITUDE + i], firsts[i], rows)
             continue
         source, first, carrier = member(group, i), firsts[i], work[CARRIER + i]
@@ -85,43 +95,56 @@ def _follow_orbit(middle: float, record: Recording, offsets: Array, single: Arra
         for j in range(BLOCK):
             place = constellation(middle + offsets[block, j], record)
             offsets[block, BLOCK + j], offsets[block, 2 * BLOCK + j] = place.cos, place.sin
-            for part, value in enumerate((*place.first, *place.second)):
+            for part, value in enumerate((*place.first, *place.second, offsets[block, j])):
                 single[block, part * BLOCK + j] = value
 
 
 @step
-def _expand_chirp(
-    work: Array, i: int, wave: Orientation, offsets: Array, record: Recording, single: Array
-) -> None:
-    """The series of `add_curved`, with the phase taken at w = u - k.R."""
+def _expand_phase(work: Array, i: int, wave: Orientation, offsets: Array, single: Array) -> None:
+    """The series of `add_curved` for the phase, taken at w = u - k.R."""
     f0, f1, bend = work[FREQUENCY + i], work[RATE + i], work[BEND + i]
-    f2, f3 = 11 / 16 * f1 * bend, 209 / 384 * f1 * bend**2
+    c2, c3, c4 = f1 / 2, 11 / 48 * f1 * bend, 209 / 1536 * f1 * bend**2
     phase, carrier = work[PHASE + i], work[CARRIER + i]
     for block in range(len(offsets)):
         for j in range(BLOCK):
             u = offsets[block, j]
-            w = u + lead(wave, offsets[block, BLOCK + j], offsets[block, 2 * BLOCK + j])
-            f = f0 + u * (f1 + u * (f2 + u * f3))
-            turns = phase + w * (f0 + w * (f1 / 2 + w * (f2 * (1 / 3) + w * (f3 / 4))))
-            single[block, _TURNS + j] = fraction(turns - carrier * u + filter_phase(f, record))
-            single[block, _H + j] = math.pi * record.arm * f
-            single[block, _H_THERE + j] = math.pi * record.arm * (f + f1 * (w - u))
-            single[block, _GROWTH + j] = 1 + u * (bend / 4 + u * (5 / 32 * bend**2))
+            sooner = lead(wave, offsets[block, BLOCK + j], offsets[block, 2 * BLOCK + j])
+            w = u + sooner
+            turns = phase - carrier * u + w * (f0 + w * (c2 + w * (c3 + w * c4)))
+            single[block, _TURNS + j], single[block, _LEAD + j] = fraction(turns), sooner
 
 
 @step
-def _respond(double: Orientation, record: Recording, single: Array) -> None:
+def _filter(work: Array, i: int, record: Recording, single: Array) -> None:
+    """h and the signal over its amplitude in mid-segment, by the series of `add_curved`."""
+    bend, per_hertz = work[BEND + i], math.pi * record.arm
+    h0, h1 = np.float32(per_hertz * work[FREQUENCY + i]), np.float32(per_hertz * work[RATE + i])
+    # Each is a term's coefficient over that of the term before.
+    one, a1, a2 = _rounded((1.0, bend / 4, 5 / 8 * bend))
+    b1, b2 = np.float32(11 / 16 * bend), np.float32(19 / 24 * bend)
+    for block in range(len(single)):
+        for j in range(BLOCK):
+            u = single[block, _U + j]
+            h = h0 + h1 * u * (one + b1 * u * (one + b2 * u))
+            half = HalfAngle(h, short_cos(h), h * short_sinc(h), h + h1 * single[block, _LEAD + j])
+            gain, turned = common_factor(half, record)
+            gain *= one + a1 * u * (one + a2 * u)
+            sin, cos = single_sincos(fraction(single[block, _TURNS + j] + turned))
+            _put(single, block, _HALF + j, (h, half.cos, half.sin))
+            _put(single, block, _HALF + 3 * BLOCK + j, (half.there, gain * cos, gain * sin))
+
+
+@step
+def _respond(double: Orientation, trips: Trips, single: Array) -> None:
     k, p, q = _rounded(double.k), _rounded(double.p), _rounded(double.q)
     wave = Orientation(k, p, q, np.float32(double.plus), np.float32(double.cross))
     for block in range(len(single)):
         for j in range(BLOCK):
-            first, second = _arm(single, block, j), _arm(single, block, 3 * BLOCK + j)
-            sin, cos = single_sincos(single[block, _TURNS + j])
-            h, there = single[block, _H + j], single[block, _H_THERE + j]
-            signal = single[block, _GROWTH + j] * cos, single[block, _GROWTH + j] * sin
-            x, y, z = michelson(
-                wave, first, second, h, there, signal, record, short_sinc, short_cos
-            )
+            first, second = _three(single, block, j), _three(single, block, 3 * BLOCK + j)
+            h, cos, sin = _three(single, block, _HALF + j)
+            there, real, imag = _three(single, block, _HALF + 3 * BLOCK + j)
+            half = HalfAngle(h, cos, sin, there)
+            x, y, z = michelson(wave, first, second, half, (real, imag), trips)
             for part, value in enumerate((*x, *y, *z)):
                 single[block, _CHANNELS + part * BLOCK + j] = value
 
@@ -134,8 +157,13 @@ def _accumulate(single: Array, amplitude: float, first: int, rows: Array) -> Non
 
 
 @inline
-def _arm(single: Array, block: int, at: int) -> Vector:
+def _three(single: Array, block: int, at: int) -> Vector:
     return single[block, at], single[block, at + BLOCK], single[block, at + 2 * BLOCK]
+
+
+@inline
+def _put(single: Array, block: int, at: int, three: Vector) -> None:
+    single[block, at], single[block, at + BLOCK], single[block, at + 2 * BLOCK] = three
 
 
 @inline

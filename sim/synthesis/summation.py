@@ -3,7 +3,7 @@
 `tiling` explains the method, `cells` holds its inner loops and `filterbank` its transforms.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 from ...common.memory import keep_freed_memory, require_memory
@@ -14,7 +14,7 @@ from ...model.arguments import public
 from ...model.config.si_values import Seconds
 from ...model.waveform import Waveform
 from ..population.harmonics import harmonics
-from ..sources import Sources, in_chunks
+from ..sources import Sources, in_chunks, joined
 from .endings import inject_ending
 from .filterbank import Band, StrainSum, spread
 from .phase_evolution import state_table
@@ -22,6 +22,9 @@ from .record import Recording
 
 CHUNK = 2**17
 """Sources in one thread's task. It is fixed, so that sums do not depend on the thread count."""
+
+TDI_CHUNK = 2**20
+"""The same for a TDI response. Its cells cost more to transform, so more sources share them."""
 
 BYTES_PER_SAMPLE = 200
 """Working memory of a series: a spectrum and a window for each level in use, and open cells."""
@@ -64,9 +67,15 @@ def sum_sources(
 ) -> Array:
     """A row of samples for each of the record's series."""
     total = empty_sum(record)
-    for parts in ordered_map(partial(inject, record=record), in_chunks(sources, CHUNK), threads):
+    for parts in ordered_map(partial(inject, record=record), chunks(sources, record), threads):
         total.add(parts)
     return total.finish()
+
+
+def chunks(sources: Sources | Iterable[Sources], record: Recording) -> Iterator[Sources]:
+    """The sources, a task's worth at a time."""
+    pieces = in_chunks(sources, CHUNK)
+    return joined(pieces, TDI_CHUNK) if record.generation else pieces
 
 
 def as_data(series: Array, record: Recording, detector: Detector | None) -> Strain | TDI:

@@ -39,8 +39,14 @@ SHORTEST_SEGMENT = 64
 BLOCK = 32
 """Points evaluated by one vectorised loop. A cell has a whole number of blocks."""
 
-CELLS = ((32, 12), (64, 24), (96, 24), (128, 24), (160, 24), (256, 48), (512, 96), (1024, 192))
+CELLS = (
+    *((32, 12), (64, 24), (96, 24), (128, 24), (160, 24), (192, 24)),
+    *((256, 48), (384, 48), (512, 96), (1024, 192)),
+)
 """(points, width) of each kind of cell. Sources within `width` bins share a carrier and an FFT."""
+
+TDI_ONLY = (192, 384)
+"""Scalar strain skips the cells of so many points: they would change the last bits of its seeds."""
 
 GROUP = 256
 """Sources that go through each step together, so that the step vectorises across them."""

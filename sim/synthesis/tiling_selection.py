@@ -21,6 +21,7 @@ from .tiling import (
     CELLS,
     GROUP,
     SWEEP_MARGIN,
+    TDI_ONLY,
     WINDOW_BINS,
     Level,
     Tiling,
@@ -49,7 +50,7 @@ _SILENT, _DIRECT, _TILED = range(3)
 
 _STEPS = 2**30  # the band is found in whole steps of Nyquist / _STEPS: integer minima vectorise
 
-Labels = NDArray[np.uint8]
+Labels = NDArray[np.uint16]
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _users(shares: list[Share], level: Level) -> int:
 def _sort(
     table: Array, record: Recording, allowed: Sequence[Level]
 ) -> tuple[list[Share], int, tuple[float, float]]:
-    labels = np.empty(table.shape[1], np.uint8)
+    labels = np.empty(table.shape[1], np.uint16)
     low, high = _label(table, record, np.array(allowed, np.int64).reshape(-1, 3), labels)
     shares, cost = [], 0
     for label in range(max(int(labels.min()), 2 * _DIRECT), int(labels.max()) + 1):
@@ -121,7 +122,7 @@ def _label(table: Array, record: Recording, allowed: Indices, labels: Labels) ->
                 early = advance(source, begin, record.newtonian)
                 late = advance(source, end, record.newtonian)
                 width = _bandwidth(early, late, duration, record, faded, ceiling[i])
-                kind, points = _smallest_cell(WINDOW_BINS + width * duration)
+                kind, points = _smallest_cell(WINDOW_BINS + width * duration, record.generation > 0)
                 cost = segments * (points + SEGMENT_COST)
                 better = 2 * (_TILED + level * len(CELLS) + kind) + faded
                 label[i] = better if cost < least[i] else label[i]
@@ -181,11 +182,12 @@ def _bandwidth(
 
 
 @inline
-def _smallest_cell(bins: float) -> tuple[int, float]:
+def _smallest_cell(bins: float, tdi: bool) -> tuple[int, float]:
     """The index in CELLS of the first cell to hold `bins`, and its points: infinite if none."""
     kind, points = 0, math.inf
     for k in range(len(CELLS) - 1, -1, -1):
-        if bins <= CELLS[k][0] - CELLS[k][1]:
+        allowed = tdi | ((CELLS[k][0] != TDI_ONLY[0]) & (CELLS[k][0] != TDI_ONLY[1]))
+        if allowed & (bins <= CELLS[k][0] - CELLS[k][1]):
             kind, points = k, CELLS[k][0]
     return kind, points
 
