@@ -43,7 +43,7 @@ def catalogue() -> Iterator[Figure]:
     """A catalogue of 3e7 unsorted rows in the LDC's layout: a temporary file of 2.6 GB."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "galaxy.h5"
-        isolated(_write_galaxy, path)
+        isolated(write_galaxy, path)
         arguments = ("simulate", "model-1", "--seed", 1, "-o", "strain.h5", "--catalogue", path)
         for name, more in (("at rest", ()), ("with Doppler", ("--set", "orbit.doppler=true"))):
             cost = command(*arguments, *more)
@@ -51,7 +51,7 @@ def catalogue() -> Iterator[Figure]:
             yield Figure("  peak memory", cost.memory, "GB", at_most=2)
 
 
-def _write_galaxy(path: Path) -> float:
+def write_galaxy(path: Path) -> float:
     """Model I's white dwarfs, of which one in ten is interacting and so slows down."""
     rng = np.random.default_rng(1)
     with h5py.File(path, "w") as file:
