@@ -12,6 +12,7 @@ from ..common.types import Array
 from ..model import Grid, Scenario
 from ..model.waveform import chirp_rate
 from .assemble import moments
+from .effects.response import mean_gain
 
 MAP_REACH = 12.0
 """How far the covariance is mapped along each axis: three times the two-point part's radius."""
@@ -21,11 +22,15 @@ _MAP_STEP = 0.15  # between lags, in T and in 1 / (2 pi T): several to the narro
 
 @dataclass(frozen=True, eq=False)
 class PowerBudget:
-    """The mean spectrum of the noise and of each population, as (n_f, n_tau) arrays on `grid`."""
+    """The mean spectrum of the noise and of each population, as (n_f, n_tau) arrays on `grid`.
+
+    Divided by `gain`, the power in TDI channels is that of the strain that would give it.
+    """
 
     grid: Grid
     noise: Array
     populations: dict[str, Array]
+    gain: Array | float = 1.0
 
     @property
     def total(self) -> Array:
@@ -53,7 +58,9 @@ def power_budget(scenario: Scenario) -> PowerBudget:
     """Split the mean spectrum by its origin."""
     noise = moments(scenario, populations=()).mean
     alone = {name: moments(scenario, populations=(name,)).mean for name in scenario.populations}
-    return PowerBudget(scenario.grid, noise, {name: mean - noise for name, mean in alone.items()})
+    sources = {name: mean - noise for name, mean in alone.items()}
+    gain = mean_gain(scenario.detector, scenario.grid.frequencies[:, None])
+    return PowerBudget(scenario.grid, noise, sources, gain)
 
 
 def characteristic_strain(power: Array, grid: Grid) -> Array:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .posterior_figure import posterior
     from .spectrum_figure import spectrum
     from .systematics_figures import approximations, effects, gaussianity
-    from .validation_figures import four_point_scatter, validation
+    from .validation_figures import four_point_scatter, modulation, validation
 else:
     __getattr__, __dir__ = lazy_imports(__name__)
 
@@ -35,6 +35,7 @@ __all__ = [
     "four_point_scatter",
     "gaussianity",
     "leaderboard",
+    "modulation",
     "posterior",
     "recovery",
     "spectrum",

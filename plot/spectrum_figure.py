@@ -47,12 +47,12 @@ def draw_strains(axes: Axes, budgets: Mapping[str, PowerBudget]) -> None:
     dashes = {name: _LINE_STYLES[index % len(_LINE_STYLES)] for index, name in enumerate(names)}
     for index, budget in enumerate(budgets.values()):
         for name, power in budget.populations.items():
-            strain = characteristic_strain(power, budget.grid)
+            strain = characteristic_strain(power / budget.gain, budget.grid)
             x, colour = budget.grid.frequencies / size, style.colour(index)
             axes.plot(x[1:], strain[1:], color=colour, linestyle=dashes[name])  # row 0 is an edge
     handles = [Line2D([], [], color=style.INK, ls=dashes[n], label=style.label(n)) for n in names]
     if first.noise.any():
-        noise = characteristic_strain(first.noise, first.grid)
+        noise = characteristic_strain(first.noise / first.gain, first.grid)
         handles += axes.plot(
             first.grid.frequencies / size, noise, "--", c=style.GREY, label="noise"
         )

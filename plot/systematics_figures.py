@@ -103,7 +103,7 @@ def effects(result: Effects) -> Figure:
             axes.set_title(f"{style.label(name)}, from {FREQUENCY.show(plain.frequency)}")
             axes.set(xlim=(0, last + 1), xlabel="rows between the two pixels")
         panels[0].set_ylabel("correlation, first time to last")
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
 

@@ -76,6 +76,36 @@ def four_point_scatter(validation: Validation) -> Figure:
         return figure
 
 
+@public
+def modulation(validation: Validation) -> Figure:
+    """The mean power against time: measured as points, and predicted as lines.
+
+    With a TDI response it shows the Galaxy's foreground wax and wane. Each series is summed over
+    the band, and divided by its predicted average. Bars are one standard deviation, and failed
+    checks are ringed.
+
+    Args:
+        validation: What `validate` returned.
+    """
+    series = validation.means_by_time
+    label, size = _axis_unit("time", next(iter(series.values())))
+    with style.figure(3.4) as figure:
+        axes = figure.subplots()
+        for index, (name, checks) in enumerate(series.items()):
+            x = np.array([_position(check, size) for check in checks])
+            values = np.array([(c.predicted, c.measured, c.error) for c in checks]).T
+            predicted, measured, errors = values / (values[0].mean() or values[1].mean() or 1.0)
+            colour, shown = style.colour(index), style.label("all" if name is None else name)
+            axes.plot(x, predicted, color=colour, lw=1.2)
+            axes.errorbar(x, measured, errors, fmt="o", ms=4, lw=1, color=colour, label=shown)
+            failed = np.array([check.failed for check in checks])
+            axes.plot(x[failed], measured[failed], "o", ms=9, mfc="none", mec=style.PREDICTED)
+        axes.set(xlabel=label, ylabel="power / predicted average", ylim=(0, None))
+        axes.set_title("The yearly modulation: simulation (points) and theory (lines)")
+        _legend(axes)
+        return figure
+
+
 def _mean_row(row: SubFigure, result: Validation) -> None:
     means = _select(result, "mean")
     series = {

@@ -85,14 +85,13 @@ CASES: dict[str, Callable[[], Case]] = {
 }
 
 
-def run(name: str, case: Case, seed: int, folder: Path) -> Iterator[bool]:
+def run(name: str, case: Case, seed: int, folder: Path, precision: float | None) -> Iterator[bool]:
     """Whether each theory of a case gets the verdict that it should."""
     scenario, wrong = case
     for label, theory in ({"its own theory": scenario} | wrong).items():
         start = time.process_time()
-        result = validate(
-            scenario, theory, seed=seed, checkpoint=CheckpointFile(folder / f"{name}.h5")
-        )
+        checkpoint = CheckpointFile(folder / f"{name}.h5")
+        result = validate(scenario, theory, precision=precision, seed=seed, checkpoint=checkpoint)
         report(f"{name}, {label} ({time.process_time() - start:.0f} CPU-s)", result)
         yield result.verdict == ("pass" if theory is scenario else "fail")
 
@@ -104,7 +103,9 @@ def report(title: str, result: Validation) -> None:
         print(f"    {check}", flush=True)
 
 
-def main(cases: dict[str, Callable[[], Case]], description: str) -> int:
+def main(
+    cases: dict[str, Callable[[], Case]], description: str, precision: float | None = None
+) -> int:
     parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
     parser.add_argument("--seed", type=int, default=1)
@@ -115,7 +116,8 @@ def main(cases: dict[str, Callable[[], Case]], description: str) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.checkpoints or Path(scratch)
         names = options.cases or cases
-        right = [ok for name in names for ok in run(name, cases[name](), options.seed, folder)]
+        settings = options.seed, folder, precision
+        right = [ok for name in names for ok in run(name, cases[name](), *settings)]
     print(f"{sum(right)} of {len(right)} verdicts are as they should be.")
     return 0 if all(right) else 1
 

@@ -12,11 +12,13 @@ its envelope, the pedestal, and the comb itself is kept for validation.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
 from ...common.errors import InputError
@@ -27,6 +29,7 @@ from ...model.gaps import Gaps, gate, leakage, retained
 from ...model.grid import MARGIN
 
 _SAMPLES_A_TAPER = 16  # the gate's side lobes have died away long before their Nyquist frequency
+_DELAYS = 48  # T / 8 apart: a gap that is much shorter leaves the seasons of a window in balance
 _MAIN_LOBE = 4.0  # half-width, in 1 / (2 pi T). An ungapped window has 2e-8 of its power beyond it
 
 
@@ -88,6 +91,28 @@ def window_transform(grid: Grid, gaps: Gaps, rates: tuple[float, ...], lags: int
     batches = np.array_split(by_lag, 1 + lags // 64)  # of 20 MB each
     sums = [np.exp(1j * np.outer(batch, offsets)) @ turned for batch in batches]
     return np.concatenate(sums).reshape(lags, len(windows), len(rates))
+
+
+@lru_cache(maxsize=16)
+def change_by_delay(grid: Grid, gaps: Gaps, rates: tuple[float, ...]) -> Callable[[Array], Complex]:
+    """What gaps add to the mean of exp(i rate t) under W g (t + u/2) W g (t - u/2).
+
+    It is a function of u / T, which gives (u, m, rate). Only a long gap makes it large.
+    """
+    if len(gaps.within(*grid.record)) == 0:
+        return lambda u: np.zeros((len(u), 1, 1), complex)
+    offsets, windows = _windows(grid, gaps)
+    step, own = (offsets[1] - offsets[0]) / grid.window, windows[::2]
+    shifts = np.unique(np.linspace(0, MARGIN / 2 / step, _DELAYS).astype(int))
+    turns, means = np.exp(1j * np.outer(offsets, rates)), []
+    for shift in shifts.tolist():
+        size = len(offsets) - 2 * shift
+        both = own[:, 2 * shift :] * own[:, :size]
+        both /= np.maximum(both.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        means.append((both @ turns[shift : shift + size].view(float)).view(complex))
+    change = np.array(means) - np.exp(-((np.array(rates) * grid.window) ** 2) / 4)
+    spline = PchipInterpolator(2 * step * shifts, change.view(float))
+    return lambda u: spline(np.minimum(u, spline.x[-1])).view(complex)
 
 
 @lru_cache(maxsize=4)

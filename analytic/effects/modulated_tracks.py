@@ -34,7 +34,6 @@ from ..population.sky_distribution import SkyDistribution, directions
 from ..solvers.blocks import last_row
 from ..terms import track_profile
 from . import gap_leakage, response
-from .yearly_modulation import window_harmonics
 
 _ANGLES = 32
 _OFFSET_STEP = 1 / 6  # in track widths
@@ -43,6 +42,8 @@ _STENCIL = 6
 _LONGEST_DELAY = 7.0
 """In units of T / sqrt(q). Fading out longer delays smooths the cusps that a track has where the
 orbit turns its frequency round, by up to 5e-3 of its peak at a single mass."""
+
+_LAST_DELAY = 1.35  # times that, where the fade has reached 2e-9
 
 _SHARED_DELAY = 6.0
 """In units of T. The windows of a delay this long share exp(-18) of their product."""
@@ -138,7 +139,7 @@ def _tables(
     half_count = math.ceil((track_profile.REACH + _spread(grid, detector, high)) / _OFFSET_STEP)
     offsets = _OFFSET_STEP * np.arange(-half_count, half_count + 1)
     delay_step = math.pi / offsets[-1]
-    delays = np.arange(0, 1.35 * _LONGEST_DELAY, delay_step)
+    delays = np.arange(0, _LAST_DELAY * _LONGEST_DELAY, delay_step)
     back = delay_step * math.sqrt(2 / math.pi) * np.exp(-1j * np.outer(delays, offsets))
     back *= np.exp(-((delays[:, None] / _LONGEST_DELAY) ** 10))
 
@@ -178,29 +179,35 @@ def _pixel_products(
 ) -> Complex:
     """The mean product of two pixels' transforms, as (angle, delay, m1, m2).
 
-    A delay v, in T / sqrt(q), has u / T = v cos(theta) and 2 pi r u T = v sin(theta). The average
-    over sources depends on u alone, so it is taken at a few u and interpolated.
+    A delay v, in T / sqrt(q), has u / T = v cos(theta) and 2 pi r u T = v sin(theta).
     """
-    turn, spread = response.orbital_rate(detector) * grid.window, _spread(grid, detector, f)
-    nodes = chebpts1(10 + math.ceil(spread * _SHARED_DELAY / 3))
-    sampled = _SHARED_DELAY * (nodes + 1) / 2
-    passed = math.ceil((delays[-1] + track_profile.REACH) / turn)
-    n, means = _sideband_products(detector, distribution, f, turn * sampled, passed)
-    series = np.linalg.solve(chebvander(nodes, len(nodes) - 1), means.reshape(len(nodes), -1))
-
-    plain, gapped = (window_harmonics(grid, g, detector, n, 1)[0, ::2] for g in (Gaps(), gaps))
-    # Gaps weigh the seasons within a window anew. That is taken at u = 0, where it sets the area.
-    moved = gapped / gap_leakage.shares(grid, gaps)[:, None] - plain
+    turn = response.orbital_rate(detector) * grid.window
+    n, series = _by_delay(detector, distribution, f, turn, _spread(grid, detector, f))
+    # Gaps weigh the seasons within a window anew. This follows that exactly for slow sources.
+    by_gaps = gap_leakage.change_by_delay(grid, gaps, tuple((n * turn / grid.window).tolist()))
     phases = np.exp(1j * np.outer(response.longitude(detector, grid.times), n))
     products = []
     for angle in angles.tolist():
         u, sweep = delays * math.cos(angle), delays[:, None, None] * math.sin(angle)
-        by_delay = chebvander(2 * np.minimum(u / _SHARED_DELAY, 1) - 1, len(nodes) - 1)
+        by_delay = chebvander(2 * np.minimum(u / _SHARED_DELAY, 1) - 1, len(series) - 1)
         by_delay *= np.exp(-(u[:, None] ** 2) / 2)
         at_delays = (by_delay @ series.view(float)).view(complex).reshape(len(u), len(n), len(n))
-        windows = phases * np.exp(-((sweep + n * turn) ** 2) / 4) + moved * np.exp(-(sweep**2) / 4)
+        windows = np.exp(-((sweep + n * turn) ** 2) / 4) + by_gaps(u) * np.exp(-(sweep**2) / 4)
+        windows = phases * windows
         products.append(windows.conj() @ at_delays @ windows.swapaxes(1, 2))
     return np.array(products)
+
+
+@lru_cache(maxsize=64)
+def _by_delay(
+    detector: Detector, distribution: SkyDistribution, f: float, turn: float, spread: float
+) -> tuple[Indices, Complex]:
+    """The harmonics n, and <c_n* c_n'> as a Chebyshev series in u. `turn` is Omega T."""
+    nodes = chebpts1(10 + math.ceil(spread * _SHARED_DELAY / 3))
+    passed = math.ceil((_LAST_DELAY * _LONGEST_DELAY + track_profile.REACH) / turn)
+    turns = turn * _SHARED_DELAY * (nodes + 1) / 2
+    n, means = _sideband_products(detector, distribution, f, turns, passed)
+    return n, np.linalg.inv(chebvander(nodes, len(nodes) - 1)) @ means.reshape(len(nodes), -1)
 
 
 def _sideband_products(

@@ -79,7 +79,7 @@ def doppler_shift(
     return 1 + shift / power, variance * frequencies[:, None] ** 2 + sidebands / power
 
 
-def window_harmonics(grid: Grid, gaps: Gaps, detector: Detector, n: Indices, lags: int) -> Complex:
+def _window_harmonics(grid: Grid, gaps: Gaps, detector: Detector, n: Indices, lags: int) -> Complex:
     """The mean of exp(i n alpha + 2 pi i lag df t) under W^2 g^2, up to a phase that n leaves be.
 
     It is (lag, m1 + m2, n), over the integral of W^2.
@@ -98,7 +98,7 @@ def _chi(
     series = np.eye(channels) * (n == 0)[None, :, None, None]
     if sky is not None:
         series = _sky_average(grid, detector, sky)
-    windows = window_harmonics(grid, gaps, detector, n, lags)
+    windows = _window_harmonics(grid, gaps, detector, n, lags)
     chi = windows.reshape(-1, len(n)) @ series.reshape(len(series), len(n), -1)
     return chi.reshape(len(series), lags, -1, channels, channels)
 
@@ -150,6 +150,6 @@ def _shifts(grid: Grid, detector: Detector, name: str) -> Array:
         for factor in (1, own * rate / (2 * math.pi))
     )
     shift = -response.SPEED * np.cos(latitude)[:, None] * np.sin(alpha - longitude[:, None])
-    windows = window_harmonics(grid, Gaps(), detector, n, 1)[0]
+    windows = _window_harmonics(grid, Gaps(), detector, n, 1)[0]
     average = (np.exp(-1j * np.outer(alpha, n)) @ windows.T).real / len(n)
     return np.array([power, power * shift, power * shift**2, sidebands]) @ average

@@ -15,6 +15,7 @@ from ...common.types import Array
 from ...model import Population, Scenario, sky
 from ...model.distributions import galaxy
 from ...model.distributions.amplitudes import PartialMoment, inclination_nodes
+from ...model.distributions.univariate import STEADY_SLOPE
 from ...model.waveform import amplitude
 
 _COSINES, _LONGITUDES = 12, 41  # of the Galaxy's nodes: a window passes ten sidebands either way
@@ -37,7 +38,8 @@ class SkyDistribution:
         """Only in the Galaxy does a source's direction say anything of its amplitude."""
         if population.sky != "galaxy":
             return cls(population.sky)
-        cut = (setting, population) if population.snr_max else None
+        # The cut is fixed, so a free slope leaves the sky at each frequency as it is.
+        cut = (setting, population._with({"slope": STEADY_SLOPE})) if population.snr_max else None
         return cls("galaxy", power, population.d_min, cut)
 
     def weights(self, frequency: float) -> Array:

@@ -28,8 +28,8 @@ def effects(
         typer.Option(
             "--effect",
             metavar="NAME",
-            help="none, newtonian, doppler, doppler-disc, eccentricity or inclination. May be "
-            "repeated. By default, all.",
+            help="none, newtonian, doppler, doppler-disc, eccentricity, inclination, tdi or "
+            "tdi-disc. May be repeated. By default, all.",
         ),
     ] = None,
     realisations: Annotated[
@@ -47,14 +47,13 @@ def effects(
 ) -> None:
     """Measure what the physics that the paper leaves out would cost.
 
-    For the true inspiral, Doppler shifts, eccentricity and inclination in turn: how the tracks
-    change, how the forecast changes, and the bias from analysing such data with the paper's model.
+    For the true inspiral, Doppler shifts, eccentricity, inclination and the TDI response in turn:
+    how the tracks and the forecast change, and the bias from analysing with the paper's model.
     """
     from ... import plot, validation
     from ...common.errors import InputError
     from ...plot import style
     from ...storage.atomic import check_outputs
-    from ...validation.systematics.omitted_physics import EFFECTS
 
     scenario = load_scenario(source, settings)
     if figure is not None and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
@@ -66,7 +65,7 @@ def effects(
     with progress_bar() as progress:
         result = validation.effects(
             scenario,
-            which or EFFECTS,
+            which or None,
             realisations=realisations,
             seed=seed,
             scheduler=scheduler,

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ... import plot
 from ...common.tables import Table
 from ...validation import ApproximationMap, Gaussianity, Validation
@@ -46,6 +48,12 @@ def view(
         "standard deviation; failed checks are ringed, and unjudged ones open."
     )
     figures = [(plot.validation(result), caption)]
+    if _modulated(result):
+        caption = (
+            "The mean power against time. As the constellation turns, its antenna patterns sweep "
+            "past the Galactic centre twice a year. An isotropic population stays level."
+        )
+        figures.append((plot.modulation(result), caption))
     if result.tails:
         caption = (
             "The median realisation, and the central 90%. Far below 1, the ensemble's tracks "
@@ -71,6 +79,20 @@ def page(
 
     shown = view(result, errors, gaussian)
     return render("validation.html", source=source, result=result, view=shown)
+
+
+def _modulated(result: Validation) -> bool:
+    """Whether any mean both rises and falls by a tenth, in theory or clearly in simulation."""
+    for checks in result.means_by_time.values():
+        predicted, measured, error = np.array(
+            [(c.predicted, c.measured, c.error) for c in checks]
+        ).T
+        for values, doubt in ((predicted, 0), (measured, 10 * error.max())):
+            rise = (values - np.minimum.accumulate(values)).max()
+            fall = (np.maximum.accumulate(values) - values).max()
+            if min(rise, fall) > max(0.1 * values.mean(), doubt):
+                return True
+    return False
 
 
 def _tables(

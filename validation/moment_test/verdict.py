@@ -111,6 +111,15 @@ class Validation(Displayed):
         return found
 
     @property
+    def means_by_time(self) -> dict[str | None, list[Check]]:
+        """The checks of the mean at each time: for each population, and under None for all."""
+        found: dict[str | None, list[Check]] = {}
+        for check in self.checks:
+            if check.subject.quantity == "mean" and check.place.axis == "time":
+                found.setdefault(check.subject.population, []).append(check)
+        return found
+
+    @property
     def needed(self) -> int | None:
         """About how many realisations would be conclusive, if these were not and some number is."""
         most = max((check.needed for check in self._weak), default=math.inf)

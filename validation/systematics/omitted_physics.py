@@ -1,12 +1,14 @@
 """What the physics that the paper leaves out does to the tracks, the forecast and the estimates."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError, suggestion
+from ...analytic import moments
+from ...common.errors import InputError, NoEffectWarning, suggestion
 from ...common.memory import require_memory
 from ...common.tables import Displayed, Table
 from ...common.types import Array, Progress
@@ -18,10 +20,21 @@ from ...model.parameters import show_errors
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
 from ...storage.checkpoint import CheckpointLike
+from .ignored_response import as_strain, at_rest
 from .parameter_bias import Bias, pooled_bias
 from .track_distortion import TrackChange, track_change
 
-EFFECTS = ("none", "newtonian", "doppler", "doppler-disc", "eccentricity", "inclination")
+_WITH_RESPONSE = ("tdi", "tdi-disc")
+
+EFFECTS = (
+    "none",
+    "newtonian",
+    "doppler",
+    "doppler-disc",
+    "eccentricity",
+    "inclination",
+    *_WITH_RESPONSE,
+)
 """`none` is the control: the paper's model on its own data."""
 
 ECCENTRICITY_MAX = 0.3
@@ -37,7 +50,8 @@ _FEWEST_REALISATIONS = 8  # below which the Monte Carlo error is itself uncertai
 class Effect:
     """One effect: its `tracks` by population, its `forecast`, and the bias on data that have it.
 
-    `ignored` is the bias of the paper's model, and `modelled` that of the effect's own.
+    `ignored` is the bias of the paper's model, and `modelled` that of the effect's own. For a TDI
+    response the first is that of `ignored_response`.
     """
 
     name: str
@@ -131,7 +145,7 @@ class Effects(Displayed):
 @public
 def effects(
     scenario: Scenario,
-    which: Iterable[str] = EFFECTS,
+    which: Iterable[str] | None = None,
     *,
     realisations: int = REALISATIONS,
     seed: int | None = None,
@@ -144,7 +158,8 @@ def effects(
     Args:
         scenario: A scenario with none of the effects on.
         which: One name, or several, out of "none", "newtonian", "doppler", "doppler-disc",
-            "eccentricity" and "inclination".
+            "eccentricity", "inclination", "tdi" and "tdi-disc". By default all, but without the
+            last two if the noise or the band cannot go with a TDI response.
         realisations: How many to simulate for each effect.
         seed: Seeds the simulations. By default one is drawn, and recorded in the result.
         scheduler: A Dask client or scheduler address, on which to simulate.
@@ -152,6 +167,7 @@ def effects(
         progress: True for a bar, or a function of (stage, done, total).
     """
     _require_plain(scenario)
+    which = _possible(scenario) if which is None else which
     names = which if np.iterable(which) and not isinstance(which, str) else [which]
     variants = {str(name): with_effect(scenario, str(name)) for name in names}
     if realisations < _FEWEST_REALISATIONS:
@@ -185,6 +201,8 @@ def with_effect(scenario: Scenario, effect: str) -> Scenario:
         "doppler-disc": {"orbit.doppler": True, f"populations.{by_mass[0]}.sky": "disc"},
         "eccentricity": {f"populations.{by_mass[-1]}.eccentricity_max": ECCENTRICITY_MAX},
         "inclination": {f"populations.{name}.inclination": "isotropic" for name in by_mass},
+        "tdi": {"detector.response": "tdi-1.5"},
+        "tdi-disc": {"detector.response": "tdi-1.5", f"populations.{by_mass[0]}.sky": "disc"},
     }
     if effect not in settings:
         raise InputError(f"There is no effect {effect!r}. {suggestion(effect, EFFECTS)}")
@@ -194,7 +212,11 @@ def with_effect(scenario: Scenario, effect: str) -> Scenario:
 def _measure(
     name: str, scenario: Scenario, plain: Forecast, variant: Scenario, spectra: Array
 ) -> Effect:
-    ignored = pooled_bias(scenario, plain, spectra)
+    if variant.detector.tdi:
+        model = at_rest(scenario, variant)
+        ignored = pooled_bias(model, fisher(model), as_strain(spectra, variant, model))
+    else:
+        ignored = pooled_bias(scenario, plain, spectra)
     forecast, modelled = plain, ignored
     if variant != scenario:
         forecast = fisher(variant)
@@ -204,10 +226,19 @@ def _measure(
     return Effect(name, tracks, forecast, ignored, modelled)
 
 
+def _possible(scenario: Scenario) -> tuple[str, ...]:
+    try:
+        moments(with_effect(scenario, "tdi"), populations=())
+    except InputError as error:
+        warnings.warn(f"The TDI response is left out. {error}", NoEffectWarning, stacklevel=1)
+        return tuple(name for name in EFFECTS if name not in _WITH_RESPONSE)
+    return EFFECTS
+
+
 def _require_plain(scenario: Scenario) -> None:
     if not scenario.populations:
         raise InputError("The scenario has no population for an effect to act on. Add one.")
-    if scenario.orbit.doppler or any(
+    if scenario.moving or any(
         p.waveform != "linear" or p.eccentric or p.inclination != "fixed"
         for p in scenario.populations.values()
     ):

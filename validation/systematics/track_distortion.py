@@ -8,6 +8,7 @@ import numpy as np
 from ...analytic import Covariance, moments
 from ...common.types import Array
 from ...model import Scenario
+from .ignored_response import isotropic_gain
 
 _ROWS = 24  # the tracks are smooth in frequency, so a few rows stand for all
 _SHOWN_AT = 0.75  # of the way up the band
@@ -19,7 +20,8 @@ class TrackChange:
 
     `amplitude` is what a fit of the plain tracks would measure, and `strength` the ratio of the
     tracks' own signal-to-noise ratios. `dropped` is the share of the squared ratio that lies
-    between harmonics, where the likelihood does not look.
+    between harmonics, where the likelihood does not look. A TDI response has its sky average
+    divided out of the first, and its own noise, foreground and two channels counted in the second.
 
     `plain` and `changed` are the track between the first and last times, by row `lags`, as
     correlations at `frequency`.
@@ -47,15 +49,20 @@ def track_change(plain: Scenario, changed: Scenario, population: str) -> TrackCh
     lags = np.arange(max(before.reach, after.reach) + 1)
     apart = ~np.eye(grid.n_tau, dtype=bool) if grid.n_tau > 1 else np.ones((1, 1), bool)
 
-    def correlations(covariance: Covariance, row: int) -> Array:
-        others = mean[np.minimum(row + lags, grid.n_f - 1), None, :]
-        return covariance.lags([row], lags)[0] / (mean[row, :, None] * others)
+    calibrated, deviation = mean * isotropic_gain(changed), mean
+    if changed.detector.tdi:
+        deviation = moments(changed).mean / np.sqrt(len(changed.detector.channels))
 
-    gram, far = np.zeros((2, 2)), 0.0
+    def correlations(covariance: Covariance, row: int, unit: Array) -> Array:
+        others = unit[np.minimum(row + lags, grid.n_f - 1), None, :]
+        return covariance.lags([row], lags)[0] / (unit[row, :, None] * others)
+
+    views = (before, mean), (after, calibrated), (after, deviation)
+    gram, far = np.zeros((3, 3)), 0.0
     twice = np.where(lags == 0, 1.0, 2.0)[:, None]  # a pair in two rows is counted from both
     for row in rows:
-        pair = np.array([correlations(covariance, row)[:, apart] for covariance in (before, after)])
-        gram += np.einsum("alp,blp->ab", twice * pair, pair)
+        tracks = np.array([correlations(each, row, unit)[:, apart] for each, unit in views])
+        gram += np.einsum("alp,blp->ab", twice * tracks, tracks)
         pixel = grid.n_tau * row + row % grid.n_tau
         between = after.between_harmonics(pixel, np.arange(grid.size)) / mean.ravel()
         far += grid.n_tau * np.sum((between / mean.ravel()[pixel]) ** 2)
@@ -63,10 +70,10 @@ def track_change(plain: Scenario, changed: Scenario, population: str) -> TrackCh
     shown = int(_SHOWN_AT * grid.n_f)
     return TrackChange(
         amplitude=float(gram[0, 1] / gram[0, 0]),
-        strength=float(np.sqrt(gram[1, 1] / gram[0, 0])),
-        dropped=float(far / (far + gram[1, 1])),
+        strength=float(np.sqrt(gram[2, 2] / gram[0, 0])),
+        dropped=float(far / (far + gram[2, 2])),
         frequency=float(grid.frequencies[shown]),
         lags=lags.astype(float),
-        plain=correlations(before, shown)[:, 0, -1],
-        changed=correlations(after, shown)[:, 0, -1],
+        plain=correlations(before, shown, mean)[:, 0, -1],
+        changed=correlations(after, shown, calibrated)[:, 0, -1],
     )
