@@ -5,7 +5,7 @@ import math
 from ..common.errors import InputError
 from ..model import Grid, Population, Scenario
 from ..model.eccentricity import chirp_enhancement
-from .effects import response
+from .effects import envelope
 from .population.weighted_distribution import weighted_distributions
 
 FASTEST_CHIRP = 0.1
@@ -21,7 +21,7 @@ def require_in_scope(scenario: Scenario, populations: dict[str, Population]) -> 
     grid = scenario.grid
     gapped = len(scenario.gap_intervals) > 0
     if scenario.moving:
-        response.require_supported(grid, scenario.detector)
+        envelope.require_supported(grid, scenario.detector)
     for name, population in populations.items():
         options = {
             "orbit.doppler": scenario.orbit.doppler,

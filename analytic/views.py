@@ -12,7 +12,7 @@ from ..common.types import Array
 from ..model import Grid, Scenario
 from ..model.waveform import chirp_rate
 from .assemble import moments
-from .effects.response import mean_gain
+from .effects.envelope import mean_gain
 
 MAP_REACH = 12.0
 """How far the covariance is mapped along each axis: three times the two-point part's radius."""

@@ -33,6 +33,15 @@ def likelihood() -> Iterator[Figure]:
         yield Figure("  peak memory", ours.memory, "GB", at_most=4)
 
 
+def tdi_likelihood() -> Iterator[Figure]:
+    """One exact likelihood of A and E, beside that of scalar strain on the same grid."""
+    for model in ("tdi-demo", "sangria", "model-1"):
+        tdi = isolated(_likelihood, model, {"detector.response": "tdi-1.5"})
+        scalar = isolated(_likelihood, model, {"detector": None})
+        yield Figure(f"likelihood of {model} with a TDI response", tdi.seconds, "s")
+        yield Figure("  over the scalar's", tdi.seconds / scalar.seconds, "x", at_most=5)
+
+
 def bins() -> Iterator[Figure]:
     """How the likelihood of Model I scales with its grid."""
     tenth = isolated(_likelihood, "model-1", {"grid.f_min": "0.955 mHz", "grid.f_max": "1.145 mHz"})

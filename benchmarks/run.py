@@ -24,6 +24,7 @@ BENCHMARKS = {
         simulator.realisation,
         simulator.spectrum,
         analysis.likelihood,
+        analysis.tdi_likelihood,
         analysis.bins,
         analysis.fisher,
         populations.kinds,

@@ -1,6 +1,6 @@
 """Tracks seen by a detector that circles the Sun, and may turn as it goes. This is ours.
 
-The `response` turns a source into sidebands 1/yr apart, and a window of 0.2 yr neither resolves
+The `envelope` turns a source into sidebands 1/yr apart, and a window of 0.2 yr neither resolves
 them nor sees a constant envelope. But the Fourier transform of H(f, tau) over f, at the delay u,
 is closed::
 
@@ -33,7 +33,7 @@ from ..interpolation.chebyshev_panels import ORDER
 from ..population.sky_distribution import SkyDistribution, directions
 from ..solvers.blocks import last_row
 from ..terms import track_profile
-from . import gap_leakage, response
+from . import envelope, gap_leakage
 
 _ANGLES = 32
 _OFFSET_STEP = 1 / 6  # in track widths
@@ -50,7 +50,7 @@ _SHARED_DELAY = 6.0
 
 
 @dataclass(frozen=True)
-class TrackChange:
+class TrackModulation:
     """What the response does to `track_profile.sum_tracks`, at some mean frequencies.
 
     Attributes:
@@ -116,7 +116,7 @@ def _band(grid: Grid) -> tuple[float, float]:
 
 def _spread(grid: Grid, detector: Detector, f: float) -> float:
     """How far apart the sidebands of a source at `f` can lie, in 1 / (2 pi T)."""
-    return 2 * response.SPEED * f / grid.resolution + response.sideband_reach(grid, detector)
+    return 2 * envelope.SPEED * f / grid.resolution + envelope.sideband_reach(grid, detector)
 
 
 def _frequency_count(grid: Grid, distribution: SkyDistribution) -> int:
@@ -181,11 +181,11 @@ def _pixel_products(
 
     A delay v, in T / sqrt(q), has u / T = v cos(theta) and 2 pi r u T = v sin(theta).
     """
-    turn = response.orbital_rate(detector) * grid.window
+    turn = envelope.orbital_rate(detector) * grid.window
     n, series = _by_delay(detector, distribution, f, turn, _spread(grid, detector, f))
     # Gaps weigh the seasons within a window anew. This follows that exactly for slow sources.
     by_gaps = gap_leakage.change_by_delay(grid, gaps, tuple((n * turn / grid.window).tolist()))
-    phases = np.exp(1j * np.outer(response.longitude(detector, grid.times), n))
+    phases = np.exp(1j * np.outer(envelope.longitude(detector, grid.times), n))
     products = []
     for angle in angles.tolist():
         u, sweep = delays * math.cos(angle), delays[:, None, None] * math.sin(angle)
@@ -215,15 +215,15 @@ def _sideband_products(
 ) -> tuple[Indices, Complex]:
     """The harmonics n, at most `passed`, and <c_n* c_n'> at Omega u = `turns`, as (u, n, n')."""
     (latitude, longitude), weights = directions(distribution.name), distribution.weights(f)
-    order = response.order(detector)
+    order = envelope.order(detector)
     z = 4 * math.pi * f * sky.ORBIT_DELAY * np.sin(turns / 2)
     doppler = math.ceil(np.abs(z).max() + 4 * np.abs(z).max() ** (1 / 3) + 2)
-    k, j = response.harmonics(order), response.harmonics(2 * order)
-    n = response.harmonics(min(doppler + order, passed))
+    k, j = envelope.harmonics(order), envelope.harmonics(2 * order)
+    n = envelope.harmonics(min(doppler + order, passed))
 
     # Harmonic j of the patterns' product sums, over k, e_(k+j) e_k* exp(i (k + j/2) Omega u).
-    e = response.patterns(detector, f, latitude, longitude)
-    mixed = np.einsum("wpq,dqck->dwkpc", response.orientation_average(detector), e.conj())
+    e = envelope.patterns(detector, f, latitude, longitude)
+    mixed = np.einsum("wpq,dqck->dwkpc", envelope.orientation_average(detector), e.conj())
     both = mixed.reshape(*mixed.shape[:3], -1) @ e.reshape(len(e), 1, -1, len(k))
     pairs = np.zeros((len(k), *both.shape[:2], len(j)), np.complex64)
     for index in range(len(k)):

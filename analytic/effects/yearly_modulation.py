@@ -23,7 +23,7 @@ from ...model import Detector, Grid, Scenario
 from ...model.gaps import Gaps
 from ..population.ladder import stencil
 from ..population.sky_distribution import SkyDistribution, directions
-from . import gap_leakage, response
+from . import envelope, gap_leakage
 
 _LOG_STEP = 0.025
 """Between the frequencies at which G is found. Cubics then follow it to 1e-4, even where a cut
@@ -84,8 +84,8 @@ def _window_harmonics(grid: Grid, gaps: Gaps, detector: Detector, n: Indices, la
 
     It is (lag, m1 + m2, n), over the integral of W^2.
     """
-    phases = np.exp(1j * np.outer(response.longitude(detector, grid.half_times), n))
-    rates = tuple((response.orbital_rate(detector) * n).tolist())
+    phases = np.exp(1j * np.outer(envelope.longitude(detector, grid.half_times), n))
+    rates = tuple((envelope.orbital_rate(detector) * n).tolist())
     return phases * gap_leakage.window_transform(grid, gaps, rates, lags)
 
 
@@ -94,7 +94,7 @@ def _chi(
 ) -> Complex:
     """chi_cc' at each node of frequency, as (node, lag, m1 + m2, c, c')."""
     channels = len(detector.channels)
-    n = response.harmonics(2 * response.order(detector))
+    n = envelope.harmonics(2 * envelope.order(detector))
     series = np.eye(channels) * (n == 0)[None, :, None, None]
     if sky is not None:
         series = _sky_average(grid, detector, sky)
@@ -122,13 +122,13 @@ def _sky_average(grid: Grid, detector: Detector, sky: SkyDistribution) -> Comple
 @lru_cache(maxsize=4)
 def _by_direction(detector: Detector, name: str, highest: float) -> Complex:
     """G for each direction, as a Chebyshev series in f: (term, direction, n, c, c')."""
-    nodes, order = chebpts1(_PATTERN_NODES), response.order(detector)
-    n = response.harmonics(2 * order)
+    nodes, order = chebpts1(_PATTERN_NODES), envelope.order(detector)
+    n = envelope.harmonics(2 * order)
     alpha = 2 * math.pi * n / len(n)
     series = []
     for f in (highest * (nodes + 1) / 2).tolist():
-        patterns = response.patterns(detector, f, *directions(name))
-        e = patterns @ np.exp(1j * np.outer(response.harmonics(order), alpha))
+        patterns = envelope.patterns(detector, f, *directions(name))
+        e = patterns @ np.exp(1j * np.outer(envelope.harmonics(order), alpha))
         products = np.einsum("dpct,dpet->dcet", e, e.conj())
         series.append(np.moveaxis(products @ np.exp(-1j * np.outer(alpha, n)) / len(n), -1, 1))
     return np.tensordot(np.linalg.inv(chebvander(nodes, _PATTERN_NODES - 1)), series, 1)
@@ -141,15 +141,15 @@ def _shifts(grid: Grid, detector: Detector, name: str) -> Array:
     They are the power, it times the Doppler shift and times its square, and |de/dt / 2 pi|^2.
     """
     latitude, longitude = directions(name)
-    order = response.order(detector)
-    own, n = response.harmonics(order), response.harmonics(2 * order + 2)
-    alpha, rate = 2 * math.pi * n / len(n), response.orbital_rate(detector)
-    patterns = response.patterns(detector, grid.f_min, latitude, longitude)
+    order = envelope.order(detector)
+    own, n = envelope.harmonics(order), envelope.harmonics(2 * order + 2)
+    alpha, rate = 2 * math.pi * n / len(n), envelope.orbital_rate(detector)
+    patterns = envelope.patterns(detector, grid.f_min, latitude, longitude)
     power, sidebands = (
         (np.abs((patterns * factor) @ np.exp(1j * np.outer(own, alpha))) ** 2).sum(axis=(1, 2))
         for factor in (1, own * rate / (2 * math.pi))
     )
-    shift = -response.SPEED * np.cos(latitude)[:, None] * np.sin(alpha - longitude[:, None])
+    shift = -envelope.SPEED * np.cos(latitude)[:, None] * np.sin(alpha - longitude[:, None])
     windows = _window_harmonics(grid, Gaps(), detector, n, 1)[0]
     average = (np.exp(-1j * np.outer(alpha, n)) @ windows.T).real / len(n)
     return np.array([power, power * shift, power * shift**2, sidebands]) @ average

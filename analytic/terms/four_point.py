@@ -15,8 +15,8 @@ import numpy as np
 
 from ...common.types import Array, Indices
 from ...model import Population, Scenario
-from ..effects import gap_leakage, response
-from ..effects.modulated_tracks import TrackChange
+from ..effects import envelope, gap_leakage
+from ..effects.modulated_tracks import TrackModulation
 from ..population.chirp_rate_density import rate_density
 from ..population.sky_distribution import SkyDistribution
 from ..population.weighted_distribution import WeightedDistribution, weighted_distributions
@@ -82,7 +82,7 @@ class FourPoint:
         extent, change, pedestal = track_profile.extent(grid, rates), None, None
         if self.setting.moving:
             sky = SkyDistribution.of(self.setting, self.population, 4)
-            change = TrackChange.of(self.setting, sky, centres, rates, weights)
+            change = TrackModulation.of(self.setting, sky, centres, rates, weights)
             weights, extent = weights * change.area[..., None], extent + change.reach
         if self.pedestal and len(self.setting.gap_intervals):
             pedestal = gap_leakage.pedestal(grid, self.setting.gaps)
@@ -99,7 +99,7 @@ class FourPoint:
             if detector.tdi:
                 for side in (-0.5, 0.5):
                     f = centres[:, None] + side * offsets
-                    tracks *= response.transfer(detector, f)[..., None, None]
+                    tracks *= envelope.transfer(detector, f)[..., None, None]
             return tracks
 
         return Strip(at, extent / grid.df)

@@ -14,7 +14,7 @@ import numpy as np
 from ...common.types import Array
 from ...model import Population, Scenario
 from ...model.distributions.univariate import PowerLaw
-from ..effects import gap_leakage, response, yearly_modulation
+from ..effects import envelope, gap_leakage, yearly_modulation
 from ..interpolation.chebyshev_panels import Panel, expand, geometric, refine
 from ..population.chirp_rate_density import rate_density
 from ..population.sky_distribution import SkyDistribution
@@ -68,7 +68,7 @@ def source_power(setting: Scenario, population: Population) -> Array:
         for factor in np.unique(each.harmonics[:, 0])
     )
     frequencies = first + grid.df / 2 * np.arange(count)[:, None]
-    transfer = response.transfer(setting.detector, frequencies)
+    transfer = envelope.transfer(setting.detector, frequencies)
     return gap_leakage.spread(setting, transfer * np.maximum(total, 0))
 
 
@@ -92,5 +92,5 @@ def _power(distribution: WeightedDistribution, harmonics: Array, frequencies: Ar
         density = rate_density(distribution, harmonics, emitted, time, np.zeros_like(time), blur)
         weights = density.weights if density else np.zeros((*emitted.shape, 1))
     # The rigid adiabatic response takes its transfer function at the emitted frequency.
-    gain = response.transfer(detector, emitted) / response.transfer(detector, frequencies[:, None])
+    gain = envelope.transfer(detector, emitted) / envelope.transfer(detector, frequencies[:, None])
     return gain * weights.sum(axis=-1) / stretch / (8 * math.sqrt(math.pi) * grid.window)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.types import Array, Indices
 from ...model import Scenario
-from ..effects import gap_leakage, response, yearly_modulation
+from ..effects import envelope, gap_leakage, yearly_modulation
 from ..population.sky_distribution import SkyDistribution
 
 _NEGLIGIBLE = 1e-12
@@ -49,7 +49,7 @@ class TwoPoint:
     def reach(self) -> int:
         """The largest lag, in rows, within the main lobe."""
         grid, lobe = self.setting.grid, math.sqrt(-2 * math.log(_NEGLIGIBLE))
-        lobe += response.sideband_reach(grid, self.setting.detector)
+        lobe += envelope.sideband_reach(grid, self.setting.detector)
         return min(int(lobe / grid.f_step), grid.n_f - 1)
 
     @property

@@ -7,6 +7,7 @@ from chirpfield.analytic import moments
 from chirpfield.inference import fisher
 from chirpfield.model import InputError, Scenario
 from chirpfield.validation import effects
+from chirpfield.validation.systematics.ignored_response import as_strain, at_rest
 from chirpfield.validation.systematics.omitted_physics import with_effect
 from chirpfield.validation.systematics.parameter_bias import pooled_bias
 from chirpfield.validation.systematics.track_distortion import track_change
@@ -55,10 +56,24 @@ def test_the_command_reports_tracks_forecast_and_bias(chirpfield, tmp_path):
     assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_model_that_ignores_tdi_has_its_mean_and_its_two_point_variance():
+    plain = SMALL.override({"populations.emri.snr_max": 2})
+    tdi = with_effect(plain, "tdi")
+    model = at_rest(plain, tdi)
+    true, assumed = (moments(each, without=["four_point"]) for each in (tdi, model))
+    np.testing.assert_allclose(as_strain(true.mean, tdi, model), assumed.mean, rtol=1e-5)
+    relative = [each.covariance.entry(0, 0) / each.mean[0, 0] ** 2 for each in (true, assumed)]
+    assert relative == pytest.approx([0.5, 0.5], rel=1e-3)
+
+
 def test_bad_requests():
     with pytest.raises(InputError, match="Did you mean 'doppler'"):
         effects(SMALL, ["dopler"])
     with pytest.raises(InputError, match="already has an effect on"):
         effects(with_effect(SMALL, "doppler"))
+    with pytest.raises(InputError, match="already has an effect on"):
+        effects(with_effect(SMALL, "tdi"))
+    with pytest.warns(UserWarning, match="TDI response is left out"), pytest.raises(InputError):
+        effects(SMALL.override({"noise.curve": "tianqin"}), realisations=1)
     with pytest.raises(InputError, match="realisations"):
         effects(SMALL, realisations=1)

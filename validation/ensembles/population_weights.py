@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ...analytic.effects.response import mean_gain
+from ...analytic.effects.envelope import mean_gain
 from ...common.types import Array, Indices
 from ...model import Scenario
 from ...model.constants import YEAR

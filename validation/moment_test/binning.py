@@ -14,7 +14,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
-from ...analytic.effects.response import mean_gain
+from ...analytic.effects.envelope import mean_gain
 from ...common.errors import InputError
 from ...common.types import Array, Indices
 from ...model import Grid, Population, Scenario

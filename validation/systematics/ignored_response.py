@@ -7,7 +7,7 @@ then left. Two channels halve the two-point terms. Both see the same sources, so
 import math
 
 from ...analytic import moments
-from ...analytic.effects.response import transfer
+from ...analytic.effects.envelope import transfer
 from ...analytic.effects.yearly_modulation import mean_factor
 from ...analytic.population.sky_distribution import SkyDistribution
 from ...common.types import Array
