@@ -108,8 +108,11 @@ class StoredTdi:
                 yield rows.values.T
 
         values = np.concatenate([part * scales for part in decimated(blocks(), factor)], axis=1)
-        if np.isnan(values).all():
-            raise InputError(f"{table.where} has no samples but gaps. Check that it is the file.")
+        if (empty := np.isnan(values).all(axis=1)).any():
+            raise InputError(
+                f"{table.where} has nothing but gaps in {'XYZ'[empty.argmax()]}. Check that it is "
+                "the file you meant."
+            )
         return TDI(values, t0, step * factor, self.detector)
 
 
