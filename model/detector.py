@@ -122,8 +122,9 @@ class Detector(Section):
     def tdi_noise(self, f: Array, metrology: Any, acceleration: Any) -> TdiNoise:
         """The channels' spectra at `f` (Hz), if all six links have the same independent noises.
 
-        With x = 2 pi f L / c, and So and Sa the two noises in fractional frequency, generation 1.5
-        has (Babak, Hewitson & Petiteau 2021)::
+        Let x = 2 pi f L / c, D = exp(-i x), and So and Sa be the noises in fractional frequency. A
+        link y_rs holds its own metrology, the test mass at r, and D times the one at s. Generation
+        1.5, X = (1 - D^2) (y_13 + D y_31 - y_12 - D y_21), then has::
 
             XX = 16 sin^2 x (So + 2 (1 + cos^2 x) Sa)      XY = -8 sin^2 x cos x (So + 4 Sa)
 
