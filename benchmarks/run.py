@@ -10,6 +10,7 @@ from pathlib import Path
 
 import analysis
 import commands
+import galaxy
 import populations
 import simulator
 
@@ -31,6 +32,7 @@ BENCHMARKS = {
         populations.catalogue_fit,
         commands.start,
         commands.catalogue,
+        galaxy.galaxy,
         commands.run,
         analysis.posterior,
     )

@@ -57,7 +57,9 @@ def test_lisaorbits_lisagwresponse_and_pytdi(tmp_path, response, frequency, posi
     orbits = lisaorbits.EqualArmlengthOrbits(lambda1=rotation, m_init1=position - rotation)
     orbits.write(orbit_file, dt=DAY / 4, size=1500, t0=0.0)
     angles = {"initial_position": position * units.rad, "initial_rotation": rotation * units.rad}
-    ours = synthesize(source, 0.0, DT, int(YEAR / DT), detector=Detector(response=response, **angles))
+    ours = synthesize(
+        source, 0.0, DT, int(YEAR / DT), detector=Detector(response=response, **angles)
+    )
     starts, size = range(10_000, 6_000_000, 1_400_000), 500
     theirs = np.hstack([consortium(source, response, orbit_file, k * DT, size) for k in starts])
     same = np.hstack([ours.values[:, k : k + size] for k in starts])

@@ -16,6 +16,7 @@ LINK = re.compile(r'\]\((?!https?:)([^)#]*)[^)]*\)|src="([^"]*)"')
 
 # Every page starts by writing my.toml, which is then cut down. Each job also simulates less.
 SMALLER = {
+    '"0.4 mHz"\nf_max = "2 mHz"': '"1.7 mHz"\nf_max = "2 mHz"',
     'f_min = "0.4 mHz"': 'f_min = "0.6 mHz"',
     'window = "0.2 yr"': 'window = "0.04 yr"',
     't_max = "5 yr"': 't_max = "0.34 yr"',
@@ -27,6 +28,7 @@ QUICKER = {
     "chirpfield train": "chirpfield train --simulations 20",
     "chirpfield sample spectrum.h5": "chirpfield sample spectrum.h5 --simulations 20",
     "chirpfield sample contest": "chirpfield sample --simulations 20 contest",
+    "chirpfield sample tdi.h5": "chirpfield sample tdi.h5 --simulations 20",
     "chirpfield detect": "chirpfield detect --nulls 19",
     "chirpfield validate": "chirpfield validate --tolerance 0.3",
     "sample(scenario, spectrum, seed": "sample(scenario, spectrum, simulations=20, seed",

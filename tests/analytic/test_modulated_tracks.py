@@ -68,13 +68,13 @@ def direct_tracks(scenario, modulation, samples):
     }
 
 
-@pytest.mark.parametrize("sky", ["isotropic", "disc"])
+@pytest.mark.parametrize("place", ["isotropic", "disc"])
 @pytest.mark.parametrize("mass", [0.6, 80])
-def test_doppler_tracks(sky, mass):
-    scenario = one_mass(mass, {"orbit.doppler": True, "populations.emri.sky": sky})
+def test_doppler_tracks(place, mass):
+    scenario = one_mass(mass, {"orbit.doppler": True, "populations.emri.sky": place})
     u, v = qmc.Sobol(2, seed=1).random(1024).T
     latitude, longitude = np.arcsin(2 * u - 1), 2 * math.pi * v
-    if sky == "disc":
+    if place == "disc":
         l, b = sky.DISC_LONGITUDE_STD * norm.ppf(u), sky.DISC_LATITUDE_STD * norm.ppf(v)
         x, y, z = sky.GALACTIC_TO_ECLIPTIC @ [
             np.cos(b) * np.cos(l),

@@ -46,9 +46,9 @@ def sky_nodes(population, power):
     cells = np.tensordot(radial, galaxy.joint_density(), 1)
     along, across = np.indices(galaxy.SKY_CELLS) + 0.5
     units = np.array([galaxy.direction(i * along, j * across) for i in (1, -1) for j in (1, -1)])
-    joined = (units * cells).reshape(4, 3, 16, 3, 4, 8).sum(axis=(3, 5)).swapaxes(0, 1)
+    joined = (units * cells).reshape(4, 3, 8, 6, 8, 4).sum(axis=(3, 5)).swapaxes(0, 1)
     directions = galaxy.GALACTIC_TO_ECLIPTIC @ joined.reshape(3, -1)
-    weights = np.tile(cells.reshape(16, 3, 4, 8).sum(axis=(1, 3)).ravel(), 4)
+    weights = np.tile(cells.reshape(8, 6, 8, 4).sum(axis=(1, 3)).ravel(), 4)
     return directions / np.linalg.norm(directions, axis=0), weights / weights.sum()
 
 

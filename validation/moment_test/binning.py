@@ -142,7 +142,7 @@ def _rough_mean(scenario: Scenario) -> Array:
     f, window = scenario.grid.frequencies, scenario.grid.window
     density = len(scenario.detector.channels) * scenario.channel_noise(f)
     density = density + mean_gain(scenario.detector, f) * sum(
-        _power_density(scenario, population, f) for population in scenario.populations.values()
+        _power_density(population, f) for population in scenario.populations.values()
     )
     if not np.all(density > 0):
         raise InputError(
@@ -152,16 +152,16 @@ def _rough_mean(scenario: Scenario) -> Array:
     return density / (2 * math.sqrt(math.pi) * window)
 
 
-def _power_density(scenario: Scenario, population: Population, f: Array) -> Array:
+def _power_density(population: Population, f: Array) -> Array:
     """N P(f) <A^2> / 4, the two-sided spectrum.
 
     It is smooth, since the theory is summed from samples. So it goes on past the population's ends,
-    as f^(-7/3), and falls nowhere below a thousandth of that power law through its peak.
+    as f^(-7/3), and falls nowhere below a thousandth of that power law through its peak. It ignores
+    any cut, which would give most weight to the rows where a few sources stand above the noise.
     """
     log_nu = np.arange(math.log(f[0]) - 1, math.log(f[-1]) + 1, _ROUGH_STEP)
     nu = np.exp(log_nu)
-    limit = scenario.resolved_amplitude(population, nu)
-    scaled = population.count * population.amplitude_sums(nu, 2).total(limit) / 4 * nu ** (7 / 3)
+    scaled = population.count * population.amplitude_sums(nu, 2).total() / 4 * nu ** (7 / 3)
     if not scaled.any():
         return np.zeros_like(f)
     inside = (nu >= population.nu_min) & (nu <= population.mixture.frequency.high)
