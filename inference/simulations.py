@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,11 +30,14 @@ MAX_SIMULATIONS = 100_000
 _SAME_ROW = 1e-4  # above the synthesis's rounding, and far below the scatter between realisations
 
 
-def simulator_on(runner: Runner) -> Simulator:
-    """Simulations on `runner`: seeded by it, resumable, and on its cluster if it has one."""
+def simulator_on(runner: Runner, thinned: bool = False) -> Simulator:
+    """Simulations on `runner`: seeded by it, resumable, and on its cluster if it has one.
+
+    If `thinned`, fewer sources stand in for the faint ones, with the same mean and covariance.
+    """
 
     def run(stage: str, scenarios: Sequence[Scenario], compress: Compress) -> Array:
-        task = _Compressed(scenarios, compress, stream(runner.seed, stage))
+        task = _Compressed(scenarios, compress, stream(runner.seed, stage), thinned)
         first = scenarios[0]
         settings = first.model_dump_json(include={"theory", "inference"}, exclude_defaults=True)
         earlier, saved = scenario_key(first), peek(runner.checkpoint, stage)
@@ -47,9 +50,10 @@ def simulator_on(runner: Runner) -> Simulator:
     return run
 
 
-def observe(scenario: Scenario, seed: np.random.SeedSequence) -> Spectrum:
+def observe(scenario: Scenario, seed: np.random.SeedSequence, thinned: bool = False) -> Spectrum:
     """The spectrum of one realisation, through real strain, on one thread."""
-    each = [morlet_spectrum(s, scenario.grid) for s in analysed_channels(scenario, seed, threads=1)]
+    channels = analysed_channels(scenario, seed, threads=1, thinned=thinned)
+    each = [morlet_spectrum(strain, scenario.grid) for strain in channels]
     if len(each) == 1:
         return each[0]
     power, channel = sum(spectrum.power for spectrum in each), scenario.detector.channel
@@ -81,12 +85,14 @@ class _Compressed:
     scenarios: Sequence[Scenario]
     compress: Compress
     seed: np.random.SeedSequence
+    thinned: bool
 
     def __call__(self, index: int) -> Array:
-        return self.compress(observe(self.scenarios[index], stream(self.seed, index)).power)
+        spectrum = observe(self.scenarios[index], stream(self.seed, index), self.thinned)
+        return self.compress(spectrum.power)
 
 
 def _repeats(task: _Compressed, state: State) -> bool:
-    found, stored = np.asarray(task(0)), state["rows"][0]
+    found, stored = np.asarray(replace(task, thinned=False)(0)), state["rows"][0]
     same_shape = found.shape == stored.shape
     return same_shape and bool(np.abs(found - stored).max() <= _SAME_ROW * np.abs(stored).max())

@@ -261,7 +261,9 @@ class Trainer:
         elif name == "learned" and simulations is None:
             simulations = synthetic.default_simulations(scenario)
         training = Training(name, reason, simulations or 0, runner.seed)
-        return cls(TrainedLikelihood(scenario, training), simulator or simulator_on(runner))
+        # The score's variance holds sums of A^6 and A^8, so the sandwich keeps every source.
+        simulator = simulator or simulator_on(runner, thinned=name == "learned")
+        return cls(TrainedLikelihood(scenario, training), simulator)
 
     @property
     def scatter_at(self) -> Callable[[int], Scatter] | None:

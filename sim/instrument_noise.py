@@ -1,6 +1,7 @@
 """Stationary Gaussian noise with a given spectrum."""
 
 import math
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -24,16 +25,26 @@ _BINS_AT_ONCE = 2**16  # the spectrum's many temporary arrays then stay in the c
 
 
 def coloured_noise(
-    noise: Noise, detector: Detector, low: float, record: Recording, seed: Seed
+    noise: Noise,
+    detector: Detector,
+    low: float,
+    record: Recording,
+    seed: Seed,
+    added: Sequence[Callable[[Array], Array]] = (),
 ) -> Array:
     """A row of noise for each of the record's series, from `low` (Hz) up to Nyquist.
 
     Over a period L, the two-sided spectrum N(f) of Eq. 13 of Ji & Dai gives each Fourier
     coefficient the variance N(f) / L, half in each part. With equal arms, the noises of A, E and T
     are independent. Each has its own random sequence, and any channel is a sum of the three.
+    Scalar strain may have the one-sided spectra `added` too, as functions of frequency.
     """
     period = fast_length(OVERHANG * record.size)
     first, deviations = _bin_deviations(noise, detector, low, record.dt, period)
+    if added:
+        duration = period * record.dt
+        f = np.arange(first, first + deviations.shape[1]) / duration
+        deviations = np.sqrt(deviations**2 + sum(psd(f) for psd in added) / (4 * duration))
     keys = stream(seed, "noise").generate_state(len(deviations), np.uint64)
     weights = record.weights
     if detector.tdi:  # the rotation is orthogonal, and rounding restores its zeros

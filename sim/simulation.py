@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from operator import call
 from typing import NamedTuple
 
@@ -21,7 +22,8 @@ from .instrument_noise import coloured_noise
 from .population.harmonics import highest_harmonic
 from .population.intrinsic import SourceRange, count_shells, draw_parameters, in_batches
 from .population.observables import initial_range, observed_sources
-from .sources import Sources
+from .population.thinning import Thinning, thinnings
+from .sources import Sources, concatenate
 from .synthesis.filterbank import Band
 from .synthesis.record import Recording
 from .synthesis.summation import as_data, chunks, empty_sum, inject, sum_sources
@@ -30,6 +32,9 @@ from .transform.gap_taper import blank_gaps
 
 BATCH = 2**16
 """Sources that one task draws and injects. It is fixed, so that sums ignore the thread count."""
+
+THINNED_BATCHES = 64
+"""Thinning leaves so few of a batch that one task takes this many."""
 
 LOWEST_NOISE = 0.1
 """Where the band's margin reaches zero, noise still stops near this fraction of f_min."""
@@ -42,11 +47,12 @@ Outcome = tuple[int, list[Band | Array]]
 
 
 class _Plan(NamedTuple):
-    """The record, with linear chirps; the frequency at which its noise starts; and its gaps."""
+    """The record, with linear chirps; where its noise starts (Hz); its gaps; and any thinning."""
 
     record: Recording
     noise_from: float
     gaps: Array
+    thinned: Mapping[str, Thinning] = {}
 
 
 @public
@@ -118,9 +124,15 @@ def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]
                 yield name, sources
 
 
-def analysed_channels(scenario: Scenario, seed: Seed, threads: int | None = None) -> list[Strain]:
-    """Of what `simulate` returns, the series that the scenario analyses. No others are made."""
+def analysed_channels(
+    scenario: Scenario, seed: Seed, threads: int | None = None, thinned: bool = False
+) -> list[Strain]:
+    """Of what `simulate` returns, the series that the scenario analyses. No others are made.
+
+    If `thinned`, fewer sources stand in for the faint ones: see `population.thinning`.
+    """
     plan = _on_grid(scenario, scenario.detector.channels)
+    plan = plan._replace(thinned=thinnings(scenario) if thinned else {})
     return _named(scenario, plan, _realise(scenario, seed, plan, True, None, threads, None))
 
 
@@ -200,23 +212,28 @@ def _tasks(
     record = plan.record
 
     def noise() -> Outcome:
-        return 0, [coloured_noise(scenario.noise, scenario.detector, plan.noise_from, record, seed)]
+        instrument = scenario.noise, scenario.detector, plan.noise_from
+        lost = [thinning.psd for thinning in plan.thinned.values()]
+        return 0, [coloured_noise(*instrument, record, seed, lost)]
 
-    def drawn(population: Population, batch: list[SourceRange]) -> Outcome:
-        parameters = draw_parameters(population.mixture, batch)
-        sources = observed_sources(scenario, population, parameters)
-        newtonian = population.waveform == "newtonian"
-        return len(parameters.tags), inject(sources, record._replace(newtonian=newtonian))
+    def drawn(name: str, batches: list[list[SourceRange]]) -> Outcome:
+        population, thinning, pieces = scenario.populations[name], plan.thinned.get(name), []
+        for batch in batches:
+            parameters = draw_parameters(population.mixture, batch)
+            kept = thinning(parameters) if thinning else (parameters, None)
+            pieces.append(observed_sources(scenario, population, *kept))
+        own = record._replace(newtonian=population.waveform == "newtonian")
+        return sum(r.count for batch in batches for r in batch), inject(concatenate(pieces), own)
 
     def listed(sources: Sources) -> Outcome:
         return len(sources), inject(sources, record)
 
-    if not scenario.noise.silent:
+    if plan.thinned or not scenario.noise.silent:
         yield noise
     for name, ranges in shells.items():
-        population = scenario.populations[name]
-        for batch in in_batches(ranges, _batch_size(population)):
-            yield partial(drawn, population, batch)
+        batches = in_batches(ranges, _batch_size(scenario.populations[name]))
+        while together := list(islice(batches, THINNED_BATCHES if name in plan.thinned else 1)):
+            yield partial(drawn, name, together)
     for sources in chunks(catalogue, record):
         yield partial(listed, sources)
 

@@ -44,6 +44,7 @@ class Slot(IntEnum):
     GROUP = 11
     PLUNGE = 12
     POLARISATION = 14
+    THINNING = 15
 
 
 @inline

@@ -1,0 +1,148 @@
+"""Fewer sources with the same mean and covariance, for the simulations that train a likelihood.
+
+The method is ours. The spectrum's mean holds the sum of A^2 over the sources, and its covariance
+that and the sum of A^4 (Ji & Dai, Eqs. 14 and 16). So a source fainter than some limit L is kept
+with the chance (A / L)^4, and then at the amplitude L, which leaves the sum of A^4 as it was. The
+power that is lost, A^2 - A^4 / L^2 for each, is put back as Gaussian noise. Louder sources, which
+give the tails, are all kept as they are.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...common.types import Array, Indices
+from ...model import Population, Scenario
+from ...model.distributions.amplitudes import AmplitudeSums
+from ...model.distributions.univariate import PowerLaw
+from ...model.waveform import amplitude, chirp_rate
+from ..kernels.decorators import loop
+from ..kernels.simd_math import exp
+from ..kernels.splitmix import Slot, Tags, uniform
+from .intrinsic import DrawnParameters
+from .observables import initial_range
+
+FAINT = 0.1
+"""A steady source at the limit gives a pixel this part of its mean power.
+
+Thinning raises the sums of A^6 and beyond. They add at most 2 FAINT^2 to the variance of a sum
+over pairs of pixels, and so 1 % to a posterior's width.
+"""
+
+MANY = 1e4
+"""Sources. Fewer cost less than finding their limit does, and are all kept."""
+
+_NODES = 512  # in ln nu. Over two decades, they interpolate the lost power to 1e-4
+
+_DRIFT = 0.1
+"""Noise is stationary, so the limit is lowered where ln nu moves this much during the record."""
+
+_LOUDEST_INCLINATION = 2.0  # above its largest factor on A, 1.58, so that no stand-in is resolved
+
+
+@dataclass(frozen=True, eq=False)
+class Thinning:
+    """How one population is thinned.
+
+    Attributes:
+        log_nu: Evenly spaced logarithms of the initial frequency (Hz).
+        log_limit: ln L at each.
+        frequencies: Where the sources of each are in the middle of the record (Hz).
+        lost: The one-sided spectrum of the power that is lost there (1 / Hz).
+    """
+
+    log_nu: Array
+    log_limit: Array
+    frequencies: Array
+    lost: Array
+
+    @classmethod
+    def of(cls, scenario: Scenario, population: Population) -> Self:
+        mixture, (begin, end) = population.mixture, scenario.grid.record
+        nu = np.geomspace(*initial_range(scenario, population), _NODES)
+        squares, fourths = (AmplitudeSums(mixture, False, nu, power) for power in (2, 4))
+        drift = _mean_rate(squares) / nu
+        # A steady source gives a pixel A^2 / 4, and a spectrum S gives it S / (4 sqrt(pi) T).
+        limit = np.sqrt(FAINT * _spectrum(scenario, nu) / math.sqrt(math.pi) / scenario.grid.window)
+        limit /= 1 + (drift * (abs(begin) + abs(end)) / _DRIFT) ** 4
+        limit = np.minimum(
+            limit, scenario.resolved_amplitude(population, nu) / _LOUDEST_INCLINATION
+        )
+        lost = population.count / 2 * (squares.total(limit) - fourths.total(limit) / limit**2)
+
+        moved = nu * (1 + np.clip(drift * (begin + end) / 2, 0, _DRIFT))
+        lost /= np.gradient(moved, nu)
+        if population.waveform == "newtonian":
+            lost *= (moved / nu) ** (4 / 3)  # A^2 grows along the track: Eq. (5)
+        return cls(np.log(nu), np.log(limit), moved, np.maximum(lost, 0))
+
+    def __call__(self, drawn: DrawnParameters) -> tuple[DrawnParameters, Array]:
+        """The sources that are kept, and the factor on the amplitude of each."""
+        limits = self.log_limit - math.log(amplitude(1.0, 1.0, 1.0))
+        step = self.log_nu[1] - self.log_nu[0]
+        kept, gain = _survivors(*drawn[:4], self.log_nu[0], step, limits)
+        return DrawnParameters(*(x[kept] if np.ndim(x) else x for x in drawn)), gain
+
+    def psd(self, f: Array) -> Array:
+        """The one-sided spectrum of the noise that makes up for the rest."""
+        return np.interp(f, self.frequencies, self.lost, left=0, right=0)
+
+
+def thinnings(scenario: Scenario) -> dict[str, Thinning]:
+    """For each population that is worth thinning, and whose power is smooth and steady."""
+    found = {}
+    for name, population in scenario.populations.items():
+        frequency, groups = population.mixture.frequency, population.mixture.groups
+        low, high = frequency.share_above(np.array(initial_range(scenario, population)))
+        smooth = isinstance(frequency, PowerLaw) and groups.final_frequency is None
+        plain = not (scenario.detector.tdi or population.eccentric)
+        if smooth and plain and population.count * (low - high) > MANY:
+            found[name] = Thinning.of(scenario, population)
+    return found
+
+
+def _spectrum(scenario: Scenario, nu: Array) -> Array:
+    """The one-sided spectrum of the noise and of all unresolved sources."""
+    sums = (
+        p.count * p.amplitude_sums(nu, 2).total(scenario.resolved_amplitude(p, nu))
+        for p in scenario.populations.values()
+    )
+    return 2 * scenario.noise.two_sided(nu) + sum(sums) / 2
+
+
+def _mean_rate(squares: AmplitudeSums) -> Array:
+    """The chirp rate at each frequency, weighted by A^2, which goes as M^(10/3)."""
+    mass, groups = squares.mixture.mass, squares.mixture.groups
+    shares = squares.by_group() + np.finfo(float).tiny
+    of_groups = shares @ np.exp(5 / 3 * groups.log_mass) / shares.sum(axis=1)
+    return chirp_rate(squares.nu, 1.0) * mass.moment(5) / mass.moment(10 / 3) * of_groups
+
+
+@loop
+def _survivors(
+    tags: Tags,
+    log_nu: Array,
+    log_mass: Array,
+    log_distance: Array,
+    first: float,
+    step: float,
+    limits: Array,
+) -> tuple[Indices, Array]:
+    """Which sources are kept, and L / A for each, or 1 if that is more."""
+    ratio = np.empty(len(tags))
+    for i in range(len(tags)):
+        place = min(max((log_nu[i] - first) / step, 0.0), len(limits) - 1.0)
+        node = min(int(place), len(limits) - 2)
+        limit = limits[node] + (place - node) * (limits[node + 1] - limits[node])
+        ratio[i] = 5 / 3 * log_mass[i] + 2 / 3 * log_nu[i] - log_distance[i] - limit
+    margin = np.empty(len(tags))
+    for i in range(len(tags)):
+        margin[i] = exp(4 * ratio[i]) - uniform(tags[i], Slot.THINNING.value)
+    kept, gain, count = np.empty(len(tags), np.int64), np.empty(len(tags)), 0
+    for i in range(len(tags)):
+        if margin[i] > 0:
+            kept[count], gain[count] = i, exp(max(-ratio[i], 0.0))
+            count += 1
+    return kept[:count], gain[:count]
