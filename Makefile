@@ -13,7 +13,7 @@ run: $(VENV)/has-package
 	$(BIN)/chirpfield run $(ARGS)
 
 test: $(VENV)/has-extra-dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # mypy finds the folders under their installed names through the links.
 lint: $(VENV)/has-extra-dev
@@ -36,7 +36,7 @@ bench: $(VENV)/has-extra-bench
 tracks: $(VENV)/has-package
 	$(BIN)/python studies/emri_tracks.py $(PLUNGES)
 
-# The real gwpy, ArviZ and bilby against our files, in an environment of their own.
+# The real gwpy, ArviZ, bilby and LISA codes against ours, in an environment of their own.
 interop:
 	$(MAKE) VENV=.venv-interop .venv-interop/has-extra-interop
 	.venv-interop/bin/pytest interop $(ARGS)

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import analysis
 import commands
-import galaxy
 import populations
 import simulator
+import tdi_simulator
 
 from chirpfield.common.parallel import thread_count
 
@@ -32,7 +32,7 @@ BENCHMARKS = {
         populations.catalogue_fit,
         commands.start,
         commands.catalogue,
-        galaxy.galaxy,
+        tdi_simulator.galaxy,
         commands.run,
         analysis.posterior,
     )

@@ -1,4 +1,7 @@
-"""Our X, Y and Z beside those of the LISA Consortium's codes, and of gbgpu: `make interop`."""
+"""Our X, Y and Z beside those of the LISA Consortium's codes, and of gbgpu and fastgb: `make interop`."""
+
+import runpy
+from pathlib import Path
 
 import lisagwresponse
 import lisaorbits
@@ -9,6 +12,7 @@ from astropy import units
 from gbgpu.gbgpu import GBGPU
 from pytdi import michelson
 
+import chirpfield as cf
 from chirpfield.model import Detector
 from chirpfield.model.constants import DAY, YEAR
 from chirpfield.sim import Sources, synthesize
@@ -87,3 +91,17 @@ def test_gbgpu(response):
         data = synthesize(sources[n : n + 1], 0.0, dt, size, detector=Detector(response=response))
         print(f"{rms(np.hanning(size) * data.values - theirs) / rms(theirs):.1e}")
         assert rms(np.hanning(size) * data.values - theirs) < 1e-3 * rms(theirs)
+
+
+def test_a_galaxy_that_we_did_not_make(tmp_path):
+    """The posterior must hold the truth, and exclude the scenario's own values."""
+    script, path = Path(__file__).with_name("fastgb_galaxy.py"), tmp_path / "galaxy.h5"
+    maker, scenario = runpy.run_path(str(script)), cf.Scenario.load(script.with_suffix(".toml"))
+    binaries = maker["write"](path, seed=1)
+    posterior = cf.sample(scenario, cf.read_tdi(path, f_max=scenario.grid.f_max), seed=2)
+    print(f"{binaries:,} binaries\n{posterior}")
+    assert binaries > 1e5 and posterior.verdict == "pass"
+    low, high = posterior.interval(0.999)
+    truth = np.array([maker["TRUTH"][name] for name in posterior.names])
+    assert ((low < truth) & (truth < high)).all()
+    assert ((scenario.fiducial < low) | (high < scenario.fiducial)).any()
