@@ -1,4 +1,4 @@
-"""Our X, Y and Z beside those of the LISA Consortium's codes, and of gbgpu and fastgb: `make interop`."""
+"""Our TDI beside that of the LISA Consortium's codes, gbgpu and fastgb: `make interop`."""
 
 import runpy
 from pathlib import Path
