@@ -37,8 +37,9 @@ tracks: $(VENV)/has-package
 	$(BIN)/python studies/emri_tracks.py $(PLUNGES)
 
 # The real gwpy, ArviZ, bilby and LISA codes against ours, in an environment of their own.
+# fastgb is pure Python, but has no wheel.
 interop:
-	$(MAKE) VENV=.venv-interop .venv-interop/has-extra-interop
+	$(MAKE) VENV=.venv-interop PINS="--no-binary fastgb" .venv-interop/has-extra-interop
 	.venv-interop/bin/pytest interop $(ARGS)
 
 # The tests, on the lowest version of each dependency that pyproject.toml allows.

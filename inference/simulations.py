@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.types import Array
-from ..model import TDI, Scenario, Spectrum, Strain
+from ..model import TDI, Grid, Scenario, Spectrum, Strain
 from ..model.seeds import stream
 from ..sim import morlet_spectrum
 from ..sim.ensemble.runner import Runner
@@ -50,9 +50,14 @@ def simulator_on(runner: Runner, thinned: bool = False) -> Simulator:
     return run
 
 
-def observe(scenario: Scenario, seed: np.random.SeedSequence, thinned: bool = False) -> Spectrum:
-    """The spectrum of one realisation, through real strain, on one thread."""
-    channels = analysed_channels(scenario, seed, threads=1, thinned=thinned)
+def observe(
+    scenario: Scenario,
+    seed: np.random.SeedSequence,
+    thinned: bool = False,
+    band: Grid | None = None,
+) -> Spectrum:
+    """The spectrum of one realisation, through real strain, on one thread: `analysed_channels`."""
+    channels = analysed_channels(scenario, seed, threads=1, thinned=thinned, band=band)
     each = [morlet_spectrum(strain, scenario.grid) for strain in channels]
     if len(each) == 1:
         return each[0]

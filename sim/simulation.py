@@ -13,7 +13,7 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.parallel import ordered_map
 from ..common.types import Array, Progress
-from ..model import TDI, Population, Scenario, Strain
+from ..model import TDI, Grid, Population, Scenario, Strain
 from ..model.arguments import public
 from ..model.config.si_values import Seconds
 from ..model.seeds import Seed, resolve_seed
@@ -125,13 +125,19 @@ def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]
 
 
 def analysed_channels(
-    scenario: Scenario, seed: Seed, threads: int | None = None, thinned: bool = False
+    scenario: Scenario,
+    seed: Seed,
+    threads: int | None = None,
+    thinned: bool = False,
+    band: Grid | None = None,
 ) -> list[Strain]:
     """Of what `simulate` returns, the series that the scenario analyses. No others are made.
 
-    If `thinned`, fewer sources stand in for the faint ones: see `population.thinning`.
+    If `thinned`, fewer sources stand in for the faint ones: see `population.thinning`. Given
+    a narrower `band`, the series are right only there, and no other source is drawn.
     """
     plan = _on_grid(scenario, scenario.detector.channels)
+    scenario = scenario.model_copy(update={"grid": band}) if band else scenario
     plan = plan._replace(thinned=thinnings(scenario) if thinned else {})
     return _named(scenario, plan, _realise(scenario, seed, plan, True, None, threads, None))
 

@@ -13,7 +13,7 @@ LIGHT_TAILS = 100.0
 """The sandwich is the default while each population's tracks rest on this many sources in effect.
 docs/calibration.md has the calibrations that place it, and the next."""
 
-BIASED_TAILS = 10.0
+BIASED_TAILS = 25.0
 """With fewer than this, a likelihood that is built on the ensemble's covariance does not pass."""
 
 _TOO_NARROW = "It takes pixels as Gaussian, so its posterior is too narrow along total power."

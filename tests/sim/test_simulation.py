@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from chirpfield.inference.simulations import observe
+from chirpfield.inference.statistics.low_frequency_cut import from_row
 from chirpfield.model import InputError, Scenario
 from chirpfield.sim import (
     Sources,
@@ -151,3 +153,11 @@ def test_progress_rises_to_its_total():
 def test_bad_calls_are_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_narrower_band_holds_the_same_pixels_and_skips_the_sources_below():
+    settings = {"grid.window": "0.02 yr", "grid.t_max": "0.3 yr", "populations.gwdb.count": 3e5}
+    scenario, row, seed = Scenario.load("demo", settings), 200, np.random.SeedSequence(1)
+    whole, part = (observe(scenario, seed, band=from_row(scenario, r).grid).power for r in (0, row))
+    np.testing.assert_allclose(part[row:], whole[row:], rtol=0, atol=1e-5 * whole[row:].mean())
+    assert part[: row // 2].mean() < 0.9 * whole[: row // 2].mean()

@@ -117,7 +117,9 @@ def _emulate_all(
 def _learned(
     trained: TrainedLikelihood, injected: Injections, index: int, rng: np.random.Generator
 ) -> DataLikelihood:
-    return trained.for_data(injected.spectrum(index), rng)
+    fit = trained.training.synthetic_fit
+    assert fit is not None
+    return trained.for_data(injected.spectrum(index, fit.row), rng)
 
 
 def _emulated(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ...common.types import Array
 from ...inference.parametrisation.coordinates import Coordinates
 from ...inference.simulations import observe
+from ...inference.statistics.low_frequency_cut import from_row
 from ...model import Spectrum
 from ...model.seeds import stream
 from .derived_parameters import DerivedParameters
@@ -30,9 +31,11 @@ class Injections:
     def truth(self, index: int) -> Array:
         return self.coordinates.draw(self.generator(index, "truth"), 1)[0]
 
-    def spectrum(self, index: int) -> Spectrum:
+    def spectrum(self, index: int, row: int = 0) -> Spectrum:
+        """With every source that reaches the rows from `row` up. Those below are not to be used."""
         scenario = self.coordinates.power.scenario.at(self.truth(index))
-        return observe(scenario, stream(self.seed, "injection", index, "strain"))
+        seed = stream(self.seed, "injection", index, "strain")
+        return observe(scenario, seed, band=from_row(scenario, row).grid)
 
     def power(self, index: int) -> Array:
         return self.spectrum(index).power
