@@ -19,7 +19,7 @@ import h5py
 
 from ..common.errors import InputError
 from ..common.paths import PathLike, user_path
-from ..common.table_files.hdf5_access import is_hdf5, open_any_hdf5, text_attribute
+from ..common.table_files.hdf5_access import as_text, is_hdf5, open_any_hdf5, text_attribute
 from ..common.table_files.hdf5_access import (
     read_array as read_array,  # our files' readers take it here
 )
@@ -110,7 +110,7 @@ def read_header(file: h5py.File) -> Header | None:
     seed = text_attribute(file, "seed")
     header = Header(
         kind=text_attribute(file, "kind"),
-        format_version=int(file.attrs["format_version"]),
+        format_version=int(as_text(file.attrs["format_version"])),  # netCDF makes it an array
         package_version=text_attribute(file, "package_version"),
         scenario_text=text_attribute(file, "scenario") or None,
         seed=int(seed) if seed else None,

@@ -93,3 +93,10 @@ def test_arviz_variables_are_chain_by_draw(posterior):
         assert variable.attrs["long_name"] == posterior.names[1]
         assert [list(dimension.keys()) for dimension in variable.dims] == [["chain"], ["draw"]]
         np.testing.assert_array_equal(variable, posterior.chain[:, :, 1].T)
+
+
+def test_a_header_survives_netcdf_which_stores_numbers_as_arrays():
+    formats.write_strain("strain.h5", Strain(np.ones(3), 0.0, 1.0))
+    with h5py.File("strain.h5", "r+") as file:
+        file.attrs["format_version"] = np.array([1])
+    assert header_of("strain.h5").format_version == 1
