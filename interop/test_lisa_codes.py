@@ -76,7 +76,7 @@ def test_lisaorbits_lisagwresponse_and_pytdi(tmp_path, response, frequency, posi
 def test_gbgpu(response):
     """Its spectra ring at a record's ends, so the two are compared under a taper.
 
-    It exchanges each link's two directions, which errs by about h^3 / 3 for h = pi f L: 4e-4 at 4 mHz.
+    It exchanges each link's two directions, which errs by h^3 / 3 for h = pi f L: 4e-4 at 4 mHz.
     """
     sources, dt, size, points = binaries(np.linspace(3e-4, 4e-3, 12), seed=2), 60.0, 2**19, 2048
     gbgpu = GBGPU(force_backend="cpu")

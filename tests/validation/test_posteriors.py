@@ -57,9 +57,12 @@ class Killed(Exception):
 
 
 @pytest.mark.parametrize("likelihood", ["sandwich", "learned"])
-def test_a_chain_resumes_to_the_same_samples_and_only_on_its_own_data(data, tmp_path, likelihood):
+def test_a_chain_resumes_to_the_same_samples_and_only_on_its_own_data(tmp_path, likelihood):
+    narrow = SMALL.override({"grid.f_max": "0.109 mHz"})
+    data = spectrum_of(narrow, 1)
+
     def run(spectrum=data, **options):
-        return sample(SMALL, spectrum, likelihood=likelihood, simulations=64, **options)
+        return sample(narrow, spectrum, likelihood=likelihood, simulations=64, **options)
 
     def kill(stage, done, total):
         if stage == "Sampling":
