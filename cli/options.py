@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 
 DEFAULT_SCENARIO = "demo"
 
-_SCENARIO_HELP = "A scenario file, or a preset: demo, model-1, model-2, model-3."
+PRESET_NAMES = "demo, model-1, model-2, model-3, tdi-demo or sangria"
+_SCENARIO_HELP = f"A scenario file, or a preset: {PRESET_NAMES}."
 
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)]
 ScenarioOption = Annotated[

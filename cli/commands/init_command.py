@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from ..options import DEFAULT_SCENARIO, Force, Json
+from ..options import DEFAULT_SCENARIO, PRESET_NAMES, Force, Json
 from ..terminal import Terminal
 
 
 def init(
     preset: Annotated[
-        str, typer.Argument(metavar="PRESET", help="demo, model-1, model-2 or model-3.")
+        str, typer.Argument(metavar="PRESET", help=f"{PRESET_NAMES}.")
     ] = DEFAULT_SCENARIO,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
