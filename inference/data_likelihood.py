@@ -42,7 +42,7 @@ class DataLikelihood:
     def with_exact(self, exact: LogDensity) -> LogDensity:
         """ln L with `exact` in the emulator's place."""
         if isinstance(self.emulated, Stretched):
-            return replace(self.emulated, gaussian=exact)
+            return replace(self.emulated, exact=exact)
         return exact
 
 
@@ -71,7 +71,7 @@ def on_the_covariance(
     found = DataLikelihood(emulator, error, len(emulator.points))
     if scatter_at is None:
         return found
-    adjusted = stretched(coordinates, emulator, scatter_at, rng)
+    adjusted = stretched(emulator, 0, scatter_at, rng)
     scatter = adjusted.scatter
     return replace(found, emulated=adjusted, warnings=scatter.warnings, doubts=scatter.doubts)
 

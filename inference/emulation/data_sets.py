@@ -61,7 +61,7 @@ class DataSets:
         references = np.array([coordinates.closest(fitter.fit(power)[1]) for power in powers])
         data = cls(coordinates, powers.reshape(len(powers), -1), _shapes(coordinates), references)
         for _ in range(_RECENTRINGS):
-            peaks = map(data._peak, data.evaluate(model.scenario.fiducial)[:, :-1])
+            peaks = map(data.peak, data.evaluate(model.scenario.fiducial)[:, :-1])
             references = np.array(
                 [
                     coordinates.closest(model.predicted(at) * np.exp(-peak @ data.shapes), at)
@@ -109,10 +109,17 @@ class DataSets:
         ratios = self._at_cells[index] / model.predicted(parameters, model.cells[0])
         return np.asarray((ratios - 1) @ self._projector, float)
 
-    def terms(self, index: int, parameters: Array) -> tuple[Array, Array]:
-        """The products of (1, c) in pairs, a row for each of `parameters`, and the rest of ln L."""
+    def slopes(self, parameters: Array) -> Array:
+        """dc / d(point) at `parameters`, for data whose m_i is there: (shapes, coordinates)."""
+        coordinates, model = self.coordinates, self.coordinates.power
+        steps = _STEP * np.diag(coordinates.spread)
+        moved = coordinates.to_parameters(coordinates.to_points(parameters) + [steps, -steps])
+        above, below = np.log(model.predicted(moved, model.cells[0])) @ self._projector
+        return (below - above).T / (2 * steps.diagonal())
+
+    def terms(self, amplitudes: Array) -> tuple[Array, Array]:
+        """The products of (1, c) in pairs, a row for each c, and the rest of ln L."""
         pixels, counts = self.coordinates.power.cells
-        amplitudes = self.amplitudes(index, parameters)
         lengths = np.linalg.norm(amplitudes, axis=1)
         held = amplitudes * (self._reach / np.maximum(lengths, self._reach))[:, None]
         change = np.maximum(held @ self.shapes[:, pixels], -0.9)
@@ -141,7 +148,7 @@ class DataSets:
     def _track_spread(self) -> Array:
         return np.maximum(self._tracks(self.coordinates.design(256)).std(axis=0), _LEAST_SPREAD)
 
-    def _peak(self, series: Array) -> Array:
+    def peak(self, series: Array) -> Array:
         """The c at which the quadratic with these coefficients is greatest."""
         upper = np.zeros((len(self.shapes) + 1,) * 2)
         upper[np.triu_indices(len(upper))] = series

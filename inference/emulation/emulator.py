@@ -67,11 +67,22 @@ class Emulator:
 
     def __call__(self, points: Array, index: int = 0) -> Array:
         """ln L of data set `index` at points, up to a constant."""
-        parameters = self.data.coordinates.to_parameters(points)
-        near = self.process.kernel_(self.data.inputs(points, parameters), self.process.X_train_)
-        series = self.centre[index] + near @ self.weights[:, index]
-        terms, known = self.data.terms(index, parameters)
-        return (series * terms).sum(axis=1) + known
+        return self.at(points, self.amplitudes(points, index), index)
+
+    def at(self, points: Array, amplitudes: Array, index: int) -> Array:
+        """ln L with the covariance of `points`, rescaled to the means that have these c."""
+        terms, known = self.data.terms(amplitudes)
+        return (self.series(points, index) * terms).sum(axis=1) + known
+
+    def amplitudes(self, points: Array, index: int) -> Array:
+        """The c that points have themselves."""
+        return self.data.amplitudes(index, self.data.coordinates.to_parameters(points))
+
+    def series(self, points: Array, index: int) -> Array:
+        """The coefficients of the quadratic in c at points."""
+        inputs = self.data.inputs(points, self.data.coordinates.to_parameters(points))
+        near = self.process.kernel_(inputs, self.process.X_train_)
+        return self.centre[index] + near @ self.weights[:, index]
 
     def least_known(self, candidates: Array, size: int) -> Array:
         """`size` candidates, each the most uncertain once those before it are known."""
@@ -95,7 +106,7 @@ def _near_the_peak(data: DataSets, points: Array, series: Array) -> tuple[Array,
     Far below the peak only the slope matters, and a close fit there would spoil the bulk. So the
     slack grows with the depth, to 2 % of it at twice the bulk's.
     """
-    terms, known = data.terms(0, data.coordinates.to_parameters(points))
+    terms, known = data.terms(data.amplitudes(0, data.coordinates.to_parameters(points)))
     own = (series * terms).sum(axis=1) + known
     best = int(own.argmax())
     tuned = (series - series[best]) @ terms[best]

@@ -2,10 +2,26 @@
 
 Chandler & Bate's (2007) curvature adjustment stretches ln L about its peak until its covariance is
 the H^-1 J H^-1 of `forecast/sandwich_errors.py`.
+
+J exceeds H most along the amplitudes c of the mean's shapes (`emulation/data_sets.py`). Where there
+are several, as with a free slope, the posterior is a curved valley of constant c, and a linear
+stretch of the points y would leave it. So c is stretched in its own right. This is ours. With
+G = dc / dy at the anchor, A the stretch, and S the prior's spread, the step from the peak is::
+
+    d = (G^T G + S^-2)^-1 [G^T (c - c0) + S^-2 (y - y0)],
+
+which is read off c where c measures it, and off y elsewhere. Then ln L is taken at::
+
+    y' = y + (A - 1) d,    c' = c0 + G A d + b (c - c0 - G d),
+
+where b is A's factor on the best measured c. c0 is the best c at the peak y0, even if the prior
+keeps the posterior from it. Where c is linear in y, this is Chandler & Bate's y0 + A (y - y0).
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import linalg, optimize, stats
@@ -17,10 +33,14 @@ from ..mcmc.walkers import LogDensity, anneal, log_posterior
 from ..parametrisation.coordinates import Coordinates
 from ..simulations import Simulator
 
+if TYPE_CHECKING:  # the Gaussian process is slow to import
+    from ..emulation.emulator import Emulator
+
 ANCHORS = 9
 """J changes across the prior, so a posterior uses the nearest of this many fixed places."""
 
 _PEAK_DRAWS = 64
+_FARTHEST = 2.0  # prior spreads from y to y'. Only points far outside the posterior go further
 _STEP = 1e-5  # of the finite differences between coordinates and ln(parameters)
 
 
@@ -47,40 +67,69 @@ def scatter_at(coordinates: Coordinates, simulator: Simulator, count: int, ancho
 
 @dataclass(frozen=True, eq=False)
 class Stretched:
-    """ln L(y) = `gaussian`(`peak` + `matrix` (y - `peak`)), and the `scatter` behind the matrix."""
+    """The sandwich ln L of the emulator's data set `index`.
 
-    gaussian: LogDensity
+    Attributes:
+        peak: y0 and c0, side by side.
+        matrix: Takes (y - y0, c - c0) to (y' - y, c' - c).
+        scatter: The one behind the matrix.
+        exact: If given, the Gaussian ln L at y'. The emulator then adds only the change to c'.
+    """
+
+    emulator: "Emulator"
+    index: int
     peak: Array
     matrix: Array
     scatter: Scatter
+    exact: LogDensity | None = None
 
     def __call__(self, points: Array) -> Array:
-        return self.gaussian(self.peak + (points - self.peak) @ self.matrix.T)
+        own = np.hstack([points, self.emulator.amplitudes(points, self.index)])
+        moved, amplitudes = np.hsplit(own + (own - self.peak) @ self.matrix.T, [points.shape[1]])
+        reach = _FARTHEST * self.emulator.data.coordinates.spread
+        moved = moved.clip(points - reach, points + reach)
+        values = self.emulator.at(moved, amplitudes, self.index)
+        if self.exact is None:
+            return values
+        return self.exact(moved) + values - self.emulator(moved, self.index)
 
 
 def stretched(
-    coordinates: Coordinates,
-    gaussian: LogDensity,
-    scatter_at: Callable[[int], Scatter],
-    rng: np.random.Generator,
+    emulator: "Emulator", index: int, scatter_at: Callable[[int], Scatter], rng: np.random.Generator
 ) -> Stretched:
     """The sandwich likelihood, with the scatter of the anchor that is nearest to its peak."""
+    data, coordinates = emulator.data, emulator.data.coordinates
+    peak, spread = _peak(coordinates, partial(emulator, index=index), rng), coordinates.spread
+    places = anchors(coordinates)
+    anchor = int(np.linalg.norm((coordinates.to_points(places) - peak) / spread, axis=1).argmin())
+    scatter, slopes = scatter_at(anchor), data.slopes(places[anchor])
+    plain, prior = stretch(scatter, spread), np.diag(spread**-2)
+    step = np.linalg.solve(slopes.T @ slopes + prior, np.hstack([prior, slopes.T]))
+    size = len(peak)
+    shrink = np.linalg.norm(slopes @ plain * spread) / np.linalg.norm(slopes * spread)
+    of_c = (slopes @ plain - shrink * slopes) @ step
+    of_c[:, size:] += (shrink - 1) * np.eye(len(slopes))
+    matrix = np.vstack([(plain - np.eye(size)) @ step, of_c])
+    best = data.peak(emulator.series(peak[None], index)[0])
+    return Stretched(emulator, index, np.append(peak, best), matrix, scatter)
+
+
+def _peak(coordinates: Coordinates, gaussian: LogDensity, rng: np.random.Generator) -> Array:
+    """The point at which the Gaussian posterior is greatest."""
     size = len(coordinates.priors)
     draws = anneal(coordinates, gaussian, _PEAK_DRAWS, rng)
     start = draws[gaussian(draws).argmax()]
-    widths = draws.std(axis=0)
+    widths = np.copysign(draws.std(axis=0), draws.mean(axis=0) - start)  # away from any edge
     density = log_posterior(coordinates, gaussian)
     simplex = np.vstack([np.zeros(size), 0.3 * np.eye(size)])
-    best = optimize.minimize(
-        lambda x: -density((start + widths * x)[None])[0],
-        np.zeros(size),
-        method="Nelder-Mead",
-        options={"initial_simplex": simplex, "xatol": 0.02, "fatol": 1e-3},
-    )
-    peak = start + widths * best.x
-    offsets = (coordinates.to_points(anchors(coordinates)) - peak) / coordinates.spread
-    scatter = scatter_at(int(np.linalg.norm(offsets, axis=1).argmin()))
-    return Stretched(gaussian, peak, stretch(scatter, coordinates.spread), scatter)
+    with np.errstate(invalid="ignore"):  # two vertices may both be outside the prior
+        best = optimize.minimize(
+            lambda x: -density((start + widths * x)[None])[0],
+            np.zeros(size),
+            method="Nelder-Mead",
+            options={"initial_simplex": simplex, "xatol": 0.02, "fatol": 1e-3},
+        )
+    return start + widths * best.x
 
 
 def stretch(scatter: Scatter, spread: Array) -> Array:

@@ -38,7 +38,7 @@ def test_the_quadratic_is_the_exact_likelihood_where_the_covariance_was_factored
     data = DataSets.of(coordinates, spectrum.power[None])
     parameters = data.references[0] * [1.04, 1.01, 0.9, 1.1]
     (row,) = data.evaluate(parameters, owner=0)
-    terms, known = data.terms(0, parameters[None])
+    terms, known = data.terms(data.amplitudes(0, parameters[None]))
     exact = Likelihood(coordinates.power.scenario, spectrum)(parameters)
     assert row[-1] == pytest.approx(exact + spectrum.power.size * np.log(2 * np.pi) / 2, abs=1e-6)
     assert terms[0] @ row[:-1] + known[0] == pytest.approx(row[-1], abs=0.05)

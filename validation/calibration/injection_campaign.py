@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from ...storage.checkpoint import CheckpointLike
 from .coverage_verdict import Calibration
 from .derived_parameters import DerivedParameters
 from .injections import Injections, Records
+
+if TYPE_CHECKING:
+    from ...inference.emulation.emulator import Emulator
 
 INJECTIONS = 200
 MAX_INJECTIONS = 20_000
@@ -98,9 +102,7 @@ def calibrate(
     )
 
 
-def _emulate_all(
-    injected: Injections, count: int, runner: Runner
-) -> tuple[Callable[..., Array], float]:
+def _emulate_all(injected: Injections, count: int, runner: Runner) -> tuple["Emulator", float]:
     """One emulator of the Gaussian likelihood for all injections, and its error."""
     from ...inference.emulation.data_sets import DataSets  # the Gaussian process is slow to import
     from ...inference.emulation.refinement import emulate
@@ -123,12 +125,11 @@ def _learned(
 
 
 def _emulated(
-    trained: TrainedLikelihood, emulator: Callable[..., Array], index: int, rng: np.random.Generator
+    trained: TrainedLikelihood, emulator: "Emulator", index: int, rng: np.random.Generator
 ) -> DataLikelihood:
-    gaussian, scatters = partial(emulator, index=index), trained.training.scatters
-    if not scatters:
-        return DataLikelihood(gaussian)
-    return DataLikelihood(stretched(trained.coordinates, gaussian, scatters.__getitem__, rng))
+    if scatters := trained.training.scatters:
+        return DataLikelihood(stretched(emulator, index, scatters.__getitem__, rng))
+    return DataLikelihood(partial(emulator, index=index))
 
 
 @dataclass(frozen=True)
