@@ -113,7 +113,8 @@ class DataSets:
         """dc / d(point) at `parameters`, for data whose m_i is there: (shapes, coordinates)."""
         coordinates, model = self.coordinates, self.coordinates.power
         steps = _STEP * np.diag(coordinates.spread)
-        moved = coordinates.to_parameters(coordinates.to_points(parameters) + [steps, -steps])
+        point = coordinates.to_points(parameters)
+        moved = coordinates.to_parameters(point + np.array([steps, -steps]))
         above, below = np.log(model.predicted(moved, model.cells[0])) @ self._projector
         return (below - above).T / (2 * steps.diagonal())
 

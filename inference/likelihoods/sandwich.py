@@ -102,16 +102,20 @@ def stretched(
     peak, spread = _peak(coordinates, partial(emulator, index=index), rng), coordinates.spread
     places = anchors(coordinates)
     anchor = int(np.linalg.norm((coordinates.to_points(places) - peak) / spread, axis=1).argmin())
-    scatter, slopes = scatter_at(anchor), data.slopes(places[anchor])
-    plain, prior = stretch(scatter, spread), np.diag(spread**-2)
-    step = np.linalg.solve(slopes.T @ slopes + prior, np.hstack([prior, slopes.T]))
-    size = len(peak)
-    shrink = np.linalg.norm(slopes @ plain * spread) / np.linalg.norm(slopes * spread)
-    of_c = (slopes @ plain - shrink * slopes) @ step
-    of_c[:, size:] += (shrink - 1) * np.eye(len(slopes))
-    matrix = np.vstack([(plain - np.eye(size)) @ step, of_c])
+    scatter = scatter_at(anchor)
+    matrix = shifts(stretch(scatter, spread), data.slopes(places[anchor]), spread)
     best = data.peak(emulator.series(peak[None], index)[0])
     return Stretched(emulator, index, np.append(peak, best), matrix, scatter)
+
+
+def shifts(plain: Array, slopes: Array, spread: Array) -> Array:
+    """`Stretched.matrix`, from the stretch A, the `slopes` G and the prior's `spread` S."""
+    size, prior = len(plain), np.diag(spread**-2)
+    step = np.linalg.solve(slopes.T @ slopes + prior, np.hstack([prior, slopes.T]))
+    shrink = np.linalg.norm(slopes @ plain * spread) / np.linalg.norm(slopes * spread)
+    of_amplitudes = (slopes @ plain - shrink * slopes) @ step
+    of_amplitudes[:, size:] += (shrink - 1) * np.eye(len(slopes))
+    return np.vstack([(plain - np.eye(size)) @ step, of_amplitudes])
 
 
 def _peak(coordinates: Coordinates, gaussian: LogDensity, rng: np.random.Generator) -> Array:

@@ -1,6 +1,7 @@
 """Whole posteriors on toy realisations: independent exponential pixels about the theory's mean."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from scipy import stats
 from chirpfield.analytic import moments
 from chirpfield.inference import Forecast, Likelihood, fisher, sample
 from chirpfield.inference.forecast.sandwich_errors import Scatter, sandwich_errors
-from chirpfield.inference.likelihoods.sandwich import stretch
+from chirpfield.inference.likelihoods.sandwich import Stretched, shifts, stretch
 from chirpfield.inference.likelihoods.selection import Tails, select
 from chirpfield.inference.mcmc.diagnostics import pinned_doubts
 from chirpfield.inference.parametrisation.amplitude_moments import effective_sources
@@ -94,6 +95,22 @@ def test_the_stretch_gives_the_sandwich_covariance():
     matrix, curvature = stretch(scatter, np.full(3, 1e9)), scatter.curvature
     expected = curvature @ np.linalg.solve(scatter.variance, curvature)
     np.testing.assert_allclose(matrix.T @ curvature @ matrix, expected, rtol=1e-8)
+
+
+def test_the_stretch_follows_a_curved_valley():
+    """ln L = -(c^2 + y_1^2) / 2 with c = 100 (y_0 + y_1^2), and J is 4 H along c alone."""
+    spread, slopes, plain = np.full(2, 10.0), np.array([[100.0, 0.0]]), np.diag([0.5, 1.0])
+    valley = SimpleNamespace(
+        amplitudes=lambda y, _: 100 * (y[:, :1] + y[:, 1:] ** 2),
+        at=lambda y, c, _: -(c[:, 0] ** 2 + y[:, 1] ** 2) / 2,
+        data=SimpleNamespace(coordinates=SimpleNamespace(spread=spread)),
+    )
+    adjusted = Stretched(valley, 0, np.zeros(3), shifts(plain, slopes, spread), None)
+    c, along = np.random.default_rng(0).normal(size=(2, 50)) * [[2], [1]]
+    points = np.column_stack([c / 100 - along**2, along])
+    np.testing.assert_allclose(adjusted(points), -(c**2 / 4 + along**2) / 2, atol=1e-3)
+    linear = valley.at(points @ plain, valley.amplitudes(points @ plain, 0), 0)
+    assert np.median(linear) < -100
 
 
 def test_the_sandwich_keeps_the_huge_error_of_a_barely_measured_parameter():

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...common.memory import require_memory
-from ...common.types import Array, Progress
+from ...common.types import Progress
 from ...inference import TrainedLikelihood, fisher
 from ...inference.data_likelihood import DataLikelihood
 from ...inference.likelihoods.sandwich import stretched
