@@ -165,7 +165,8 @@ MISFITS = {
     "a thousand times the sources": (1000, "fail", "times the model's over the whole band"),
     "a tilt": (1 + 0.25 * ACROSS[:, None], "fail", "in frequency: the power is"),
     "a fade": (1 - 0.25 * ALONG, "fail", "too low at the end of the record"),
-    "a count just past the prior": (1.62, None, "pinned against its prior's max"),
+    # The data's count is 1.97e11 to 2.6 %, so this is 3.5 sigma past. Pinning starts at 1.9.
+    "a count just past the prior": (1.67, None, "pinned against its prior's max"),
 }
 
 
