@@ -17,6 +17,7 @@ from ...common.types import Array
 from .data_sets import DataSets
 
 _SLACK = 0.005  # the misfit allowed at a node, in ln L: above the fast solver's own error
+_ROUNDING = 4e-15  # of the kernel's trace: ten times a Cholesky factor's, and room to grow
 _BULK = 8.0  # depth in ln L below the peak that holds 99.7 % of a posterior in four dimensions
 _TUNED_ON = 8  # data sets that the process's hyperparameters are fitted to
 _LEAP = 0.7  # the most that ln(a hyperparameter) changes in one fit
@@ -56,7 +57,7 @@ class Emulator:
                 kernel = kernel or _first_kernel(tuned, inputs.shape[1])
                 process = _fit_process(inputs, tuned, slack, kernel)
                 kernel = process.kernel_
-            whole = GaussianProcessRegressor(kernel, alpha=slack**2, optimizer=None)
+            whole = GaussianProcessRegressor(kernel, alpha=process.alpha, optimizer=None)
             weights = whole.fit(inputs, (values - centre).reshape(len(points), -1)).alpha_
         return cls(data, points, values, process, centre, weights.reshape(values.shape))
 
@@ -134,7 +135,9 @@ def _fit_process(
     inputs: Array, targets: Array, slack: Array, kernel: Kernel
 ) -> GaussianProcessRegressor:
     """Maximise the marginal likelihood here: scikit-learn's own search warns at every bound."""
-    process = GaussianProcessRegressor(kernel, alpha=slack**2, optimizer=None).fit(inputs, targets)
+    # Data far outside the prior make the kernel so tall that its rounding exceeds the slack.
+    alpha = slack**2 + _ROUNDING * kernel.diag(inputs).sum()
+    process = GaussianProcessRegressor(kernel, alpha=alpha, optimizer=None).fit(inputs, targets)
 
     def loss(theta: Array) -> tuple[float, Array]:
         value, gradient = process.log_marginal_likelihood(theta, True, clone_kernel=False)

@@ -7,6 +7,7 @@ import pytest
 
 from chirpfield.inference import Likelihood
 from chirpfield.inference.emulation.data_sets import DataSets
+from chirpfield.inference.emulation.emulator import _first_kernel, _fit_process
 from chirpfield.inference.emulation.refinement import emulate
 from chirpfield.inference.mcmc.walkers import anneal
 from chirpfield.inference.parametrisation.coordinates import Coordinates
@@ -63,3 +64,11 @@ def test_the_emulator_matches_the_exact_likelihood(free, places):
         exact = np.array([likelihood(each) for each in coordinates.to_parameters(draws)])
         assert np.std(emulator(draws, index) - exact) < EMULATOR_TOLERANCE
         assert np.std(emulator(draws + 0.03, index) - exact) > EMULATOR_TOLERANCE
+
+
+def test_crowded_nodes_with_huge_values_can_be_fitted():
+    """As data far outside the prior give them: in its corner, and 1e6 apart in ln L."""
+    inputs = 1e-3 * np.random.default_rng(0).normal(size=(40, 3))
+    targets, slack = 1e9 * inputs[:, 0], np.full(40, 0.005)
+    process = _fit_process(inputs, targets, slack, _first_kernel(targets, 3))
+    assert np.std(process.predict(inputs) - targets) < 1e-2 * targets.std()
