@@ -82,7 +82,9 @@ def moments(
     noise_mean = noise[::2, ::2] * mean_factor(setting, None)
     mean = np.zeros(noise_mean.shape)
     by_sky: dict[SkyDistribution | None, Array] = {}
-    products = [(frozenset([None]), weight["noise_fourth"] * noise**2)]
+    products: list[tuple[frozenset[SkyDistribution | None], Array]] = [
+        (frozenset([None]), weight["noise_fourth"] * noise**2)
+    ]
     four_point: dict[FourPoint, float] = {}
     rank_one = [(weight["noise_fourth"] - weight["noise_mean"], noise_mean.ravel())]
     for name, population in chosen.items():

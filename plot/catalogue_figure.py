@@ -66,7 +66,7 @@ def _tallied(pieces: Iterable[Any], sums: dict[str, Counter[int]]) -> Iterator[A
 def _histogram(sums: Counter[int], step: float) -> tuple[Array, Array]:
     """The logarithms of the bins' edges, and their contents."""
     bins = np.arange(min(sums), max(sums) + 2)
-    return step * bins, np.array([sums[each] for each in bins[:-1].tolist()], float)
+    return step * bins.astype(float), np.array([sums[each] for each in bins[:-1].tolist()], float)
 
 
 def _bands(population: Population, sums: dict[str, Counter[int]]) -> tuple[Array, Array, Array]:

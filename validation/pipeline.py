@@ -10,7 +10,7 @@ from ..common.tables import Displayed, Table
 from ..common.types import Progress
 from ..inference import Forecast, Posterior, fisher, sample
 from ..inference.likelihoods.selection import Tails
-from ..model import Scenario, Spectrum, Strain
+from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
 from ..model.seeds import resolve_seed
 from ..sim import morlet_spectrum, simulate
@@ -42,7 +42,7 @@ class Run(Displayed):
 
     scenario: Scenario
     seed: int
-    strain: Strain
+    strain: Strain | TDI
     spectrum: Spectrum
     forecast: Forecast
     validation: Validation

@@ -61,7 +61,7 @@ class TrackModulation:
 
     area: Array
     reach: float
-    arguments: tuple[Array, ...]
+    arguments: tuple[NDArray[np.floating], ...]
 
     @classmethod
     def of(
@@ -130,7 +130,7 @@ def _frequency_count(grid: Grid, distribution: SkyDistribution) -> int:
 @lru_cache(maxsize=4)
 def _tables(
     grid: Grid, gaps: Gaps, detector: Detector, distribution: SkyDistribution, sign: float
-) -> tuple[Array, Array]:
+) -> tuple[Array, NDArray[np.float32]]:
     """Chebyshev series in f of the area, (frequency, m1, m2), and of the change of shape.
 
     The second is (m1, m2, angle, offset, frequency), on angles fine enough for a local stencil.
@@ -237,9 +237,9 @@ def _sideband_products(
     for index, cosine in enumerate(cosines.tolist()):
         ring = ring_of == index
         bessel = np.fft.fft(np.exp(-1j * cosine * np.outer(z, np.sin(psi))), norm="forward").real
-        bessel = bessel.astype(np.float32)[:, n - j[:, None]] * _phasors(turns / 2, j)[..., None]
+        turned = bessel.astype(np.float32)[:, n - j[:, None]] * _phasors(turns / 2, j)[..., None]
         product = _phasors(turns, k) @ pairs[:, ring].reshape(len(k), -1)
-        c = product.reshape(len(turns), -1, len(j)) @ bessel
+        c = product.reshape(len(turns), -1, len(j)) @ turned
         c *= np.repeat(_phasors(-longitude[ring], n), pairs.shape[2], axis=0)
         weight = np.repeat(weights[ring], pairs.shape[2]).astype(np.float32)
         means += (c.conj() * weight[:, None]).swapaxes(1, 2) @ c

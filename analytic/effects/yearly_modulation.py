@@ -62,7 +62,7 @@ def interpolate(grid: Grid, table: Array, sums: Indices, lags: Indices) -> Array
     places = np.log1p(sums * grid.df / (2 * grid.f_min)) / _LOG_STEP + 1
     first, weights = stencil(places.ravel(), 4)
     first, weights = first.reshape(sums.shape), weights.T.reshape(4, *sums.shape, 1)
-    return sum(weight * table[first + a, lags] for a, weight in enumerate(weights))
+    return np.asarray(sum(weight * table[first + a, lags] for a, weight in enumerate(weights)))
 
 
 def doppler_shift(

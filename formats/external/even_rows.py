@@ -9,7 +9,7 @@ from ...common.errors import InputError
 from ...common.memory import require_memory
 from ...common.table_files.stored_table import StoredTable
 from ...common.text.reader import TableRows
-from ...common.types import Array
+from ...common.types import Array, Indices
 
 # Times may be this many steps off even spacing, as rounding in print leaves them. If the
 # offsets are real, they cost at most 0.03 rad of phase, at the Nyquist frequency.
@@ -73,7 +73,7 @@ def _timed_blocks(table: StoredTable, columns: Sequence[int]) -> Iterator[TableR
 
 def _offsets(
     table: StoredTable, block: TableRows, times: Array, dt: float | None, rows: int
-) -> Array:
+) -> Indices:
     """The whole numbers k for which `times`, which end with the block's, are times[0] + k dt."""
     before = len(times) - len(block.lines)
     steps = np.diff(times)

@@ -118,7 +118,8 @@ class StoredTdi:
 
 def find_tdi(path: PathLike, place: str | None = None, t0: float | None = None) -> StoredTdi | None:
     """The X, Y and Z of a file, or of its table at `place`, or None if there are none."""
-    place, stated = (place or "").strip("/"), {}
+    place = (place or "").strip("/")
+    stated: dict[str, Any] = {}
     if is_hdf5(path):
         with open_hdf5(path) as file:
             read_header(file)  # which refuses a later format

@@ -62,7 +62,8 @@ def mojito_detector(file: h5py.File, begin: float, end: float) -> dict[str, Any]
     during = (times > begin - step) & (times < end + step)
     x, y, z = np.moveaxis(tracks[:, during], -1, 0)  # on equatorial axes
     cos, sin = math.cos(OBLIQUITY), math.sin(OBLIQUITY)
-    orbit, miss = {}, math.inf
+    orbit: dict[str, float] = {}
+    miss = math.inf
     if during.any() and np.isfinite(tracks[:, during]).all() and tracks[:, during].any():
         orbit, miss = _nearest_orbit(times[during], x + 1j * (cos * y + sin * z), cos * z - sin * y)
     if not miss <= WORST_FIT:

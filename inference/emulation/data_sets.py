@@ -153,7 +153,7 @@ class DataSets:
         """The c at which the quadratic with these coefficients is greatest."""
         upper = np.zeros((len(self.shapes) + 1,) * 2)
         upper[np.triu_indices(len(upper))] = series
-        return -np.linalg.solve((upper + upper.T)[1:, 1:], upper[0, 1:])
+        return -np.linalg.solve((upper + upper.T)[1:, 1:], upper[0, 1:]).astype(float)
 
     @cached_property
     def _reach(self) -> float:

@@ -24,6 +24,11 @@ def _even_series(
     return tuple(float(c) for c in fit.convert(kind=Polynomial).coef[::-1])
 
 
+def singles(*values: float) -> tuple[float, ...]:
+    """Constants in single precision, which do not promote it in compiled arithmetic."""
+    return tuple(np.array(values, np.float32))
+
+
 def _sine_over_x(x: Array) -> Array:
     return np.sin(TURN * x) / x
 
@@ -35,9 +40,9 @@ def _cosine(x: Array) -> Array:
 # Each series is long enough for the accuracy that its function states, which the tests check.
 _SINE, _COSINE = _even_series(_sine_over_x, 7), _even_series(_cosine, 7)
 _FINE_SINE, _FINE_COSINE = _even_series(_sine_over_x, 10), _even_series(_cosine, 11)
-_SINGLE_SINE, _SINGLE_COSINE = tuple(np.float32(_SINE)), tuple(np.float32(_COSINE))
-_SHORT_SINC = tuple(np.float32(_even_series(lambda z: np.sin(z) / z, 3, SHORT)))
-_SHORT_COSINE = tuple(np.float32(_even_series(np.cos, 3, SHORT / 2)))
+_SINGLE_SINE, _SINGLE_COSINE = singles(*_SINE), singles(*_COSINE)
+_SHORT_SINC = singles(*_even_series(lambda z: np.sin(z) / z, 3, SHORT))
+_SHORT_COSINE = singles(*_even_series(np.cos, 3, SHORT / 2))
 _EXP = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 _ARTANH = tuple(1 / k for k in range(19, 0, -2))
 

@@ -83,7 +83,8 @@ class Thinning:
         limits = self.log_limit - math.log(amplitude(1.0, 1.0, 1.0))
         step = self.log_nu[1] - self.log_nu[0]
         kept, gain = _survivors(*drawn[:4], self.log_nu[0], step, limits)
-        return DrawnParameters(*(x[kept] if np.ndim(x) else x for x in drawn)), gain
+        columns = (column[kept] if isinstance(column, np.ndarray) else column for column in drawn)
+        return DrawnParameters._make(columns), gain
 
     def psd(self, f: Array) -> Array:
         """The one-sided spectrum of the noise that makes up for the rest."""

@@ -79,7 +79,7 @@ class Recording(NamedTuple):
     def weights(self) -> Array:
         """For each series to be made, the weights of X, Y and Z in it; [[1]] for scalar strain."""
         chosen = [row for n, row in enumerate(COMBINATIONS.values()) if self.channels >> n & 1]
-        return np.array(chosen or [[1.0]])
+        return np.array(chosen) if chosen else np.ones((1, 1))
 
     def require_fit(self, sources: Sources) -> None:
         """Refuse sources that this record's waveform cannot describe."""

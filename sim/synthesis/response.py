@@ -17,7 +17,7 @@ the exponent comes from expanding Phi about t - k.R, and so has the frequency of
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from ...common.types import Array
 from ...model.detector import ORBITAL_RATE
 from ...model.sky import ORBIT_DELAY
 from ..kernels.decorators import inline
-from ..kernels.simd_math import TURN, any_sinc, fine_sincos, short_cos, short_sinc, sincos
+from ..kernels.simd_math import TURN, any_sinc, fine_sincos, short_cos, short_sinc, sincos, singles
 from .phase_evolution import SourceState, advance, fade
 from .record import Recording
 
@@ -36,8 +36,8 @@ Pair = tuple[float, float]
 LONG_WAVE = 0.05
 """Up to this x, which is 0.95 mHz for LISA, terms of third order in h are under 2e-5."""
 
-# In single precision, so that they do not promote it. The last two are rounded, by 4e-8 at most.
-_QUARTER, _ONE, _TWO, _FOUR, _THIRD, _TURNS_PER_H = np.float32([0.25, 1, 2, 4, 1 / 3, 2 / math.pi])
+# The last two are rounded, by 4e-8 at most.
+_QUARTER, _ONE, _TWO, _FOUR, _THIRD, _TURNS_PER_H = singles(0.25, 1, 2, 4, 1 / 3, 2 / math.pi)
 
 
 class Orientation(NamedTuple):
@@ -117,7 +117,7 @@ def lead(wave: Orientation, cos: float, sin: float) -> float:
 
 
 @inline
-def common_factor(half: HalfAngle, record: Recording) -> Pair:
+def common_factor(half: HalfAngle, record: Recording) -> tuple[Any, Any]:
     """x sin x D^2, times 2 i sin 2x D^2 in generation 2, as a real gain and a phase in turns."""
     second = np.float32(record.generation == 2)  # a branch would keep loops from vectorising well
     sin_x, cos_x = _TWO * half.cos * half.sin, _ONE - _TWO * half.sin * half.sin

@@ -5,6 +5,7 @@ sources it is evaluated in single precision, twice as many points at a time, and
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -137,7 +138,8 @@ def _filter(work: Array, i: int, record: Recording, single: Array) -> None:
 @step
 def _respond(double: Orientation, trips: Trips, single: Array) -> None:
     k, p, q = _rounded(double.k), _rounded(double.p), _rounded(double.q)
-    wave = Orientation(k, p, q, np.float32(double.plus), np.float32(double.cross))
+    plus, cross, _ = _rounded((double.plus, double.cross, 0.0))
+    wave = Orientation(k, p, q, plus, cross)
     for block in range(len(single)):
         for j in range(BLOCK):
             first, second = _three(single, block, j), _three(single, block, 3 * BLOCK + j)
@@ -167,5 +169,5 @@ def _put(single: Array, block: int, at: int, three: Vector) -> None:
 
 
 @inline
-def _rounded(a: Vector) -> Vector:
+def _rounded(a: Vector) -> tuple[Any, Any, Any]:
     return np.float32(a[0]), np.float32(a[1]), np.float32(a[2])
