@@ -49,7 +49,7 @@ def package_of(module):
     return ".".join(["chirpfield", *module.parent.relative_to(ROOT).parts])
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
+@pytest.mark.parametrize("folder", sorted(MAY_IMPORT))
 def test_a_folder_imports_only_what_it_may(folder):
     modules = sorted((ROOT / folder).rglob("*.py"))
     assert modules
