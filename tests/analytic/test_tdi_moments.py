@@ -37,7 +37,7 @@ def one_mass(mass, mhz, overrides):
 
 
 def sky_nodes(population, power):
-    """Directions from the Sun, and their weights. The Galaxy's cells are joined, 24 to one."""
+    """Directions from the Sun, and their weights. The Galaxy's cells are joined, 12 to one."""
     if population.sky == "isotropic":
         directions, weights = lebedev_rule(23)
         return directions, weights / weights.sum()
@@ -46,9 +46,9 @@ def sky_nodes(population, power):
     cells = np.tensordot(radial, galaxy.joint_density(), 1)
     along, across = np.indices(galaxy.SKY_CELLS) + 0.5
     units = np.array([galaxy.direction(i * along, j * across) for i in (1, -1) for j in (1, -1)])
-    joined = (units * cells).reshape(4, 3, 8, 6, 8, 4).sum(axis=(3, 5)).swapaxes(0, 1)
+    joined = (units * cells).reshape(4, 3, 16, 3, 8, 4).sum(axis=(3, 5)).swapaxes(0, 1)
     directions = galaxy.GALACTIC_TO_ECLIPTIC @ joined.reshape(3, -1)
-    weights = np.tile(cells.reshape(8, 6, 8, 4).sum(axis=(1, 3)).ravel(), 4)
+    weights = np.tile(cells.reshape(16, 3, 8, 4).sum(axis=(1, 3)).ravel(), 4)
     return directions / np.linalg.norm(directions, axis=0), weights / weights.sum()
 
 
@@ -121,7 +121,7 @@ CASES = {
 
 
 def tolerance(case):
-    """Joining the Galaxy's cells costs the reference 3e-3. Both leave out 7e-4 at 6 mHz: one the
+    """Joining the Galaxy's cells costs the reference up to 3e-3. Both leave out 7e-4 at 6 mHz: one the
     Doppler shift of a sloping mean, and the other the slope across a window."""
     return 3e-3 if "galaxy" in case else 1e-3
 
