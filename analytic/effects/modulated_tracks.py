@@ -39,9 +39,9 @@ _ANGLES = 32
 _OFFSET_STEP = 1 / 6  # in track widths
 _STENCIL = 6
 
-_LONGEST_DELAY = 7.0
+_LONGEST_DELAY = 8.0
 """In units of T / sqrt(q). Fading out longer delays smooths the cusps that a track has where the
-orbit turns its frequency round, by up to 5e-3 of its peak at a single mass."""
+orbit turns its frequency round, by up to 4e-3 of its peak at a single mass."""
 
 _LAST_DELAY = 1.35  # times that, where the fade has reached 2e-9
 

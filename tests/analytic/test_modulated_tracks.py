@@ -120,9 +120,9 @@ def test_the_fade_of_long_delays_is_what_limits_doppler_tracks(monkeypatch):
         return abs(tracks(scenario)[:12, :2, :2] - total / unit).max()
 
     faded = error()
-    monkeypatch.setattr(modulated_tracks, "_LONGEST_DELAY", 11.0)
+    monkeypatch.setattr(modulated_tracks, "_LONGEST_DELAY", 14.0)
     monkeypatch.setattr(modulated_tracks, "_tables", modulated_tracks._tables.__wrapped__)
-    assert faded < 5e-3 and error() < faded / 10
+    assert error() < 2e-4 < faded < 2e-3
 
 
 def test_gapped_tracks_have_their_side_lobes():
