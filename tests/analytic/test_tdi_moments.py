@@ -121,7 +121,7 @@ CASES = {
 
 
 def tolerance(case):
-    """Joining the Galaxy's cells costs the reference up to 3e-3. Both leave out 7e-4 at 6 mHz: one the
+    """Joining the Galaxy's cells costs the reference 3e-3. Both leave out 7e-4 at 6 mHz: one the
     Doppler shift of a sloping mean, and the other the slope across a window."""
     return 3e-3 if "galaxy" in case else 1e-3
 

@@ -158,7 +158,7 @@ def test_the_command_reports_and_its_control_fails(chirpfield, tmp_path):
     assert chirpfield("calibrate", "--injections", 0).status == 2
 
 
-@pytest.mark.parametrize(("likelihood", "simulations"), [("sandwich", 30), ("learned", 96)])
+@pytest.mark.parametrize(("likelihood", "simulations"), [("sandwich", 30), ("learned", 256)])
 def test_a_free_slope_and_free_noise_are_recovered(likelihood, simulations):
     """A crowd of faint tracks over a wide band, so that the mean alone tells the three apart."""
     scenario = CROWD.override(
