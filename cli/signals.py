@@ -22,8 +22,10 @@ class Stopped(BaseException):
 def stop_on_signals() -> Iterator[None]:
     """Raise `Stopped` in the main thread on SIGINT or SIGTERM."""
     usual_hook = sys.unraisablehook
+    received: list[int] = []
 
     def stop(number: int, _frame: FrameType | None) -> None:
+        received.append(number)
         raise Stopped(number)
 
     def retry(lost: "sys.UnraisableHookArgs") -> None:
@@ -39,6 +41,11 @@ def stop_on_signals() -> Iterator[None]:
     sys.unraisablehook = retry
     try:
         yield
+    except Exception:
+        # Compiled code that calls back into Python can turn `Stopped` into an error of its own.
+        if received:
+            raise Stopped(received[0]) from None
+        raise
     finally:
         sys.unraisablehook = usual_hook
         for number, handler in usual.items():

@@ -19,7 +19,7 @@ def test_a_signal_leaves_no_half_written_file(tmp_path, sent):
             time.sleep(0.01)
         process.send_signal(sent)
         _, errors = process.communicate(timeout=60)
-    assert process.returncode == 128 + sent
+    assert process.returncode == 128 + sent, errors
     assert "Traceback" not in errors
     assert [path.name for path in tmp_path.iterdir()] == ["strain.h5"]
 
@@ -33,3 +33,17 @@ def test_a_signal_that_a_finaliser_swallows_is_raised_again():
         Swallower()
         for _ in range(500):
             time.sleep(0.01)
+
+
+def test_a_signal_that_a_library_turns_into_another_error_still_stops():
+    with pytest.raises(Stopped) as stop, stop_on_signals():
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except BaseException:
+            raise SystemError("returned a result with an exception set") from None
+    assert stop.value.signal_number == signal.SIGTERM
+
+
+def test_an_error_without_a_signal_is_left_as_it_is():
+    with pytest.raises(SystemError), stop_on_signals():
+        raise SystemError
