@@ -29,9 +29,6 @@ class NumberRows(Section):
         """The numbers, as (rows, COLUMNS)."""
         return _parsed(self.rows, self.COLUMNS)
 
-    def __hash__(self) -> int:
-        return hash(self.rows)
-
     def __str__(self) -> str:
         return self.name
 

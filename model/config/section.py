@@ -126,7 +126,7 @@ class Section(BaseModel):
         return {k: v for k, v in values.items() if k in always or v != fields[k].default}
 
     def __hash__(self) -> int:
-        return hash(self.model_dump_json())
+        return hash(_hashable([getattr(self, name) for name in type(self).model_fields]))
 
     @model_validator(mode="before")
     @classmethod
@@ -153,6 +153,15 @@ class Section(BaseModel):
                     raise InputError(f"{name} cannot be {value!r}. {suggestion(value, choices)}")
             values[name] = value
         return values
+
+
+def _hashable(value: Any) -> Any:
+    """A value that is equal for equal settings, whatever order their tables were written in."""
+    if isinstance(value, Mapping):
+        return frozenset((key, _hashable(item)) for key, item in value.items())
+    if isinstance(value, set):
+        return frozenset(value)
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value
 
 
 def explain(error: ValidationError) -> str:

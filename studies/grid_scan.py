@@ -1,0 +1,146 @@
+"""Which steps and window measure the most, for what cost?
+
+Every grid is given the same simulated strains. On `demo` the errors are the sandwich's, from the
+scatter of the score. Model I's tails are too heavy for that, so its errors are the rms misses of
+the learned posterior's median, on further strains from the prior. The cost is that of one exact
+likelihood.
+
+    python studies/grid_scan.py demo -o demo.json
+    python studies/grid_scan.py model-1 -o model-1.json
+    python studies/grid_scan.py --plot demo.json model-1.json -o docs/images/grids.png
+"""
+
+import argparse
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+
+import chirpfield as cf
+from chirpfield.inference.forecast.sandwich_errors import measure_scatter, sandwich_errors
+from chirpfield.inference.mcmc.walkers import scout
+from chirpfield.inference.statistics.low_frequency_cut import from_row
+from chirpfield.inference.training import Trainer
+from chirpfield.model.constants import YEAR
+from chirpfield.model.grid import MARGIN
+from chirpfield.model.seeds import stream
+from chirpfield.plot import style
+from chirpfield.sim.ensemble.runner import Runner
+from chirpfield.sim.simulation import analysed_channels
+from chirpfield.storage.atomic import check_writable, write_text
+
+# The window in years, f_step and t_step. The first is the paper's.
+GRIDS = {
+    "demo": [
+        *((0.2, step, step) for step in (4, 3, 2.5, 2)),
+        *((0.2, 2, 3), (0.2, 3, 2), (0.125, 2.5, 2.5), (0.4, 2.5, 2.5)),
+    ],
+    "model-1": [(0.2, 4, 4), (0.2, 3, 3), (0.2, 2.5, 2.5), (0.2, 2, 2), (0.4, 2.5, 2.5)],
+}
+SCORES, TRAINING, INJECTIONS = 200, 320, 80
+LONGEST_WINDOW = 0.4 * YEAR
+
+
+class SharedStrain:
+    """A simulator that makes each strain once, long and wide enough for every grid."""
+
+    def __init__(self, seed: int, thinned: bool) -> None:
+        self.seed, self.thinned, self.strains = seed, thinned, {}
+
+    def __call__(self, stage, scenarios, compress) -> np.ndarray:
+        rows = []
+        for index, scenario in enumerate(scenarios):
+            key = stage.split()[0], index
+            if key not in self.strains:
+                self.strains[key] = self._simulate(scenario, stream(self.seed, *key))
+            rows.append(compress(cf.morlet_spectrum(self.strains[key], scenario.grid).power))
+        return np.array(rows)
+
+    def _simulate(self, scenario: cf.Scenario, seed: np.random.SeedSequence) -> cf.Strain:
+        grid = scenario.grid
+        more = MARGIN * (LONGEST_WINDOW - grid.window)
+        limits = {"t_min": grid.t_min - more, "t_max": grid.t_max + more + grid.dtau}
+        limits |= {"f_min": 0.999 * grid.f_min, "f_max": 1.001 * grid.f_max}
+        wider = scenario.override({f"grid.{key}": value for key, value in limits.items()})
+        return analysed_channels(wider, seed, thinned=self.thinned)[0]
+
+
+def sandwich(scenario: cf.Scenario, simulator: SharedStrain) -> np.ndarray:
+    forecast = cf.fisher(scenario)
+    scatter = measure_scatter(scenario, forecast.matrix, simulator, SCORES, "Scores")
+    return sandwich_errors(forecast, scatter, simulator.seed).fractional_errors
+
+
+def learned(scenario: cf.Scenario, simulator: SharedStrain) -> np.ndarray:
+    trained = Trainer.of(scenario, "learned", TRAINING, Runner(simulator.seed), simulator).train()
+    coordinates, row = trained.coordinates, trained.training.synthetic_fit.row
+    rng = np.random.default_rng(simulator.seed)
+    truths = coordinates.draw(rng, INJECTIONS)
+
+    def median(power: np.ndarray) -> np.ndarray:
+        spectrum = cf.Spectrum(np.pad(power, ((row, 0), (0, 0))), scenario.grid)
+        points = scout(coordinates, trained.for_data(spectrum, rng).emulated, rng)
+        return np.median(coordinates.to_parameters(points), axis=0)
+
+    medians = simulator("Injections", [from_row(scenario.at(at), row) for at in truths], median)
+    return np.sqrt(np.mean(np.log(medians / truths) ** 2, axis=0))
+
+
+def cost(scenario: cf.Scenario) -> float:
+    start = time.process_time()
+    cf.moments(scenario.at(1.01 * scenario.fiducial)).covariance.factor()
+    return time.process_time() - start
+
+
+def scan(preset: str, seed: int) -> dict:
+    simulator, rows = SharedStrain(seed, thinned=preset != "demo"), []
+    for window, f_step, t_step in GRIDS[preset]:
+        grid = {"grid.window": f"{window} yr", "grid.f_step": f_step, "grid.t_step": t_step}
+        scenario = cf.Scenario.load(preset, grid)
+        errors = (sandwich if preset == "demo" else learned)(scenario, simulator)
+        rows.append({"grid": [window, f_step, t_step], "errors": errors.tolist()})
+        if len(rows) == 1:
+            cost(scenario)  # loads the kernels
+        rows[-1]["seconds"] = cost(scenario)
+        print(rows[-1]["grid"], (100 * errors).round(1), f"{rows[-1]['seconds']:.2f} s", flush=True)
+    return {"preset": preset, "names": scenario.free, "rows": rows}
+
+
+def plot(scans: list[dict], path: Path) -> None:
+    with style.figure() as figure:
+        for axes, found in zip(figure.subplots(1, len(scans), squeeze=False)[0], scans, strict=True):
+            rows, paper = found["rows"], found["rows"][0]
+            x = np.array([row["seconds"] for row in rows]) / paper["seconds"]
+            y = np.exp(np.log([np.divide(r["errors"], paper["errors"]) for r in rows]).mean(axis=1))
+            square = [row["grid"][0] == 0.2 and row["grid"][1] == row["grid"][2] for row in rows]
+            axes.plot(x[square], y[square], "o-")
+            axes.plot(x[~np.array(square)], y[~np.array(square)], "s")
+            for row, *place in zip(rows, x, y, strict=True):
+                window, f_step, t_step = row["grid"]
+                text = f"{f_step:g}, {t_step:g}" + (f"\nT = {window:g} yr" if window != 0.2 else "")
+                axes.annotate(text, place, xytext=(4, 4), textcoords="offset points", fontsize=8)
+            axes.set(title=found["preset"], xscale="log", ylim=(0, 1.15), xlim=(0.7, 1.8 * x.max()))
+            axes.set_xticks([1, 2, 5, 10], ["1", "2", "5", "10"])
+            axes.set_xlabel("cost of a likelihood, over the paper's grid")
+            axes.set_ylabel("true errors, over the paper's grid")
+    style.save(figure, path, force=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("preset", nargs="?", choices=GRIDS, default="demo")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--plot", nargs="+", type=Path, metavar="SCAN", help="draw these scans")
+    parser.add_argument("-o", "--output", type=Path, required=True)
+    parser.add_argument("--force", action="store_true", help="replace the output")
+    options = parser.parse_args()
+    check_writable(options.output, options.force)
+    if options.plot:
+        plot([json.loads(path.read_text()) for path in options.plot], options.output)
+    else:
+        write_text(options.output, json.dumps(scan(options.preset, options.seed)), options.force)
+
+
+if __name__ == "__main__":
+    main()
