@@ -62,7 +62,7 @@ class SharedStrain:
         more = MARGIN * (LONGEST_WINDOW - grid.window)
         limits = {"t_min": grid.t_min - more, "t_max": grid.t_max + more + grid.dtau}
         limits |= {"f_min": 0.999 * grid.f_min, "f_max": 1.001 * grid.f_max}
-        wider = scenario.override({f"grid.{key}": value for key, value in limits.items()})
+        wider = scenario.model_copy(update={"grid": grid.model_copy(update=limits)})
         return analysed_channels(wider, seed, thinned=self.thinned)[0]
 
 
