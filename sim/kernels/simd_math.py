@@ -11,6 +11,9 @@ from .decorators import inline
 
 TURN = 2 * math.pi
 
+Pair = tuple[float, float]
+"""The real and imaginary parts of a number. LLVM vectorises these, and not complex numbers."""
+
 SHORT = 0.7
 """The largest angle for `short_sinc` (rad), and twice that for `short_cos`."""
 
@@ -57,6 +60,12 @@ def _horner(coefficients: tuple[float, ...], x: float) -> float:
     for coefficient in coefficients[1:]:
         total = total * x + coefficient
     return total
+
+
+@inline
+def times(a: Pair, b: Pair) -> Pair:
+    """The product of two complex numbers."""
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
 @inline

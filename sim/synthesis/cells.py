@@ -25,7 +25,6 @@ from .inner_loops import (
     Rows,
     add_curved,
     add_exact,
-    add_linear,
     centre,
     gather,
     point_offsets,
@@ -81,10 +80,8 @@ def fill_cells(
             used = _place(work, firsts, tiling, segment, lowest, places, cells, used)
             if tdi is not None:
                 add_channels(group, work, firsts, offsets, middle, faded, record, rows)
-            elif record.newtonian or record.doppler:
-                add_curved(work, firsts, offsets, rows)
             else:
-                add_linear(work, firsts, offsets, rows)
+                add_curved(work, firsts, offsets, rows)
             if tdi is None and (faded or record.newtonian):
                 add_exact(group, work, firsts, offsets, middle, faded, record, rows)
     return Cells(rows[: used * len(offsets)], cells.segment[:used], cells.carrier[:used])

@@ -12,6 +12,7 @@ from ...common.types import Array, Indices
 from ..kernels.decorators import loop
 from ..kernels.fftw_plans import borrow_plan
 from .cells import Cells, fill_cells, sum_directly
+from .linear_chirps import fill_linear_cells
 from .record import Recording
 from .tiling import BLOCK, Level, Tiling, window
 from .tiling_selection import Share, choose_tilings
@@ -98,10 +99,13 @@ def _fill_band(
     shape = len(weights), level.segments, high - low + 2 * room
     band = Band(level, low - room, np.zeros(shape, complex))
     for share, tiling in zip(shares, tilings, strict=True):
-        lowest = (low - tiling.points // 2) // tiling.width
-        highest = (high + tiling.points // 2) // tiling.width + 1
+        reach = tiling.points // 2
+        ends = (low - reach) // tiling.width, (high + reach) // tiling.width + 1
         for members in _neighbours(table, share.members) if tdi else [share.members]:
-            cells = fill_cells(table, members, share.faded, record, tiling, lowest, highest, tdi)
+            if share.faded or record.newtonian or record.doppler:
+                cells = fill_cells(table, members, share.faded, record, tiling, *ends, tdi)
+            else:
+                cells = fill_linear_cells(table, members, record, tiling, *ends)
             _add_transforms(cells, tiling, weights, band)
     return band
 

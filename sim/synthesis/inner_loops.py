@@ -78,11 +78,10 @@ def centre(
         work[RATE + i], work[BEND + i] = now.rate, bend
         work[AMPLITUDE + i], work[PHASE + i] = now.amplitude, fraction(now.phase)
         work[METHOD + i] = SERIES if _series_holds(now, bend, duration / 2) else EXACT
-    if record.newtonian or record.doppler:
-        for i in range(count):
-            source = member(group, i)
-            sin, cos = fine_sincos(middle * (1 / YEAR) - source.longitude)
-            work[DELAY_COS + i], work[DELAY_SIN + i] = source.delay * cos, source.delay * sin
+    for i in range(count):
+        source = member(group, i)
+        sin, cos = fine_sincos(middle * (1 / YEAR) - source.longitude)
+        work[DELAY_COS + i], work[DELAY_SIN + i] = source.delay * cos, source.delay * sin
     if faded:
         begin, end, nyquist = middle - duration / 2, middle + duration / 2, 0.5 / record.dt
         for i in range(count):
@@ -111,21 +110,6 @@ def _add(rows: Array, row: int, j: int, amplitude: float, turns: float) -> None:
 
 
 @step
-def add_linear(work: Array, firsts: Rows, offsets: Array, rows: Array) -> None:
-    """Linear chirps seen from rest. `firsts` holds the first row of each source's cell."""
-    for block in range(len(offsets)):
-        for i in range(len(firsts)):
-            if work[METHOD + i] != SERIES:
-                continue
-            row = firsts[i] + block
-            amplitude, phase = work[AMPLITUDE + i], work[PHASE + i]
-            detuning, half_rate = work[FREQUENCY + i] - work[CARRIER + i], work[RATE + i] / 2
-            for j in range(BLOCK):
-                u = offsets[block, j]
-                _add(rows, row, j, amplitude, phase + u * (detuning + u * half_rate))
-
-
-@step
 def add_curved(work: Array, firsts: Rows, offsets: Array, rows: Array) -> None:
     """The binomial series of the Newtonian inspiral in x = 1 - bend u, with the Doppler phase.
 
@@ -133,6 +117,8 @@ def add_curved(work: Array, firsts: Rows, offsets: Array, rows: Array) -> None:
 
         x^(-3/8) = 1 + (3/8) b (1 + (11/16) b + (209/384) b^2),
         x^(-1/4) = 1 + (1/4) b + (5/32) b^2.
+
+    A linear chirp has no bend. `firsts` holds the first row of each source's cell.
     """
     for i in range(len(firsts)):
         if work[METHOD + i] != SERIES:

@@ -25,13 +25,21 @@ from ...common.types import Array
 from ...model.detector import ORBITAL_RATE
 from ...model.sky import ORBIT_DELAY
 from ..kernels.decorators import inline
-from ..kernels.simd_math import TURN, any_sinc, fine_sincos, short_cos, short_sinc, sincos, singles
+from ..kernels.simd_math import (
+    TURN,
+    Pair,
+    any_sinc,
+    fine_sincos,
+    short_cos,
+    short_sinc,
+    sincos,
+    singles,
+    times,
+)
 from .phase_evolution import SourceState, advance, fade
 from .record import Recording
 
 Vector = tuple[float, float, float]
-Pair = tuple[float, float]
-"""The real and imaginary parts of a number. LLVM vectorises these, and not complex numbers."""
 
 LONG_WAVE = 0.05
 """Up to this x, which is 0.95 mHz for LISA, terms of third order in h are under 2e-5."""
@@ -147,21 +155,21 @@ def any_trips(pattern: Pair, mu: float, angle: float, half: HalfAngle) -> tuple[
     """trip(+) and trip(-) of an arm with this m.H.m, k.m and angle in the exponent."""
     a, b = any_sinc(half.h - half.h * mu), any_sinc(half.h + half.h * mu)
     sin, cos = sincos(angle * (1 / TURN))
-    return _both_ways(_times(pattern, (cos, sin)), a, b, half)
+    return _both_ways(times(pattern, (cos, sin)), a, b, half)
 
 
 @inline
 def short_trips(pattern: Pair, mu: float, angle: float, half: HalfAngle) -> tuple[Pair, Pair]:
     """The same to 1e-6, for x up to `simd_math.SHORT`, which is 13 mHz for LISA."""
     a, b = short_sinc(half.h - half.h * mu), short_sinc(half.h + half.h * mu)
-    return _both_ways(_times(pattern, (short_cos(angle), angle * short_sinc(angle))), a, b, half)
+    return _both_ways(times(pattern, (short_cos(angle), angle * short_sinc(angle))), a, b, half)
 
 
 @inline
 def long_wave_trips(pattern: Pair, mu: float, angle: float, half: HalfAngle) -> tuple[Pair, Pair]:
     """The same to second order in h, where the two are equal: for x up to LONG_WAVE."""
     real = _TWO - _THIRD * half.h * half.h * (_FOUR + mu * mu) - angle * angle
-    trip = _times(pattern, (real, angle + angle))
+    trip = times(pattern, (real, angle + angle))
     return trip, trip
 
 
@@ -190,17 +198,12 @@ def _pattern(wave: Orientation, p: float, q: float) -> Pair:
 @inline
 def _both_ways(factor: Pair, a: float, b: float, half: HalfAngle) -> tuple[Pair, Pair]:
     even, odd = (a + b) * half.cos, (a - b) * half.sin
-    return _times(factor, (even, odd)), _times(factor, (even, -odd))
+    return times(factor, (even, odd)), times(factor, (even, -odd))
 
 
 @inline
 def _beat(one: Pair, other: Pair, signal: Pair) -> Pair:
-    return _times((one[0] - other[0], one[1] - other[1]), signal)
-
-
-@inline
-def _times(a: Pair, b: Pair) -> Pair:
-    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+    return times((one[0] - other[0], one[1] - other[1]), signal)
 
 
 @inline
