@@ -1,6 +1,8 @@
 """How numerical kernels are compiled."""
 
+import gc
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -10,7 +12,8 @@ from .kernel_cache import KernelCache
 
 # Division by zero gives inf, as in NumPy, since a test for it would stop loops from vectorising.
 # Of the fast-math liberties, only fusing a multiplication with an addition is taken.
-_ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract"}}
+# Nothing is called from C, so no wrapper is compiled for that.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -22,6 +25,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         return lambda function: kernel(function, **options)
     compiled = numba.njit(**_note(function, {"nogil": True} | options))(function)
     compiled._cache = KernelCache(function)
+    compiled.compile = partial(_uncollected, compiled.compile)
     return compiled
 
 
@@ -33,7 +37,18 @@ def kernel_part(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return lambda function: register_jitable(**_note(function, options))(function)
 
 
+def _uncollected(compile: Callable[[Any], Any], signature: Any) -> Any:
+    """Compile with the garbage collector paused. It would add up to a tenth."""
+    if not gc.isenabled():
+        return compile(signature)
+    gc.disable()
+    try:
+        return compile(signature)
+    finally:
+        gc.enable()
+
+
 def _note(function: Any, options: dict[str, Any]) -> dict[str, Any]:
     """All of a function's options, left on it too, where the cache's fingerprint finds them."""
-    function.jit_options = _ARITHMETIC | options
+    function.jit_options = _OPTIONS | options
     return dict(function.jit_options)

@@ -137,6 +137,8 @@ def _logarithms(distribution: LogNormal | Shell | Tabulated, tags: Tags, slot: S
     match distribution:
         case LogNormal(mean, std):
             return draw_normal(tags, int(slot), mean, std)
+        case Shell(low, high) if low == high:
+            return np.full(len(tags), math.log(high))
         case Shell(low, high):
             return _draw_distances(tags, low, high)
     return _inverted(distribution, uniforms(tags, slot, 0, 1))

@@ -86,11 +86,16 @@ def _users(shares: list[Share], level: Level) -> int:
 def _sort(
     table: Array, record: Recording, allowed: Sequence[Level]
 ) -> tuple[list[Share], int, tuple[float, float]]:
-    labels = np.empty(table.shape[1], np.uint16)
-    low, high = _label(table, record, np.array(allowed, np.int64).reshape(-1, 3), labels)
+    options = np.array(allowed, np.int64).reshape(-1, 3)
+    alike = False
+    if not (record.newtonian or record.doppler):
+        labels, low, high = _label(_corners(table), record, options)
+        alike = labels.min() == labels.max() >= 2 * _DIRECT and labels[0] % 2 == 0
+    if not alike:
+        labels, low, high = _label(table, record, options)
     shares, cost = [], 0
     for label in range(max(int(labels.min()), 2 * _DIRECT), int(labels.max()) + 1):
-        if len(members := np.flatnonzero(labels == label)):
+        if len(members := np.arange(table.shape[1]) if alike else np.flatnonzero(labels == label)):
             method, faded = divmod(label, 2)
             level, kind = divmod(method - _TILED, len(CELLS))
             tiling = None if method == _DIRECT else Tiling(*allowed[level], *CELLS[kind])
@@ -101,9 +106,21 @@ def _sort(
     return shares, cost, ((low - 1) * unit, (high + 1) * unit)
 
 
+def _corners(table: Array) -> Array:
+    """The extremes of frequency and of chirp rate, with the rate nearest to zero.
+
+    A linear chirp's tiling depends only on how fast it is, unless it fades. So if these have one
+    tiling, every source has it.
+    """
+    (low, falling), (high, rising) = table[:2].min(axis=1), table[:2].max(axis=1)
+    slowest = min(max(falling, 0.0), rising)
+    return np.array([[low, low, high, high, low], [falling, rising, falling, rising, slowest]])
+
+
 @loop
-def _label(table: Array, record: Recording, allowed: Indices, labels: Labels) -> tuple[int, int]:
-    """Label every source, and return the band. Inner loops run across a group of sources."""
+def _label(table: Array, record: Recording, allowed: Indices) -> tuple[Labels, int, int]:
+    """Every source's label, and the band. Inner loops run across a group of sources."""
+    labels = np.empty(table.shape[1], np.uint16)
     label, least, ceiling = np.empty(GROUP, np.int64), np.empty(GROUP), np.empty(GROUP)
     low, high = _STEPS, -_STEPS
     for first in range(0, len(labels), GROUP):
@@ -133,7 +150,7 @@ def _label(table: Array, record: Recording, allowed: Indices, labels: Labels) ->
         results = labels[first : first + GROUP]
         for i in range(len(results)):
             results[i] = label[i]
-    return low, high
+    return labels, low, high
 
 
 @step
