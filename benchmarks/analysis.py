@@ -1,4 +1,4 @@
-"""The likelihood, the Fisher matrix and the posterior on the paper's full models."""
+"""The likelihood and the Fisher matrix on the paper's full models."""
 
 import itertools
 import time
@@ -8,14 +8,19 @@ import numpy as np
 import scipy.linalg
 from measure import Figure, fastest, isolated
 
-from chirpfield import analytic, inference, validation
+from chirpfield import analytic, inference
+from chirpfield.inference.data_likelihood import ExactLikelihood
+from chirpfield.inference.parametrisation.coordinates import Coordinates
+from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.model import Scenario, Spectrum
-from chirpfield.sim import morlet_spectrum, simulate
 
 MODELS = ("model-1", "model-2", "model-3")
 
 DIAGONALS = 7700
 """How far from the diagonal an EMRI of Model I's mean mass reaches at 2 mHz."""
+
+WALKERS = 16
+"""As many as `sample --exact` has for four parameters."""
 
 
 def likelihood() -> Iterator[Figure]:
@@ -31,6 +36,10 @@ def likelihood() -> Iterator[Figure]:
             "  speed over banded Cholesky", banded.seconds / ours.seconds, "x", at_least=30
         )
         yield Figure("  peak memory", ours.memory, "GB", at_most=4)
+    many = isolated(_one_of_many)
+    yield Figure(f"one of {WALKERS} across a posterior of model-1", many.seconds, "s")
+    yield Figure("  speed over banded Cholesky", banded.seconds / many.seconds, "x", at_least=200)
+    yield Figure("  peak memory", many.memory, "GB", at_most=4)
 
 
 def tdi_likelihood() -> Iterator[Figure]:
@@ -63,17 +72,6 @@ def fisher() -> Iterator[Figure]:
         yield Figure("  peak memory", cost.memory, "GB")
 
 
-def posterior() -> Iterator[Figure]:
-    """A converged posterior for Model I, training included."""
-    for name, likelihood in (
-        ("the paper's likelihood", "gaussian"),
-        ("the default likelihood", "auto"),
-    ):
-        cost = isolated(_posterior, likelihood)
-        yield Figure(f"sample model-1, {name}", cost.seconds, "s", at_most=900)
-        yield Figure("  peak memory", cost.memory, "GB")
-
-
 def _banded_cholesky() -> float:
     """Factoring n columns of a band b takes n b^2 - (2/3) b^3 flops, whatever the entries are."""
     columns, pixels = 2 * DIAGONALS, Scenario.load("model-1").grid.size
@@ -94,16 +92,20 @@ def _likelihood(model: str, overrides: dict[str, object]) -> float:
     return fastest(lambda: log_l(scenario.fiducial * (1 + 0.01 * next(steps))), 3)
 
 
+def _one_of_many() -> float:
+    """As `sample --exact` evaluates its walkers. The Fisher forecast stands in for a posterior."""
+    scenario, rng = Scenario.load("model-1"), np.random.default_rng(1)
+    data = Spectrum(rng.exponential(analytic.moments(scenario).mean), scenario.grid)
+    coordinates, covariance = (
+        Coordinates(PowerModel.of(scenario)),
+        inference.fisher(scenario).covariance,
+    )
+    steps = rng.multivariate_normal(np.zeros(len(covariance)), covariance, 300 + WALKERS)
+    walkers, rough = np.split(coordinates.to_points(scenario.fiducial * np.exp(steps)), [WALKERS])
+    log_l = ExactLikelihood(coordinates, data, rough, None)
+    return fastest(lambda: log_l(walkers), 2) / WALKERS
+
+
 def _fisher(model: str) -> float:
     scenario = Scenario.load(model)
     return fastest(lambda: inference.fisher(scenario), 1)
-
-
-def _posterior(likelihood: str) -> float:
-    scenario = Scenario.load("model-1")
-    data = morlet_spectrum(simulate(scenario, 1), scenario.grid)
-    start = time.perf_counter()
-    result = validation.sample(scenario, data, likelihood=likelihood, seed=2)
-    if not result.converged:
-        raise RuntimeError(f"The chain did not converge: {result.warnings}")
-    return time.perf_counter() - start

@@ -65,13 +65,15 @@ def isolated(case: Callable[..., float], *arguments: object) -> Cost:
         return process.submit(_with_memory, case, *arguments).result()
 
 
-def command(*arguments: object, cache: Path | None = None) -> Cost:
+def command(*arguments: object, cache: Path | None = None, source: Path | None = None) -> Cost:
     """The cost of a `chirpfield` command, run in an empty folder, from start to exit.
 
-    `cache` is where it keeps compiled kernels. An empty one makes a cold start.
+    `cache` is where it keeps compiled kernels. An empty one makes a cold start. `source` holds
+    another version of the package, to run in place of this one.
     """
-    program = [Path(sys.executable).with_name("chirpfield"), *map(str, arguments)]
-    environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
+    program = [sys.executable, "-m", "chirpfield.cli", *map(str, arguments)]
+    places = {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": source}
+    environment = os.environ | {name: str(path) for name, path in places.items() if path}
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         start = time.perf_counter()
         child = subprocess.Popen(program, cwd=folder, env=environment, stdout=log, stderr=log)

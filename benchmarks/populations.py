@@ -12,6 +12,7 @@ from measure import Figure, isolated
 from scipy import stats
 
 from chirpfield import analytic, inference
+from chirpfield.inference.factorisations import has_fixed_tracks
 from chirpfield.model import Population, Scenario, Spectrum
 from chirpfield.model.constants import PARSEC, SOLAR_MASS, C, G
 from chirpfield.model.waveform import amplitude, chirp_rate
@@ -22,11 +23,15 @@ ROWS, PIECE = 30_000_000, 1_000_000
 
 def kinds() -> Iterator[Figure]:
     """One exact likelihood at new parameters, in CPU time over Model I's, on its grid."""
-    base = isolated(_likelihood, {}).seconds
+    base = isolated(_likelihood, {}, False).seconds
     yield Figure("Model I", base, "CPU-s")
     with tempfile.TemporaryDirectory() as folder:
         for name, overrides in _kinds(Path(folder)).items():
-            yield Figure(name, isolated(_likelihood, overrides).seconds / base, "x", at_most=3)
+            cost = isolated(_likelihood, overrides, False)
+            yield Figure(name, cost.seconds / base, "x", at_most=3)
+            if has_fixed_tracks(Scenario.load("model-1", overrides)):
+                cost = isolated(_likelihood, overrides, True)
+                yield Figure("  the first, which prepares the tracks", cost.seconds / base, "x")
 
 
 def catalogue_fit() -> Iterator[Figure]:
@@ -89,12 +94,15 @@ def _write_plunges(path: Path, size: int = 1600) -> None:
     np.savetxt(path, rows, header="logmu logM nuPlunge Zeta", comments="")
 
 
-def _likelihood(overrides: dict[str, Any]) -> float:
+def _likelihood(overrides: dict[str, Any], first: bool) -> float:
     scenario = Scenario.load("model-1", overrides)
     mean = analytic.moments(scenario).mean
     data = Spectrum(mean * np.random.default_rng(0).exponential(size=mean.shape), scenario.grid)
     likelihood = inference.Likelihood(scenario, data)
-    likelihood(scenario.fiducial)  # loads the kernels
+    narrow = scenario.override({"grid.f_min": "1 mHz", "grid.f_max": "1.01 mHz"})
+    analytic.moments(narrow).covariance.factor()  # loads the kernels
+    if not first:
+        likelihood(scenario.fiducial)
     start = time.process_time()
     likelihood(1.01 * scenario.fiducial)
     return time.process_time() - start

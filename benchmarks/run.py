@@ -10,9 +10,12 @@ from pathlib import Path
 
 import analysis
 import commands
+import first_release
+import numba
 import populations
 import simulator
 import tdi_simulator
+from llvmlite import binding
 
 from chirpfield.common.parallel import thread_count
 
@@ -33,8 +36,10 @@ BENCHMARKS = {
         commands.start,
         commands.catalogue,
         tdi_simulator.galaxy,
-        commands.run,
-        analysis.posterior,
+        first_release.run,
+        first_release.compiling,
+        first_release.fine_fisher,
+        first_release.posterior,
     )
 }
 
@@ -72,7 +77,15 @@ def _machine() -> str:
     names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
     processor = next(names, platform.machine())
+    processor += f" ({_instruction_set()})"
     return f"{processor}, {thread_count()} threads, Python {platform.python_version()}, {packages}"
+
+
+def _instruction_set() -> str:
+    """The widest vectors that the kernels are compiled for."""
+    features = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+    names = {"+avx512f": "AVX-512", "+avx2": "AVX2", "+neon": "Neon"}
+    return next((name for flag, name in names.items() if flag in features.split(",")), "no AVX2")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ def simulation() -> Iterator[Figure]:
     )
     yield Figure("FINUFFT type 1, 6e7 tones, 1e-6", peer.seconds, "s")
     yield Figure("  peak memory", peer.memory, "GB")
-    yield Figure("our time over FINUFFT's", ours.seconds / peer.seconds, "x", at_most=3)
+    yield Figure("our time over FINUFFT's", ours.seconds / peer.seconds, "x", at_most=1)
 
 
 def sources() -> Iterator[Figure]:

@@ -12,6 +12,7 @@ from ..common.tables import Displayed
 from ..common.types import Array, Progress
 from ..model import Spectrum
 from ..model.parameters import si_parameters
+from .factorisations import has_fixed_tracks, side_by_side
 from .forecast.sandwich_errors import Scatter
 from .likelihoods.gaussian import Likelihood
 from .likelihoods.sandwich import Stretched, stretched
@@ -61,8 +62,8 @@ def on_the_covariance(
 
     def collect(stage: str, task: Callable[[int], Array], count: int) -> Array:
         rows = []
-        for index in range(count):
-            rows.append(task(index))
+        for row in side_by_side(spectrum.grid, task, range(count)):
+            rows.append(row)
             if progress is not None:
                 progress(STAGE, next(done), 0)
         return np.array(rows)
@@ -89,16 +90,18 @@ class ExactLikelihood:
         middle = np.linalg.norm((rough - rough.mean(axis=0)) / rough.std(axis=0), axis=1).argmin()
         spanning = rough[[middle, *rough.argmin(axis=0), *rough.argmax(axis=0)]]
         models = map(scenario.at, coordinates.to_parameters(spanning))
-        bases = SharedBases(moments(model).covariance for model in models)
+        covariances = (moments(model).covariance for model in models)
+        bases = None if has_fixed_tracks(scenario) else SharedBases(covariances)
         self._likelihood = Likelihood(scenario, spectrum, bases=bases)
         self._coordinates = coordinates
         self._progress = progress
         self.count = 0
 
     def __call__(self, points: Array) -> Array:
-        values = np.empty(len(points))
-        for index, parameters in enumerate(self._coordinates.to_parameters(points)):
-            values[index] = self._likelihood(parameters)
+        values, grid = np.empty(len(points)), self._likelihood.scenario.grid
+        parameters = self._coordinates.to_parameters(points)
+        for index, value in enumerate(side_by_side(grid, self._likelihood, parameters)):
+            values[index] = value
             self.count += 1
             if self._progress is not None:
                 self._progress("Evaluating the exact likelihood", self.count, 0)

@@ -26,7 +26,7 @@ from .population.thinning import Thinning, thinnings
 from .sources import Sources, concatenate
 from .synthesis.filterbank import Band
 from .synthesis.record import Recording
-from .synthesis.summation import as_data, chunks, empty_sum, inject, sum_sources
+from .synthesis.summation import as_data, chunks, empty_sum, inject, sum_sources, tasks_ahead
 from .time_sampling import injected_band, sampling
 from .transform.gap_taper import blank_gaps
 
@@ -198,7 +198,7 @@ def _realise(
     )
     done = 0
     tasks = _tasks(scenario, seed, plan, shells, [] if catalogue is None else catalogue)
-    for count, parts in ordered_map(call, tasks, threads):
+    for count, parts in ordered_map(call, tasks, threads, tasks_ahead(plan.record)):
         total.add(parts)
         done += count
         if progress is not None:

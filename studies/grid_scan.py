@@ -109,7 +109,9 @@ def scan(preset: str, seed: int) -> dict:
 
 def plot(scans: list[dict], path: Path) -> None:
     with style.figure() as figure:
-        for axes, found in zip(figure.subplots(1, len(scans), squeeze=False)[0], scans, strict=True):
+        for axes, found in zip(
+            figure.subplots(1, len(scans), squeeze=False)[0], scans, strict=True
+        ):
             rows, paper = found["rows"], found["rows"][0]
             x = np.array([row["seconds"] for row in rows]) / paper["seconds"]
             y = np.exp(np.log([np.divide(r["errors"], paper["errors"]) for r in rows]).mean(axis=1))

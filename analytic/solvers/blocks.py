@@ -24,6 +24,11 @@ def rows_a_block(grid: Grid) -> int:
     return max(round(BLOCK_PIXELS / grid.n_tau), math.ceil(8 / grid.f_step), 1)
 
 
+def factor_bytes(grid: Grid) -> int:
+    """The size of the Cholesky factor, at a rank of 16 n_tau."""
+    return 8 * grid.size * grid.n_tau * (rows_a_block(grid) + 16)
+
+
 def longest_zone(grid: Grid) -> int:
     """In blocks. Finding a zone's basis costs about as much as factoring a hundred."""
     return max(grid.n_f // rows_a_block(grid) // 10, 128)

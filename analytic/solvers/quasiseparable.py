@@ -26,7 +26,7 @@ from ...common.types import Array
 from ...model import Grid
 from ..interpolation.chebyshev_panels import ORDER, Panel, between
 from .basis_finder import BasisFinder, FittedZone
-from .blocks import last_row, longest_zone, rows_a_block
+from .blocks import factor_bytes, last_row, longest_zone, rows_a_block
 from .interface import CovarianceParts
 from .state_basis import ZoneBasis
 
@@ -111,9 +111,8 @@ def compress(
 ) -> list[CompressedCovariance]:
     """Compress onto common bases, so that the results can be added. The first sets the accuracy."""
     base, grid = covariances[0], covariances[0].grid
-    height = rows_a_block(grid)
-    need = 8 * grid.size * grid.n_tau * (height + 16)  # the factor, at a rank of 16 n_tau
-    require_memory(need, "the fast solver", "Narrow the band, or raise grid.f_step or grid.t_step.")
+    remedy = "Narrow the band, or raise grid.f_step or grid.t_step."
+    require_memory(factor_bytes(grid), "the fast solver", remedy)
     if shared is None or not shared.zones:
         scale = _continued_scale(base)
         fitted = _fit(covariances, scale)
@@ -128,14 +127,19 @@ def compress(
         entry = known[before, basis] if (before, basis) in known else basis.step_from(before)
         for own, own_rows in zip(zones, zone.rows, strict=True):
             own.append(Zone(basis.blocks, basis.step, entry, own_rows))
-    scale = scale[: grid.n_f]
-    in_time = base.two_point.in_time
-    return [
-        CompressedCovariance(
-            grid, scale, own, each.two_point.main_lobe(), in_time, *_rank_one(each, scale)
-        )
-        for own, each in zip(zones, covariances, strict=True)
-    ]
+    pairs = zip(covariances, zones, strict=True)
+    return [with_exact_terms(each, scale[: grid.n_f], own) for each, own in pairs]
+
+
+def with_exact_terms(
+    covariance: CovarianceParts, scale: Array, zones: list[Zone]
+) -> CompressedCovariance:
+    """The covariance whose four-point term is in `zones`."""
+    grid, two_point, terms = covariance.grid, covariance.two_point, covariance.rank_one
+    vectors = np.array([vector for _, vector in terms]).reshape(len(terms), grid.size)
+    rank_one = vectors / np.repeat(scale, grid.n_tau), np.array([w for w, _ in terms], float)
+    lobe = two_point.main_lobe(), two_point.in_time
+    return CompressedCovariance(grid, scale, zones, *lobe, *rank_one)
 
 
 def weighted_sum(
@@ -171,24 +175,19 @@ def _continued_scale(covariance: CovarianceParts) -> Array:
 def _fit(
     covariances: Sequence[CovarianceParts], scale: Array, margin: float = 1.0
 ) -> list[FittedZone]:
-    slowest_first = _first_zones(covariances[0])[::-1]
+    slowest_first = _first_zones(covariances)[::-1]
     groups = parallel_map(BasisFinder(covariances, scale, margin).find, slowest_first)
     return [zone for group in reversed(groups) for zone in group]
 
 
-def _first_zones(covariance: CovarianceParts) -> list[Panel]:
-    """The blocks, divided where the table's strips are, and further if those are long."""
-    grid, height = covariance.grid, rows_a_block(covariance.grid)
+def _first_zones(covariances: Sequence[CovarianceParts]) -> list[Panel]:
+    """The blocks, divided where the finest table's strips are, and further if those are long."""
+    grid, height = covariances[0].grid, rows_a_block(covariances[0].grid)
     count = math.ceil(grid.n_f / height)
-    strips = covariance.table.sum_starts // (2 * height * ORDER) * ORDER
+    starts = max((each.table.sum_starts for each in covariances), key=len)
+    strips = starts // (2 * height * ORDER) * ORDER
     breaks = []
     for panel in between([0, *strips[strips < count].tolist(), count]):
         parts = math.ceil(len(panel) / longest_zone(grid))
         breaks += [panel.start + len(panel) * i // parts for i in range(parts + 1)]
     return between(breaks)
-
-
-def _rank_one(covariance: CovarianceParts, scale: Array) -> tuple[Array, Array]:
-    grid, terms = covariance.grid, covariance.rank_one
-    vectors = np.array([vector for _, vector in terms]).reshape(len(terms), grid.size)
-    return vectors / np.repeat(scale, grid.n_tau), np.array([weight for weight, _ in terms], float)

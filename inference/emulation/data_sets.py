@@ -21,8 +21,8 @@ from typing import Self
 
 import numpy as np
 
-from ...analytic import moments
 from ...common.types import Array
+from ..factorisations import factored
 from ..parametrisation.amplitude_moments import log_strength, present
 from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.mean_shapes import MeanShapes, principal_components, projector
@@ -80,8 +80,7 @@ class DataSets:
         A last column holds the exact ln L of data set `owner`, to check the emulator against.
         """
         model = self.coordinates.power
-        theory = moments(model.scenario.at(parameters))
-        solver, mean = theory.covariance.factor(), theory.mean.ravel()
+        mean, solver = factored(model.scenario, parameters)
         closed = model.predicted(parameters)
         basis = np.vstack([np.ones(len(mean)), self.shapes])
         count, size = len(self.powers), len(basis)

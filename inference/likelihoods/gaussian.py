@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...analytic import SharedBases, moments
+from ...analytic import SharedBases
 from ...common.errors import InputError
 from ...common.tables import Displayed
 from ...common.types import Array
 from ...model import TDI, Scenario, Spectrum, Strain
 from ...model.arguments import public
+from ..factorisations import factored
 from ..simulations import as_spectrum
 
 
@@ -22,7 +23,8 @@ class Likelihood(Displayed):
 
     Call it with the free parameters: in the order of `scenario.free` or as a mapping from those
     names, each a number in SI units or an astropy quantity. It is not calibrated, as pixels are not
-    Gaussian: `train` gives a likelihood that is.
+    Gaussian: `train` gives a likelihood that is. If only counts and noise are free, the first call
+    prepares the tracks for all later ones, which are then several times quicker.
 
     Args:
         scenario: A scenario, a preset's name or a file.
@@ -55,10 +57,9 @@ class Likelihood(Displayed):
         self._data = np.stack([one.power.ravel() for one in spectra], axis=1)
 
     def __call__(self, parameters: Sequence[float] | Array) -> Any:
-        theory = moments(self.scenario.at(parameters))
-        solver = theory.covariance.factor(bases=self._bases)
+        mean, solver = factored(self.scenario, parameters, self._bases)
         with np.errstate(over="ignore", invalid="ignore"):
-            squares = (solver.whiten(self._data - theory.mean.reshape(-1, 1)) ** 2).sum(axis=0)
+            squares = (solver.whiten(self._data - mean[:, None]) ** 2).sum(axis=0)
         if not np.isfinite(squares).all():
             raise InputError(
                 "The data give no finite likelihood: they are vastly above the scenario's mean. "

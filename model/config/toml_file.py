@@ -26,24 +26,27 @@ _MODEL_1 = {
     "title": "Model I of Ji & Dai (2025)",
     "f_min": "0.1 mHz",
     "f_max": "2 mHz",
+    "step": "4.0",
     "emri_count": "3e7",
     "emri_mass_std": "50 Msun",
     "emri_d_min": "1 Mpc",
     "emri_d_max": "1000 Mpc",
     "gwdb_count": "3e7",
 }
+_DEMO = _MODEL_1 | {
+    "title": "a narrow band, with EMRIs that one realisation samples well",
+    "f_min": "0.4 mHz",
+    "f_max": "0.8 mHz",
+    "emri_count": "1e6",
+    "emri_d_min": "50 Mpc",
+    "emri_d_max": "100 Mpc",
+    "gwdb_count": "3e6",
+}
 PRESETS = {
-    "demo": _MODEL_1
-    | {
-        "title": "a narrow band, with EMRIs that one realisation samples well",
-        "f_min": "0.4 mHz",
-        "f_max": "0.8 mHz",
-        "emri_count": "1e6",
-        "emri_d_min": "50 Mpc",
-        "emri_d_max": "100 Mpc",
-        "gwdb_count": "3e6",
-    },
+    "demo": _DEMO,
+    "demo-fine": _DEMO | {"title": "the demo, on the grid that measures it best", "step": "2.0"},
     "model-1": _MODEL_1,
+    "model-1-fine": _MODEL_1 | {"title": "Ji & Dai's Model I, on a finer grid", "step": "2.5"},
     "model-2": _MODEL_1 | {"title": "Model II of Ji & Dai (2025)", "emri_count": "1e7"},
     "model-3": _MODEL_1 | {"title": "Model III of Ji & Dai (2025)", "emri_mass_std": "80 Msun"},
     "tdi-demo": {},

@@ -98,6 +98,7 @@ def _fill_band(
     weights, tdi = record.weights, True if record.generation else None
     shape = len(weights), level.segments, high - low + 2 * room
     band = Band(level, low - room, np.zeros(shape, complex))
+    first, last = shape[2], 0  # of the bins in use. The rest are never touched, and take no memory
     for share, tiling in zip(shares, tilings, strict=True):
         reach = tiling.points // 2
         ends = (low - reach) // tiling.width, (high + reach) // tiling.width + 1
@@ -107,7 +108,9 @@ def _fill_band(
             else:
                 cells = fill_linear_cells(table, members, record, tiling, *ends)
             _add_transforms(cells, tiling, weights, band)
-    return band
+            centres = cells.carrier - band.first_bin
+            first, last = (centres - reach).min(initial=first), (centres + reach).max(initial=last)
+    return Band(level, band.first_bin + int(first), band.coefficients[..., first:last])
 
 
 def _neighbours(table: Array, members: Indices) -> list[Indices]:

@@ -67,7 +67,8 @@ def sum_sources(
 ) -> Array:
     """A row of samples for each of the record's series."""
     total = empty_sum(record)
-    for parts in ordered_map(partial(inject, record=record), chunks(sources, record), threads):
+    task = partial(inject, record=record)
+    for parts in ordered_map(task, chunks(sources, record), threads, tasks_ahead(record)):
         total.add(parts)
     return total.finish()
 
@@ -76,6 +77,11 @@ def chunks(sources: Sources | Iterable[Sources], record: Recording) -> Iterator[
     """The sources, a task's worth at a time."""
     pieces = in_chunks(sources, CHUNK)
     return joined(pieces, TDI_CHUNK) if record.generation else pieces
+
+
+def tasks_ahead(record: Recording) -> int:
+    """For `ordered_map`. A TDI task's sources and bands can take hundreds of megabytes."""
+    return 1 if record.generation else 2
 
 
 def as_data(series: Array, record: Recording, detector: Detector | None) -> Strain | TDI:

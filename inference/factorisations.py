@@ -1,0 +1,58 @@
+"""The theory's moments and Cholesky factor at the many parameters that a posterior asks for."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from threading import Lock
+from typing import TypeVar
+
+from ..analytic import SharedBases, moments
+from ..analytic.solvers.blocks import factor_bytes
+from ..analytic.solvers.fixed_tracks import FixedTracks
+from ..analytic.solvers.interface import Solver
+from ..common.memory import total_memory
+from ..common.parallel import ordered_map, thread_count
+from ..common.types import Array
+from ..model import Grid, Scenario
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_PEAK_OVER_FACTOR = 4  # a likelihood's memory, with its tables and samples, over its factor's
+
+_lock = Lock()  # threads that need the same tracks wait for one to compress them
+
+
+def factored(
+    scenario: Scenario, parameters: Sequence[float] | Array, bases: SharedBases | None = None
+) -> tuple[Array, Solver]:
+    """The flattened mean and the covariance's factor at these values of the free `parameters`."""
+    theory = moments(scenario.at(parameters))
+    if bases is None and has_fixed_tracks(scenario):
+        with _lock:
+            tracks = _fixed_tracks(scenario)
+        if tracks:
+            return theory.mean.ravel(), tracks.factor(theory.covariance)
+    return theory.mean.ravel(), theory.covariance.factor(bases=bases)
+
+
+def has_fixed_tracks(scenario: Scenario) -> bool:
+    """Whether only counts and noise are free, which leave each source's track as it is."""
+    return all(each.owner is None or each.key == "count" for each in scenario.parameters)
+
+
+def side_by_side(
+    grid: Grid, task: Callable[[Item], Result], items: Iterable[Item]
+) -> Iterator[Result]:
+    """`task` of each item in turn, where each factors a covariance: as many at once as fit.
+
+    A factorisation is a recursion along the band, and alone leaves all cores but one idle.
+    """
+    room = int(total_memory() // (_PEAK_OVER_FACTOR * factor_bytes(grid)))
+    return ordered_map(task, items, max(1, min(room, thread_count())))
+
+
+@lru_cache(maxsize=2)
+def _fixed_tracks(scenario: Scenario) -> FixedTracks | None:
+    covariance = moments(scenario.at(scenario.fiducial)).covariance  # with its cuts held still
+    usable = covariance.four_point and covariance.level.min() > 0
+    return FixedTracks(covariance) if usable and covariance.solver_name() == "fast" else None
