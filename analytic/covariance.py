@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.polynomial import Polynomial
 
 from ..common.errors import InputError, suggestion
 from ..common.memory import require_memory
+from ..common.parallel import unlocked_property
 from ..common.tables import Displayed, Table
 from ..common.types import Array, Indices
 from ..model import Grid, Scenario
@@ -235,7 +236,7 @@ class Covariance(Displayed):
         if self.level.min() <= 0:
             raise not_positive_definite(self.grid, self.grid.n_tau * int(self.level.argmin()))
 
-    @cached_property
+    @unlocked_property
     def scale(self) -> Array:
         """A smooth fit to `level`, by which the solvers divide each row and column."""
         return self.scale_at(np.arange(self.grid.n_f))
@@ -260,7 +261,7 @@ class Covariance(Displayed):
             blocks = self.two_point.at(sums, lags) + self._integrated(sums, lags)
             yield (sums - lags) // 2, lags, blocks
 
-    @cached_property
+    @unlocked_property
     def table(self) -> FourPointTable:
         """The four-point term, on the band and on its continuation."""
         grid = self.grid
@@ -280,7 +281,7 @@ class Covariance(Displayed):
         faded = max(float(fade(self.grid, sums.nodes[0] // 2)), 1e-9)
         return self.setting.theory.accuracy * max(levels.min(), floor) ** 2 / faded
 
-    @cached_property
+    @unlocked_property
     def _log_scale(self) -> Polynomial:
         """ln `scale` against ln f: a cubic, or a line if the band is too short to curve."""
         rows = np.flatnonzero(self.level > 1e-12 * self.level.max())
@@ -290,11 +291,11 @@ class Covariance(Displayed):
         degree = 3 if len(rows) > 500 else 1
         return Polynomial.fit(np.log(self.grid.frequencies[rows]), np.log(self.level[rows]), degree)
 
-    @cached_property
+    @unlocked_property
     def _compressed(self) -> CompressedCovariance:
         return compress([self])[0]
 
-    @cached_property
+    @unlocked_property
     def _whole_table(self) -> FourPointTable:
         """The table for `lags`: accurate beside the tracks however faint, and with side lobes."""
         grid = self.grid

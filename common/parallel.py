@@ -9,10 +9,11 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from contextlib import nullcontext
+from functools import cache, cached_property
 from importlib import import_module
 from numbers import Integral
-from threading import Lock
+from threading import Lock, local
 from typing import Any, TypeVar
 
 import numba
@@ -23,6 +24,8 @@ from .errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_worker = local()  # on a pool's thread, `among` is the size of that pool
 
 
 @cache
@@ -45,18 +48,22 @@ def ordered_map(
     Args:
         task: What to do with one item.
         items: They are taken only as they are needed.
-        threads: How many tasks run at once; by default `thread_count()`.
+        threads: How many tasks run at once. By default it is `thread_count()`, or within a task
+            of another map, that task's share of it.
         ahead: How many results for each thread may be under way or held, beyond the one awaited.
             More keep the threads busy behind a slow task, and take more memory.
     """
-    threads = thread_count() if threads is None else threads
+    if threads is None:
+        threads = max(thread_count() // getattr(_worker, "among", 1), 1)
     if not isinstance(threads, Integral) or threads < 1:
         raise InputError(f"threads is {threads!r}. Give a whole number, 1 or more, or None.")
     with serial_blas:
         if threads == 1:
             yield from map(task, items)
             return
-        pool = ThreadPoolExecutor(threads)
+        pool = ThreadPoolExecutor(
+            threads, initializer=setattr, initargs=(_worker, "among", threads)
+        )
         pending: deque[Future[Result]] = deque()
         try:
             for item in items:
@@ -72,6 +79,17 @@ def ordered_map(
 def parallel_map(task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """The whole of `ordered_map`, for results that are all kept anyway."""
     return list(ordered_map(task, items, ahead=math.inf))
+
+
+class unlocked_property(cached_property[Result]):
+    """`cached_property`, as it is from Python 3.12 on.
+
+    Before that, all instances share one lock, so threads would take turns to fill their own.
+    """
+
+    def __init__(self, function: Callable[[Any], Result]) -> None:
+        super().__init__(function)
+        self.lock = nullcontext()
 
 
 class _SerialBlas:

@@ -9,7 +9,7 @@ from ..analytic import SharedBases, moments
 from ..analytic.solvers.blocks import factor_bytes
 from ..analytic.solvers.fixed_tracks import FixedTracks
 from ..analytic.solvers.interface import Solver
-from ..common.memory import total_memory
+from ..common.memory import keep_freed_memory, total_memory
 from ..common.parallel import ordered_map, thread_count
 from ..common.types import Array
 from ..model import Grid, Scenario
@@ -47,6 +47,7 @@ def side_by_side(
 
     A factorisation is a recursion along the band, and alone leaves all cores but one idle.
     """
+    keep_freed_memory()
     room = int(total_memory() // (_PEAK_OVER_FACTOR * factor_bytes(grid)))
     return ordered_map(task, items, max(1, min(room, thread_count())))
 

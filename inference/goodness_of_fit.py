@@ -25,6 +25,7 @@ from numpy.polynomial import legendre
 from scipy import stats
 
 from ..analytic import Moments, moments
+from ..common.parallel import parallel_map
 from ..common.tables import Displayed, Table
 from ..common.types import Array, Indices
 from ..model import Grid, Scenario
@@ -198,7 +199,7 @@ def _check_tracks(
     typical = np.median(np.add.reduceat(ratio.mean(axis=1), edges[:-1]) / np.diff(edges))
     found = bins.measure(ratio / (typical or 1.0) - 1)
     pairs = bins.measure(np.ones(mean.shape)).round()
-    expected = np.array([bins.expect(theory) for theory in theories])
+    expected = np.array(parallel_map(bins.expect, theories))
     excess = found - expected.mean(axis=0)
 
     # Independent pixels would give each product the square of a pixel's variance. A population's

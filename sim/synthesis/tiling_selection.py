@@ -159,20 +159,20 @@ def _start_labels(
 ) -> tuple[int, int]:
     """Label each source silent or direct, with that cost, and the fastest chirp that is heard."""
     last = record.t0 + (record.size - 1) * record.dt
-    lowest, highest = _STEPS, -_STEPS
+    lowest, highest = np.int32(_STEPS), np.int32(-_STEPS)  # AVX2 cannot convert to 64 bits
     for i in range(len(nu)):
         source = SourceState(nu[i], rate[i], 0.0, 0.0, 0.0, 0.0)
         low, high = end_frequencies(source, record.t0, last, record)
         heard, faded = (low <= 1) & (high >= -1), (high > 1) | (low < -1)
         label[i] = 2 * _DIRECT + faded if heard else 2 * _SILENT
         least[i], ceiling[i] = record.size if heard else 0, math.inf
-        lowest = min(lowest, int(_STEPS * (max(low, -1.0) if heard else 1.0)))
-        highest = max(highest, int(_STEPS * (min(high, 1.0) if heard else -1.0)))
+        lowest = min(lowest, np.int32(_STEPS * (max(low, -1.0) if heard else 1.0)))
+        highest = max(highest, np.int32(_STEPS * (min(high, 1.0) if heard else -1.0)))
     if record.newtonian:
         for i in range(len(nu)):
             if label[i] & 1:
                 ceiling[i] = abs(rate[i]) * (2 * record.dt * nu[i]) ** (-11 / 3)
-    return lowest, highest
+    return int(lowest), int(highest)
 
 
 @inline

@@ -1,10 +1,14 @@
 """The Gaussian likelihood, its score and the Fisher matrix, against dense linear algebra."""
 
+import threading
+
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from chirpfield.analytic import derivatives, moments
+from chirpfield.analytic import Covariance, derivatives, moments
+from chirpfield.analytic.solvers.quasiseparable import compress
+from chirpfield.common.parallel import ordered_map
 from chirpfield.inference import Likelihood, fisher
 from chirpfield.inference.forecast.score import Score
 from chirpfield.model import InputError, Scenario, Spectrum
@@ -141,3 +145,37 @@ def test_bad_data_and_parameters():
         Likelihood(scenario, spectrum)(-scenario.fiducial)
     with pytest.raises(InputError, match="no finite likelihood"):
         Likelihood(scenario, Spectrum(spectrum.power * 1e200, scenario.grid))(scenario.fiducial)
+
+
+COUNTS = {"inference.free": ["emri.count", "gwdb.count", "noise.scale"]}
+
+
+@pytest.mark.parametrize(
+    ("factors", "served"),
+    [([1.02, 0.99, 1.0], True), ([2.5, 0.9, 1.3], True), ([0.02, 0.02, 0.02], False)],
+)
+@pytest.mark.parametrize("cut", [{}, {"populations.emri.snr_max": 30}])
+def test_tracks_that_are_compressed_once_serve_other_counts(factors, served, cut, monkeypatch):
+    fast, dense = (band("demo", 0.7, 0.715, s).override(COUNTS | cut) for s in ("fast", "dense"))
+    parameters = fast.fiducial * factors
+    spectrum = exponential_pixels(fast.at(parameters))
+    likelihood = Likelihood(fast, spectrum)
+    likelihood(fast.fiducial)
+    afresh, factor = [], Covariance.factor
+    monkeypatch.setattr(Covariance, "factor", lambda c, **k: afresh.append(c) or factor(c, **k))
+    found = likelihood(parameters)
+    assert bool(afresh) != served
+    assert found == pytest.approx(Likelihood(dense, spectrum)(parameters), rel=0, abs=1e-3)
+
+
+def test_two_covariances_are_compressed_at_once(monkeypatch):
+    scenario, meeting = band("demo", 0.7, 0.705, "fast"), threading.Barrier(2, timeout=30)
+
+    def compress_together(covariances):
+        meeting.wait()  # breaks if a lock keeps the other thread out
+        return compress(covariances)
+
+    monkeypatch.setattr("chirpfield.analytic.covariance.compress", compress_together)
+    pair = [moments(scenario).covariance for _ in range(2)]
+    first, second = ordered_map(lambda covariance: covariance.factor().log_det, pair, threads=2)
+    assert first == second
