@@ -4,7 +4,7 @@ Each trial simulates a realisation of white dwarfs alone, with their count drawn
 tests it as `detect` would: against nulls of its own, at its own fitted power. The control is the
 same run with a twentieth of the EMRIs left in, whose p-values must not be uniform.
 
-    python studies/detection_uniformity.py [--trials 200] [--nulls 9] [--seed 1]
+    python studies/detection_uniformity.py [PRESET] [--trials 200] [--nulls 9] [--seed 1]
 """
 
 import argparse
@@ -47,11 +47,12 @@ def uniformity(values: np.ndarray, nulls: int) -> float:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("preset", nargs="?", choices=("demo", "demo-fine"), default="demo")
     parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--nulls", type=int, default=9)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    scenario, uniform = Scenario.load("demo"), []
+    scenario, uniform = Scenario.load(options.preset), []
     for share, trials in ((0.0, options.trials), (CONTROL_SHARE, options.trials // 4)):
         values = p_values(scenario, share, trials, options.nulls, options.seed)
         chance = uniformity(values, options.nulls)

@@ -1,9 +1,9 @@
 """Do wrong data fail under every likelihood?
 
-Each data set below is given to `chirpfield sample` with `demo` as its scenario. The sound one must
+Each data set below is given to `chirpfield sample` with the preset as its scenario. The sound one must
 end with exit status 0, and every other with 1, 2 or 3.
 
-    python studies/misfits.py [--seed 1] [--simulations N]
+    python studies/misfits.py [PRESET] [--seed 1] [--simulations N]
 """
 
 import argparse
@@ -49,19 +49,29 @@ def run(*arguments: object) -> tuple[int, str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("preset", nargs="?", choices=("demo", "demo-fine"), default="demo")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--simulations", type=int, help="for the sandwich, in place of 200")
     options = parser.parse_args()
-    scenario, right = cf.Scenario.load("demo"), True
+    scenario, right = cf.Scenario.load(options.preset), True
     with tempfile.TemporaryDirectory() as folder:
         data, trained, output = (Path(folder) / f"{name}.h5" for name in ("data", "trained", "out"))
-        run("train", "demo", "--likelihood", "learned", "--seed", options.seed, "-o", trained)
+        run(
+            "train",
+            options.preset,
+            "--likelihood",
+            "learned",
+            "--seed",
+            options.seed,
+            "-o",
+            trained,
+        )
         fewer = ("--simulations", options.simulations) if options.simulations else ()
         likelihoods = {"gaussian": (), "sandwich": fewer, "learned": ("--trained", trained)}
         for name, power in spectra(scenario, options.seed).items():
             cf.write_spectrum(data, cf.Spectrum(power, scenario.grid), force=True)
             for likelihood, more in likelihoods.items():
-                settings = ("--scenario", "demo", "--likelihood", likelihood, *more)
+                settings = ("--scenario", options.preset, "--likelihood", likelihood, *more)
                 status, grounds = run(
                     "sample", data, *settings, "--seed", options.seed, "-o", output
                 )
