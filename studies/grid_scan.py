@@ -16,9 +16,11 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 import chirpfield as cf
-from chirpfield.inference.forecast.sandwich_errors import measure_scatter, sandwich_errors
+from chirpfield.inference.forecast.sandwich_errors import Scatter, sandwich_errors
+from chirpfield.inference.forecast.score import Score
 from chirpfield.inference.mcmc.walkers import scout
 from chirpfield.inference.statistics.low_frequency_cut import from_row
 from chirpfield.inference.training import Trainer
@@ -68,7 +70,7 @@ class SharedStrain:
 
 def sandwich(scenario: cf.Scenario, simulator: SharedStrain) -> np.ndarray:
     forecast = cf.fisher(scenario)
-    scatter = measure_scatter(scenario, forecast.matrix, simulator, SCORES, "Scores")
+    scatter = Scatter(forecast.matrix, simulator("Scores", [scenario] * SCORES, Score(scenario)))
     return sandwich_errors(forecast, scatter, simulator.seed).fractional_errors
 
 
@@ -112,20 +114,23 @@ def plot(scans: list[dict], path: Path) -> None:
         for axes, found in zip(
             figure.subplots(1, len(scans), squeeze=False)[0], scans, strict=True
         ):
-            rows, paper = found["rows"], found["rows"][0]
-            x = np.array([row["seconds"] for row in rows]) / paper["seconds"]
-            y = np.exp(np.log([np.divide(r["errors"], paper["errors"]) for r in rows]).mean(axis=1))
-            square = [row["grid"][0] == 0.2 and row["grid"][1] == row["grid"][2] for row in rows]
-            axes.plot(x[square], y[square], "o-")
-            axes.plot(x[~np.array(square)], y[~np.array(square)], "s")
-            for row, *place in zip(rows, x, y, strict=True):
+            paper, line, markers = found["rows"][0], [], iter("s^vD")
+            for row in found["rows"]:
                 window, f_step, t_step = row["grid"]
-                text = f"{f_step:g}, {t_step:g}" + (f"\nT = {window:g} yr" if window != 0.2 else "")
-                axes.annotate(text, place, xytext=(4, 4), textcoords="offset points", fontsize=8)
-            axes.set(title=found["preset"], xscale="log", ylim=(0, 1.15), xlim=(0.7, 1.8 * x.max()))
+                errors = stats.gmean(np.divide(row["errors"], paper["errors"]))
+                place = row["seconds"] / paper["seconds"], errors
+                if window == paper["grid"][0] and f_step == t_step:
+                    line.append(place)
+                    axes.annotate(f"{f_step:g}", place, (-6, -14), textcoords="offset points")
+                else:
+                    label = f"T = {window:g} yr, steps {f_step:g} and {t_step:g}"
+                    axes.plot(*place, next(markers), label=label)
+            axes.plot(*np.transpose(line), "ko-", label="T = 0.2 yr, both steps as marked")
+            axes.set(title=found["preset"], xscale="log", ylim=(0, 1.1), xlim=(0.8, 10))
             axes.set_xticks([1, 2, 5, 10], ["1", "2", "5", "10"])
             axes.set_xlabel("cost of a likelihood, over the paper's grid")
             axes.set_ylabel("true errors, over the paper's grid")
+            axes.legend(loc="lower left")
     style.save(figure, path, force=True)
 
 

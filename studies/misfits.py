@@ -1,7 +1,7 @@
 """Do wrong data fail under every likelihood?
 
-Each data set below is given to `chirpfield sample` with the preset as its scenario. The sound one must
-end with exit status 0, and every other with 1, 2 or 3.
+Each data set below is given to `chirpfield sample` with the preset as its scenario. The sound one
+must end with exit status 0, and every other with 1, 2 or 3.
 
     python studies/misfits.py [PRESET] [--seed 1] [--simulations N]
 """

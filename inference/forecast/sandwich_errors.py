@@ -17,7 +17,7 @@ from ...model import Scenario
 from ...model.arguments import public
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
-from ..simulations import Simulator, require_simulations, simulator_on
+from ..simulations import require_simulations, simulator_on
 from .fisher_matrix import Forecast, errors_table, fisher, inverse_root
 from .score import Score
 
@@ -144,8 +144,8 @@ def sandwich_forecast(
     with open_runner("sandwich", scenario, seed, scheduler=scheduler, progress=progress) as runner:
         forecast = forecast or fisher(scenario, progress)
         stage = "Measuring the score's scatter"
-        scatter = measure_scatter(scenario, forecast.matrix, simulator_on(runner), count, stage)
-    return sandwich_errors(forecast, scatter, runner.seed)
+        scores = simulator_on(runner)(stage, [scenario] * count, Score(scenario))
+    return sandwich_errors(forecast, Scatter(forecast.matrix, scores), runner.seed)
 
 
 def checked_count(scenario: Scenario, simulations: int | None) -> int:
@@ -153,13 +153,6 @@ def checked_count(scenario: Scenario, simulations: int | None) -> int:
     count = SIMULATIONS if simulations is None else simulations
     require_simulations(count, 5 * len(scenario.free) + 5, "measure the score's scatter")
     return count
-
-
-def measure_scatter(
-    scenario: Scenario, curvature: Array, simulator: Simulator, count: int, stage: str
-) -> Scatter:
-    """The scores of `count` realisations at the scenario's own values."""
-    return Scatter(curvature, simulator(stage, [scenario] * count, Score(scenario)))
 
 
 def sandwich_errors(forecast: Forecast, scatter: Scatter, seed: int) -> SandwichForecast:

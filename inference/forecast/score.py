@@ -29,6 +29,11 @@ class Score:
         linear, quadratic = self.parts(power)
         return linear + quadratic
 
+    def curvature(self) -> Array:
+        """The Fisher matrix of Eq. (22), from the expansion that is already at hand."""
+        whitened = self._expansion.solver.whiten(self._mean_slopes.T)
+        return whitened.T @ whitened + self._expansion.second_traces().cumulative[-1] / 2
+
     def parts(self, power: Array) -> tuple[Array, Array]:
         """The term from the mean, and the term from the covariance."""
         w = self._expansion.solver.solve(np.reshape(power, (-1, len(self._mean))).T - self._mean)

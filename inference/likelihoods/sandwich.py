@@ -27,8 +27,8 @@ import numpy as np
 from scipy import linalg, optimize, stats
 
 from ...common.types import Array
-from ..forecast.fisher_matrix import fisher
-from ..forecast.sandwich_errors import Scatter, measure_scatter
+from ..forecast.sandwich_errors import Scatter
+from ..forecast.score import Score
 from ..mcmc.walkers import LogDensity, anneal, log_posterior
 from ..parametrisation.coordinates import Coordinates
 from ..simulations import Simulator
@@ -56,13 +56,14 @@ def scatter_at(coordinates: Coordinates, simulator: Simulator, count: int, ancho
     parameters = anchors(coordinates)[anchor]
     scenario = coordinates.power.scenario.at(parameters)
     stage = f"Measuring the score's scatter at anchor {anchor + 1}"
-    scatter = measure_scatter(scenario, fisher(scenario).matrix, simulator, count, stage)
+    score = Score(scenario)
+    scores = simulator(stage, [scenario] * count, score)
     point, steps = coordinates.to_points(parameters), _STEP * np.eye(len(parameters))
     above, below = scenario.to_coordinates(
         coordinates.to_parameters(point + np.array([steps, -steps]))
     )
     jacobian = (above - below) / (2 * _STEP)
-    return Scatter(jacobian @ scatter.curvature @ jacobian.T, scatter.scores @ jacobian.T)
+    return Scatter(jacobian @ score.curvature() @ jacobian.T, scores @ jacobian.T)
 
 
 @dataclass(frozen=True, eq=False)

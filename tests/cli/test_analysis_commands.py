@@ -31,7 +31,8 @@ def test_fisher_sets_scenarios_side_by_side_as_published(chirpfield, small):
         expected = fisher(scenario.as_published()).matrix
         np.testing.assert_allclose(summary["matrix"], expected, rtol=1e-9, atol=0)
     assert "fixed" in outcome.err and "build-up" in outcome.err
-    assert Path("forecast.html").read_text(encoding="utf-8").count("<img") == 3
+    page = Path("forecast.html").read_text(encoding="utf-8")
+    assert page.count("<img") == 3 and "<code>demo-fine</code>" in page
 
 
 def test_fisher_names_what_is_degenerate_and_still_draws(chirpfield, small):

@@ -1,6 +1,7 @@
 """Threads and memory: the limits of containers and batch jobs, and the one thread-pool map."""
 
 import math
+from threading import get_ident
 
 import numba
 import pytest
@@ -96,3 +97,13 @@ def test_results_come_in_order_and_only_a_few_run_ahead():
 def test_a_bad_number_of_threads_is_refused(threads):
     with pytest.raises(InputError, match="whole number"):
         next(parallel.ordered_map(abs, [1], threads))
+
+
+def test_a_map_within_a_task_keeps_to_that_tasks_thread(monkeypatch):
+    monkeypatch.setattr("chirpfield.common.parallel.thread_count", lambda: 2)
+
+    def other_threads(_):
+        return set(parallel.ordered_map(lambda _: get_ident(), range(8))) - {get_ident()}
+
+    assert other_threads(None)
+    assert not any(parallel.ordered_map(other_threads, range(4)))

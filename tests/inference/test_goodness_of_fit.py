@@ -33,9 +33,10 @@ def test_expected_pair_sums_match_the_dense_covariance():
     np.testing.assert_allclose(fast, slow, rtol=0.05, atol=2e-3 * slow[0])
 
 
-def test_sound_data_give_no_more_small_p_values_than_chance():
-    count, level = 20, 0.1
-    tests = [fit(SMALL, observe(SMALL, stream(1, index)).power) for index in range(count)]
+@pytest.mark.parametrize("step", [4, 2])
+def test_sound_data_give_no_more_small_p_values_than_chance(step):
+    count, level, scenario = 20, 0.1, SMALL.override({"grid.f_step": step, "grid.t_step": step})
+    tests = [fit(scenario, observe(scenario, stream(1, index)).power) for index in range(count)]
     small = sum(check.p_value < level for test in tests for check in test.checks)
     assert small <= stats.binom.isf(1e-3, 3 * count, level)
     assert not any(test.failed for test in tests)

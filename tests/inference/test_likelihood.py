@@ -179,3 +179,8 @@ def test_two_covariances_are_compressed_at_once(monkeypatch):
     pair = [moments(scenario).covariance for _ in range(2)]
     first, second = ordered_map(lambda covariance: covariance.factor().log_det, pair, threads=2)
     assert first == second
+
+
+def test_the_scores_curvature_is_the_fisher_matrix():
+    fast, dense = (band("demo", 0.7, 0.712, solver) for solver in ("fast", "dense"))
+    assert relative_distance(Score(fast).curvature(), fisher(dense).matrix) < 1e-3

@@ -233,3 +233,9 @@ def test_the_galactic_axes_agree_with_astropy():
     axes = SkyCoord(l=[0, 90, 0], b=[0, 0, 90], unit="deg", frame="galactic")
     expected = axes.barycentricmeanecliptic.cartesian.xyz.value
     np.testing.assert_allclose(sky.GALACTIC_TO_ECLIPTIC, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "step"), [("demo", 2.0), ("model-1", 2.5)])
+def test_a_fine_preset_differs_only_in_its_steps(name, step):
+    finer = Scenario.load(name, {"grid.f_step": step, "grid.t_step": step})
+    assert Scenario.load(f"{name}-fine") == finer != Scenario.load(name)

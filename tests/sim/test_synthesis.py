@@ -81,6 +81,17 @@ def test_the_worst_case_of_a_cell_is_within_tolerance(points, width):
         assert error(source, 0.0, 1.0, size) < TOLERANCE / 2
 
 
+@pytest.mark.parametrize(
+    ("sweeps", "tilings"), [([1e-6, -2e-6, 3e-6], 1), ([-1e-3, 1e-6, 1e-3], 2), ([0, 0, 0.7], 2)]
+)
+def test_chirps_share_one_tiling_only_if_it_is_each_ones_own(sweeps, tilings):
+    start, size, copies = np.array([0.3, 0.35, 0.4]), 20_000, 11_000  # too many to drop a level
+    three = chirps(start, start + sweeps, 0.0, 1.0, size)
+    crowd = three[np.arange(3 * copies) % 3]
+    shares, _ = choose_tilings(*state_table(crowd, Recording(0.0, 1.0, size, False, False)))
+    assert len(shares) == tilings and sum(len(share.members) for share in shares) == len(crowd)
+
+
 def test_a_crowd_uses_many_tilings_and_still_matches():
     """A few loud sources among enough silent ones that no level is given up to save time."""
     rng = np.random.default_rng(2)
