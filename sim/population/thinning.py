@@ -28,7 +28,9 @@ FAINT = 0.1
 """A steady source at the limit gives a pixel this part of its mean power.
 
 Thinning raises the sums of A^6 and beyond. They add at most 2 FAINT^2 to the variance of a sum
-over pairs of pixels, and so 1 % to a posterior's width.
+over pairs of pixels, and so 1 % to a posterior's width. What a source adds goes as its A^6 over the
+width of its track, since a wider track is summed over more pairs. So a chirp's limit is higher than
+a steady source's, by the sixth root of that width over the resolution.
 """
 
 MANY = 1e4
@@ -66,6 +68,7 @@ class Thinning:
         drift = _mean_rate(squares) / nu
         # A steady source gives a pixel A^2 / 4, and a spectrum S gives it S / (4 sqrt(pi) T).
         limit = np.sqrt(FAINT * _spectrum(scenario, nu) / math.sqrt(math.pi) / scenario.grid.window)
+        limit *= (scenario.grid.track_width(drift * nu) / scenario.grid.resolution) ** (1 / 6)
         limit /= 1 + (drift * (abs(begin) + abs(end)) / _DRIFT) ** 4
         limit = np.minimum(
             limit, scenario.resolved_amplitude(population, nu) / _LOUDEST_INCLINATION

@@ -1,6 +1,7 @@
 """From cells to strain: a small FFT for each cell, then a large one for each segment."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby, product
@@ -21,6 +22,9 @@ Complex = NDArray[np.complex128]
 
 BATCH_POINTS = 2**14
 """Points in one call to FFTW, when rows are short: few enough to stay in the cache."""
+
+FILLED_POINTS = 2**20
+"""The most in one filling of linear chirps, unless a single segment has more: 16 MB."""
 
 NEIGHBOURS = 2**13
 """Sources in one filling of TDI cells. They are taken in order of frequency, so that the cells,
@@ -95,22 +99,33 @@ def _fill_band(
     # The last segment's middle can lie past the record, so carriers get half a cell's points of
     # room. Their own points take another half, and rounding to a whole cell less than a third.
     room = 2 * max(tiling.points for tiling in tilings)
-    weights, tdi = record.weights, True if record.generation else None
+    weights = record.weights
     shape = len(weights), level.segments, high - low + 2 * room
     band = Band(level, low - room, np.zeros(shape, complex))
     first, last = shape[2], 0  # of the bins in use. The rest are never touched, and take no memory
     for share, tiling in zip(shares, tilings, strict=True):
         reach = tiling.points // 2
         ends = (low - reach) // tiling.width, (high + reach) // tiling.width + 1
-        for members in _neighbours(table, share.members) if tdi else [share.members]:
-            if share.faded or record.newtonian or record.doppler:
-                cells = fill_cells(table, members, share.faded, record, tiling, *ends, tdi)
-            else:
-                cells = fill_linear_cells(table, members, record, tiling, *ends)
+        for cells in _filled(table, share, tiling, record, *ends):
             _add_transforms(cells, tiling, weights, band)
             centres = cells.carrier - band.first_bin
             first, last = (centres - reach).min(initial=first), (centres + reach).max(initial=last)
     return Band(level, band.first_bin + int(first), band.coefficients[..., first:last])
+
+
+def _filled(
+    table: Array, share: Share, tiling: Tiling, record: Recording, lowest: int, highest: int
+) -> Iterator[Cells]:
+    """A share's cells, few enough at a time that their memory is reused."""
+    members, tdi = share.members, True if record.generation else None
+    if share.faded or record.newtonian or record.doppler:
+        for some in _neighbours(table, members) if tdi else [members]:
+            yield fill_cells(table, some, share.faded, record, tiling, lowest, highest, tdi)
+        return
+    together = max(FILLED_POINTS // (min(len(members), highest - lowest) * tiling.points), 1)
+    for first in range(0, tiling.segments, together):
+        stop = min(first + together, tiling.segments)
+        yield fill_linear_cells(table, members, record, tiling, lowest, highest, first, stop)
 
 
 def _neighbours(table: Array, members: Indices) -> list[Indices]:

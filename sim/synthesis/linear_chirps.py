@@ -31,18 +31,25 @@ _E, _W, _GROWTH, _BEFORE, _NOW, _TWICE = range(0, 12 * GROUP, 2 * GROUP)
 
 @loop
 def fill_linear_cells(
-    table: Array, members: Indices, record: Recording, tiling: Tiling, lowest: int, highest: int
+    table: Array,
+    members: Indices,
+    record: Recording,
+    tiling: Tiling,
+    lowest: int,
+    highest: int,
+    first: int,
+    stop: int,
 ) -> Cells:
-    """As `fill_cells`, for sources that do not fade."""
+    """As `fill_cells`, for sources that do not fade, in the segments from `first` to `stop`."""
     duration, blocks = tiling.period * record.dt, tiling.points // BLOCK
     spacing, h = tiling.width / duration, duration / tiling.points
     count, places = len(members), highest - lowest + 1
-    most = tiling.segments * min(count, places)
+    most = (stop - first) * min(count, places)
     rows = np.empty((most * blocks, 2 * BLOCK))
     segments, carriers = np.empty(most, np.int64), np.empty(most, np.int64)
     place, ends = np.empty(count, np.int64), np.empty(places + 1, np.int64)
     states, work, used = np.empty((count, 4)), np.empty((_TWICE + 2 * GROUP,)), 0
-    for segment in range(tiling.segments):
+    for segment in range(first, stop):
         t = segment_middle(record, tiling.kept, segment)
         _sort(table, members, t, h, spacing, lowest, place, ends, states)
         done = 0
