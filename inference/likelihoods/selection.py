@@ -11,10 +11,8 @@ LIKELIHOODS = ("auto", "gaussian", "sandwich", "learned")
 
 LIGHT_TAILS = 100.0
 """The sandwich is the default while each population's tracks rest on this many sources in effect.
-docs/calibration.md has the calibrations that place it, and the next."""
-
-BIASED_TAILS = 25.0
-"""With fewer than this, a likelihood that is built on the ensemble's covariance does not pass."""
+With fewer, no likelihood that is built on the ensemble's covariance passes. docs/calibration.md has
+the calibrations that place it."""
 
 _TOO_NARROW = "It takes pixels as Gaussian, so its posterior is too narrow along total power."
 
@@ -55,11 +53,11 @@ class Tails:
     @property
     def doubts(self) -> tuple[str, ...]:
         """Why not to trust the Gaussian or the sandwich likelihood, if there is a reason."""
-        if self.sources >= BIASED_TAILS:
+        if not self.heavy:
             return ()
         return (
-            f"{self.sentence} A likelihood that is built on its covariance is then biased: use "
-            "the learned likelihood.",
+            f"{self.sentence} A likelihood that is built on its covariance is then too narrow or "
+            "biased: use the learned likelihood.",
         )
 
 

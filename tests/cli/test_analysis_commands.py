@@ -52,7 +52,9 @@ def test_fisher_adds_sandwich_errors(chirpfield, small):
 
 
 def test_sample_gives_one_chain_from_strain_or_spectrum(chirpfield, small):
-    chirpfield("simulate", "small.toml", "--seed", 1, "-o", "strain.h5")
+    many = {f"populations.{name}.count": 15_000 for name in small.populations}  # for light tails
+    Path("many.toml").write_text(small.override(many).to_toml())
+    chirpfield("simulate", "many.toml", "--seed", 1, "-o", "strain.h5")
     chirpfield("spectrum", "strain.h5", "-o", "spectrum.h5")
     options = ("--likelihood", "gaussian", "--seed", 2)
     exports = ("--csv", "a.csv", "--arviz", "a.nc", "--json")

@@ -7,6 +7,7 @@ from scipy import stats
 from chirpfield.formats import CheckpointFile
 from chirpfield.inference.detection import TrackSearch
 from chirpfield.inference.goodness_of_fit import fit_test
+from chirpfield.inference.likelihoods.selection import Tails
 from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.inference.simulations import observe
 from chirpfield.model import InputError, Scenario, Spectrum
@@ -109,7 +110,8 @@ def test_the_sandwich_posterior_rests_on_the_analytic_covariance(data):
     )
     chain_error = 1.25 * right.fractional_errors[1] * np.sqrt(2 / right.effective_size[1])
     assert np.log(right.median[1] / moved.median[1]) > 10 * chain_error
-    assert right.verdict == "pass" and moved.verdict != "pass"
+    assert not right.fit.failed and right.doubts == Tails.of(SMALL).doubts  # it has few sources
+    assert moved.fit.failed or len(moved.doubts) > len(right.doubts)
 
 
 def test_tracks_are_detected_but_equal_power_in_white_dwarfs_is_not(data):
