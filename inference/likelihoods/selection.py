@@ -9,7 +9,7 @@ from ..parametrisation.amplitude_moments import effective_sources, present
 
 LIKELIHOODS = ("auto", "gaussian", "sandwich", "learned")
 
-LIGHT_TAILS = 100.0
+LIGHT_TAILS = 250.0
 """The sandwich is the default while each population's tracks rest on this many sources in effect.
 With fewer, no likelihood that is built on the ensemble's covariance passes. docs/calibration.md has
 the calibrations that place it."""

@@ -220,7 +220,7 @@ def test_the_default_follows_the_tails():
     name, reason = select(heavy, "auto")
     assert name == "learned" and "tracks of emri" in reason
     assert Tails.of(heavy).doubts and not Tails.of(demo).doubts
-    assert Tails.of(demo.override({"populations.emri.d_min": "15 Mpc"})).doubts  # calibrate fails
+    assert Tails.of(demo.override({"populations.emri.d_min": "25 Mpc"})).doubts  # calibrate fails
 
 
 def test_effective_sources_match_a_draw_of_them():
