@@ -11,7 +11,7 @@ import pytest
 from chirpfield.sim import instrument_noise
 from chirpfield.sim.kernels import simd_math
 from chirpfield.sim.population import intrinsic, observables
-from chirpfield.sim.synthesis import inner_loops
+from chirpfield.sim.synthesis import inner_loops, linear_chirps
 from chirpfield.sim.synthesis.record import Recording
 
 ROW, TABLE = np.zeros(1), np.zeros((1, 1))
@@ -22,18 +22,20 @@ RECORD = Recording(0.0, 1.0, 1, True, True)
 def is_vectorised(function, *arguments, operation="rint"):
     """Whether LLVM applies `operation`, which only the inner loop uses, to vectors of doubles."""
     source = getattr(function, "py_func", function)  # afresh: cached code cannot be inspected
-    compiled = numba.njit(source, error_model="numpy", fastmath={"contract"})
+    liberties = getattr(source, "jit_options", {}).get("fastmath", {"contract"})
+    compiled = numba.njit(source, error_model="numpy", fastmath=liberties)
     signature = tuple(numba.typeof(argument) for argument in arguments)
     compiled.compile(signature)
     code = compiled.inspect_llvm(signature)
-    return re.search(rf"<\d+ x double> @llvm\.{operation}|{operation} \w* ?<\d+ x double>", code)
+    return re.search(rf"<\d+ x double> @llvm\.{operation}|{operation} (\w+ )*<\d+ x double>", code)
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 code")
 @pytest.mark.parametrize(
     ("function", "arguments", "operation"),
     [
-        (inner_loops.add_linear, (ROW, ROWS, TABLE, TABLE), "rint"),
+        (linear_chirps._seed, (TABLE, ROW), "rint"),
+        (linear_chirps._add_run, (ROW, 1, TABLE), "fmul"),
         (inner_loops.add_curved, (ROW, ROWS, TABLE, TABLE), "rint"),
         (inner_loops.add_exact, (ROW, ROW, ROWS, TABLE, 0.0, True, RECORD, TABLE), "sqrt"),
         (inner_loops.centre, (ROW, 1, 0.0, 1.0, False, RECORD, ROW), "sqrt"),
