@@ -202,10 +202,10 @@ def _check_tracks(
     expected = np.array(parallel_map(bins.expect, theories))
     excess = found - expected.mean(axis=0)
 
-    # Independent pixels would give each product the square of a pixel's variance. A population's
-    # tracks also vary between realisations, by one over the root of its effective sources.
+    # Independent pixels would give each product the square of a pixel's variance, and overlap adds
+    # to that. A population's tracks also vary, by one over the root of its effective sources.
     variance = expected[0, 0] / pairs[0]
-    modelled = pairs @ variance**2
+    modelled = pairs @ (_overlap(model.grid) * variance) ** 2
     for name in present(model):
         if sources := effective_sources(model, model.populations[name]):
             tracks = bins.expect(moments(model, terms="four_point", populations=name), mean)
@@ -221,6 +221,15 @@ def _check_tracks(
     p_values = 2 * stats.t.sf(np.abs(deviations), np.maximum(2 * (blocks - 1) / 3, 1))
     findings = [bins.finding(int(index), d > 0) for index, d in zip(used, deviations, strict=True)]
     return _worst("tracks", findings, deviations, p_values)
+
+
+def _overlap(grid: Grid) -> float:
+    """The sum of a pixel's correlations with all others and itself, from the window's |chi|^2.
+
+    Its square bounds the factor by which overlap raises the variance of a sum over pairs.
+    """
+    distances = np.outer([grid.f_step, grid.t_step], np.arange(1, 100))
+    return float(np.prod(1 + 2 * np.exp(-(distances**2) / 2).sum(axis=1)))
 
 
 class _RateBins:

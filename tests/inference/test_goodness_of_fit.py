@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from chirpfield.analytic import moments
-from chirpfield.inference.goodness_of_fit import _RateBins, fit_test
+from chirpfield.inference.goodness_of_fit import _overlap, _RateBins, fit_test
 from chirpfield.inference.simulations import observe
 from chirpfield.model import Scenario
 from chirpfield.model.seeds import stream
@@ -51,6 +51,15 @@ def test_data_without_tracks_misfit_in_the_tracks_alone(power):
     plain = moments(DEMO).mean * np.random.default_rng(3).exponential(size=power.shape)
     assert [check.failed for check in fit(DEMO, plain).checks] == [False, False, True]
     assert not fit(DEMO, power).failed
+
+
+def test_overlap_is_the_sum_of_a_pixels_two_point_correlations():
+    scenario = SMALL.override({"grid.f_step": 2, "grid.t_step": 2.5})
+    grid = scenario.grid
+    middle = grid.n_tau * (grid.n_f // 2) + grid.n_tau // 2
+    theory, pixels = moments(scenario, without=["four_point", "mean_self"]), np.arange(grid.size)
+    ratios = theory.covariance.entry(middle, pixels) / theory.mean.ravel()
+    assert ratios.sum() / ratios[middle] == pytest.approx(_overlap(grid), rel=0.01)
 
 
 def test_tracks_of_the_wrong_mass_misfit(power):
