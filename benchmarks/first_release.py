@@ -32,7 +32,7 @@ def fine_fisher() -> Iterator[Figure]:
 
 
 def posterior() -> Iterator[Figure]:
-    """The default posterior for Model I, training included. Version 0.1 takes ten minutes."""
+    """The default posterior for Model I, training included. Version 0.1 is slow at it."""
     with tempfile.TemporaryDirectory() as folder, _both() as (_, first):
         data = Path(folder, "strain.h5")
         first("simulate", "model-1", "--seed", 1, "-o", data)  # so that both can read it
