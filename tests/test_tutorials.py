@@ -16,8 +16,10 @@ LINK = re.compile(r'\]\((?!https?:)([^)#]*)[^)]*\)|src="([^"]*)"')
 
 # Every page starts by writing my.toml, which is then cut down. Each job also simulates less.
 SMALLER = {
-    '"0.4 mHz"\nf_max = "2 mHz"': '"1.7 mHz"\nf_max = "2 mHz"',
+    '"0.4 mHz"\nf_max = "2 mHz"': '"1.1 mHz"\nf_max = "2 mHz"',
     'f_min = "0.4 mHz"': 'f_min = "0.6 mHz"',
+    "count = 1e6": "count = 2e6",  # so that the tails stay light in the narrower band
+    "count = 3e6": "count = 6e6",
     'window = "0.2 yr"': 'window = "0.04 yr"',
     't_max = "5 yr"': 't_max = "0.34 yr"',
     '"emri.mass_mean", "emri.mass_std", ': "",
