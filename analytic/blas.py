@@ -1,33 +1,56 @@
-"""Matrix products on parts of arrays, in place, for compiled kernels.
+"""Linear algebra on parts of arrays, in place, for compiled kernels.
 
 numba's own product copies any operand that is not contiguous, and cannot add to its result. The
-theory's kernels need both, so they call the BLAS that SciPy ships.
+theory's kernels need both, so they call the BLAS and LAPACK that SciPy ships. Operands are `Tile`s,
+since slices of two axes take numba twice as long to compile as all the rest of such a kernel.
+
+Fortran reads a matrix by columns, so each routine is asked for the transpose of what is wanted.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from ..common.jit import kernel
+from ..common.jit import kernel, kernel_part
 from ..common.types import Array
 
-_PLAIN, _TRANSPOSED = ord("N"), ord("T")
+Span = tuple[int, int]
+"""A start and a stop. As in a slice, the stop may lie past the end."""
+
+ALL = 0, 2**62
+
+in_place = kernel(_nrt=False)
+"""Decorator for a kernel that makes no array, and so need count no references to them."""
+
+part = kernel_part(_nrt=False)
+"""Decorator for a part of such a kernel."""
+
+_NO, _TRANSPOSED, _LOWER, _RIGHT = b"NTLR"
 
 
-def _routine(name: str) -> Any:
-    """BLAS's `name`, taking a tuple of arguments. It is linked by name, so callers are cached."""
+class Tile(NamedTuple):
+    """Part of a matrix. It does not keep the array alive, so that must be a kernel's argument."""
+
+    address: Any
+    rows: int
+    columns: int
+    stride: int
+
+
+def _routine(name: str, library: str = "blas") -> Any:
+    """The routine `name`, taking a tuple of arguments. It is linked by name, so callers are cached."""
     symbol = f"chirpfield_{name}"
-    binding.add_symbol(symbol, get_cython_function_address("scipy.linalg.cython_blas", name))
+    binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointers = []  # Fortran takes every argument by reference
         arguments = cgutils.unpack_tuple(builder, values[0])
         for kind, value in zip(signature.args[0], arguments, strict=True):
-            if isinstance(kind, types.Array):
-                pointer = context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.BaseTuple):
+                pointer = builder.inttoptr(builder.extract_value(value, 0), cgutils.voidptr_t)
             else:
                 wanted = types.float64 if isinstance(kind, types.Float) else types.int32
                 cast = context.cast(builder, value, kind, wanted)
@@ -39,21 +62,51 @@ def _routine(name: str) -> Any:
     return intrinsic(lambda _, arguments: (types.void(arguments), generate))
 
 
-_dgemm, _dgemv = _routine("dgemm"), _routine("dgemv")
+_dgemm, _dgemv, _dtrsm, _dtrsv = map(_routine, ("dgemm", "dgemv", "dtrsm", "dtrsv"))
+_dpotrf = _routine("dpotrf", "lapack")
 
 
-@kernel
-def product(out: Array, keep: float, factor: float, a: Array, transpose: bool, b: Array) -> None:
-    """Set `out` to keep out + factor a b, with a^T for a if `transpose`. Rows are contiguous.
+@part
+def tile(matrix: Array, rows: Span, columns: Span) -> Tile:
+    """Those rows and columns of a matrix whose rows are contiguous."""
+    (height, width), (top, bottom), (left, right) = matrix.shape, rows, columns
+    stride = max(max(matrix.strides[0] // 8, width), 1)
+    address = matrix.ctypes.data + 8 * (top * stride + left)
+    return Tile(address, min(bottom, height) - top, min(right, width) - left, stride)
 
-    BLAS reads a matrix by columns, so it is asked for the transpose, b^T a^T.
-    """
-    rows, columns = out.shape
-    lda, ldb = max(a.strides[0] // 8, a.shape[1], 1), max(b.strides[0] // 8, columns, 1)
-    ldo = max(out.strides[0] // 8, columns, 1)
-    if columns == 1:
-        form = _PLAIN if transpose else _TRANSPOSED
-        _dgemv((form, a.shape[1], a.shape[0], factor, a, lda, b, ldb, keep, out, ldo))
+
+@part
+def flattened(matrices: Array, count: int) -> Tile:
+    """The first `count` of a contiguous stack of matrices, each as one row."""
+    length = matrices.shape[1] * matrices.shape[2]
+    return Tile(matrices.ctypes.data + 0, count, length, length)
+
+
+@part
+def product(out: Tile, keep: float, factor: float, a: Tile, transpose: bool, b: Tile) -> None:
+    """Set `out` to keep out + factor a b, with a^T for a if `transpose`."""
+    if out.columns == 1:
+        form = _NO if transpose else _TRANSPOSED
+        _dgemv((form, a.columns, a.rows, factor, a, a.stride, b, b.stride, keep, out, out.stride))
+    elif out.rows == 1 and not transpose:
+        _dgemv((_NO, b.columns, b.rows, factor, b, b.stride, a, 1, keep, out, 1))
     else:
-        form = _TRANSPOSED if transpose else _PLAIN
-        _dgemm((_PLAIN, form, columns, rows, len(b), factor, b, ldb, a, lda, keep, out, ldo))
+        form, m, n, k = _TRANSPOSED if transpose else _NO, out.columns, out.rows, b.rows
+        _dgemm((_NO, form, m, n, k, factor, b, b.stride, a, a.stride, keep, out, out.stride))
+
+
+@part
+def divide(x: Tile, upper: Tile, transpose: bool) -> None:
+    """Set `x` to R^-1 x, or to R^-T x if `transpose`. R is the leading upper triangle of `upper`."""
+    if x.columns == 1:
+        form = _NO if transpose else _TRANSPOSED
+        _dtrsv((_LOWER, form, _NO, x.rows, upper, upper.stride, x, x.stride))
+    else:
+        form = _TRANSPOSED if transpose else _NO
+        _dtrsm((_RIGHT, _LOWER, form, _NO, x.columns, x.rows, 1.0, upper, upper.stride, x, x.stride))
+
+
+@part
+def cholesky(a: Tile) -> None:
+    """Set the leading upper triangle of `a` = R^T R to R, as far as a pivot that is not positive."""
+    _dpotrf((_LOWER, a.rows, a, a.stride, 0))

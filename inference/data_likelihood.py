@@ -19,6 +19,10 @@ from .likelihoods.sandwich import Stretched, stretched
 from .mcmc.walkers import LogDensity
 from .parametrisation.coordinates import Coordinates
 
+_SPAN = 0.7
+"""Shared bases span this much of the way to a posterior's extreme draws. More raises their rank, and
+less makes more zones need fresh ones: this leaves one zone in twenty."""
+
 
 @dataclass(frozen=True, eq=False)
 class DataLikelihood:
@@ -80,7 +84,7 @@ def on_the_covariance(
 class ExactLikelihood:
     """The exact Gaussian ln L at points, which counts and reports its evaluations.
 
-    The solver's bases are made once, for the middle and the extremes of the `rough` draws.
+    The solver's bases are made once, for the middle of the `rough` draws and toward their extremes.
     """
 
     def __init__(
@@ -88,7 +92,8 @@ class ExactLikelihood:
     ) -> None:
         scenario = coordinates.power.scenario
         middle = np.linalg.norm((rough - rough.mean(axis=0)) / rough.std(axis=0), axis=1).argmin()
-        spanning = rough[[middle, *rough.argmin(axis=0), *rough.argmax(axis=0)]]
+        extremes = rough[[middle, *rough.argmin(axis=0), *rough.argmax(axis=0)]]
+        spanning = rough[middle] + _SPAN * (extremes - rough[middle])
         models = map(scenario.at, coordinates.to_parameters(spanning))
         covariances = (moments(model).covariance for model in models)
         bases = None if has_fixed_tracks(scenario) else SharedBases(covariances)

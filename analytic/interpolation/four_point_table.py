@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.jit import kernel
 from ...common.parallel import parallel_map
 from ...common.types import Array, Indices
+from ..blas import ALL, flattened, in_place, part, product, tile
 from ..terms.four_point import Strip
 from .chebyshev_panels import ORDER, Panel, Piece, octaves, refine
+
+_LINES = 16  # the most that one product makes: few enough to stay in cache
 
 
 class FourPointTable(NamedTuple):
@@ -85,65 +87,79 @@ def sample_matrix(
     table: FourPointTable, rows: Indices, columns: Indices, gain: Array, out: Array
 ) -> None:
     """Set out[i, :, j, :] to the block at (rows[i, j], columns[j]), times both their gains."""
-    by_lag = np.argsort(rows[0] - columns, kind="stable")
-    blocks = look_up(table, (rows + columns)[:, by_lag], np.abs(rows - columns)[:, by_lag])
-    _arrange(blocks, np.argsort(by_lag), gain[rows] * gain[columns], rows > columns, out)
+    blocks = look_up(table, rows + columns, np.abs(rows - columns))
+    _arrange(blocks, gain[rows] * gain[columns], rows > columns, out)
 
 
 def look_up(table: FourPointTable, sums: Indices, lags: Indices) -> Array:
-    """The term at each (sum, lag), shaped (entries, n_tau^2).
-
-    It is several times quicker if consecutive entries share their lag.
-    """
-    strips = np.searchsorted(table.sum_starts, sums.ravel(), side="right") - 1
+    """The term at each (sum, lag), shaped (entries, n_tau^2)."""
+    sums, lags = sums.ravel(), lags.ravel()
+    strips = np.searchsorted(table.sum_starts, sums, side="right") - 1
+    order = np.argsort((strips << 32) + lags)
     found = np.empty((sums.size, table.values.shape[3]))
-    _interpolate(table, strips, sums.ravel(), lags.ravel(), found)
+    room = np.empty((_LINES, ORDER)), np.empty((_LINES, ORDER, found.shape[1]))
+    _interpolate(table, order, strips[order], sums[order], lags[order], *room, found)
     return found
 
 
-@kernel
-def _arrange(blocks: Array, places: Indices, gains: Array, transposed: Array, out: Array) -> None:
+@in_place
+def _arrange(blocks: Array, gains: Array, transposed: Array, out: Array) -> None:
     rows, n, columns, _ = out.shape
     for i in range(rows):
         for j in range(columns):
-            at, gain = np.uint64(i * columns + places[j]), gains[i, j]
+            at, gain = np.uint64(i * columns + j), gains[i, j]
             m_step, k_step = (1, n) if transposed[i, j] else (n, 1)
             for m in range(n):
                 for k in range(n):
                     out[i, m, j, k] = gain * blocks[at, np.uint64(m * m_step + k * k_step)]
 
 
-@kernel
+@in_place
 def _interpolate(
-    table: FourPointTable, strips: Indices, sums: Indices, lags: Indices, found: Array
+    table: FourPointTable,
+    order: Indices,
+    strips: Indices,
+    sums: Indices,
+    lags: Indices,
+    weights: Array,
+    lines: Array,
+    found: Array,
 ) -> None:
-    """Interpolate first in the lag, which gives a `line` of values at the sum's nodes."""
-    first, stops, sum_nodes, lag_nodes = (
-        table.first,
-        table.lag_stops,
-        table.sum_nodes,
-        table.lag_nodes,
-    )
-    pairs = found.shape[1]
-    values = table.values.reshape(len(stops), ORDER, ORDER * pairs)
-    weights, line = np.empty(ORDER), np.empty((ORDER, pairs))
-    flat_line = line.reshape(-1)
-    for i in range(len(sums)):
-        s = strips[i]
-        if i == 0 or s != strips[i - 1] or lags[i] != lags[i - 1]:
-            p = first[s]
-            while p < first[s + 1] and lags[i] >= stops[p]:
-                p += 1
-            if p == first[s + 1]:
-                flat_line[:] = 0
-            else:
-                _lagrange(lag_nodes[p], lags[i], weights)
-                _combine(weights, values[p], flat_line)
-        _lagrange(sum_nodes[s], sums[i], weights)
-        _combine(weights, line, found[i])
+    """Interpolate first in the lag, which gives a line of values at the sum's nodes.
+
+    Entries come sorted by strip and lag, and go to the rows `order` of `found`. One product makes
+    the `lines` for a run of them in one patch.
+    """
+    stops, start = table.lag_stops, 0
+    while start < len(sums):
+        s = strips[start]
+        p, end = table.first[s], table.first[s + 1]
+        while p < end and lags[start] >= stops[p]:
+            p += 1
+        if p == end:
+            for k in range(found.shape[1]):
+                found[order[start], k] = 0.0
+            start += 1
+            continue
+        stop, count = start, 0
+        while stop < len(sums) and strips[stop] == s and lags[stop] < stops[p]:
+            if stop == start or lags[stop] != lags[stop - 1]:
+                if count == _LINES:
+                    break
+                _lagrange(table.lag_nodes[p], lags[stop], weights[count])
+                count += 1
+            stop += 1
+        patch = flattened(table.values[p], ORDER)
+        product(flattened(lines, count), 0.0, 1.0, tile(weights, (0, count), ALL), False, patch)
+        line = 0
+        for i in range(start, stop):
+            line += i > start and lags[i] != lags[i - 1]
+            _lagrange(table.sum_nodes[s], sums[i], weights[0])
+            _combine(weights[0], lines[line], found[order[i]])
+        start = stop
 
 
-@kernel(inline="always")
+@part
 def _combine(weights: Array, rows: Array, out: Array) -> None:
     for k in range(len(out)):
         value = 0.0
@@ -158,14 +174,14 @@ def _with_scales(panel: Panel) -> Array:
     return np.array([nodes, 1 / (nodes[:, None] - nodes + np.eye(ORDER)).prod(axis=1)])
 
 
-@kernel(inline="always")
+@part
 def _lagrange(nodes: Array, x: int, weights: Array) -> None:
     """The Lagrange polynomials at x, as products from the left times products from the right."""
-    product = 1.0
+    running = 1.0
     for a in range(ORDER):
-        weights[a] = nodes[1, a] * product
-        product *= x - nodes[0, a]
-    product = 1.0
+        weights[a] = nodes[1, a] * running
+        running *= x - nodes[0, a]
+    running = 1.0
     for a in range(ORDER - 1, -1, -1):
-        weights[a] *= product
-        product *= x - nodes[0, a]
+        weights[a] *= running
+        running *= x - nodes[0, a]

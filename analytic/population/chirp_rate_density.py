@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...common.jit import kernel
+from ..blas import in_place
 from ...common.types import Array
 from .ladder import Ladder, seen_density
 from .weighted_distribution import TAIL, Extent, WeightedDistribution
@@ -169,7 +170,7 @@ def _rates(
     return slowest, rate(high, extent.fast + shifts.max()), fastest
 
 
-@kernel
+@in_place
 def _add_linear(
     weights: Array,
     ladder: Ladder,
@@ -183,18 +184,19 @@ def _add_linear(
     edge: bool,
 ) -> None:
     """Linear chirps, Eq. (4): the source at (f, tau) with rate r started at f - r tau."""
-    widths, lowest = np.sqrt(variance), math.exp(ladder.log_lowest)
+    lowest, (centres, pairs) = math.exp(ladder.log_lowest), frequency.shape
     for h in range(len(harmonics)):
-        factor, log_enhancement, weight = harmonics[h]
-        circular = np.log(np.abs(rates) / factor) - log_enhancement
-        for c, p in np.ndindex(*frequency.shape):
-            for k in range(len(rates)):
-                nu = (frequency[c, p] - rates[k] * time[p]) / factor
-                if nu + TAIL * widths[c, p, k] / factor < lowest:
-                    continue
-                seen = variance[c, p, k] / factor**2
-                density = seen_density(ladder, nu, seen, circular[k], highest / factor, drift, edge)
-                weights[c, p, k] += weight / factor * density
+        factor, log_enhancement, weight = harmonics[h, 0], harmonics[h, 1], harmonics[h, 2]
+        for k in range(len(rates)):
+            circular = math.log(abs(rates[k]) / factor) - log_enhancement
+            for c in range(centres):
+                for p in range(pairs):
+                    nu = (frequency[c, p] - rates[k] * time[p]) / factor
+                    seen = variance[c, p, k] / factor**2
+                    if nu + TAIL * math.sqrt(seen) < lowest:
+                        continue
+                    found = seen_density(ladder, nu, seen, circular, highest / factor, drift, edge)
+                    weights[c, p, k] += weight / factor * found
 
 
 def _newtonian(

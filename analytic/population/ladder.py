@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.jit import kernel
+from ..blas import part
 from ...common.types import Array, Indices
 
 _REACH = 7.0  # in standard deviations, where a rung is 2e-11 of its peak
@@ -48,7 +48,7 @@ class Ladder(NamedTuple):
     log_highest: float
 
 
-@kernel
+@part
 def seen_density(
     ladder: Ladder,
     nu: float,
@@ -109,7 +109,7 @@ def seen_density(
     return total / math.sqrt(narrowing)
 
 
-@kernel(inline="always")
+@part
 def _weight(ladder: Ladder, rung: int, y: float, variance: float) -> float:
     """W + variance W'' / 2 at ln nu = y. Past the ends of the table it is held level."""
     intervals = len(ladder.weights)

@@ -1,16 +1,19 @@
 """The solver for any size: block Cholesky on the quasi-separable form, zone by zone."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import starmap
 
 import numpy as np
 
 from ...common.parallel import parallel_map, serial_blas
 from ...common.types import Array
-from . import block_cholesky
-from .block_cholesky import BATCH, ZoneArrays
+from .block_cholesky import BATCH, Terms, Transitions, expand, factor_zone, sweep_down, sweep_up
 from .interface import Solver, not_positive_definite
 from .quasiseparable import CompressedCovariance
+
+ZoneRows = tuple[Transitions, Array]
+"""A zone, with the rows of its blocks: the matrix's, or its factor's."""
 
 _PROBES = 4
 """Even for a matrix of rank one, this many give its norm within a factor of 3, 49 times in 50."""
@@ -21,7 +24,8 @@ class FastSolver(Solver):
 
     def __init__(self, matrix: CompressedCovariance) -> None:
         super().__init__(matrix)
-        self._zones: list[tuple[ZoneArrays, Array]] = []
+        self._zones: list[ZoneRows] = []
+        self._rank = _rank(matrix)
         self.scaled_log_diagonal = log_diagonal(matrix, self._zones)
         self.log_diagonal = self.scaled_log_diagonal + np.log(self._scale[:, 0])
 
@@ -36,32 +40,21 @@ class FastSolver(Solver):
         return np.array([np.linalg.norm(image) for image in images]) / math.sqrt(_PROBES)
 
     def _forward(self, x: Array) -> Array:
-        state = np.zeros((len(self._zones[0][0].entry), x.shape[1]))
-        with serial_blas:
-            for zone, rows in self._zones:
-                state = block_cholesky.solve_up(zone, rows, state, x)
-        return x
+        return _sweep(sweep_up, self._zones, self._rank, x, x)
 
     def _backward(self, x: Array) -> Array:
-        state = np.zeros((len(self._zones[-1][0].step), x.shape[1]))
-        with serial_blas:
-            for zone, rows in reversed(self._zones):
-                state = block_cholesky.solve_down(zone, rows, state, x)
-        return x
+        return _sweep(sweep_down, reversed(self._zones), self._rank, x, x)
 
 
-def log_diagonal(
-    matrix: CompressedCovariance, kept: list[tuple[ZoneArrays, Array]] | None = None
-) -> Array:
+def log_diagonal(matrix: CompressedCovariance, kept: list[ZoneRows] | None = None) -> Array:
     """ln L_ii of the scaled matrix. Each zone and its factor are appended to `kept`, if given."""
-    pivots, state = np.empty(matrix.grid.size), None
+    pivots, rank = np.empty(matrix.grid.size), _rank(matrix)
+    state = np.zeros((rank, rank))
     with serial_blas:
-        for zone in _zone_arrays(matrix):
-            if state is None:
-                state = np.zeros((len(zone.entry), len(zone.entry)))
-            blocks = BATCH if kept is None else len(zone.interpolation)
-            rows = np.empty((blocks, *zone.nodal_rows.shape[1:]))
-            state, failed = block_cholesky.factor_zone(zone, state, rows, pivots)
+        for zone, terms in _zone_arrays(matrix):
+            _, size, width = terms.nodal_rows.shape
+            rows = np.empty((BATCH if kept is None else len(terms.interpolation), size, width))
+            failed = factor_zone(zone, terms, state, np.empty((rank, width)), rows, pivots)
             if failed >= 0:
                 raise not_positive_definite(matrix.grid, failed)
             if kept is not None:
@@ -71,18 +64,35 @@ def log_diagonal(
 
 def multiply(matrix: CompressedCovariance, x: Array) -> Array:
     """The scaled matrix times `x`, which is (size, k)."""
-    zones, out = list(_zone_arrays(matrix)), np.zeros(x.shape)
+
+    def expanded(zone: Transitions, terms: Terms) -> ZoneRows:
+        rows = np.empty((len(terms.interpolation), *terms.nodal_rows.shape[1:]))
+        expand(zone, terms, 0, rows)
+        return zone, rows
+
+    zones, rank, out = list(_zone_arrays(matrix)), _rank(matrix), np.zeros(x.shape)
+    _sweep(sweep_up, starmap(expanded, zones), rank, x, out)
+    return _sweep(sweep_down, starmap(expanded, reversed(zones)), rank, x, out)
+
+
+def _sweep(
+    kernel: Callable[..., None], zones: Iterable[ZoneRows], rank: int, x: Array, out: Array
+) -> Array:
+    """Take `kernel` through the zones. It solves if `out` is `x`, and otherwise multiplies."""
+    states = np.zeros((2, rank, x.shape[1]))
     with serial_blas:
-        state = np.zeros((len(zones[0].entry), x.shape[1]))
-        for zone in zones:
-            state = block_cholesky.multiply_up(zone, state, x, out)
-        state = np.zeros(state.shape)
-        for zone in reversed(zones):
-            state = block_cholesky.multiply_down(zone, state, x, out)
+        for zone, rows in zones:
+            own = zone._replace(entry=zone.entry.copy(), step=zone.step.copy())  # for this thread
+            kernel(own, rows, states, x, out, out is x)
     return out
 
 
-def _zone_arrays(matrix: CompressedCovariance) -> Iterator[ZoneArrays]:
+def _rank(matrix: CompressedCovariance) -> int:
+    """The length of the longest state."""
+    return len(matrix.weights) + max(zone.step.shape[1] for zone in matrix.zones)
+
+
+def _zone_arrays(matrix: CompressedCovariance) -> Iterator[tuple[Transitions, Terms]]:
     """Each zone, with room at the front of its state for the rank-one terms."""
     ranks, size = len(matrix.weights), matrix.zones[0].rows.shape[1]
 
@@ -93,8 +103,8 @@ def _zone_arrays(matrix: CompressedCovariance) -> Iterator[ZoneArrays]:
     def transition(m: Array) -> Array:
         return np.ascontiguousarray(np.vstack([np.eye(ranks, ranks + len(m), size), widened(m.T)]))
 
-    exact = matrix.lobe, matrix.in_time, matrix.scale, matrix.vectors, matrix.weights
+    exact = matrix.lobe, matrix.in_time, matrix.scale, matrix.weights
     for zone in matrix.zones:
         steps = transition(zone.entry), transition(zone.step)
-        interpolation, rows = zone.blocks.basis, np.ascontiguousarray(widened(zone.rows))
-        yield ZoneArrays(zone.blocks.start * size, *steps, interpolation, rows, *exact)
+        nodal = map(np.ascontiguousarray, (zone.blocks.basis, widened(zone.rows)))
+        yield Transitions(zone.blocks.start, *steps, matrix.vectors), Terms(*nodal, *exact)

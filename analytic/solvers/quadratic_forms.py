@@ -12,66 +12,62 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.jit import kernel
 from ...common.parallel import serial_blas
 from ...common.types import Array
+from ..blas import ALL, in_place, product, tile
 from .quasiseparable import CompressedCovariance
 
 
 def quadratic_forms(matrices: Sequence[CompressedCovariance], x: Array) -> Array:
     """The form of each scaled matrix for each column of `x`: (matrices, columns)."""
-    base, columns = matrices[0], np.ascontiguousarray(x.T)
+    base = matrices[0]
     with serial_blas:
-        forms = _four_point(matrices, columns)
+        forms = _four_point(matrices, x)
         for own, matrix in zip(forms, matrices, strict=True):
             own += matrix.weights @ (matrix.vectors @ x) ** 2
-        for own, column in zip(forms.T, columns, strict=True):
+        for own, column in zip(forms.T, x.T, strict=True):
             pixels = column.reshape(base.grid.shape) / base.scale[:, None]
-            pairs = _pair_sums(pixels, base.in_time, base.lobe.shape[1])
+            pairs = np.zeros(base.lobe.shape)
+            _add_pairs(pixels, base.in_time, pairs)
             own += [np.vdot(pairs, matrix.lobe) for matrix in matrices]
     return forms
 
 
-def _four_point(matrices: Sequence[CompressedCovariance], columns: Array) -> Array:
+def _four_point(matrices: Sequence[CompressedCovariance], x: Array) -> Array:
     last = matrices[0].zones[-1]
-    count, size = len(columns), last.rows.shape[1]
-    by_block = np.pad(columns, ((0, 0), (0, last.blocks.stop * size - columns.shape[1])))
-    by_block = by_block.reshape(count, -1, size).swapaxes(0, 1)
-    forms, state = np.zeros((len(matrices), count)), np.zeros((count, last.step.shape[1]))
+    count, size = x.shape[1], last.rows.shape[1]
+    by_block = np.pad(x, ((0, last.blocks.stop * size - len(x)), (0, 0))).reshape(-1, size, count)
+    forms, state = np.zeros((len(matrices), count)), np.zeros((last.step.shape[1], count))
     for same in zip(*(reversed(matrix.zones) for matrix in matrices), strict=True):
         zone = same[0]
-        both = np.empty((len(zone.blocks), count, len(zone.step)))
-        both[..., :size] = by_block[zone.blocks.start : zone.blocks.stop]
-        state = _send_down(both, zone.step, zone.entry, state)
-        both[..., size:] *= 2
-        for own, pair in zip(forms.T, both.swapaxes(0, 1), strict=True):
+        both = np.empty((len(zone.blocks), len(zone.step), count))
+        both[:, :size], both[-1, size:] = by_block[zone.blocks.start : zone.blocks.stop], state
+        _send_down(both, zone.step)
+        state = zone.entry.T @ both[0]
+        both[:, size:] *= 2
+        for own, pair in zip(forms.T, np.ascontiguousarray(both.transpose(2, 0, 1)), strict=True):
             weighted = zone.blocks.basis[:, :, None] * pair[:, None, :size]
             at_nodes = weighted.reshape(len(pair), -1).T @ pair
             own += [np.vdot(at_nodes, each.rows) for each in same]
     return forms
 
 
-@kernel
-def _send_down(both: Array, step: Array, entry: Array, state: Array) -> Array:
-    """Put u_j beside each x_j in `both` (block, column, number). Returns u for the zone before."""
-    size = both.shape[2] - state.shape[1]
-    for j in range(len(both) - 1, -1, -1):
-        for column in range(len(state)):
-            for k in range(state.shape[1]):
-                both[j, column, size + k] = state[column, k]
-        state = both[j] @ (step if j else entry)
-    return state
+@in_place
+def _send_down(both: Array, step: Array) -> None:
+    """Put u_j below each x_j in `both` (block, number, column), given the last."""
+    width, rank = step.shape
+    for j in range(len(both) - 1, 0, -1):
+        below = tile(both[j - 1], (width - rank, width), ALL)
+        product(below, 0.0, 1.0, tile(step, ALL, ALL), True, tile(both[j], ALL, ALL))
 
 
-@kernel
-def _pair_sums(x: Array, in_time: Array, lags: int) -> Array:
-    """The sum of x_1 x_2 `in_time` over the pairs of pixels at each [l1, lag, m1 + m2]."""
+@in_place
+def _add_pairs(x: Array, in_time: Array, sums: Array) -> None:
+    """Add x_1 x_2 `in_time` for each pair of pixels to `sums`, at [l1, lag, m1 + m2]."""
     rows, n = x.shape
-    sums = np.zeros((rows, lags, 2 * n - 1))
     for l in range(rows):
-        for lag in range(min(lags, rows - l)):
+        for lag in range(min(sums.shape[1], rows - l)):
             for m1 in range(n):
                 first = x[l, m1] * (2 if lag else 1)
                 for m2 in range(n):
                     sums[l, lag, m1 + m2] += first * x[l + lag, m2] * in_time[m1, m2]
-    return sums

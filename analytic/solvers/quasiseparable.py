@@ -30,9 +30,9 @@ from .blocks import factor_bytes, last_row, longest_zone, rows_a_block
 from .interface import CovarianceParts
 from .state_basis import ZoneBasis
 
-_MARGIN = 2.0
+_MARGIN = 1.5
 """Shared bases are this much more accurate than they need be, so as to hold between the covariances
-that they were found from. That raises their rank by about a twentieth."""
+that they were found from. That raises their rank by a few per cent."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ...common.types import Array
+from ...common.types import Array, Indices
 from ..interpolation.chebyshev_panels import ORDER, Panel
 
 
@@ -71,9 +71,10 @@ class ZoneBasis:
 
     def step_from(self, old: "ZoneBasis") -> Array:
         """Read a block from a state in the `old` basis, move the cut past it, and project here."""
-        overlap = _overlap(tuple(self.ahead), tuple(old.ahead), self.height)
-        moved = overlap @ old.vectors.reshape(overlap.shape[1], -1)
-        n_tau = len(old.vectors) // overlap.shape[1]
+        n_tau = len(old.vectors) // (ORDER * len(old.ahead))
+        sources = old.vectors.reshape(-1, n_tau * old.rank)
+        overlaps = _overlaps(tuple(self.ahead), tuple(old.ahead), self.height)
+        moved = np.vstack([overlap @ sources[touched] for touched, overlap in overlaps])
         shift = self.vectors.T @ moved.reshape(-1, old.rank)
         return np.vstack([old.vectors[: self.height * n_tau], shift])
 
@@ -86,8 +87,13 @@ def coefficients(panels: list[Panel], samples: list[Array]) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _overlap(targets: tuple[Panel, ...], sources: tuple[Panel, ...], rows: int) -> Array:
-    """Inner products of the polynomials on `targets` with those on `sources`, moved down `rows`."""
+def _overlaps(
+    targets: tuple[Panel, ...], sources: tuple[Panel, ...], rows: int
+) -> list[tuple[Indices, Array]]:
+    """Inner products of the polynomials on `targets` with those on `sources`, moved down `rows`.
+
+    Each target touches only a few, so it has their numbers, and its products with those alone.
+    """
     overlap = np.zeros((len(targets), ORDER, len(sources), ORDER))
     for i, target in enumerate(targets):
         for j, source in enumerate(sources):
@@ -97,7 +103,8 @@ def _overlap(targets: tuple[Panel, ...], sources: tuple[Panel, ...], rows: int) 
                 to = _orthonormal(len(target))[0][start - target.start :][:count]
                 of = _orthonormal(len(source))[0][start + rows - source.start :][:count]
                 overlap[i, :, j] = to.T @ of
-    return overlap.reshape(len(targets) * ORDER, -1)
+    by_target = overlap.reshape(len(targets), ORDER, -1)
+    return [(np.flatnonzero(each.any(axis=0)), each[:, each.any(axis=0)]) for each in by_target]
 
 
 @lru_cache(maxsize=256)

@@ -11,10 +11,9 @@ import math
 
 import numpy as np
 
-from ...common.jit import kernel
 from ...common.types import Array
 from ...model import Grid
-from ..blas import product
+from ..blas import ALL, in_place, product, tile
 
 REACH = 7.0
 """A track is taken as zero beyond this many of its widths, where it is 2e-11 of its peak."""
@@ -35,20 +34,28 @@ def sum_tracks(grid: Grid, rates: Array, weights: Array, offsets: Array, blur: f
     `weights` is (C, n_tau, n_tau, rates). `blur`, in Hz, widens every track at the same area.
     """
     widths = np.hypot(grid.track_width(rates), blur)
-    if weights.strides[-1] != weights.itemsize or min(weights.strides) <= 0:
-        weights = weights.copy()  # BLAS needs each row in one piece
+    by_times = np.ascontiguousarray(weights.transpose(1, 2, 0, 3))
     total = np.zeros((grid.n_tau, grid.n_tau, len(weights), len(offsets)))
-    _sum_tracks(total, weights, rates * grid.dtau, widths, grid.resolution / widths, offsets)
+    tracks = rates * grid.dtau, widths, grid.resolution / widths
+    room = np.empty((len(rates), len(offsets)))
+    _sum_tracks(total, by_times, *tracks, offsets, offsets.min(), offsets.max(), room)
     return total.transpose(2, 3, 0, 1)
 
 
-@kernel
+@in_place
 def _sum_tracks(
-    total: Array, weights: Array, slopes: Array, widths: Array, heights: Array, offsets: Array
+    total: Array,
+    weights: Array,
+    slopes: Array,
+    widths: Array,
+    heights: Array,
+    offsets: Array,
+    nearest: float,
+    farthest: float,
+    chi: Array,
 ) -> None:
     """All pairs of times that are `step` apart share their chi."""
-    n, chi = len(total), np.empty((len(slopes), len(offsets)))
-    nearest, farthest = offsets.min(), offsets.max()
+    n = len(total)
     for step in range(1 - n, n):
         low, high = len(slopes), 0
         for k in range(len(slopes)):
@@ -60,5 +67,7 @@ def _sum_tracks(
                 chi[k, j] = heights[k] * math.exp(-x * x / 2) if abs(x) < _FARTHEST else 0.0
         if low < high:
             for m in range(max(0, -step), min(n, n - step)):
-                near = weights[:, m, m + step, low:high]
-                product(total[m, m + step][:, :], 0.0, 1.0, near, False, chi[low:high, :])
+                out, near = tile(total[m, m + step], ALL, ALL), (low, high)
+                product(
+                    out, 0.0, 1.0, tile(weights[m, m + step], ALL, near), False, tile(chi, near, ALL)
+                )

@@ -109,8 +109,10 @@ def draw_parameters(mixture: Mixture, batch: list[SourceRange]) -> DrawnParamete
     log_mass = _logarithms(mixture.mass, tags, Slot.MASS)
     log_distance = _logarithms(mixture.distance, tags, Slot.DISTANCE)
     group = _groups(mixture, tags, log_nu) if len(mixture.groups) > 1 else 0
-    log_mass += mixture.groups.log_mass[group]
-    log_distance += mixture.groups.log_distance[group]
+    if mixture.groups.log_mass.any():
+        log_mass += mixture.groups.log_mass[group]
+    if mixture.groups.log_distance.any():
+        log_distance += mixture.groups.log_distance[group]
     return DrawnParameters(tags, log_nu, log_mass, log_distance, group)
 
 

@@ -45,7 +45,8 @@ def observed_sources(
     tags, groups = drawn.tags, population.mixture.groups
     units = math.log(chirp_rate(1.0, 1.0)), math.log(amplitude(1.0, 1.0, 1.0))
     nu, rate, strength = _observables(drawn.log_nu, drawn.log_mass, drawn.log_distance, *units)
-    rate *= groups.sign[drawn.group]
+    if groups.sign.min() < 0:
+        rate *= groups.sign[drawn.group]
     phase = uniforms(tags, Slot.PHASE, 0, 4 * math.pi)  # two cycles make one orbit
     latitude = longitude = eccentricity = final = inclination = psi = None
     if gain is not None:

@@ -28,6 +28,10 @@ from .tiling import BLOCK, GROUP, Tiling, segment_middle
 # number: E_k, W_k, the factor on W, T^(k-1) and T^k. The last is 2 Re T.
 _E, _W, _GROWTH, _BEFORE, _NOW, _TWICE = range(0, 12 * GROUP, 2 * GROUP)
 
+_LANES = 4
+"""Doubles in an AVX2 vector. Silent sources pad each cell to a multiple, so that loops stay aligned
+and have no remainder."""
+
 
 @loop
 def fill_linear_cells(
@@ -48,22 +52,24 @@ def fill_linear_cells(
     rows = np.empty((most * blocks, 2 * BLOCK))
     segments, carriers = np.empty(most, np.int64), np.empty(most, np.int64)
     place, ends = np.empty(count, np.int64), np.empty(places + 1, np.int64)
-    states, work, used = np.empty((count, 4)), np.empty((_TWICE + 2 * GROUP,)), 0
+    states = np.empty((count + _LANES * min(count, places), 4))
+    work, used = np.empty(_TWICE + 2 * GROUP), 0
     for segment in range(first, stop):
         t = segment_middle(record, tiling.kept, segment)
         _sort(table, members, t, h, spacing, lowest, place, ends, states)
         done = 0
         for cell in range(places):
-            if ends[cell] == done:
+            end = (ends[cell] + _LANES - 1) & -_LANES
+            if end == done:
                 continue
             own = rows[used * blocks : (used + 1) * blocks]
             for block in range(blocks):
                 for j in range(2 * BLOCK):
                     own[block, j] = 0.0
-            while done < ends[cell]:  # as far as the cell goes, or the group that is seeded
+            while done < end:  # as far as the cell goes, or the group that is seeded
                 if done % GROUP == 0:
-                    _seed(states[done:], work)
-                run = min(ends[cell] - done, GROUP - done % GROUP)
+                    _seed(states[done : ends[places]], work)
+                run = min(end - done, GROUP - done % GROUP)
                 _add_run(work[done % GROUP :], run, own)
                 done += run
             segments[used], carriers[used] = segment, (lowest + cell) * tiling.width
@@ -93,7 +99,10 @@ def _sort(
         place[i] = min(max(cell, 0), top)
         ends[np.uint64(place[i] + 1)] += 1
     for cell in range(top + 1):
-        ends[cell + 1] += ends[cell]
+        stop = ends[cell] + ends[cell + 1]
+        ends[cell + 1] = (stop + _LANES - 1) & -_LANES
+        for row in range(stop, ends[cell + 1]):
+            states[row, 0] = states[row, 1] = states[row, 2] = states[row, 3] = 0.0
     for i in range(len(members)):
         at, own = np.uint64(members[i]), np.uint64(place[i])
         nu, rate, to = table[0, at], table[1, at], np.uint64(ends[own])
@@ -130,7 +139,7 @@ def _add_run(work: Array, count: int, rows: Array) -> None:
 
     The cell's first point has no mirror image, and is left at zero, as the window all but is.
     """
-    count, half = min(count, GROUP), len(rows) * (BLOCK // 2)
+    count, half = min(count, GROUP) & -_LANES, len(rows) * (BLOCK // 2)
     for k in range(0, half, 2):
         p0 = p0i = q0 = q0i = p1 = p1i = q1 = q1i = 0.0  # E c and E s, at k and at k + 1
         for i in range(count):
