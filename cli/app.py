@@ -4,6 +4,8 @@ Each subcommand is a module `<name>_command.py` that imports the science inside 
 that `--help` answers at once.
 """
 
+import atexit
+import gc
 import sys
 import traceback
 import warnings
@@ -72,6 +74,8 @@ def _top_level(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, by default on `sys.argv`, and return the exit status."""
+    if arguments is None:
+        _collect_garbage_less()
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
         with stop_on_signals(), show_notices(), warnings.catch_warnings():
@@ -89,6 +93,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if "--json" in arguments:
         print_json({"error": message, "status": code})
     return code
+
+
+def _collect_garbage_less() -> None:
+    """The collector would spend a second on libraries' objects: as they load, and again at exit."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_stream: Any) -> None:

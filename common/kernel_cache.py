@@ -134,11 +134,16 @@ def _ingredients(function: FunctionType) -> Iterator[Any]:
     yield from _instructions(function.__code__, function.__globals__)
 
 
+@cache  # kernels share most of their helpers
+def _disassembled(code: CodeType) -> list[dis.Instruction]:
+    return list(dis.get_instructions(code))
+
+
 def _instructions(code: CodeType, names: dict[str, Any]) -> Iterator[Any]:
     """Each instruction with its argument, and the value of each global that it reads."""
     yield code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
     value = None
-    for instruction in dis.get_instructions(code):
+    for instruction in _disassembled(code):
         operation, argument = instruction.opname, instruction.argval
         if operation == "EXTENDED_ARG":
             continue

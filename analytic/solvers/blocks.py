@@ -30,8 +30,8 @@ def factor_bytes(grid: Grid) -> int:
 
 
 def longest_zone(grid: Grid) -> int:
-    """In blocks. Finding a zone's basis costs about as much as factoring a hundred."""
-    return max(grid.n_f // rows_a_block(grid) // 10, 128)
+    """In blocks. Finding a zone's basis costs about as much as factoring two hundred."""
+    return max(grid.n_f // rows_a_block(grid) // 10, 200)
 
 
 def last_row(grid: Grid) -> int:

@@ -84,12 +84,13 @@ class DataSets:
         closed = model.predicted(parameters)
         basis = np.vstack([np.ones(len(mean)), self.shapes])
         count, size = len(self.powers), len(basis)
-        forms = []
+        forms, residual = [], self.powers[owner] - mean
         for batch in np.array_split(np.arange(count), min(-(-count * size // _BATCH), count)):
             ratios = closed / model.predicted(self.references[batch])
             vectors = (self.powers[batch] * ratios)[:, None] * basis
             vectors[:, 0] -= mean
-            whitened = solver.whiten(vectors.reshape(-1, len(mean)).T).T.reshape(vectors.shape)
+            found = solver.whiten(np.vstack([residual, *vectors]).T).T
+            misfit, whitened = np.sum(found[0] ** 2), found[1:].reshape(vectors.shape)
             form = -whitened @ whitened.swapaxes(1, 2) / 2
             form[:, 0, 0] += np.log(ratios).sum(axis=1) - solver.log_det / 2
             forms.append(form)
@@ -98,8 +99,8 @@ class DataSets:
         jacobian[0, 1:] = self.shapes.sum(axis=1) / 2
         rows, columns = np.triu_indices(size)
         series = (np.concatenate(forms) + jacobian)[:, rows, columns] * (1 + (rows != columns))
-        exact, residual = np.zeros(count), solver.whiten((self.powers[owner] - mean)[:, None])
-        exact[owner] = -(np.sum(residual**2) + solver.log_det) / 2
+        exact = np.zeros(count)
+        exact[owner] = -(misfit + solver.log_det) / 2
         return np.column_stack([series, exact])
 
     def amplitudes(self, index: int, parameters: Array) -> Array:

@@ -157,6 +157,8 @@ class Section(BaseModel):
 
 def _hashable(value: Any) -> Any:
     """A value that is equal for equal settings, whatever order their tables were written in."""
+    if value is None or isinstance(value, (float, int, str)):  # most are, and this test is quick
+        return value
     if isinstance(value, Mapping):
         return frozenset((key, _hashable(item)) for key, item in value.items())
     if isinstance(value, set):
