@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from ..common.jit import kernel, kernel_part
+from ..common.jit import greater, kernel, kernel_part, lesser
 from ..common.types import Array
 
 Span = tuple[int, int]
@@ -70,9 +70,9 @@ _dpotrf = _routine("dpotrf", "lapack")
 def tile(matrix: Array, rows: Span, columns: Span) -> Tile:
     """Those rows and columns of a matrix whose rows are contiguous."""
     (height, width), (top, bottom), (left, right) = matrix.shape, rows, columns
-    stride = max(max(matrix.strides[0] // 8, width), 1)
+    stride = greater(greater(matrix.strides[0] // 8, width), 1)
     address = matrix.ctypes.data + 8 * (top * stride + left)
-    return Tile(address, min(bottom, height) - top, min(right, width) - left, stride)
+    return Tile(address, lesser(bottom, height) - top, lesser(right, width) - left, stride)
 
 
 @part
@@ -103,7 +103,9 @@ def divide(x: Tile, upper: Tile, transpose: bool) -> None:
         _dtrsv((_LOWER, form, _NO, x.rows, upper, upper.stride, x, x.stride))
     else:
         form = _TRANSPOSED if transpose else _NO
-        _dtrsm((_RIGHT, _LOWER, form, _NO, x.columns, x.rows, 1.0, upper, upper.stride, x, x.stride))
+        _dtrsm(
+            (_RIGHT, _LOWER, form, _NO, x.columns, x.rows, 1.0, upper, upper.stride, x, x.stride)
+        )
 
 
 @part

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 import numba
-from numba.extending import register_jitable
 
 from .kernel_cache import KernelCache
+from .kernel_parts import register
 
 # Division by zero gives inf, as in NumPy, since a test for it would stop loops from vectorising.
 # Of the fast-math liberties, only fusing a multiplication with an addition is taken.
@@ -34,7 +34,13 @@ def kernel_part(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     Called from Python, it stays plain Python. `options` are numba's.
     """
-    return lambda function: register_jitable(**_note(function, options))(function)
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        # numba would take these two from whichever caller came first.
+        register(function, _note(function, {"forceinline": False, "_nrt": True} | options))
+        return function
+
+    return decorate
 
 
 def _uncollected(compile: Callable[[Any], Any], signature: Any) -> Any:
@@ -52,3 +58,15 @@ def _note(function: Any, options: dict[str, Any]) -> dict[str, Any]:
     """All of a function's options, left on it too, where the cache's fingerprint finds them."""
     function.jit_options = _OPTIONS | options
     return dict(function.jit_options)
+
+
+@kernel_part(forceinline=True)
+def lesser(a: Any, b: Any) -> Any:
+    """`min`, which numba would compile afresh for each kind of caller."""
+    return b if b < a else a
+
+
+@kernel_part(forceinline=True)
+def greater(a: Any, b: Any) -> Any:
+    """`max`, likewise."""
+    return b if b > a else a

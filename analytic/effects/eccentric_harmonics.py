@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...common.jit import kernel
+from ...common.jit import greater, kernel, lesser
 from ...common.types import Array
 from ...model import Grid
 from ...model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
@@ -71,7 +71,7 @@ def _sum_harmonics(
     for i, a, b in np.ndindex(len(f), len(powers), len(powers)):
         k1, k2 = (a + 1) / 2, (b + 1) / 2
         now1, now2 = f[i, 0] / k1, f[i, 1] / k2
-        scaling = min(now1, now2) ** (11 / 3)
+        scaling = lesser(now1, now2) ** (11 / 3)
         fastest = rates_at_one[-1] * scaling * enhancements.max()
         widest = 2 * _track_width(window, fastest / 2)  # of the lowest harmonic, k = 1/2
         if a == b or abs(now1 - now2) > fastest * abs(tau[i, 0] - tau[i, 1]) + REACH * widest:
@@ -85,7 +85,7 @@ def _sum_harmonics(
             if miss > REACH**2:
                 continue
             nu, variance = (nu1 * var2 + nu2 * var1) / (var1 + var2), 1 / (1 / var1 + 1 / var2)
-            log_rate, highest = log_rates[k] + math.log(scaling), limit / max(k1, k2)
+            log_rate, highest = log_rates[k] + math.log(scaling), limit / greater(k1, k2)
             heights = resolution**2 / (2 * k1 * k2 * math.sqrt(var1 * var2))
             total[i] += (
                 powers[a, e]

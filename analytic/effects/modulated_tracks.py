@@ -24,7 +24,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.typing import NDArray
 
-from ...common.jit import kernel
+from ...common.jit import greater, kernel, lesser
 from ...common.memory import require_memory
 from ...common.types import Array, Complex, Indices
 from ...model import Detector, Grid, Scenario, sky
@@ -270,8 +270,9 @@ def _add_change(
     by_angle, by_offset = np.empty(_STENCIL, np.float32), np.empty(_STENCIL, np.float32)
     patch, change = np.empty(_STENCIL * terms, np.float32), np.empty(len(total))
     for k in range(len(slopes)):
-        low = min(
-            max(np.searchsorted(angle_nodes, angles[k]) - _STENCIL // 2, 0), angle_count - _STENCIL
+        low = lesser(
+            greater(np.searchsorted(angle_nodes, angles[k]) - _STENCIL // 2, 0),
+            angle_count - _STENCIL,
         )
         _lagrange(angle_nodes[low:], angles[k], by_angle)
         for step, j in np.ndindex(2 * n - 1, len(offsets)):
@@ -281,7 +282,7 @@ def _add_change(
                 continue
             first = int(place) - (_STENCIL // 2 - 1)
             _lagrange(steps, place - first, by_offset)
-            for m1 in range(max(0, n - 1 - step), min(n, 2 * n - 1 - step)):
+            for m1 in range(greater(0, n - 1 - step), lesser(n, 2 * n - 1 - step)):
                 m2 = m1 + step - n + 1
                 rows, start = table_rows[m1, m2, low : low + _STENCIL], np.uint64(first * terms)
                 for i in range(np.uint64(len(patch))):

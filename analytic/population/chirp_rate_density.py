@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...common.jit import kernel
-from ..blas import in_place
 from ...common.types import Array
+from ..blas import in_place
 from .ladder import Ladder, seen_density
 from .weighted_distribution import TAIL, Extent, WeightedDistribution
 

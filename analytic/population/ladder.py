@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blas import part
+from ...common.jit import greater, lesser
 from ...common.types import Array, Indices
+from ..blas import part
 
 _REACH = 7.0  # in standard deviations, where a rung is 2e-11 of its peak
 _EDGE_REACH = 6.0  # erfc(-6) / 2 is 1 to double precision
@@ -84,15 +85,15 @@ def seen_density(
     narrowing = 1 + smoothing * steepness**2
     offset = log_rate - 11 / 3 * y - ladder.first
     reach = _REACH * ladder.width * math.sqrt(narrowing)
-    first = max(math.ceil((offset - reach) / ladder.spacing), 0)
-    stop = min(math.floor((offset + reach) / ladder.spacing) + 1, ladder.weights.shape[1])
+    first = greater(math.ceil((offset - reach) / ladder.spacing), 0)
+    stop = lesser(math.floor((offset + reach) / ladder.spacing) + 1, ladder.weights.shape[1])
     if first >= stop:
         return 0.0
     # Within two deviations of zero frequency, where s = 1/4, the log-normal's long tail would
     # invent sources. This fades them out, and is under 3e-6 beyond ten deviations.
     common = ladder.exponent * y - (4 * smoothing) ** 4
     log_highest, blur = (
-        min(ladder.log_highest, math.log(highest)),
+        lesser(ladder.log_highest, math.log(highest)),
         math.sqrt(2 * spread / narrowing),
     )
     total = 0.0
@@ -113,8 +114,8 @@ def seen_density(
 def _weight(ladder: Ladder, rung: int, y: float, variance: float) -> float:
     """W + variance W'' / 2 at ln nu = y. Past the ends of the table it is held level."""
     intervals = len(ladder.weights)
-    place = min(max((y - ladder.log_nu) / ladder.log_nu_step, 0.0), intervals)
-    interval = min(int(place), intervals - 1)
+    place = lesser(greater((y - ladder.log_nu) / ladder.log_nu_step, 0.0), intervals)
+    interval = lesser(int(place), intervals - 1)
     t = (place - interval) * ladder.log_nu_step
     a, b = ladder.weights[interval, rung, 0], ladder.weights[interval, rung, 1]
     c, d = ladder.weights[interval, rung, 2], ladder.weights[interval, rung, 3]

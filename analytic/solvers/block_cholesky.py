@@ -14,6 +14,7 @@ Skipping the zeros and the mirror image leaves under half of the arithmetic.
 
 from typing import NamedTuple
 
+from ...common.jit import lesser
 from ...common.types import Array
 from ..blas import ALL, Span, cholesky, divide, flattened, in_place, part, product, tile
 
@@ -81,7 +82,7 @@ def factor_zone(
         for low in range(0, size, _TILE):
             (now, k), rest = _strip(low, size, slack, len(m)), (low, width)
             product(tile(own, now, rest), 1.0, 1.0, tile(m, k, now), True, tile(half, k, rest))
-        used = min(size, len(pivots) - start)
+        used = lesser(size, len(pivots) - start)
         cholesky(tile(own, (0, used), ALL))
         for a in range(used):
             if not own[a, a] > 0:
@@ -100,7 +101,9 @@ def factor_zone(
 
 
 @in_place
-def sweep_up(zone: Transitions, rows: Array, states: Array, x: Array, out: Array, solve: bool) -> None:
+def sweep_up(
+    zone: Transitions, rows: Array, states: Array, x: Array, out: Array, solve: bool
+) -> None:
     """Add to `out` the zone's diagonal blocks, and all below them, times `x`.
 
     Or, if `rows` are the factor's and `out` is `x` itself, `solve` with L. Blocks take turns to
@@ -112,7 +115,7 @@ def sweep_up(zone: Transitions, rows: Array, states: Array, x: Array, out: Array
         m, slack = _transition(zone, j, size)
         pixels = number * size, (number + 1) * size
         block, result = tile(x, pixels, ALL), tile(out, pixels, ALL)
-        used, near, sent = (0, block.rows), (0, min(size + slack, len(m))), (size, width)
+        used, near, sent = (0, block.rows), (0, lesser(size + slack, len(m))), (size, width)
         state, following = states[number & 1], tile(states[~number & 1], (0, width - size), ALL)
         product(result, 1.0, 1.0, tile(m, near, used), True, tile(state, near, ALL))
         if solve:
@@ -134,7 +137,7 @@ def sweep_down(
         m, slack = _transition(zone, j, size)
         pixels = number * size, (number + 1) * size
         block, result = tile(x, pixels, ALL), tile(out, pixels, ALL)
-        used, near, sent = (0, block.rows), (0, min(size + slack, len(m))), (size, width)
+        used, near, sent = (0, block.rows), (0, lesser(size + slack, len(m))), (size, width)
         state, following = tile(states[number & 1], (0, width - size), ALL), states[~number & 1]
         product(result, 1.0, -1.0 if solve else 1.0, tile(own, used, sent), False, state)
         if solve:
@@ -153,10 +156,10 @@ def expand(zone: Transitions, terms: Terms, first: int, rows: Array) -> None:
     n, ranks = len(in_time), len(weights)
     for j in range(blend.rows):
         own, start = rows[j], (zone.first + first + j) * size
-        used = min(size, n * len(scale) - start)
+        used = lesser(size, n * len(scale) - start)
         for a in range(0, used, n):
             l = (start + a) // n
-            for lag in range(min(lobe.shape[1], len(scale) - l)):
+            for lag in range(lesser(lobe.shape[1], len(scale) - l)):
                 gain, b = 1 / (scale[l] * scale[l + lag]), a + n * lag
                 column = b if b < size else b + ranks
                 for m1 in range(n):
@@ -180,7 +183,7 @@ def _transition(zone: Transitions, j: int, size: int) -> tuple[Array, int]:
     m, start = zone.entry if j == 0 else zone.step, (zone.first + j) * size
     ranks, pixels = zone.vectors.shape
     for k in range(ranks):
-        for a in range(min(size, pixels - start)):
+        for a in range(lesser(size, pixels - start)):
             m[k, a] = zone.vectors[k, start + a]
     return m, len(m) if j == 0 else ranks
 
@@ -188,5 +191,5 @@ def _transition(zone: Transitions, j: int, size: int) -> tuple[Array, int]:
 @part
 def _strip(low: int, last: int, slack: int, height: int) -> tuple[Span, Span]:
     """A tile's worth of the columns of M^T, from `low`, and the rows where they are not zero."""
-    high = min(low + _TILE, last)
-    return (low, high), (0, min(high + slack, height))
+    high = lesser(low + _TILE, last)
+    return (low, high), (0, lesser(high + slack, height))

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...common.jit import lesser
 from ...common.parallel import serial_blas
 from ...common.types import Array
 from ..blas import ALL, in_place, product, tile
@@ -66,7 +67,7 @@ def _add_pairs(x: Array, in_time: Array, sums: Array) -> None:
     """Add x_1 x_2 `in_time` for each pair of pixels to `sums`, at [l1, lag, m1 + m2]."""
     rows, n = x.shape
     for l in range(rows):
-        for lag in range(min(sums.shape[1], rows - l)):
+        for lag in range(lesser(sums.shape[1], rows - l)):
             for m1 in range(n):
                 first = x[l, m1] * (2 if lag else 1)
                 for m2 in range(n):

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from ...common.jit import greater, lesser
 from ...common.types import Array
 from ...model import Grid
 from ..blas import ALL, in_place, product, tile
@@ -60,14 +61,19 @@ def _sum_tracks(
         low, high = len(slopes), 0
         for k in range(len(slopes)):
             if nearest - REACH * widths[k] < slopes[k] * step < farthest + REACH * widths[k]:
-                low, high = min(low, k), k + 1
+                low, high = lesser(low, k), k + 1
         for k in range(low, high):
             for j in range(len(offsets)):
                 x = (offsets[j] - slopes[k] * step) / widths[k]
                 chi[k, j] = heights[k] * math.exp(-x * x / 2) if abs(x) < _FARTHEST else 0.0
         if low < high:
-            for m in range(max(0, -step), min(n, n - step)):
+            for m in range(greater(0, -step), lesser(n, n - step)):
                 out, near = tile(total[m, m + step], ALL, ALL), (low, high)
                 product(
-                    out, 0.0, 1.0, tile(weights[m, m + step], ALL, near), False, tile(chi, near, ALL)
+                    out,
+                    0.0,
+                    1.0,
+                    tile(weights[m, m + step], ALL, near),
+                    False,
+                    tile(chi, near, ALL),
                 )

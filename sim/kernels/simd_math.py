@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
+from ...common.jit import greater, lesser
 from ...common.types import Array
 from .decorators import inline
 
@@ -117,7 +118,7 @@ def any_sinc(z: float) -> float:
 @inline
 def exp(x: float) -> float:
     """e^x = 2^k e^(x - k ln 2), to a few roundings of x. It saturates at e^-700 and e^700."""
-    x = min(max(x, -700.0), 700.0)
+    x = lesser(greater(x, -700.0), 700.0)
     k = np.rint(x * (1 / _LN2))
     power_of_two = np.int64((np.int32(k) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
     return power_of_two * _horner(_EXP, x - k * _LN2)

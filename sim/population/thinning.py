@@ -13,6 +13,7 @@ from typing import Self
 
 import numpy as np
 
+from ...common.jit import greater, lesser
 from ...common.types import Array, Indices
 from ...model import Population, Scenario
 from ...model.distributions.amplitudes import AmplitudeSums
@@ -137,8 +138,8 @@ def _survivors(
     """Which sources are kept, and L / A for each, or 1 if that is more."""
     ratio = np.empty(len(tags))
     for i in range(len(tags)):
-        place = min(max((log_nu[i] - first) / step, 0.0), len(limits) - 1.0)
-        node = min(int(place), len(limits) - 2)
+        place = lesser(greater((log_nu[i] - first) / step, 0.0), len(limits) - 1.0)
+        node = lesser(int(place), len(limits) - 2)
         limit = limits[node] + (place - node) * (limits[node + 1] - limits[node])
         ratio[i] = 5 / 3 * log_mass[i] + 2 / 3 * log_nu[i] - log_distance[i] - limit
     margin = np.empty(len(tags))
@@ -147,6 +148,6 @@ def _survivors(
     kept, gain, count = np.empty(len(tags), np.int64), np.empty(len(tags)), 0
     for i in range(len(tags)):
         if margin[i] > 0:
-            kept[count], gain[count] = i, exp(max(-ratio[i], 0.0))
+            kept[count], gain[count] = i, exp(greater(-ratio[i], 0.0))
             count += 1
     return kept[:count], gain[:count]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...common.jit import lesser
 from ...common.types import Array, Indices
 from ..kernels.decorators import loop, step
 from ..kernels.simd_math import sincos
@@ -66,7 +67,7 @@ def fill_cells(
     duration = tiling.period * record.dt
     offsets = point_offsets(tiling.points, duration)
     places = np.zeros((tiling.segments, highest - lowest + 1), np.uint32)
-    most = tiling.segments * min(len(members), highest - lowest + 1)
+    most = tiling.segments * lesser(len(members), highest - lowest + 1)
     rows = np.empty((most * len(offsets), 2 * BLOCK if tdi is None else ROW))
     cells = Cells(rows, np.empty(most, np.int64), np.empty(most, np.int64))
     group, work, spots = np.zeros(GROUP_SIZE), np.empty(WORK_SIZE), np.empty(GROUP, np.uint32)
@@ -129,7 +130,7 @@ def _snap(work: Array, spots: Rows, spacing: float, lowest: int, highest: int) -
     per_hertz, bottom, top = 1 / spacing, float(lowest), float(highest)
     for i in range(len(spots)):
         cell = np.rint(work[CARRIER + i] * per_hertz)
-        cell = min(cell, top) if cell > bottom else bottom
+        cell = lesser(cell, top) if cell > bottom else bottom
         work[CARRIER + i], spots[i] = cell * spacing, np.int32(cell - bottom)
 
 

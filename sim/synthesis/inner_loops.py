@@ -7,6 +7,7 @@ The `add_` loops then run across time, BLOCK points at once, into the rows that 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.jit import greater, lesser
 from ...common.types import Array, Indices
 from ...model.constants import YEAR
 from ..kernels.decorators import inline, step
@@ -70,7 +71,7 @@ def centre(
     work: Array,
 ) -> None:
     """Each source's state in the middle of a segment, and the method that suits it there."""
-    count = min(count, GROUP)  # LLVM must know this bound to keep the fields apart
+    count = lesser(count, GROUP)  # LLVM must know this bound to keep the fields apart
     for i in range(count):
         now = advance(member(group, i), middle, record.newtonian)
         bend = 8 / 3 * now.rate / now.frequency if record.newtonian else 0.0
@@ -86,9 +87,9 @@ def centre(
         begin, end, nyquist = middle - duration / 2, middle + duration / 2, 0.5 / record.dt
         for i in range(count):
             low, high = end_frequencies(member(group, i), begin, end, record)
-            method = EXACT if max(high, -low) > FADE_START else work[METHOD + i]
+            method = EXACT if greater(high, -low) > FADE_START else work[METHOD + i]
             work[METHOD + i] = SKIP if (low > 1) | (high < -1) else method
-            work[CARRIER + i] = min(max(work[CARRIER + i], -nyquist), nyquist)
+            work[CARRIER + i] = lesser(greater(work[CARRIER + i], -nyquist), nyquist)
 
 
 @inline

@@ -16,7 +16,7 @@ Sources are sorted by cell, and the loops run across those of one cell.
 
 import numpy as np
 
-from ...common.jit import kernel_part
+from ...common.jit import greater, kernel_part, lesser
 from ...common.types import Array, Indices
 from ..kernels.decorators import inline, loop, step
 from ..kernels.simd_math import Pair, fine_sincos, times
@@ -48,11 +48,11 @@ def fill_linear_cells(
     duration, blocks = tiling.period * record.dt, tiling.points // BLOCK
     spacing, h = tiling.width / duration, duration / tiling.points
     count, places = len(members), highest - lowest + 1
-    most = (stop - first) * min(count, places)
+    most = (stop - first) * lesser(count, places)
     rows = np.empty((most * blocks, 2 * BLOCK))
     segments, carriers = np.empty(most, np.int64), np.empty(most, np.int64)
     place, ends = np.empty(count, np.int64), np.empty(places + 1, np.int64)
-    states = np.empty((count + _LANES * min(count, places), 4))
+    states = np.empty((count + _LANES * lesser(count, places), 4))
     work, used = np.empty(_TWICE + 2 * GROUP), 0
     for segment in range(first, stop):
         t = segment_middle(record, tiling.kept, segment)
@@ -69,7 +69,7 @@ def fill_linear_cells(
             while done < end:  # as far as the cell goes, or the group that is seeded
                 if done % GROUP == 0:
                     _seed(states[done : ends[places]], work)
-                run = min(end - done, GROUP - done % GROUP)
+                run = lesser(end - done, GROUP - done % GROUP)
                 _add_run(work[done % GROUP :], run, own)
                 done += run
             segments[used], carriers[used] = segment, (lowest + cell) * tiling.width
@@ -96,7 +96,7 @@ def _sort(
     for i in range(len(members)):
         at = np.uint64(members[i])
         cell = int(np.rint((table[0, at] + table[1, at] * t) * per_hertz)) - lowest
-        place[i] = min(max(cell, 0), top)
+        place[i] = lesser(greater(cell, 0), top)
         ends[np.uint64(place[i] + 1)] += 1
     for cell in range(top + 1):
         stop = ends[cell] + ends[cell + 1]
@@ -115,7 +115,7 @@ def _sort(
 @step
 def _seed(states: Array, work: Array) -> None:
     """The state at k = 0 of the first GROUP sources."""
-    count = min(len(states), GROUP)
+    count = lesser(len(states), GROUP)
     for i in range(count):
         work[_GROWTH + i], work[_E + i] = states[i, 0], states[i, 1]
         work[_NOW + i], work[_W + i] = states[i, 2], states[i, 3]
@@ -139,7 +139,7 @@ def _add_run(work: Array, count: int, rows: Array) -> None:
 
     The cell's first point has no mirror image, and is left at zero, as the window all but is.
     """
-    count, half = min(count, GROUP) & -_LANES, len(rows) * (BLOCK // 2)
+    count, half = lesser(count, GROUP) & -_LANES, len(rows) * (BLOCK // 2)
     for k in range(0, half, 2):
         p0 = p0i = q0 = q0i = p1 = p1i = q1 = q1i = 0.0  # E c and E s, at k and at k + 1
         for i in range(count):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...common.jit import greater, lesser
 from ...common.types import Array
 from ...model.constants import YEAR
 from ...model.detector import ORBITAL_RATE
@@ -105,7 +106,7 @@ def advance(source: SourceState, t: float, newtonian: bool) -> SourceState:
     if not newtonian:
         turns = phase + t * (nu + 0.5 * rate * t)
         return SourceState(nu + rate * t, rate, amplitude, turns, delay, longitude)
-    x = max(1 - 8 / 3 * rate / nu * t, _MERGED)
+    x = greater(1 - 8 / 3 * rate / nu * t, _MERGED)
     y4 = math.sqrt(x)
     y2 = math.sqrt(y4)
     y = math.sqrt(y2)
@@ -130,14 +131,14 @@ def end_frequencies(
     """The lowest and highest frequency between two times, as fractions of the Nyquist frequency."""
     a = advance(source, first, record.newtonian).frequency * (2 * record.dt)
     b = advance(source, last, record.newtonian).frequency * (2 * record.dt)
-    return min(a, b), max(a, b)
+    return lesser(a, b), greater(a, b)
 
 
 @inline
 def fade(frequency: float, dt: float) -> float:
     """1 below FADE_START of the Nyquist frequency and 0 above it, with seven smooth derivatives."""
     s = (1 + FADE_START - 4 * dt * abs(frequency)) * (1 / (1 - FADE_START))
-    s = min(max(s, -1.0), 1.0)
+    s = lesser(greater(s, -1.0), 1.0)
     for _ in range(3):  # each pass doubles the order of contact at -1 and 1
         s *= 1.5 - 0.5 * s * s
     return 0.5 + 0.5 * s

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...common.jit import greater, lesser
 from ...common.types import Array, Indices
 from ...model.constants import YEAR
 from ..kernels.decorators import inline, loop, step
@@ -127,7 +128,7 @@ def _label(table: Array, record: Recording, allowed: Indices) -> tuple[Labels, i
         nu, rate = table[0, first : first + GROUP], table[1, first : first + GROUP]
         delay = table[4 if record.doppler else 0, first : first + GROUP]
         lowest, highest = _start_labels(nu, rate, record, label, least, ceiling)
-        low, high = min(low, lowest), max(high, highest)
+        low, high = lesser(low, lowest), greater(high, highest)
         for level in range(len(allowed)):
             segments, kept, period = allowed[level, 0], allowed[level, 1], allowed[level, 2]
             duration = period * record.dt
@@ -143,7 +144,7 @@ def _label(table: Array, record: Recording, allowed: Indices) -> tuple[Labels, i
                 cost = segments * (points + SEGMENT_COST)
                 better = 2 * (_TILED + level * len(CELLS) + kind) + faded
                 label[i] = better if cost < least[i] else label[i]
-                least[i] = min(cost, least[i])
+                least[i] = lesser(cost, least[i])
                 unsettled += least[i] > 4 * segments * (BLOCK + SEGMENT_COST)
             if not unsettled:  # no later level can be cheaper
                 break
@@ -166,8 +167,8 @@ def _start_labels(
         heard, faded = (low <= 1) & (high >= -1), (high > 1) | (low < -1)
         label[i] = 2 * _DIRECT + faded if heard else 2 * _SILENT
         least[i], ceiling[i] = record.size if heard else 0, math.inf
-        lowest = min(lowest, np.int32(_STEPS * (max(low, -1.0) if heard else 1.0)))
-        highest = max(highest, np.int32(_STEPS * (min(high, 1.0) if heard else -1.0)))
+        lowest = lesser(lowest, np.int32(_STEPS * (greater(low, -1.0) if heard else 1.0)))
+        highest = greater(highest, np.int32(_STEPS * (lesser(high, 1.0) if heard else -1.0)))
     if record.newtonian:
         for i in range(len(nu)):
             if label[i] & 1:
@@ -186,13 +187,13 @@ def _bandwidth(
 ) -> float:
     """A bound, in Hz, on the band that a source fills in any `duration` between two states."""
     nyquist = 0.5 / record.dt
-    rate = min(max(abs(early.rate), abs(late.rate)), ceiling)
+    rate = lesser(greater(abs(early.rate), abs(late.rate)), ceiling)
     width = SWEEP_MARGIN * rate * duration
     width += faded * rate * (2 * FADE_CYCLES / ((1 - FADE_START) * nyquist))
     if record.doppler:
-        top = max(abs(early.frequency), abs(late.frequency))
+        top = greater(abs(early.frequency), abs(late.frequency))
         # A spacecraft swings about the centre by under an arm, and TDI delays by up to 8 of them.
-        depth = TURN * (early.delay + record.arm) * (min(top, nyquist) if faded else top)
+        depth = TURN * (early.delay + record.arm) * (lesser(top, nyquist) if faded else top)
         harmonics = sidebands(depth) + (CARTWHEEL_HARMONICS if record.generation else 0)
         width += 2 * (harmonics * (1 / YEAR) + rate * (early.delay + 8 * record.arm))
     return width

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.errors import InputError
+from ...common.jit import greater, lesser
 from ...common.memory import require_memory
 from ...common.types import Array
 from ...model import TDI, Detector, Grid, Spectrum, Strain
@@ -136,7 +137,7 @@ def _convolve(
         nearest = np.rint(centres[l])
         miss, first = centres[l] - nearest, int(nearest) - taps // 2
         for j in range(taps):
-            value = spectrum[min(max(first + j, 0), len(spectrum) - 1)]
+            value = spectrum[lesser(greater(first + j, 0), len(spectrum) - 1)]
             real[j], imag[j] = value.real, value.imag
         for j in range(taps):  # this moves the Gaussian by `miss`
             weight = exp(miss * (j - taps // 2 - miss / 2) * (1 / (width * width)))

@@ -1,0 +1,52 @@
+"""Letting kernels call a plain function, as numba's `register_jitable` does, in less time.
+
+That one optimises the function and makes its machine code, once for each kind of caller, and then
+does both again inside every caller. Here it is only translated, once for each set of argument types.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Flags, compile_extra
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+
+class _ForLinking(JITCodeLibrary):
+    """LLVM code that never runs by itself."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Teach numba `function`, with these options of `njit`. Arguments must be positional."""
+
+    @cache
+    def translated(arguments: tuple[Any, ...]) -> Any:
+        typing, target, flags = cpu_target.typing_context, cpu_target.target_context, Flags()
+        cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
+        flags.no_compile = flags.no_cpython_wrapper = True
+        library = _ForLinking(target.codegen(), function.__qualname__)
+        return compile_extra(typing, target, function, arguments, None, flags, {}, library)
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, arguments: tuple[Any, ...], _keywords: Any) -> Any:
+            return translated(tuple(map(types.unliteral, arguments))).signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        part = translated(signature.args)
+        context.add_linking_libs([part.library])
+        return context.call_internal(builder, part.fndesc, signature, values)
+
+    infer_global(function, types.Function(Typing))
