@@ -41,7 +41,7 @@ class Tile(NamedTuple):
 
 
 def _routine(name: str, library: str = "blas") -> Any:
-    """The routine `name`, taking a tuple of arguments. It is linked by name, so callers are cached."""
+    """A routine that takes a tuple of arguments. It is linked by name, so callers are cached."""
     symbol = f"chirpfield_{name}"
     binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
@@ -97,7 +97,7 @@ def product(out: Tile, keep: float, factor: float, a: Tile, transpose: bool, b: 
 
 @part
 def divide(x: Tile, upper: Tile, transpose: bool) -> None:
-    """Set `x` to R^-1 x, or to R^-T x if `transpose`. R is the leading upper triangle of `upper`."""
+    """Set `x` to R^-1 x, or to R^-T x if `transpose`. R is the first triangle of `upper`."""
     if x.columns == 1:
         form = _NO if transpose else _TRANSPOSED
         _dtrsv((_LOWER, form, _NO, x.rows, upper, upper.stride, x, x.stride))
@@ -110,5 +110,5 @@ def divide(x: Tile, upper: Tile, transpose: bool) -> None:
 
 @part
 def cholesky(a: Tile) -> None:
-    """Set the leading upper triangle of `a` = R^T R to R, as far as a pivot that is not positive."""
+    """Set the first upper triangle of `a` = R^T R to R, or stop at a pivot that is not positive."""
     _dpotrf((_LOWER, a.rows, a, a.stride, 0))

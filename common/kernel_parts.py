@@ -1,7 +1,7 @@
 """Letting kernels call a plain function, as numba's `register_jitable` does, in less time.
 
 That one optimises the function and makes its machine code, once for each kind of caller, and then
-does both again inside every caller. Here it is only translated, once for each set of argument types.
+does both again inside every caller. Here it is only translated, once for each signature.
 """
 
 from collections.abc import Callable

@@ -21,6 +21,7 @@ from threadpoolctl import ThreadpoolController
 
 from . import cgroups
 from .errors import InputError
+from .memory import total_memory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -35,6 +36,11 @@ def thread_count() -> int:
     if "NUMBA_NUM_THREADS" in os.environ:
         return cores
     return math.ceil(min(cores, cgroups.cpu_limit()))  # numba heeds affinity, but not quotas
+
+
+def threads_that_fit(size: float) -> int:
+    """One for each core, or fewer if so many tasks of `size` bytes would not fit in memory."""
+    return max(1, min(int(total_memory() // size), thread_count()))
 
 
 def ordered_map(

@@ -20,8 +20,8 @@ from .mcmc.walkers import LogDensity
 from .parametrisation.coordinates import Coordinates
 
 _SPAN = 0.7
-"""Shared bases span this much of the way to a posterior's extreme draws. More raises their rank, and
-less makes more zones need fresh ones: this leaves one zone in twenty."""
+"""Shared bases span this much of the way to a posterior's extreme draws. More raises their rank,
+and less makes more zones need fresh ones: this leaves one zone in twenty."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from ..analytic import SharedBases, moments
 from ..analytic.solvers.blocks import factor_bytes
 from ..analytic.solvers.fixed_tracks import FixedTracks
 from ..analytic.solvers.interface import Solver
-from ..common.memory import keep_freed_memory, total_memory
-from ..common.parallel import ordered_map, thread_count
+from ..common.memory import keep_freed_memory
+from ..common.parallel import ordered_map, threads_that_fit
 from ..common.types import Array
 from ..model import Grid, Scenario
 
@@ -48,8 +48,12 @@ def side_by_side(
     A factorisation is a recursion along the band, and alone leaves all cores but one idle.
     """
     keep_freed_memory()
-    room = int(total_memory() // (_PEAK_OVER_FACTOR * factor_bytes(grid)))
-    return ordered_map(task, items, max(1, min(room, thread_count())))
+    return ordered_map(task, items, threads_that_fit(likelihood_bytes(grid)))
+
+
+def likelihood_bytes(grid: Grid) -> int:
+    """The working memory of one factorisation."""
+    return _PEAK_OVER_FACTOR * factor_bytes(grid)
 
 
 @lru_cache(maxsize=2)

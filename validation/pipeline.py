@@ -6,15 +6,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from ..common.background import in_background
+from ..common.parallel import thread_count, threads_that_fit
 from ..common.tables import Displayed, Table
 from ..common.types import Progress
 from ..inference import Forecast, Posterior, fisher, sample
+from ..inference.factorisations import likelihood_bytes
 from ..inference.likelihoods.selection import Tails
 from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
 from ..model.seeds import resolve_seed
 from ..sim import morlet_spectrum, simulate
 from ..sim.ensemble.dask_backend import Scheduler, connect
+from ..sim.ensemble.runner import realisation_bytes
 from ..storage.checkpoint import CheckpointLike, CheckpointPart
 from ..storage.checkpoint_file import open_checkpoint
 from .moment_test.validator import validate
@@ -35,7 +39,8 @@ class Run(Displayed):
         forecast: The Fisher forecast.
         validation: The analytic mean and covariance against simulations.
         posterior: The posterior of the free parameters.
-        seconds: The time that each stage took.
+        seconds: The time that each stage took. The forecast and the validation may have run
+            during the sampling.
         gaussian_posterior: Where heavy tails call for the synthetic likelihood, the posterior of
             the paper's likelihood on the same data, to compare. It has no part in the verdict.
     """
@@ -107,34 +112,50 @@ def run(
     checkpoint = open_checkpoint(checkpoint)
     seed = resolve_seed(seed) if checkpoint is None else checkpoint.bind("run", scenario, seed)
     seconds: dict[str, float] = {}
+    checking: dict[str, float] = {}
     with connect(scheduler) as client:
-        shared: dict[str, Any] = {"seed": seed, "scheduler": client, "progress": progress}
+        shared: dict[str, Any] = {"seed": seed, "scheduler": client}
+
+        def check(progress: Progress) -> tuple[Forecast, Validation]:
+            part = checkpoint and CheckpointPart(checkpoint, "validate", seed)
+            settings = shared | {"checkpoint": part, "progress": progress}
+            with _timed(checking, "fisher"):
+                forecast = fisher(scenario, progress)
+            with _timed(checking, "validate"):
+                return forecast, validate(scenario, realisations=realisations, **settings)
+
         with _timed(seconds, "simulate"):
             strain = simulate(scenario, seed, progress=progress)
         with _timed(seconds, "spectrum"):
             spectrum = morlet_spectrum(strain, scenario.grid)
-        # Sampling comes first because it has the most settings to refuse.
-        with _timed(seconds, "sample"):
-            posterior = sample(
-                scenario,
-                spectrum,
-                likelihood=likelihood,
-                simulations=simulations,
-                checkpoint=checkpoint and CheckpointPart(checkpoint, "sample", seed),
-                **shared,
-            )
-        gaussian = None
-        if posterior.likelihood == "learned" and Tails.of(scenario).heavy:
-            with _timed(seconds, "gaussian"):
-                gaussian = sample(
-                    scenario, spectrum, likelihood="gaussian", seed=seed, progress=progress
+        # Sampling is in front because it has the most settings to refuse.
+        early = checkpoint is None and client is None and _room_for_two(scenario)
+        with in_background(check, progress, early) as checks:
+            with _timed(seconds, "sample"):
+                posterior = sample(
+                    scenario,
+                    spectrum,
+                    likelihood=likelihood,
+                    simulations=simulations,
+                    checkpoint=checkpoint and CheckpointPart(checkpoint, "sample", seed),
+                    progress=checks.report_in_front,
+                    **shared,
                 )
-        with _timed(seconds, "fisher"):
-            forecast = fisher(scenario, progress)
-        with _timed(seconds, "validate"):
-            part = checkpoint and CheckpointPart(checkpoint, "validate", seed)
-            validation = validate(scenario, realisations=realisations, checkpoint=part, **shared)
+            gaussian = None
+            if posterior.likelihood == "learned" and Tails.of(scenario).heavy:
+                with _timed(seconds, "gaussian"):
+                    gaussian = sample(
+                        scenario, spectrum, likelihood="gaussian", seed=seed, progress=progress
+                    )
+            forecast, validation = checks.result()
+    seconds |= checking
     return Run(scenario, seed, strain, spectrum, forecast, validation, posterior, seconds, gaussian)
+
+
+def _room_for_two(scenario: Scenario) -> bool:
+    """Whether there is a second core, and memory for two stages that each use every core."""
+    largest = max(realisation_bytes(scenario), likelihood_bytes(scenario.grid))
+    return 1 < thread_count() == threads_that_fit(2 * largest)
 
 
 @contextmanager

@@ -16,9 +16,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.memory import sharing_memory, total_memory
+from ...common.memory import sharing_memory
 from ...common.notices import log
-from ...common.parallel import ordered_map, thread_count
+from ...common.parallel import ordered_map, thread_count, threads_that_fit
 from ...common.types import Progress
 from ...model import Scenario
 from ...model.seeds import resolve_seed
@@ -138,16 +138,19 @@ def open_runner(
     store = open_checkpoint(checkpoint)
     seed = resolve_seed(seed) if store is None else store.bind(job, scenario, seed)
     with connect(scheduler) as client:
-        yield Runner(seed, client, store, progress, 1 if client else _threads_that_fit(scenario))
+        yield Runner(seed, client, store, progress, 1 if client else _local_threads(scenario))
 
 
-def _threads_that_fit(scenario: Scenario) -> int:
-    """One for each core, or fewer if so many realisations would not fit in memory together."""
-    samples = sampling(scenario)[2] * (3 if scenario.detector.tdi else 1)
-    room = int(total_memory() // (BYTES_PER_SAMPLE * samples))
-    if 0 < room < thread_count():
-        log.info(f"Memory allows {room} of the {thread_count()} cores to run realisations.")
-    return max(1, min(room, thread_count()))
+def realisation_bytes(scenario: Scenario) -> int:
+    """The working memory of one realisation."""
+    return BYTES_PER_SAMPLE * sampling(scenario)[2] * (3 if scenario.detector.tdi else 1)
+
+
+def _local_threads(scenario: Scenario) -> int:
+    threads = threads_that_fit(realisation_bytes(scenario))
+    if threads < thread_count():
+        log.info(f"Memory allows {threads} of the {thread_count()} cores to run realisations.")
+    return threads
 
 
 def _saved_name(stage: str) -> str:

@@ -20,15 +20,15 @@ FILES = {
         "from toy_constants import TABLE\n"
         "Pair = NamedTuple('Pair', [('a', float), ('b', float)])\n"
         "@kernel_part()\n"
-        "def scaled(x, shift=0.0):\n"
+        "def scaled(x, shift):\n"
         "    return toy_constants.SCALE * x + TABLE[1] + shift\n"
     ),
     "toy_kernel": (
         "from chirpfield.common.jit import kernel\n"
         "from toy_helpers import scaled\n"
         "@kernel\n"
-        "def total(pair):\n"
-        "    return scaled(pair.a)\n"
+        "def total(pair, shift=0.0):\n"
+        "    return scaled(pair.a, shift)\n"
     ),
 }
 

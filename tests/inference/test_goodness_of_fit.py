@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from chirpfield.analytic import moments
+from chirpfield.inference import goodness_of_fit
 from chirpfield.inference.goodness_of_fit import _overlap, _RateBins, fit_test
 from chirpfield.inference.simulations import observe
 from chirpfield.model import Scenario
@@ -51,6 +52,16 @@ def test_data_without_tracks_misfit_in_the_tracks_alone(power):
     plain = moments(DEMO).mean * np.random.default_rng(3).exponential(size=power.shape)
     assert [check.failed for check in fit(DEMO, plain).checks] == [False, False, True]
     assert not fit(DEMO, power).failed
+
+
+def test_the_tracks_check_allows_for_overlap_and_keeps_its_power(monkeypatch):
+    fine = DEMO.override({"grid.f_step": 2, "grid.t_step": 2})
+    noise = fine.override({"populations": {}, "inference.free": []})
+    trackless = observe(noise, stream(4)).power * moments(fine).mean / moments(noise).mean
+    allowing = fit(fine, trackless).checks[2]
+    assert allowing.failed
+    monkeypatch.setattr(goodness_of_fit, "_overlap", lambda grid: 1.0)
+    assert abs(fit(fine, trackless).checks[2].deviation) > abs(allowing.deviation)
 
 
 def test_overlap_is_the_sum_of_a_pixels_two_point_correlations():

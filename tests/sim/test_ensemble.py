@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 
-from chirpfield.common import memory
+from chirpfield.common import memory, parallel
 from chirpfield.model import InputError, Scenario
 from chirpfield.sim.ensemble import dask_backend, runner
 from chirpfield.sim.ensemble.runner import open_runner
@@ -47,8 +47,8 @@ def test_a_checkpoint_extends_and_repeats_no_work(tmp_path, monkeypatch):
 
 def test_only_as_many_realisations_run_at_once_as_fit_in_memory(monkeypatch):
     each = BYTES_PER_SAMPLE * sampling(DEMO)[2]
-    monkeypatch.setattr(runner, "thread_count", lambda: 64)
-    for module in (runner, memory):
+    monkeypatch.setattr(parallel, "thread_count", lambda: 64)
+    for module in (parallel, memory):
         monkeypatch.setattr(module, "total_memory", lambda: 3.5 * each)
 
     def needing(size):
