@@ -14,19 +14,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from ..common.jit import greater, kernel, kernel_part, lesser
+from ..common.jit import greater, lesser, part
 from ..common.types import Array
 
 Span = tuple[int, int]
 """A start and a stop. As in a slice, the stop may lie past the end."""
 
 ALL = 0, 2**62
-
-in_place = kernel(_nrt=False)
-"""Decorator for a kernel that makes no array, and so need count no references to them."""
-
-part = kernel_part(_nrt=False)
-"""Decorator for a part of such a kernel."""
 
 _NO, _TRANSPOSED, _LOWER, _RIGHT = b"NTLR"
 

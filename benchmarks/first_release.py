@@ -22,41 +22,44 @@ Command = Callable[..., Cost]
 
 def run() -> Iterator[Figure]:
     """The whole job on `demo`, as `make run` does it, with the kernels compiled."""
-    yield from _compare("chirpfield run", ("run", "--seed", 1), 2)
+    with _both() as versions:
+        yield from _compare(versions, ("run", "--seed", 1), 2)
 
 
 def fine_fisher() -> Iterator[Figure]:
     """The Fisher matrix of Model I, with both steps at 2.5."""
     steps = "--set", "grid.f_step=2.5", "--set", "grid.t_step=2.5"
-    yield from _compare("chirpfield fisher", ("fisher", "model-1", *steps), 2)
+    with _both() as versions:
+        yield from _compare(versions, ("fisher", "model-1", *steps), 2)
 
 
 def posterior() -> Iterator[Figure]:
     """The default posterior for Model I, training included. Version 0.1 is slow at it."""
-    with tempfile.TemporaryDirectory() as folder, _both() as (_, first):
+    with tempfile.TemporaryDirectory() as folder, _both() as versions:
         data = Path(folder, "strain.h5")
-        first("simulate", "model-1", "--seed", 1, "-o", data)  # so that both can read it
-        arguments = "sample", data, "--seed", 2, "-o", "posterior.h5"
-        yield from _compare("chirpfield sample", arguments, 4)
+        versions[1]("simulate", "model-1", "--seed", 1, "-o", data)  # so that both can read it
+        yield from _compare(versions, ("sample", data, "--seed", 2, "-o", "posterior.h5"), 4)
 
 
 def compiling() -> Iterator[Figure]:
-    """What a command's first run takes beyond its second."""
-    for name, more in (("simulate", ("-o", "strain.h5")), ("fisher", ("--sandwich",))):
+    """What a first run takes beyond a second. `fisher --sandwich` needs most of the kernels."""
+    cases = ("simulate", ("-o", "strain.h5"), None), ("fisher", ("--sandwich",), 0.5)
+    for name, more, bound in cases:
         with _both() as versions:
             arguments = name, "demo", *SMALL, "--seed", 1, *more
             ours, first = (each(*arguments).seconds - each(*arguments).seconds for each in versions)
         yield Figure(f"compiling for chirpfield {name}", ours, "s")
-        yield Figure("  over version 0.1's", ours / first, "x", at_most=0.5)
+        yield Figure("  over version 0.1's", ours / first, "x", at_most=bound)
 
 
-def _compare(what: str, arguments: tuple[object, ...], speed_up: float) -> Iterator[Figure]:
-    with _both() as versions:
-        for each in versions:  # compiles the kernels
-            each("fisher", "demo", *SMALL, "--sandwich")
-            each("validate", "demo", "--seed", 1)
-        ours, first = (each(*arguments) for each in versions)
-    yield Figure(what, ours.seconds, "s")
+def _compare(
+    versions: tuple[Command, Command], arguments: tuple[object, ...], speed_up: float
+) -> Iterator[Figure]:
+    for each in versions:  # compiles the kernels
+        each("fisher", "demo", *SMALL, "--sandwich")
+        each("validate", "demo", "--seed", 1)
+    ours, first = (each(*arguments) for each in versions)
+    yield Figure(f"chirpfield {arguments[0]}", ours.seconds, "s")
     yield Figure("  peak memory", ours.memory, "GB")
     yield Figure("  version 0.1", first.seconds, "s")
     yield Figure("  our speed over its", first.seconds / ours.seconds, "x", at_least=speed_up)

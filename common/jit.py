@@ -60,6 +60,13 @@ def _note(function: Any, options: dict[str, Any]) -> dict[str, Any]:
     return dict(function.jit_options)
 
 
+in_place = kernel(_nrt=False)
+"""Decorator for a kernel that makes no array, and so need count no references to them."""
+
+part = kernel_part(_nrt=False)
+"""Decorator for a part of such a kernel."""
+
+
 @kernel_part(forceinline=True)
 def lesser(a: Any, b: Any) -> Any:
     """`min`, which numba would compile afresh for each kind of caller."""

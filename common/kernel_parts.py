@@ -31,7 +31,8 @@ def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
 
     @cache
     def translated(arguments: tuple[Any, ...]) -> Any:
-        typing, target, flags = cpu_target.typing_context, cpu_target.target_context, Flags()
+        typing, target = cpu_target.typing_context, cpu_target.target_context
+        flags: Any = Flags()
         cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
         flags.no_compile = flags.no_cpython_wrapper = True
         library = _ForLinking(target.codegen(), function.__qualname__)

@@ -118,7 +118,7 @@ def run(
 
         def check(progress: Progress) -> tuple[Forecast, Validation]:
             part = checkpoint and CheckpointPart(checkpoint, "validate", seed)
-            settings = shared | {"checkpoint": part, "progress": progress}
+            settings: dict[str, Any] = shared | {"checkpoint": part, "progress": progress}
             with _timed(checking, "fisher"):
                 forecast = fisher(scenario, progress)
             with _timed(checking, "validate"):

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...common.jit import in_place, part
 from ...common.parallel import parallel_map
 from ...common.types import Array, Indices
-from ..blas import ALL, flattened, in_place, part, product, tile
+from ..blas import ALL, flattened, product, tile
 from ..terms.four_point import Strip
 from .chebyshev_panels import ORDER, Panel, Piece, octaves, refine
 

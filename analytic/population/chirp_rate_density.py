@@ -12,9 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ...common.jit import kernel
+from ...common.jit import in_place, kernel
 from ...common.types import Array
-from ..blas import in_place
 from .ladder import Ladder, seen_density
 from .weighted_distribution import TAIL, Extent, WeightedDistribution
 

@@ -15,9 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.jit import greater, lesser
+from ...common.jit import greater, lesser, part
 from ...common.types import Array, Indices
-from ..blas import part
 
 _REACH = 7.0  # in standard deviations, where a rung is 2e-11 of its peak
 _EDGE_REACH = 6.0  # erfc(-6) / 2 is 1 to double precision

@@ -14,9 +14,9 @@ Skipping the zeros and the mirror image leaves under half of the arithmetic.
 
 from typing import NamedTuple
 
-from ...common.jit import lesser
+from ...common.jit import in_place, lesser, part
 from ...common.types import Array
-from ..blas import ALL, Span, cholesky, divide, flattened, in_place, part, product, tile
+from ..blas import ALL, Span, cholesky, divide, flattened, product, tile
 
 BATCH = 8
 """Blocks whose rows are interpolated at a time: few enough to stay in cache."""

@@ -106,5 +106,5 @@ def _zone_arrays(matrix: CompressedCovariance) -> Iterator[tuple[Transitions, Te
     exact = matrix.lobe, matrix.in_time, matrix.scale, matrix.weights
     for zone in matrix.zones:
         steps = transition(zone.entry), transition(zone.step)
-        nodal = map(np.ascontiguousarray, (zone.blocks.basis, widened(zone.rows)))
+        nodal = np.ascontiguousarray(zone.blocks.basis), np.ascontiguousarray(widened(zone.rows))
         yield Transitions(zone.blocks.start, *steps, matrix.vectors), Terms(*nodal, *exact)

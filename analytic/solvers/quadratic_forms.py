@@ -12,10 +12,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...common.jit import lesser
+from ...common.jit import in_place, lesser
 from ...common.parallel import serial_blas
 from ...common.types import Array
-from ..blas import ALL, in_place, product, tile
+from ..blas import ALL, product, tile
 from .quasiseparable import CompressedCovariance
 
 

@@ -41,7 +41,6 @@ ANCHORS = 9
 
 _PEAK_DRAWS = 64
 _FARTHEST = 2.0  # prior spreads from y to y'. Only points far outside the posterior go further
-_STEP = 1e-5  # of the finite differences between coordinates and ln(parameters)
 
 
 def anchors(coordinates: Coordinates) -> Array:
@@ -58,11 +57,7 @@ def scatter_at(coordinates: Coordinates, simulator: Simulator, count: int, ancho
     stage = f"Measuring the score's scatter at anchor {anchor + 1}"
     score = Score(scenario)
     scores = simulator(stage, [scenario] * count, score)
-    point, steps = coordinates.to_points(parameters), _STEP * np.eye(len(parameters))
-    above, below = scenario.to_coordinates(
-        coordinates.to_parameters(point + np.array([steps, -steps]))
-    )
-    jacobian = (above - below) / (2 * _STEP)
+    jacobian = coordinates.jacobian(coordinates.to_points(parameters))
     return Scatter(jacobian @ score.curvature() @ jacobian.T, scores @ jacobian.T)
 
 

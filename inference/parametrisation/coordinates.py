@@ -21,6 +21,7 @@ from ...model import Prior
 from ...model.parameters import from_coordinates, logarithmic, to_coordinates
 from .total_power import PowerModel
 
+_STEP = 1e-5  # of the finite differences between coordinates and ln(parameters)
 _ROUNDING = 1e-12  # keeps a point on the prior's edge inside it after a round trip
 
 
@@ -88,6 +89,13 @@ class Coordinates:
 
     def to_parameters(self, points: Array) -> Array:
         return self.with_prior(points)[0]
+
+    def jacobian(self, point: Array) -> Array:
+        """d ln(parameters) / d `point`, as (coordinates, parameters)."""
+        steps = _STEP * np.eye(len(point))
+        moved = self.to_parameters(point + np.array([steps, -steps]))
+        above, below = self.power.scenario.to_coordinates(moved)
+        return (above - below) / (2 * _STEP)
 
     def with_prior(self, points: Array) -> tuple[Array, Array]:
         """The parameters at `points`, and ln of the prior's density in points; -inf outside it."""

@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 
 from chirpfield.analytic import moments
-from chirpfield.inference import fisher
+from chirpfield.inference import Likelihood, fisher
+from chirpfield.inference.parametrisation.coordinates import Coordinates
+from chirpfield.inference.parametrisation.total_power import PowerModel
+from chirpfield.inference.simulations import observe
 from chirpfield.model import InputError, Scenario
+from chirpfield.model.seeds import stream
 from chirpfield.validation import effects
 from chirpfield.validation.systematics.ignored_response import as_strain, at_rest
 from chirpfield.validation.systematics.omitted_physics import with_effect
-from chirpfield.validation.systematics.parameter_bias import pooled_bias
+from chirpfield.validation.systematics.parameter_bias import _newton, pooled_bias
 from chirpfield.validation.systematics.track_distortion import track_change
 
 SETTINGS = {
@@ -35,6 +39,34 @@ def test_the_pooled_fit_finds_a_known_shift_with_honest_errors():
     assert bias.converged
     assert np.all(np.abs(bias.sigmas - expected) < 4 * bias.errors)
     assert expected[0] > 8 * bias.errors[0]  # so a fit that stayed put would fail
+
+
+def test_a_wrong_models_errors_follow_its_own_curvature():
+    """The data's EMRIs are eccentric, and the model's are not. The reference differences ln L."""
+    free = {"grid.f_min": "0.7 mHz", "inference.free": "emri.count,emri.mass_mean"}
+    model = Scenario.load("demo", free)
+    spectra = [observe(with_effect(model, "eccentricity"), stream(1, index)) for index in range(32)]
+    forecast, power = fisher(model), np.array([each.power for each in spectra])
+    bias = pooled_bias(model, forecast, power)
+    coordinates, log_l = Coordinates(PowerModel.of(model)), Likelihood(model, spectra)
+    best = model.fiducial * np.exp(bias.shift)
+    peak, steps = coordinates.to_points(best), 0.005 * np.eye(2)
+
+    def scores(point):
+        pairs = coordinates.to_parameters(point + np.stack([steps, -steps], axis=1))
+        return np.array([log_l(above) - log_l(below) for above, below in pairs]) / 0.01
+
+    def moves(curvature):
+        return np.linalg.solve(curvature, scores(peak)).T @ jacobian
+
+    jacobian, there = coordinates.jacobian(peak), fisher(model.at(best))
+    found = np.array([(scores(peak - d) - scores(peak + d)).mean(axis=1) / 0.01 for d in steps])
+    _, own = _newton(model, best, there.covariance, power)
+    assert own.std(axis=0) == pytest.approx(moves(found).std(axis=0), rel=0.02)
+    assert bias.converged
+    reported = bias.errors * forecast.fractional_errors * np.sqrt(len(spectra) - 1)
+    by_fisher = moves(jacobian @ there.matrix @ jacobian.T).std(axis=0)
+    assert np.all(abs(reported - own.std(axis=0)) < abs(reported - by_fisher))
 
 
 def test_only_eccentricity_correlates_harmonics():
