@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from measure import Cost, Figure, command
+from measure import Cost, Figure, command, in_turns
 
 COMMIT = "07c60f0"
 FOLDERS = ("model", "sim", "analytic", "inference", "validation", "formats", "cli")
@@ -23,7 +23,7 @@ Command = Callable[..., Cost]
 def run() -> Iterator[Figure]:
     """The whole job on `demo`, as `make run` does it, with the kernels compiled."""
     with _both() as versions:
-        yield from _compare(versions, ("run", "--seed", 1), 2)
+        yield from _compare(versions, ("run", "--seed", 1), 2, short=True)
 
 
 def fine_fisher() -> Iterator[Figure]:
@@ -53,12 +53,16 @@ def compiling() -> Iterator[Figure]:
 
 
 def _compare(
-    versions: tuple[Command, Command], arguments: tuple[object, ...], speed_up: float
+    versions: tuple[Command, Command],
+    arguments: tuple[object, ...],
+    speed_up: float,
+    short: bool = False,
 ) -> Iterator[Figure]:
     for each in versions:  # compiles the kernels
         each("fisher", "demo", *SMALL, "--sandwich")
         each("validate", "demo", "--seed", 1)
-    ours, first = (each(*arguments) for each in versions)
+    cases = [partial(each, *arguments) for each in versions]
+    ours, first = in_turns(*cases) if short else (case() for case in cases)
     yield Figure(f"chirpfield {arguments[0]}", ours.seconds, "s")
     yield Figure("  peak memory", ours.memory, "GB")
     yield Figure("  version 0.1", first.seconds, "s")

@@ -59,6 +59,12 @@ def fastest(work: Callable[[], object], repeats: int) -> float:
     return min(timings)
 
 
+def in_turns(*cases: Callable[[], Cost]) -> list[Cost]:
+    """The better of two costs for each. They take turns, as a shared host's pace drifts."""
+    rounds = [[case() for case in cases] for _ in range(2)]
+    return [min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True)]
+
+
 def isolated(case: Callable[..., float], *arguments: object) -> Cost:
     """The cost of `case`, which sets itself up and returns the seconds that its work took."""
     with ProcessPoolExecutor(1, get_context("spawn")) as process:

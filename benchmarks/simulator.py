@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.fft
 import scipy.signal
-from measure import Figure, fastest, isolated
+from measure import Figure, fastest, in_turns, isolated
 
 from chirpfield.common.parallel import thread_count
 from chirpfield.model import Scenario
@@ -18,7 +18,8 @@ Overrides = dict[str, object]
 
 def simulation() -> Iterator[Figure]:
     """Model I, drawing and noise included, beside FINUFFT on as many plain tones."""
-    ours, one_thread, peer = isolated(_simulate, {}), isolated(_simulate, {}, 1), isolated(_finufft)
+    ours, peer = in_turns(lambda: isolated(_simulate, {}), lambda: isolated(_finufft))
+    one_thread = isolated(_simulate, {}, 1)
     yield Figure("simulate model-1, 6e7 sources", ours.seconds, "s", at_most=30)
     yield Figure("  peak memory", ours.memory, "GB", at_most=2)
     yield Figure(

@@ -30,10 +30,10 @@ from .synthesis.summation import as_data, chunks, empty_sum, inject, sum_sources
 from .time_sampling import injected_band, sampling
 from .transform.gap_taper import blank_gaps
 
-BATCH = 2**16
+BATCH = 2**17
 """Sources that one task draws and injects. It is fixed, so that sums ignore the thread count."""
 
-THINNED_BATCHES = 64
+THINNED_BATCHES = 32
 """Thinning leaves so few of a batch that one task takes this many."""
 
 LOWEST_NOISE = 0.1
@@ -250,6 +250,6 @@ def _shells(scenario: Scenario, name: str, seed: Seed) -> list[SourceRange]:
 
 
 def _batch_size(population: Population) -> int:
-    """BATCH, or fewer if the sources' harmonics would number over sixteen times that."""
+    """BATCH, or fewer if the sources' harmonics would number over eight times that."""
     harmonics = int(highest_harmonic(population.eccentricity_max)) if population.eccentric else 1
-    return min(BATCH, 16 * BATCH // harmonics)
+    return min(BATCH, 8 * BATCH // harmonics)

@@ -72,6 +72,13 @@ class Sources:
             remedy = "Higher ones need too many harmonics: leave such sources out."
             _require_within("eccentricity", self.eccentricity, 0, MAX_ECCENTRICITY, remedy)
 
+    @classmethod
+    def _drawn(cls, *columns: Array | None) -> Self:
+        """Every column in order, unchecked: ours are sound, and checks would slow a simulation."""
+        sources = object.__new__(cls)
+        vars(sources).update(zip((field.name for field in fields(cls)), columns, strict=True))
+        return sources
+
     def __len__(self) -> int:
         return len(self.frequency)
 

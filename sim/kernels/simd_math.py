@@ -56,11 +56,14 @@ _LN2 = math.log(2)
 
 
 @inline
-def _horner(coefficients: tuple[float, ...], x: float) -> float:
-    total = coefficients[0]
-    for coefficient in coefficients[1:]:
-        total = total * x + coefficient
-    return total
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Even and odd powers are summed apart, which halves the chain of steps that must wait."""
+    first, second, square = coefficients[0], coefficients[1], x * x
+    for k in range(2, len(coefficients) - 1, 2):
+        first, second = first * square + coefficients[k], second * square + coefficients[k + 1]
+    if len(coefficients) % 2:
+        return second * x + (first * square + coefficients[-1])
+    return first * x + second
 
 
 @inline
@@ -79,32 +82,32 @@ def fraction(turns: float) -> float:
 def sincos(turns: float) -> tuple[float, float]:
     """sin and cos of 2 pi `turns`, to 3e-8: for the strain itself."""
     x = fraction(turns)
-    return x * _horner(_SINE, x * x), _horner(_COSINE, x * x)
+    return x * _polynomial(_SINE, x * x), _polynomial(_COSINE, x * x)
 
 
 @inline
 def fine_sincos(turns: float) -> tuple[float, float]:
     """sin and cos of 2 pi `turns`, to 1e-13: for factors of a large phase."""
     x = fraction(turns)
-    return x * _horner(_FINE_SINE, x * x), _horner(_FINE_COSINE, x * x)
+    return x * _polynomial(_FINE_SINE, x * x), _polynomial(_FINE_COSINE, x * x)
 
 
 @inline
 def single_sincos(x: float) -> tuple[float, float]:
     """sin and cos of 2 pi x, in single precision, for x in [-1/2, 1/2]."""
-    return x * _horner(_SINGLE_SINE, x * x), _horner(_SINGLE_COSINE, x * x)
+    return x * _polynomial(_SINGLE_SINE, x * x), _polynomial(_SINGLE_COSINE, x * x)
 
 
 @inline
 def short_sinc(z: float) -> float:
     """sin(z) / z to 1e-6, in single precision, for |z| up to SHORT."""
-    return _horner(_SHORT_SINC, z * z)
+    return _polynomial(_SHORT_SINC, z * z)
 
 
 @inline
 def short_cos(z: float) -> float:
     """cos(z) to 2e-7, in single precision, for |z| up to SHORT / 2."""
-    return _horner(_SHORT_COSINE, z * z)
+    return _polynomial(_SHORT_COSINE, z * z)
 
 
 @inline
@@ -112,7 +115,7 @@ def any_sinc(z: float) -> float:
     """sin(z) / z to 3e-8, for any z."""
     turns = z * (1 / TURN)
     x = fraction(turns)
-    return _horner(_SINE, x * x) * (1 / TURN) * (1.0 if x == turns else x / turns)
+    return _polynomial(_SINE, x * x) * (1 / TURN) * (1.0 if x == turns else x / turns)
 
 
 @inline
@@ -121,7 +124,7 @@ def exp(x: float) -> float:
     x = lesser(greater(x, -700.0), 700.0)
     k = np.rint(x * (1 / _LN2))
     power_of_two = np.int64((np.int32(k) + _EXPONENT_BIAS) << _MANTISSA_BITS).view(np.float64)
-    return power_of_two * _horner(_EXP, x - k * _LN2)
+    return power_of_two * _polynomial(_EXP, x - k * _LN2)
 
 
 @inline
@@ -131,4 +134,4 @@ def log(x: float) -> float:
     k = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
     m = np.int64(bits - (k << _MANTISSA_BITS)).view(np.float64)
     s = (m - 1) / (m + 1)
-    return np.int32(k) * _LN2 + 2 * s * _horner(_ARTANH, s * s)
+    return np.int32(k) * _LN2 + 2 * s * _polynomial(_ARTANH, s * s)

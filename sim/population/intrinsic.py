@@ -184,8 +184,10 @@ def _draw_tags(key: np.uint64, first: int, tags: Tags) -> None:
 def _draw_frequencies(tags: Tags, log_low: float, share: float, exponent: float) -> Array:
     """Inverts (nu / low)^(-1 / exponent) = 1 - share u, for u uniform."""
     log_nu = np.empty(len(tags))
+    for i in range(len(tags)):  # two short loops overlap their steps better than one long one
+        log_nu[i] = 1 - share * uniform(tags[i], Slot.FREQUENCY.value)
     for i in range(len(tags)):
-        log_nu[i] = log_low - log(1 - share * uniform(tags[i], Slot.FREQUENCY.value)) * exponent
+        log_nu[i] = log_low - log(log_nu[i]) * exponent
     return log_nu
 
 

@@ -66,7 +66,7 @@ def observed_sources(
         scatter = draw_normal(tags, int(Slot.PLUNGE), 0.0, PLUNGE_SCATTER)
         final = groups.final_frequency[drawn.group] * np.exp(scatter)
     optional = latitude, longitude, eccentricity, final, inclination, psi
-    sources = Sources(nu, rate, strength, phase, *optional)
+    sources = Sources._drawn(nu, rate, strength, phase, *optional)
     if population.snr_max is not None:
         sources = sources[strength <= scenario.resolved_amplitude(population, nu)]
     if population.eccentric:
