@@ -2,7 +2,7 @@
 
 numba's own product copies any operand that is not contiguous, and cannot add to its result. The
 theory's kernels need both, so they call the BLAS and LAPACK that SciPy ships. Operands are `Tile`s,
-since slices of two axes take numba twice as long to compile as all the rest of such a kernel.
+since numba is slow to compile slices of two axes.
 
 Fortran reads a matrix by columns, so each routine is asked for the transpose of what is wanted.
 """
@@ -73,7 +73,7 @@ def tile(matrix: Array, rows: Span, columns: Span) -> Tile:
 def flattened(matrices: Array, count: int) -> Tile:
     """The first `count` of a contiguous stack of matrices, each as one row."""
     length = matrices.shape[1] * matrices.shape[2]
-    return Tile(matrices.ctypes.data + 0, count, length, length)
+    return Tile(matrices.ctypes.data + 0, count, length, length)  # signed, as in `tile`
 
 
 @part

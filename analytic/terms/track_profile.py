@@ -69,11 +69,5 @@ def _sum_tracks(
         if low < high:
             for m in range(greater(0, -step), lesser(n, n - step)):
                 out, near = tile(total[m, m + step], ALL, ALL), (low, high)
-                product(
-                    out,
-                    0.0,
-                    1.0,
-                    tile(weights[m, m + step], ALL, near),
-                    False,
-                    tile(chi, near, ALL),
-                )
+                own = tile(weights[m, m + step], ALL, near)
+                product(out, 0.0, 1.0, own, False, tile(chi, near, ALL))
