@@ -43,13 +43,12 @@ def posterior() -> Iterator[Figure]:
 
 def compiling() -> Iterator[Figure]:
     """What a first run takes beyond a second. `fisher --sandwich` needs most of the kernels."""
-    cases = ("simulate", ("-o", "strain.h5"), None), ("fisher", ("--sandwich",), 0.5)
-    for name, more, bound in cases:
+    for name, more in (("simulate", ("-o", "strain.h5")), ("fisher", ("--sandwich",))):
         with _both() as versions:
             arguments = name, "demo", *SMALL, "--seed", 1, *more
             ours, first = (each(*arguments).seconds - each(*arguments).seconds for each in versions)
         yield Figure(f"compiling for chirpfield {name}", ours, "s")
-        yield Figure("  over version 0.1's", ours / first, "x", at_most=bound)
+        yield Figure("  over version 0.1's", ours / first, "x", at_most=0.5)
 
 
 def _compare(
