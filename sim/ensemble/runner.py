@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ...common.memory import sharing_memory
+from ...common.memory import sharing_memory, total_memory
 from ...common.notices import log
 from ...common.parallel import ordered_map, thread_count, threads_that_fit
 from ...common.types import Progress
@@ -147,8 +147,9 @@ def realisation_bytes(scenario: Scenario) -> int:
 
 
 def _local_threads(scenario: Scenario) -> int:
-    threads = threads_that_fit(realisation_bytes(scenario))
-    if threads < thread_count():
+    size = realisation_bytes(scenario)
+    threads = threads_that_fit(size)
+    if threads < thread_count() and size <= total_memory():  # or else the first is refused
         log.info(f"Memory allows {threads} of the {thread_count()} cores to run realisations.")
     return threads
 
