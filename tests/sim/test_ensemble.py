@@ -62,6 +62,16 @@ def test_only_as_many_realisations_run_at_once_as_fit_in_memory(monkeypatch):
     memory.require_memory(3 * each, "this", "Alone, it fits.")
 
 
+@pytest.mark.parametrize(("room", "said"), [(0.5, None), (1.5, 1), (3.5, 3), (4.5, None)])
+def test_idle_cores_are_announced_unless_nothing_fits(monkeypatch, caplog, room, said):
+    for module in (parallel, runner):
+        monkeypatch.setattr(module, "thread_count", lambda: 4)
+        monkeypatch.setattr(module, "total_memory", lambda: room * runner.realisation_bytes(DEMO))
+    with caplog.at_level("INFO", "chirpfield"), open_runner("job", DEMO):
+        notice = f"Memory allows {said} of the 4 cores to run realisations."
+        assert caplog.messages == ([notice] if said else [])
+
+
 def test_a_tasks_error_reaches_the_caller():
     def task(index):
         raise InputError("no good")
