@@ -33,9 +33,10 @@ CONVERGED = 1e-2
 
 _SUB_BANDS = 64
 
-_RIPPLED = 1000
+_RIPPLED, _ROUGHEST = 100, 1e-3
 """The paper's quadrature leaves ripples of rank 300. On a wide band, a forecast takes them this
-much less exactly than ln L does. Its errors rise by 0.4 %, and it is several times quicker."""
+much less exactly than ln L does, up to this tolerance. Its errors rise by under 1 %, and it is
+three times quicker. At ten times the tolerance they would rise by up to a tenth."""
 
 _WIDE_BAND = 2000  # rows
 
@@ -132,7 +133,8 @@ def fisher(scenario: Scenario, progress: Progress | None = None) -> Forecast:
         raise InputError("The scenario has no free parameter. List some in inference.free.")
     grid, settings = scenario.grid, scenario.theory
     if settings.quadrature == "gauss-hermite" and grid.n_f > _WIDE_BAND:
-        scenario = scenario.override({"theory.accuracy": min(_RIPPLED * settings.accuracy, 1e-2)})
+        relaxed = min(_RIPPLED * settings.accuracy, _ROUGHEST)
+        scenario = scenario.override({"theory.accuracy": max(relaxed, settings.accuracy)})
     theory, slopes = moments(scenario), derivatives(scenario)
     mean_slopes = np.stack([slope.mean.ravel() for slope in slopes], axis=1)
     expansion = Expansion.of(theory.covariance, [slope.covariance for slope in slopes])

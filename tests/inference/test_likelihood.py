@@ -181,6 +181,19 @@ def test_two_covariances_are_compressed_at_once(monkeypatch):
     assert first == second
 
 
+def test_the_published_forecast_on_a_wide_band_is_relaxed_by_under_a_percent():
+    scenario = band("model-2", 1.0, 1.21).as_published()
+    scenario = scenario.override({"inference.free": ["emri.count", "emri.mass_mean"]})
+    assert scenario.grid.n_f > 2000
+
+    def errors(accuracy):
+        return fisher(scenario.override({"theory.accuracy": accuracy})).fractional_errors
+
+    converged = pytest.approx(errors(1e-7), rel=0.01, abs=0)
+    assert errors(scenario.theory.accuracy) == converged
+    assert errors(1e-2) != converged
+
+
 def test_the_scores_curvature_is_the_fisher_matrix():
     fast, dense = (band("demo", 0.7, 0.712, solver) for solver in ("fast", "dense"))
     assert relative_distance(Score(fast).curvature(), fisher(dense).matrix) < 1e-3
