@@ -9,7 +9,6 @@ import math
 import numpy as np
 import pytest
 from numpy.polynomial.legendre import leggauss
-from scipy.integrate import lebedev_rule
 
 from chirpfield import InputError
 from chirpfield.analytic import moments
@@ -39,8 +38,10 @@ def one_mass(mass, mhz, overrides):
 def sky_nodes(population, power):
     """Directions from the Sun, and their weights. The Galaxy's cells are joined, 12 to one."""
     if population.sky == "isotropic":
-        directions, weights = lebedev_rule(23)
-        return directions, weights / weights.sum()
+        heights, weights = leggauss(12)  # with 24 longitudes, exact to degree 23
+        z, l = (each.ravel() for each in np.meshgrid(heights, np.arange(24) * math.pi / 12))
+        r = np.sqrt(1 - z**2)
+        return np.array([r * np.cos(l), r * np.sin(l), z]), np.tile(weights / 48, 24)
     distances = np.exp(galaxy.LOG_DISTANCES)
     radial = (distances / PARSEC) ** (1 - power) * (distances > population.d_min)
     cells = np.tensordot(radial, galaxy.joint_density(), 1)
