@@ -1,4 +1,4 @@
-"""Filling cells with linear chirps seen from rest, by recurrences in place of sines.
+"""Filling cells with linear chirps seen from rest, mostly by recurrences in place of sines.
 
 This is ours. At the points u = +-k h about a segment's middle, Eq. 4 of Ji & Dai over a cell's
 carrier is::
@@ -11,7 +11,8 @@ E_(k+1) = E_k W_k with W_(k+1) = W_k exp(2 pi i r h^2). That is 7 operations a p
 and a cosine take 20. The seeds are good to 1e-13, and their error grows as k^2, to 3e-8 at the end
 of the largest cell, where the window is 9e-9.
 
-Sources are sorted by cell, and the loops run across those of one cell.
+Sources are sorted by cell, and the loops run across those of one cell. A cell with only a few
+cannot fill a vector that way, so its loops run across time instead, and take the sines.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ import numpy as np
 from ...common.jit import greater, kernel_part, lesser
 from ...common.types import Array, Indices
 from ..kernels.decorators import inline, loop, step
-from ..kernels.simd_math import Pair, fine_sincos, times
+from ..kernels.simd_math import Pair, fine_sincos, sincos, times
 from .cells import Cells
 from .record import Recording
 from .tiling import BLOCK, GROUP, Tiling, segment_middle
@@ -31,6 +32,9 @@ _E, _W, _GROWTH, _BEFORE, _NOW, _TWICE = range(0, 12 * GROUP, 2 * GROUP)
 _LANES = 4
 """Doubles in an AVX2 vector. Silent sources pad each cell to a multiple, so that loops stay aligned
 and have no remainder."""
+
+_FEW = 8
+"""Sources in a cell. Recurrences beat sines from about 8 with AVX2, and from 16 with AVX-512."""
 
 
 @loop
@@ -66,11 +70,13 @@ def fill_linear_cells(
             for block in range(blocks):
                 for j in range(2 * BLOCK):
                     own[block, j] = 0.0
-            while done < end:  # as far as the cell goes, or the group that is seeded
-                if done % GROUP == 0:
-                    _seed(states[done : ends[places]], work)
-                run = lesser(end - done, GROUP - done % GROUP)
-                _add_run(work[done % GROUP :], run, own)
+            if end - done <= _FEW:
+                _add_few(states[done : ends[cell]], own)
+                done = end
+            while done < end:  # as far as the cell goes, or a group
+                run = lesser(end - done, GROUP)
+                _seed(states[done : done + run], work)
+                _add_run(work, run, own)
                 done += run
             segments[used], carriers[used] = segment, (lowest + cell) * tiling.width
             used += 1
@@ -113,8 +119,22 @@ def _sort(
 
 
 @step
+def _add_few(states: Array, rows: Array) -> None:
+    """Add each source to a cell by its own sines."""
+    for i in range(len(states)):
+        amplitude, phase, detuning, chirp = states[i, 0], states[i, 1], states[i, 2], states[i, 3]
+        for block in range(len(rows)):
+            first = float(block * BLOCK - len(rows) * (BLOCK // 2))
+            for j in range(BLOCK):
+                k = first + np.int32(j)
+                sin, cos = sincos(phase + k * (detuning + k * chirp))
+                rows[block, j] += amplitude * cos
+                rows[block, BLOCK + j] += amplitude * sin
+
+
+@step
 def _seed(states: Array, work: Array) -> None:
-    """The state at k = 0 of the first GROUP sources."""
+    """The state at k = 0 of up to GROUP sources."""
     count = lesser(len(states), GROUP)
     for i in range(count):
         work[_GROWTH + i], work[_E + i] = states[i, 0], states[i, 1]

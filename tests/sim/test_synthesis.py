@@ -12,7 +12,7 @@ from chirpfield.sim import Sources, direct_sum, synthesize
 from chirpfield.sim.synthesis.phase_evolution import state_table
 from chirpfield.sim.synthesis.record import Recording
 from chirpfield.sim.synthesis.summation import CHUNK
-from chirpfield.sim.synthesis.tiling import CELLS, SWEEP_MARGIN, WINDOW_BINS, levels
+from chirpfield.sim.synthesis.tiling import CELLS, GROUP, SWEEP_MARGIN, WINDOW_BINS, levels
 from chirpfield.sim.synthesis.tiling_selection import choose_tilings
 
 TOLERANCE = 1e-5  # of the rms, at every sample
@@ -60,12 +60,24 @@ def test_chirps_match_the_direct_sum(sweep, t0, dt, size):
     place=st.floats(-20, 20),
     dt=st.floats(1e-4, 1e4),
     size=st.integers(1, 6000),
+    count=st.sampled_from([1, 9]),  # a cell of one takes sines, and one of nine recurrences
 )
-def test_any_chirp_below_nyquist_matches_on_any_record(start, end, slowness, place, dt, size):
+def test_any_chirp_below_nyquist_matches_on_any_record(
+    start, end, slowness, place, dt, size, count
+):
     t0 = place * size * dt
     source = chirps(start, start + (end - start) * 10**-slowness, t0, dt, size)
-    fast, slow = (method(source, t0, dt, size).values for method in (synthesize, direct_sum))
+    fast = synthesize(source[np.zeros(count, int)], t0, dt, size).values / count
+    slow = direct_sum(source, t0, dt, size).values
     assert np.abs(fast - slow).max() < TOLERANCE * 1e-22 / np.sqrt(2)
+
+
+@pytest.mark.parametrize("count", [8, 9, GROUP, GROUP + 1, 3 * GROUP + 5])
+@pytest.mark.parametrize("sweep", [1e-5, 0.3])
+def test_neighbours_match_however_many_share_a_cell(count, sweep):
+    rng = np.random.default_rng(3)
+    start, phase = 0.3 + 1e-4 * rng.random(count), rng.uniform(0, 7, count)
+    assert error(chirps(start, start + sweep, 0.0, 1.0, 3000, phase), 0.0, 1.0, 3000) < TOLERANCE
 
 
 @pytest.mark.parametrize(("points", "width"), CELLS[:3])
@@ -78,7 +90,8 @@ def test_the_worst_case_of_a_cell_is_within_tolerance(points, width):
         source = Sources((1200 + place) / period - rate * size / 2, rate, 1.0, place)
         (share,), _ = choose_tilings(*state_table(source, Recording(0.0, 1.0, size, False, False)))
         assert (share.tiling.segments, share.tiling.points) == (1, points)
-        assert error(source, 0.0, 1.0, size) < TOLERANCE / 2
+        for count in (1, 9):
+            assert error(source[np.zeros(count, int)], 0.0, 1.0, size) < TOLERANCE / 2
 
 
 @pytest.mark.parametrize(
