@@ -104,7 +104,8 @@ def _series_holds(now: SourceState, bend: float, u: float) -> bool:
 
 
 @inline
-def _add(rows: Array, row: int, j: int, amplitude: float, turns: float) -> None:
+def add_wave(rows: Array, row: int, j: int, amplitude: float, turns: float) -> None:
+    """Add `amplitude` exp(2 pi i `turns`) to point `j` of a row."""
     sin, cos = sincos(turns)
     rows[row, j] += amplitude * cos
     rows[row, BLOCK + j] += amplitude * sin
@@ -136,7 +137,7 @@ def add_curved(work: Array, firsts: Rows, offsets: Array, rows: Array) -> None:
                 cos, sin = offsets[block, BLOCK + j], offsets[block, 2 * BLOCK + j]
                 turns = phase + u * (detuning + u * (f1 / 2 + u * (f2 * (1 / 3) + u * (f3 / 4))))
                 turns += (f0 + u * (f1 + u * (f2 + u * f3))) * (delay_cos * cos - delay_sin * sin)
-                _add(rows, first + block, j, a0 + u * (a1 + u * a2), turns)
+                add_wave(rows, first + block, j, a0 + u * (a1 + u * a2), turns)
 
 
 @step
@@ -159,4 +160,4 @@ def add_exact(
             for j in range(BLOCK):
                 u = offsets[block, j]
                 amplitude, turns = observe(source, middle + u, record, faded)
-                _add(rows, first + block, j, amplitude, turns - carrier * u)
+                add_wave(rows, first + block, j, amplitude, turns - carrier * u)

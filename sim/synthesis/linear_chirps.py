@@ -20,8 +20,9 @@ import numpy as np
 from ...common.jit import greater, kernel_part, lesser
 from ...common.types import Array, Indices
 from ..kernels.decorators import inline, loop, step
-from ..kernels.simd_math import Pair, fine_sincos, sincos, times
+from ..kernels.simd_math import Pair, fine_sincos, times
 from .cells import Cells
+from .inner_loops import add_wave
 from .record import Recording
 from .tiling import BLOCK, GROUP, Tiling, segment_middle
 
@@ -34,7 +35,7 @@ _LANES = 4
 and have no remainder."""
 
 _FEW = 8
-"""Sources in a cell. Recurrences beat sines from about 8 with AVX2, and from 16 with AVX-512."""
+"""Sources in a cell. The best limit is 4 to 8 with AVX2, and 12 or more with AVX-512."""
 
 
 @loop
@@ -127,9 +128,7 @@ def _add_few(states: Array, rows: Array) -> None:
             first = float(block * BLOCK - len(rows) * (BLOCK // 2))
             for j in range(BLOCK):
                 k = first + np.int32(j)
-                sin, cos = sincos(phase + k * (detuning + k * chirp))
-                rows[block, j] += amplitude * cos
-                rows[block, BLOCK + j] += amplitude * sin
+                add_wave(rows, block, j, amplitude, phase + k * (detuning + k * chirp))
 
 
 @step
