@@ -30,5 +30,7 @@ def tolerant_key(
 
 
 def data_numbers(power: Array) -> Array:
-    """A few sums that tell one spectrum from another."""
-    return np.array([part.sum() for part in np.array_split(power.ravel(), 8)])
+    """A few sums that tell one spectrum from another, and the place of any masked pixels (NaN)."""
+    sums = [np.nansum(part) for part in np.array_split(power.ravel(), 8)]
+    masked = np.isnan(power)
+    return np.array([*sums, *hashlib.sha256(masked.tobytes()).digest()[: 4 * masked.any()]])

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from ..common.errors import InputError, suggestion
 from ..common.tables import Record
-from ..common.types import Array
+from ..common.types import Array, Mask
 from .config.quantities import FREQUENCY, TIME
 from .config.si_values import si_array, si_float, si_rows
 from .detector import COMBINATIONS, Detector, stated_settings
 from .grid import Grid
+from .masks import as_mask, within_ranges
+
+_LEAST_UNMASKED = 0.05  # of the pixels. A mask that leaves fewer has most likely been inverted
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,12 +138,14 @@ class Spectrum(Record):
     """The Morlet spectrum S(f, tau) = |x(f, tau)|^2, of the transform in Ji & Dai, Eq. (2).
 
     Attributes:
-        power: The dimensionless S(f_l, tau_m), of shape `grid.shape`.
+        power: The dimensionless S(f_l, tau_m), of shape `grid.shape`. It is NaN under the mask.
         grid: Its pixels.
         gaps: The (begin, end) of each gap that was tapered (s). If they are left out, the array
             is empty and the spectrum is analysed with the scenario's gaps. Give `()` for none.
         tdi_channel: The name of the TDI channel, or "A+E" for the summed power of those two.
         detector: What is known of the detector, as in `TDI`. The rest is the scenario's.
+        mask: A read-only array of the same shape, True for each pixel that every analysis leaves
+            out. It joins the `mask` that was given and that of `power`, if that is a masked array.
     """
 
     power: Array
@@ -148,6 +153,7 @@ class Spectrum(Record):
     gaps: Array
     tdi_channel: str | None
     detector: dict[str, Any]
+    mask: Mask
 
     def __init__(
         self,
@@ -156,35 +162,86 @@ class Spectrum(Record):
         gaps: Any = None,
         tdi_channel: str | None = None,
         detector: Detector | Mapping[str, Any] | None = None,
+        mask: Any = None,
     ) -> None:
         if not isinstance(grid, Grid):
             raise InputError(f"grid cannot be of type {type(grid).__name__}. Give scenario.grid.")
-        power = si_array(power, "", "The spectrum")
+        given, power = power, si_array(power, "", "The spectrum", masked_as_nan=True)
         if power.shape != grid.shape:
             raise InputError(
                 f"The spectrum has shape {power.shape}, but its grid has {grid.shape} "
                 "(frequencies, times). Use the grid that it was computed on."
             )
-        if not np.isfinite(power).all():
+        if isinstance(mask, np.ndarray) and not (mask.flags.writeable or mask.any()):
+            mask = None  # `dataclasses.replace` passes on an empty mask, also to another grid
+        mask = as_mask(mask, grid) | _own_mask(given)
+        if not (np.isfinite(power) | mask).all():
             raise InputError(
                 "The spectrum holds NaN or infinity. Compute it again from the strain, with "
-                "missing samples as NaN so that they are tapered as gaps."
+                "missing samples as NaN so that they are tapered as gaps, or leave those pixels "
+                "out with np.ma.masked_invalid(power)."
             )
+        if mask.mean() > 1 - _LEAST_UNMASKED:
+            raise InputError(
+                f"The mask leaves only {np.count_nonzero(~mask):,} of {grid.size:,} pixels, and "
+                f"{_LEAST_UNMASKED:.0%} must remain. Check that it is True for the pixels to leave "
+                "out, or narrow the grid to the part that you want."
+            )
+        if mask.any():
+            power = np.where(mask, np.nan, power)
+        mask.flags.writeable = False
         stated = stated_settings(detector)
         usual = stated.pop("channel", None)
-        vars(self).update(power=power, grid=grid, gaps=_intervals(gaps))
+        vars(self).update(power=power, grid=grid, gaps=_intervals(gaps), mask=mask)
         vars(self).update(tdi_channel=tdi_channel or usual, detector=stated)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Keep the mask read-only in a copy, and give one to a spectrum pickled without."""
+        vars(self).update(state, mask=as_mask(state.get("mask"), state["grid"]))
+        self.mask.flags.writeable = False
+
+    def masked(
+        self,
+        mask: Any = None,
+        *,
+        f_min: Any = None,
+        f_max: Any = None,
+        t_min: Any = None,
+        t_max: Any = None,
+    ) -> Self:
+        """A copy in which more pixels are left out: those of `mask`, and those within the limits.
+
+        The limits enclose one rectangle of pixels' centres, which is open on any side not given.
+        Each is a quantity, text such as "2 mHz", or a number in SI units. An event also reaches
+        pixels a few times `grid.window` and `grid.resolution` away, so allow for that.
+
+        Args:
+            mask: Booleans of the grid's shape, True for each pixel to leave out.
+            f_min: The lowest frequency to leave out.
+            f_max: The highest.
+            t_min: The earliest time to leave out.
+            t_max: The latest.
+        """
+        limits, more = (f_min, f_max, t_min, t_max), as_mask(mask, self.grid)
+        if any(limit is not None for limit in limits):
+            more |= within_ranges(self.grid, *limits)
+        elif mask is None:
+            raise InputError("Nothing to mask. Give an array, or f_min, f_max, t_min or t_max.")
+        return replace(self, mask=self.mask | more)
+
     def entries(self) -> dict[str, str]:
-        """The extent of the grid, and the gaps."""
+        """The extent of the grid, the gaps and the mask."""
         f, tau = self.frequencies, self.times
-        return {
+        shown = {
             "pixels": self.grid.entries()["pixels"],
             "frequencies": f"{FREQUENCY.show(f[0])} to {FREQUENCY.show(f[-1])}",
             "times": f"{TIME.show(tau[0])} to {TIME.show(tau[-1])}",
             "window": TIME.show(self.grid.window),
             "gaps": f"{len(self.gaps):,}" if self.gaps_stated else "the scenario's",
-        } | _channel(self.tdi_channel, self.detector)
+        }
+        if self.mask.any():
+            shown["masked"] = f"{self.mask.sum():,} pixels ({100 * self.mask.mean():.3g}%)"
+        return shown | _channel(self.tdi_channel, self.detector)
 
     @property
     def gaps_stated(self) -> bool:
@@ -200,6 +257,13 @@ class Spectrum(Record):
     def times(self) -> Array:
         """The time of each column (s)."""
         return self.grid.times
+
+
+def _own_mask(values: Any) -> Any:
+    """The mask of one of NumPy's or astropy's masked arrays, or of a list of such rows."""
+    if isinstance(values, list | tuple):
+        return np.array([np.broadcast_to(_own_mask(row), np.shape(row)) for row in values])
+    return values.mask if isinstance(values, np.ndarray) and hasattr(values, "mask") else False
 
 
 def _intervals(gaps: Any) -> Array:

@@ -27,7 +27,7 @@ def spectrum(spectrum: Spectrum, scenario: Scenario | None = None) -> Figure:
     """Left: characteristic strain across the band. Right: single pixels at the top of the band.
 
     Args:
-        spectrum: The data.
+        spectrum: The data. Masked pixels are left blank, and out of the averages.
         scenario: Adds the mean that it predicts, for the noise and each population. The pixels
             are then divided by that mean, and otherwise by their own running mean.
     """
@@ -70,17 +70,18 @@ def _draw_band(axes: Axes, spectrum: Spectrum, budget: PowerBudget | None) -> No
     grid = spectrum.grid
     unit, size = frequency_unit(grid.f_max)
     x = grid.frequencies / size
-    strain = characteristic_strain(spectrum.power, grid)
+    kept = ~spectrum.mask.all(axis=1)
+    strain = np.where(kept, characteristic_strain(_row_means(spectrum.power), grid), np.nan)
     if budget is None:
         axes.plot(x, strain, color=style.GREY, alpha=0.5, linewidth=0.5, label="each frequency")
     else:
         _draw_budget(axes, x, budget)
-    measured = np.sqrt(_in_bands(strain**2))
-    axes.plot(_in_bands(x), measured, "o", color=style.INK, markersize=3, label="data, in bands")
+    centres, measured = _in_bands(x[kept]), np.sqrt(_in_bands(strain[kept] ** 2))
+    axes.plot(centres, measured, "o", color=style.INK, markersize=3, label="data, in bands")
     channel = spectrum.tdi_channel
     quantity = "Characteristic strain" if channel is None else f"√(f S) of TDI {channel}"
     axes.set(xlabel=f"Frequency [{unit}]", ylabel=style.label(quantity))
-    axes.set_yscale("log" if strain.any() else "linear")
+    axes.set_yscale("log" if measured.any() else "linear")
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, fontsize=9, columnspacing=1)
 
 
@@ -100,7 +101,9 @@ def _draw_pixels(axes: Axes, spectrum: Spectrum, budget: PowerBudget | None) -> 
     grid, rows = spectrum.grid, slice(-_ROWS_SHOWN, None)
     power = spectrum.power[rows]
     if budget is None:
-        mean, name = uniform_filter1d(power.mean(axis=1), _SMOOTHED_ROWS)[:, None], "running mean"
+        sums = np.nansum(power, axis=1), (~spectrum.mask[rows]).sum(axis=1, dtype=float)
+        total, count = (uniform_filter1d(each, _SMOOTHED_ROWS)[:, None] for each in sums)
+        mean, name = total / count.clip(min=1 / _SMOOTHED_ROWS), "running mean"
     else:
         mean, name = budget.total[rows], "expected"
     unit, size = frequency_unit(grid.f_max)
@@ -116,6 +119,11 @@ def _draw_pixels(axes: Axes, spectrum: Spectrum, budget: PowerBudget | None) -> 
     axes.figure.colorbar(image, extend="max", label=f"Power / {name}")
     axes.ticklabel_format(useOffset=False)
     axes.set(xlabel=f"Time [{time_unit}]", ylabel=f"Frequency [{unit}]")
+
+
+def _row_means(power: Array) -> Array:
+    """The mean of each row's unmasked pixels, as a column. It is zero where there are none."""
+    return np.ma.masked_invalid(power).mean(axis=1, keepdims=True).filled(0)
 
 
 def _in_bands(values: Array) -> Array:

@@ -27,7 +27,8 @@ from ..model import Scenario
 from .atomic import atomic_path
 
 FORMAT_NAME = "chirpfield"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The highest that can be read. Each file carries the lowest version that describes it."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ def create_hdf5(
     seed: int | None = None,
     force: bool = False,
     streamed: bool = False,
+    format_version: int = 1,
 ) -> Iterator[h5py.File]:
     """Yield a new file with its header, which appears at `path` only once it is complete.
 
@@ -74,13 +76,14 @@ def create_hdf5(
         force: Whether an existing file may be replaced.
         streamed: Write straight to the disk, for a file that may not fit in memory. Otherwise it
             is built in memory, because the HDF5 library does not recover from a full disk.
+        format_version: 2 if it holds something that readers of version 1 would overlook.
     """
     with atomic_path(path, force) as partial:
         image = io.BytesIO()
         with h5py.File(partial if streamed else image, "w") as file:
             file.attrs["format"] = FORMAT_NAME
             file.attrs["kind"] = kind
-            file.attrs["format_version"] = FORMAT_VERSION
+            file.attrs["format_version"] = format_version
             file.attrs["package_version"] = version("chirpfield")
             if scenario is not None:
                 file.attrs["scenario"] = scenario.to_toml()

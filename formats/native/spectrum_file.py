@@ -7,6 +7,8 @@ frequencies   Hz
 times         s
 gaps          (gaps, 2): the begin and end of each tapered gap, s; the scenario's apply if
               the attribute `stated` is false
+mask          only if some pixel is masked: True where it is, and `power` is NaN there. Such a file
+              has format version 2
 """
 
 from ...common.paths import PathLike
@@ -27,7 +29,7 @@ def write_spectrum(
     seed: int | None = None,
     force: bool = False,
 ) -> None:
-    """Write a spectrum with its grid.
+    """Write a spectrum with its grid and its mask.
 
     Args:
         path: The HDF5 file to write.
@@ -36,7 +38,10 @@ def write_spectrum(
         seed: The seed to record, likewise.
         force: Whether an existing file may be replaced.
     """
-    with create_hdf5(path, "spectrum", scenario=scenario, seed=seed, force=force) as file:
+    version = 2 if spectrum.mask.any() else 1
+    with create_hdf5(
+        path, "spectrum", scenario=scenario, seed=seed, force=force, format_version=version
+    ) as file:
         power = file.create_dataset("power", data=spectrum.power, fletcher32=True)
         power.attrs.update(dict(spectrum.grid))
         power.attrs.update({"response": _UNSTATED} | spectrum.detector)
@@ -46,10 +51,12 @@ def write_spectrum(
         file.create_dataset("times", data=spectrum.times).attrs["unit"] = "s"
         file.create_dataset("gaps", data=spectrum.gaps).attrs["unit"] = "s"
         file["gaps"].attrs["stated"] = spectrum.gaps_stated
+        if spectrum.mask.any():
+            file.create_dataset("mask", data=spectrum.mask, fletcher32=True)
 
 
 def read_spectrum(path: PathLike) -> Spectrum:
-    """Read a spectrum with its grid.
+    """Read a spectrum with its grid and its mask.
 
     Args:
         path: A file that `write_spectrum` or `chirpfield spectrum` wrote.
@@ -65,4 +72,5 @@ def read_spectrum(path: PathLike) -> Spectrum:
             read_array(file, "gaps") if file["gaps"].attrs.get("stated", True) else None,
             settings.get("tdi_channel"),
             {key: value for key, value in stated.items() if value != _UNSTATED},
+            read_array(file, "mask") if "mask" in file else None,
         )

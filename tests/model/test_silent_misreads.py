@@ -127,7 +127,7 @@ def test_masked_strain_is_a_gap(masked):
         (lambda: Prior(0, 1), "above zero"),
         (lambda: Prior(1, np.inf, "uniform"), "finite"),
         (lambda: Prior(100, 400 * u.Msun), "differ in dimension"),
-        (lambda: Spectrum(np.ma.masked_equal(POWER, 1), GRID), "masked"),
+        (lambda: Spectrum(np.ma.masked_equal(POWER, 1), GRID), "leaves only 0"),
         (lambda: Spectrum(POWER / u.Hz, GRID), "is in 1 / Hz"),
         (lambda: Spectrum(POWER, GRID, [[2, 1]]), "each end later"),
         (lambda: Spectrum(POWER, DEMO), "Give scenario.grid"),

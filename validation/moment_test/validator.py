@@ -140,6 +140,11 @@ def _power(scenario: Scenario, spectrum: Any) -> Array:
             )
         require_double(spectrum, "A spectrum of the ensemble")
         spectrum = Spectrum(spectrum, scenario.grid, scenario.gap_intervals)
+    if spectrum.mask.any():
+        raise InputError(
+            "A spectrum of the ensemble has masked pixels, but the moments are compared at every "
+            "pixel. Give spectra without a mask."
+        )
     if not np.array_equal(scenario.matching(spectrum).gap_intervals, scenario.gap_intervals):
         raise InputError("The spectra have different gaps. Give an ensemble that shares them.")
     return spectrum.power
