@@ -19,8 +19,9 @@ from ..common.errors import InputError, suggestion
 from ..common.memory import require_memory
 from ..common.tables import Displayed, Table
 from ..common.types import Array
-from ..model import TERMS, Noise, Population, Scenario
+from ..model import TERMS, Noise, Scenario
 from ..model.arguments import public
+from ..model.combinations import require_theory
 from ..model.priors import Inference
 from ..model.theory_options import term
 from .covariance import Covariance, pixel_table
@@ -68,7 +69,10 @@ def moments(
         populations: The names of the populations to keep; by default all. Cuts stay as they are
             with all of them.
     """
-    chosen = _chosen_populations(scenario.with_fixed_cuts(), populations)
+    names = _chosen_populations(scenario, populations)
+    require_theory(scenario, names)
+    fixed = scenario.with_fixed_cuts().populations
+    chosen = {name: fixed[name] for name in names}
     setting = scenario._with({"populations": {}, "inference": Inference()})
     # One source's terms depend on neither its population's count nor the noise.
     silent = setting._with({"noise": Noise(curve="none")})
@@ -155,10 +159,10 @@ def _term_weights(
     return {name: scenario.theory.scale.get(name, 1.0) * (name in kept) for name in TERMS}
 
 
-def _chosen_populations(scenario: Scenario, names: Iterable[str] | None) -> dict[str, Population]:
+def _chosen_populations(scenario: Scenario, names: Iterable[str] | None) -> list[str]:
     names = list(scenario.populations) if names is None else _names(names)
     for name in names:
         if name not in scenario.populations:
             hint = suggestion(name, scenario.populations)
             raise InputError(f"The scenario has no population {name!r}. {hint}")
-    return {name: scenario.populations[name] for name in names if scenario.populations[name].count}
+    return [name for name in names if scenario.populations[name].count]

@@ -1,4 +1,4 @@
-"""What the analytic model does not cover, refused by name."""
+"""The sizes beyond which the analytic model fails. `model.combinations` has the options."""
 
 import math
 
@@ -19,33 +19,9 @@ are interpolated from samples up to 0.05 apart, which could all miss a narrower 
 def require_in_scope(scenario: Scenario, populations: dict[str, Population]) -> None:
     """Refuse any of `populations` that the theory cannot describe in this scenario."""
     grid = scenario.grid
-    gapped = len(scenario.gap_intervals) > 0
     if scenario.moving:
         envelope.require_supported(grid, scenario.detector)
     for name, population in populations.items():
-        options = {
-            "orbit.doppler": scenario.orbit.doppler,
-            "detector.response": scenario.detector.tdi,
-            "gaps": gapped,
-            f"populations.{name}.waveform": population.waveform != "linear",
-            f"populations.{name}.eccentricity_max": population.eccentric,
-            f"populations.{name}.snr_max": population.snr_max is not None,
-        }
-        used = [option for option, on in options.items() if on]
-        refused = used
-        if scenario.theory.quadrature != "uniform":  # its nodes are those of one log-normal
-            kinds = ("mass_distribution", "z_max", "from_catalogue", "from_plunges")
-            refused = [f"populations.{name}.{k}" for k in kinds if getattr(population, k)] + used
-        if refused and (scenario.theory.quadrature != "uniform" or not scenario.theory.drift):
-            raise InputError(
-                f"{refused[0]} is not supported with the paper's approximations "
-                "(theory.quadrature, theory.drift). Turn it off, or use the corrected theory."
-            )
-        if population.eccentric and len(used) > 1:
-            raise InputError(
-                f"populations.{name}.eccentricity_max with {used[0]} is not supported by the "
-                "theory. Turn one of the two off."
-            )
         _require_wide(grid, name, population)
         distributions = weighted_distributions(scenario, population, 2)
         top = min(grid.f_max, population.mixture.frequency.high)

@@ -241,7 +241,6 @@ class Population(Section, Record):
         vars(self).update(implied | given)
         population_keys.require_whole(implied | given)
         self._check_ranges()
-        self._check_effects()
         return self
 
     def _check_ranges(self) -> None:
@@ -265,8 +264,9 @@ class Population(Section, Record):
             raise InputError("eccentricity_min is above eccentricity_max. Raise eccentricity_max.")
         self.require_normalisable(self.slope)
         table = self.distance_distribution
+        listed = self.from_catalogue or self.from_plunges
         reaching_zero = {
-            "Set d_min": self.sky == "galaxy" and self.d_min is None,
+            "Set d_min": self.sky == "galaxy" and self.d_min is None and not listed,
             "Set z_min": self.z_max is not None and self.z_min == 0,
             "Start distance_distribution above zero": table is not None and table.reaches_zero,
         }
@@ -276,24 +276,6 @@ class Population(Section, Record):
                     "sources may be arbitrarily near, so the fourth moment of the amplitude, "
                     f"<D^-4>, diverges. {remedy}, or remove the loud sources with snr_max."
                 )
-
-    def _check_effects(self) -> None:
-        if self.eccentric and self.waveform == "newtonian":
-            raise InputError(
-                'eccentricity_max with waveform = "newtonian" is not supported, because the '
-                "eccentricity would have to evolve too. Turn one of the two off."
-            )
-        if self.eccentric and self.snr_max is not None:
-            raise InputError(
-                "eccentricity_max with snr_max is not supported, because the cut knows only "
-                "circular sources. Turn one of the two off."
-            )
-        fit = self.from_catalogue
-        if fit and fit.mixture.groups.sign.min() < 0 and self.waveform == "newtonian":
-            raise InputError(
-                f'waveform = "newtonian" is not supported with {fit}, whose negative chirp rates '
-                "are no inspiral's. Remove it."
-            )
 
 
 @lru_cache(maxsize=32)

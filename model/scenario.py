@@ -16,6 +16,7 @@ from pydantic import Field, ValidationInfo, model_validator
 from ..common.errors import InputError, NoEffectWarning, suggestion
 from ..common.tables import Displayed, Table
 from ..common.types import Array
+from .combinations import require_compatible
 from .config import toml_file
 from .config.quantities import FREQUENCY, TIME
 from .config.section import CLASS_KEY, Origin, Section, origin, require_plausible
@@ -380,19 +381,9 @@ class Scenario(Section, Displayed):
         return tables
 
     @model_validator(mode="after")
-    def _check_response(self) -> Self:
-        if not self.detector.tdi:
-            return self
-        self.noise.require_tdi(self.detector)
-        included = ["orbit.doppler"] if self.orbit.doppler else []
-        for name, population in self.populations.items():
-            if population.inclination != "fixed":
-                included.append(f"populations.{name}.inclination")
-        if included:
-            raise InputError(
-                f"{included[0]} belongs to the scalar response: a TDI response always has the "
-                "Doppler shift, and sources of every orientation. Remove it."
-            )
+    def _check_combinations(self, info: ValidationInfo) -> Self:
+        if not origin(info).stored:
+            require_compatible(self)
         return self
 
     @model_validator(mode="after")

@@ -15,6 +15,7 @@ from ..common.parallel import ordered_map
 from ..common.types import Array, Progress
 from ..model import TDI, Grid, Population, Scenario, Strain
 from ..model.arguments import public
+from ..model.combinations import require_compatible
 from ..model.config.si_values import Seconds
 from ..model.seeds import Seed, resolve_seed
 from ..model.waveform import Waveform
@@ -89,6 +90,7 @@ def simulate(
         raise InputError(
             "keep_populations has no effect without a catalogue. Give one, or drop it."
         )
+    require_compatible(scenario)
     seed = seed if isinstance(seed, np.random.SeedSequence) else resolve_seed(seed)
     draws = catalogue is None or keep_populations
     if duration is None and dt is None:
@@ -115,6 +117,7 @@ def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]
         scenario: What was simulated.
         seed: The seed that the strain was made with.
     """
+    require_compatible(scenario)
     for name, population in scenario.populations.items():
         for batch in in_batches(_shells(scenario, name, seed), _batch_size(population)):
             sources = observed_sources(
@@ -136,6 +139,7 @@ def analysed_channels(
     If `thinned`, fewer sources stand in for the faint ones: see `population.thinning`. Given
     a narrower `band`, the series are right only there, and no other source is drawn.
     """
+    require_compatible(scenario)
     plan = _on_grid(scenario, scenario.detector.channels)
     scenario = scenario.model_copy(update={"grid": band}) if band else scenario
     plan = plan._replace(thinned=thinnings(scenario) if thinned else {})

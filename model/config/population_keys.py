@@ -26,6 +26,7 @@ _MAY_BE_SET = {
     ("from_plunges", "count"),
     ("from_plunges", "nu_min"),
     ("sky", "d_min"),
+    *((key, "eccentricity_max") for key in _LISTS),  # `combinations` refuses these, with the reason
 }
 """Pairs of a setting and one that it replaces, which may yet be given beside it."""
 
@@ -45,10 +46,6 @@ def require_one_of_each(given: Mapping[str, Any]) -> None:
             if other in given and (key, other) not in _MAY_BE_SET:
                 name = 'sky = "galaxy"' if key == "sky" else key
                 raise InputError(f"{other} cannot go with {name}, which replaces it. Remove one.")
-    if given.get("sky") == "galaxy" and given.keys() & _LISTS:
-        raise InputError(
-            'sky = "galaxy" sets the distances, which the file has set. Use "disc" for directions.'
-        )
     needs = dict.fromkeys(("z_min", "evolution", "cosmology"), "z_max")
     for key, needed in (needs | {"plunge_rate": "from_plunges", "snr_against": "snr_max"}).items():
         if key in given and needed not in given:

@@ -71,8 +71,6 @@ def test_the_cut_is_on_the_mean_ratio_in_a_and_e():
         ({"detector.response": "scalar", "detector.channel": "X"}, "channel has no effect"),
         ({"detector.arm_length": "2.5e6 m"}, "arm_length"),
         ({"detector.initial_position": 20}, "has no unit"),
-        ({"orbit.doppler": True}, "orbit.doppler belongs to the scalar"),
-        ({"populations.emri.inclination": "isotropic"}, "inclination belongs to the scalar"),
         ({"noise.convention": "published"}, "belongs to the scalar"),
         ({"noise.curve": "tianqin"}, "circles the Earth"),
         ({"noise.curve": "taiji"}, "Set detector.arm_length"),
