@@ -2,7 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NamedTuple, Self, get_args, get_origin
+from typing import (
+    Annotated,
+    Any,
+    Literal,
+    NamedTuple,
+    NoReturn,
+    Self,
+    TypeVar,
+    get_args,
+    get_origin,
+)
 
 from pydantic import (
     BaseModel,
@@ -18,6 +28,8 @@ from pydantic_core import ErrorDetails
 from ...common.errors import InputError, suggestion
 from .quantities import ANGLE, DISTANCE, FREQUENCY, LENGTH, MASS, TIME, Dimension, parse_number
 from .si_values import si_float
+
+_S = TypeVar("_S", bound="Section")
 
 CLASS_KEY = "python_class"
 """Marks a table that was written from a user's subclass, which no file can bring back."""
@@ -91,6 +103,21 @@ Length = Annotated[float, _reader(LENGTH), PlainSerializer(LENGTH.format)]
 Angle = Annotated[float, _reader(ANGLE), PlainSerializer(ANGLE.format)]
 
 
+class ReadOnlyDict(dict[Any, Any]):
+    """A dictionary within a section. A copy of one is a plain dictionary, which may be changed."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError(
+            "A scenario cannot be changed in place. Make a changed copy with override, as in "
+            'scenario.override({"theory.scale.four_point": 0}).'
+        )
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
 class Section(BaseModel):
     """A frozen table of settings. Keys and choices may be in any letter case."""
 
@@ -111,6 +138,21 @@ class Section(BaseModel):
             return cls.model_validate(values, context=source)
         except ValidationError as error:
             raise InputError(explain(error)) from None
+
+    @model_validator(mode="after")
+    def _freeze(self) -> Self:
+        return _frozen(self)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """An unchecked copy with the settings in `update`."""
+        return _frozen(super().model_copy(update=update, deep=deep))
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return _frozen(super().__deepcopy__(memo))
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        _frozen(self)
 
     def _with(self, changes: Mapping[str, Any]) -> Self:
         """An unchecked copy of the same class, without what a subclass cached of the old values."""
@@ -153,6 +195,15 @@ class Section(BaseModel):
                     raise InputError(f"{name} cannot be {value!r}. {suggestion(value, choices)}")
             values[name] = value
         return values
+
+
+def _frozen(section: _S) -> _S:
+    """Sections are shared, and are keys of caches, so their dictionaries must not change."""
+    settings = vars(section)
+    for name, value in settings.items():
+        if type(value) is dict and name in type(section).model_fields:
+            settings[name] = ReadOnlyDict(value)
+    return section
 
 
 def _hashable(value: Any) -> Any:

@@ -1,5 +1,7 @@
 """The scenario file: what it means, how people type it, and how it is refused."""
 
+import copy
+import json
 import pickle
 
 import numpy as np
@@ -239,3 +241,35 @@ def test_the_galactic_axes_agree_with_astropy():
 def test_a_fine_preset_differs_only_in_its_steps(name, step):
     finer = Scenario.load(name, {"grid.f_step": step, "grid.t_step": step})
     assert Scenario.load(f"{name}-fine") == finer != Scenario.load(name)
+
+
+COPIES = {
+    "itself": lambda s: s,
+    "constructed": lambda s: Scenario(grid=s.grid),
+    "pickled": lambda s: pickle.loads(pickle.dumps(s)),
+    "deep": copy.deepcopy,
+    "moved": lambda s: s.at(s.fiducial),
+    "updated": lambda s: s.model_copy(update={"populations": dict(s.populations)}),
+}
+
+
+@pytest.mark.parametrize("make", COPIES.values(), ids=COPIES)
+def test_no_dictionary_of_a_scenario_can_be_changed(make):
+    scenario = make(DEMO)
+    changes = [("__setitem__", "a", 0), ("__delitem__", "a"), ("__ior__", {"a": 0}), ("clear",)]
+    changes += [("pop", "a", 0), ("popitem",), ("setdefault", "a"), ("update", {"a": 0})]
+    for table in (scenario.populations, scenario.theory.scale, scenario.inference.priors):
+        for method, *arguments in changes:
+            with pytest.raises(TypeError, match="override"):
+                getattr(table, method)(*arguments)
+
+
+def test_read_only_dictionaries_are_copied_and_written_as_plain_ones():
+    scenario = DEMO.override({"theory.scale.four_point": 0.5})
+    scale = scenario.theory.scale
+    for plain in (dict(scale), scale | {}, {} | scale, scale.copy(), copy.deepcopy(scale)):
+        plain["four_point"] = 0
+    assert json.loads(json.dumps(scale)) == {"four_point": 0.5}
+    for other in (copy.deepcopy(scenario), pickle.loads(pickle.dumps(scenario))):
+        assert other == scenario and hash(other) == hash(scenario)
+        assert other.fingerprint == scenario.fingerprint
