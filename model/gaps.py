@@ -11,7 +11,7 @@ from ..common.types import Array
 from .config.quantities import TIME
 from .config.section import Section, Time
 from .config.si_values import si_rows
-from .grid import MARGIN, Grid
+from .grid import MARGIN, TAPER_LEAKAGE, Grid
 
 MAX_GAPS = 20_000
 """Room for ten gaps a day over five years."""
@@ -106,5 +106,5 @@ def retained(intervals: Array, grid: Grid) -> Array:
 
 
 def leakage(grid: Grid) -> float:
-    """How far in frequency a gap moves power. Beyond it the taper has cut the power by 1e4."""
-    return 5 / grid.taper
+    """How far in frequency a gap moves power (Hz)."""
+    return TAPER_LEAKAGE / grid.taper

@@ -20,6 +20,12 @@ MARGIN = 6.0
 MAX_PIXELS = 10**8
 """One array of this many pixels takes 0.8 GB, and the theory holds dozens."""
 
+USUAL_TAPER = 0.01
+"""The default `taper_width`, in T, wherever the band lies high enough for it."""
+
+TAPER_LEAKAGE = 5.0
+"""A gap moves power in frequency by this over its taper's length. Beyond, 1e-4 of it is left."""
+
 _ROUNDING = 1e-9  # in steps: keeps a last point that lies on the limit itself
 
 
@@ -47,7 +53,8 @@ class Grid(Section, Record):
         t_max: The limit on the centre of the last window (s).
         f_step: df, in units of 1 / (2 pi T).
         t_step: dtau, in units of T.
-        taper_width: The roll-off on each side of a gap, in units of T.
+        taper_width: The roll-off on each side of a gap, in units of T. By default it is 0.01,
+            or wider if gaps would then leak power from the band to zero frequency.
     """
 
     window: Annotated[Time, Field(gt=0)]
@@ -57,7 +64,7 @@ class Grid(Section, Record):
     t_max: Time
     f_step: Annotated[Number, Field(gt=0)] = 4.0
     t_step: Annotated[Number, Field(gt=0)] = 4.0
-    taper_width: Annotated[Number, Field(ge=0.001, le=1)] = 0.01
+    taper_width: Annotated[Number, Field(ge=0.001, le=1)] = USUAL_TAPER
 
     @field_validator("t_max")
     @classmethod
@@ -96,7 +103,21 @@ class Grid(Section, Record):
                 f"{pixels:.2g} pixels are too many for memory (the limit is {MAX_PIXELS:.0e}). "
                 f"Narrow the band or the time span, or raise f_step or t_step.{units}"
             )
+        if "taper_width" not in self.model_fields_set:
+            vars(self)["taper_width"] = self._default_taper()
+            self.model_fields_set.add("taper_width")  # a copy on part of the band keeps this one
         return self
+
+    def _default_taper(self) -> float:
+        """The usual width if the theory can use it, or else one whose leakage stops half-way to 0.
+
+        Below the band the noise and the foreground climb steeply, which is the reason to stop
+        short. Where not even the widest taper would do, the usual one stays.
+        """
+        room = (self.f_min - self.df) * self.window
+        if not TAPER_LEAKAGE < room <= TAPER_LEAKAGE / USUAL_TAPER:
+            return USUAL_TAPER
+        return min(2 * TAPER_LEAKAGE / room, 1.0)
 
     @classmethod
     def from_stored(cls, settings: Mapping[str, Any]) -> Self:

@@ -261,7 +261,10 @@ class Scenario(Section, Displayed):
     @property
     def fingerprint(self) -> str:
         """A hash of everything that the simulator reads."""
-        text = self.model_dump_json(exclude={"theory", "inference"}, exclude_defaults=True)
+        unread: dict[str, Any] = {"theory": True, "inference": True}
+        if self.grid.taper_width == self.grid._default_taper():
+            unread["grid"] = {"taper_width"}
+        text = self.model_dump_json(exclude=unread, exclude_defaults=True)
         for path, section in self._subclassed():
             if path[0] not in ("theory", "inference"):
                 text += f"{path}{_marked(section)}"
@@ -320,7 +323,9 @@ class Scenario(Section, Displayed):
                 "the spectrum again from the strain."
             )
         gaps = Gaps(intervals=spectrum.gaps.tolist()) if spectrum.gaps_stated else self.gaps
-        grid = self.grid._with({"taper_width": spectrum.grid.taper_width})
+        grid = self.grid
+        if len(gaps.within(*grid.record)):  # without a gap, the taper means nothing
+            grid = grid._with({"taper_width": spectrum.grid.taper_width})
         settings = {key: getattr(self, key) for key in type(self).model_fields}
         settings |= {"gaps": gaps, "grid": grid, "detector": detector}
         return self._read(settings, Origin(stored=True))
@@ -377,6 +382,9 @@ class Scenario(Section, Displayed):
     def _toml_tables(self) -> dict[str, Any]:
         tables = self.model_dump(exclude_defaults=True)
         tables["grid"] |= {"f_step": self.grid.f_step, "t_step": self.grid.t_step}
+        tables["grid"].pop("taper_width", None)
+        if self.grid.taper_width != self.grid._default_taper():  # the default follows the band
+            tables["grid"]["taper_width"] = self.grid.taper_width
         tables["noise"] = {"curve": self.noise.curve} | tables["noise"]
         return tables
 

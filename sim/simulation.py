@@ -28,7 +28,7 @@ from .sources import Sources, concatenate
 from .synthesis.filterbank import Band
 from .synthesis.record import Recording
 from .synthesis.summation import as_data, chunks, empty_sum, inject, sum_sources, tasks_ahead
-from .time_sampling import injected_band, sampling
+from .time_sampling import for_any_taper, injected_band, sampling
 from .transform.gap_taper import blank_gaps
 
 BATCH = 2**17
@@ -91,6 +91,7 @@ def simulate(
             "keep_populations has no effect without a catalogue. Give one, or drop it."
         )
     require_compatible(scenario)
+    scenario = for_any_taper(scenario)
     seed = seed if isinstance(seed, np.random.SeedSequence) else resolve_seed(seed)
     draws = catalogue is None or keep_populations
     if duration is None and dt is None:
@@ -118,6 +119,7 @@ def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]
         seed: The seed that the strain was made with.
     """
     require_compatible(scenario)
+    scenario = for_any_taper(scenario)
     for name, population in scenario.populations.items():
         for batch in in_batches(_shells(scenario, name, seed), _batch_size(population)):
             sources = observed_sources(
@@ -162,7 +164,7 @@ def record_channels(
 def _on_grid(scenario: Scenario, channels: Sequence[str]) -> _Plan:
     response = scenario.orbit.doppler, scenario.detector, channels
     record = Recording.checked(*sampling(scenario), "linear", *response)
-    low = max(injected_band(scenario)[0], LOWEST_NOISE * scenario.grid.f_min)
+    low = max(injected_band(for_any_taper(scenario))[0], LOWEST_NOISE * scenario.grid.f_min)
     return _Plan(record, low, scenario.gap_intervals)
 
 

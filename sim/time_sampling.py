@@ -6,6 +6,7 @@ from ..model import Scenario
 from ..model.arguments import public
 from ..model.constants import YEAR
 from ..model.gaps import leakage
+from ..model.grid import USUAL_TAPER
 from ..model.sky import ORBIT_DELAY
 from .synthesis.tiling_selection import CARTWHEEL_HARMONICS, sidebands
 
@@ -29,10 +30,22 @@ def injected_band(scenario: Scenario) -> tuple[float, float]:
     return max(grid.f_min - margin, 0.0), grid.f_max + margin
 
 
+def for_any_taper(scenario: Scenario) -> Scenario:
+    """`scenario` with the usual taper in place of a wider default.
+
+    Strain is not tapered until it is transformed. This makes it right for either taper, and the
+    same for a given seed.
+    """
+    grid = scenario.grid
+    if grid.taper_width != grid._default_taper():
+        return scenario
+    return scenario._with({"grid": grid._with({"taper_width": USUAL_TAPER})})
+
+
 @public
 def sampling(scenario: Scenario) -> tuple[float, float, int]:
     """The start (s), step (s, to two digits) and size of what `simulate` makes of `scenario`."""
-    longest = 0.5 / (HEADROOM * injected_band(scenario)[1])
+    longest = 0.5 / (HEADROOM * injected_band(for_any_taper(scenario))[1])
     exponent = math.floor(math.log10(longest)) - 1
     dt = float(f"{math.floor(longest / 10.0**exponent)}e{exponent}")
     begin, end = scenario.grid.record

@@ -26,7 +26,7 @@ from ...common.types import Array, Complex
 from ...model import Grid, Scenario
 from ...model.config.quantities import FREQUENCY
 from ...model.gaps import Gaps, gate, leakage, retained
-from ...model.grid import MARGIN
+from ...model.grid import MARGIN, TAPER_LEAKAGE
 
 _SAMPLES_A_TAPER = 16  # the gate's side lobes have died away long before their Nyquist frequency
 _DELAYS = 48  # T / 8 apart: a gap that is much shorter leaves the seasons of a window in balance
@@ -52,9 +52,13 @@ def margin(setting: Scenario) -> int:
     if len(setting.gap_intervals) == 0:
         return 0
     if leakage(grid) + grid.df >= grid.f_min:
+        width = math.ceil(1000 * grid._default_taper()) / 1000
+        remedy = f"Set grid.taper_width = {width:g}"
+        if TAPER_LEAKAGE / (width * grid.window) + grid.df >= grid.f_min:
+            remedy = "No taper is wide enough: raise grid.f_min or grid.window"
         raise InputError(
             f"Gaps leak power over {FREQUENCY.show(leakage(grid))}, which reaches from the band "
-            "to zero frequency. Raise grid.taper_width or grid.f_min."
+            f"to zero frequency. {remedy}, and compute any spectrum again from its strain."
         )
     return math.ceil(2 * leakage(grid) / grid.df)
 
