@@ -172,12 +172,15 @@ class Covariance(Displayed):
         product *= scale
         return product.reshape(np.shape(x))
 
-    def factor(self, solver: str | None = None, *, bases: SharedBases | None = None) -> Solver:
+    def factor(
+        self, solver: str | None = None, *, bases: SharedBases | None = None, mask: Any = None
+    ) -> Solver:
         """The Cholesky factor, which gives ln det C and C^-1 x.
 
         Args:
             solver: "fast", "banded" or "dense". By default it is the scenario's `theory.solver`.
             bases: Bases made for covariances near this one, which save the fast solver time.
+            mask: Booleans that are True for each pixel to marginalise, such as `spectrum.mask`.
         """
         self.require_power()
         if bases is not None:
@@ -186,8 +189,10 @@ class Covariance(Displayed):
             bases.require_grid(self.grid)
         name = self.solver_name(solver)
         if name == "fast":
-            return FastSolver(self._compressed if bases is None else compress([self], bases)[0])
-        return BandedSolver(self) if name == "banded" else DenseSolver(self)
+            return FastSolver(
+                self._compressed if bases is None else compress([self], bases)[0], mask
+            )
+        return BandedSolver(self, mask) if name == "banded" else DenseSolver(self, mask)
 
     def solver_name(self, solver: str | None = None) -> str:
         """The solver that `factor(solver)` uses."""

@@ -42,6 +42,13 @@ def likelihood() -> Iterator[Figure]:
     yield Figure("  peak memory", many.memory, "GB", at_most=4)
 
 
+def masked_likelihood() -> Iterator[Figure]:
+    """The exact likelihood of Model I with rows, a column and scattered pixels masked."""
+    masked, whole = (isolated(_likelihood, "model-1", {}, flag) for flag in (True, False))
+    yield Figure("likelihood of model-1 with a mask", masked.seconds, "s")
+    yield Figure("  over the unmasked", masked.seconds / whole.seconds, "x", at_most=1.5)
+
+
 def tdi_likelihood() -> Iterator[Figure]:
     """One exact likelihood of A and E, beside that of scalar strain on the same grid."""
     for model in ("tdi-demo", "sangria", "model-1"):
@@ -83,11 +90,13 @@ def _banded_cholesky() -> float:
     return seconds * (pixels - 2 / 3 * DIAGONALS) / (columns - 2 / 3 * DIAGONALS)
 
 
-def _likelihood(model: str, overrides: dict[str, object]) -> float:
+def _likelihood(model: str, overrides: dict[str, object], masked: bool = False) -> float:
     """The cost does not depend on the data, so exponential pixels stand in for a simulation."""
     scenario = Scenario.load(model, overrides)
     power = np.random.default_rng(1).exponential(analytic.moments(scenario).mean)
-    log_l = inference.Likelihood(scenario, Spectrum(power, scenario.grid))
+    mask = np.random.default_rng(2).random(power.shape) < 0.02
+    mask[::100], mask[:, 2] = True, True
+    log_l = inference.Likelihood(scenario, Spectrum(power, scenario.grid, mask=masked & mask))
     steps = itertools.count(1)
     return fastest(lambda: log_l(scenario.fiducial * (1 + 0.01 * next(steps))), 3)
 

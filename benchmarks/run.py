@@ -28,6 +28,7 @@ BENCHMARKS = {
         simulator.realisation,
         simulator.spectrum,
         analysis.likelihood,
+        analysis.masked_likelihood,
         analysis.tdi_likelihood,
         analysis.bins,
         analysis.fisher,

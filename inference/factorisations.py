@@ -5,13 +5,16 @@ from functools import lru_cache
 from threading import Lock
 from typing import TypeVar
 
+import numpy as np
+
 from ..analytic import SharedBases, moments
 from ..analytic.solvers.blocks import factor_bytes
 from ..analytic.solvers.fixed_tracks import FixedTracks
 from ..analytic.solvers.interface import Solver
+from ..analytic.solvers.low_rank_mask import LowRankMask, with_mask
 from ..common.memory import keep_freed_memory
 from ..common.parallel import ordered_map, threads_that_fit
-from ..common.types import Array
+from ..common.types import Array, Indices, Mask
 from ..model import Grid, Scenario
 
 Item = TypeVar("Item")
@@ -23,7 +26,10 @@ _lock = Lock()  # threads that need the same tracks wait for one to compress the
 
 
 def factored(
-    scenario: Scenario, parameters: Sequence[float] | Array, bases: SharedBases | None = None
+    scenario: Scenario,
+    parameters: Sequence[float] | Array,
+    bases: SharedBases | None = None,
+    mask: Mask | None = None,
 ) -> tuple[Array, Solver]:
     """The flattened mean and the covariance's factor at these values of the free `parameters`."""
     theory = moments(scenario.at(parameters))
@@ -31,8 +37,20 @@ def factored(
         with _lock:
             tracks = _fixed_tracks(scenario)
         if tracks:
-            return theory.mean.ravel(), tracks.factor(theory.covariance)
-    return theory.mean.ravel(), theory.covariance.factor(bases=bases)
+            return theory.mean.ravel(), tracks.factor(theory.covariance, mask)
+    return theory.mean.ravel(), theory.covariance.factor(bases=bases, mask=mask)
+
+
+def by_mask(solver: Solver, masks: Mask) -> Iterator[tuple[Indices, Solver | LowRankMask]]:
+    """The data sets that share each of the `masks` (data sets, pixels), and their solver.
+
+    The `solver` is that of the pixels that are masked in all of them.
+    """
+    groups: dict[bytes, list[int]] = {}
+    for index, mask in enumerate(np.packbits(masks, axis=1)):
+        groups.setdefault(mask.tobytes(), []).append(index)
+    for group in groups.values():
+        yield np.array(group), with_mask(solver, masks[group[0]])
 
 
 def has_fixed_tracks(scenario: Scenario) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ...common.memory import require_memory
-from ...common.types import Array
+from ...common.types import Array, Mask
 from ...model import Grid
 from .interface import USE_FAST, CovarianceParts, Solver, not_positive_definite
 
@@ -12,9 +12,10 @@ from .interface import USE_FAST, CovarianceParts, Solver, not_positive_definite
 class BandedSolver(Solver):
     """A banded Cholesky factorisation, then Sherman-Morrison for each rank-one term."""
 
-    def __init__(self, covariance: CovarianceParts) -> None:
-        super().__init__(covariance)
-        self._band, failed = lapack.dpbtrf(_lower_band(covariance), lower=True, overwrite_ab=True)
+    def __init__(self, covariance: CovarianceParts, mask: Mask | None = None) -> None:
+        super().__init__(covariance, mask)
+        band = _lower_band(covariance, self.mask)
+        self._band, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
         if failed:
             raise not_positive_definite(covariance.grid, failed - 1)
         self.log_diagonal = np.log(self._band[0] * self._scale[:, 0])
@@ -57,7 +58,7 @@ class _RankOne:
         return x - self._w * (np.cumsum(terms[::-1], axis=0)[::-1] - terms)
 
 
-def _lower_band(covariance: CovarianceParts) -> Array:
+def _lower_band(covariance: CovarianceParts, mask: Mask) -> Array:
     """The scaled matrix without its rank-one terms, in LAPACK's storage: [i - j, j]."""
     grid, scale = covariance.grid, covariance.scale
     n, reach = grid.n_tau, covariance.reach
@@ -68,5 +69,7 @@ def _lower_band(covariance: CovarianceParts) -> Array:
         columns = n * rows[:, None, None] + m1
         depths = n * lags[:, None, None] + m2 - m1
         scaled = blocks / (scale[rows] * scale[rows + lags])[:, None, None]
-        band[columns[depths >= 0], depths[depths >= 0]] = scaled[depths >= 0]
+        used = (depths >= 0) & ~mask[columns] & ~mask[columns + depths]
+        band[columns[used], depths[used]] = scaled[used]
+    band[mask, 0] = 1
     return band.T

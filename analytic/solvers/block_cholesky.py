@@ -10,12 +10,16 @@ V_j. Let M be U above A, and P the covariance of the state that the blocks befor
 so a step is the start of a Cholesky factorisation, which turns the block's rows (C_jj, V_j^T) into
 (L_jj^T, G_j^T). The state's basis makes M lower trapezoidal, and the left side is symmetric.
 Skipping the zeros and the mirror image leaves under half of the arithmetic.
+
+A masked pixel is the filter's missing observation. Its row becomes that of the identity just before
+the block is factored, so it tells nothing of the state or of its neighbours. That marginalises it
+exactly, at no cost.
 """
 
 from typing import NamedTuple
 
 from ...common.jit import in_place, lesser, part
-from ...common.types import Array
+from ...common.types import Array, Mask
 from ..blas import ALL, Span, cholesky, divide, flattened, product, tile
 
 BATCH = 8
@@ -62,7 +66,13 @@ class Terms(NamedTuple):
 
 @in_place
 def factor_zone(
-    zone: Transitions, terms: Terms, state: Array, half: Array, rows: Array, pivots: Array
+    zone: Transitions,
+    terms: Terms,
+    mask: Mask,
+    state: Array,
+    half: Array,
+    rows: Array,
+    pivots: Array,
 ) -> int:
     """Factor a zone, and move `state` = -P past it. Returns the pixel that failed, or else -1.
 
@@ -83,6 +93,13 @@ def factor_zone(
             (now, k), rest = _strip(low, size, slack, len(m)), (low, width)
             product(tile(own, now, rest), 1.0, 1.0, tile(m, k, now), True, tile(half, k, rest))
         used = lesser(size, len(pivots) - start)
+        for a in range(used):
+            if mask[start + a]:
+                for b in range(width):
+                    own[a, b] = 0.0
+                for b in range(a):
+                    own[b, a] = 0.0
+                own[a, a] = 1.0
         cholesky(tile(own, (0, used), ALL))
         for a in range(used):
             if not own[a, a] > 0:

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...common.memory import require_memory
 from ...common.parallel import parallel_map
-from ...common.types import Array, Progress
+from ...common.types import Array, Mask, Progress
 from ..covariance import Covariance
 from .fast import FastSolver, log_diagonal
 from .interface import USE_FAST, Solver, as_columns
@@ -62,10 +62,12 @@ class Expansion(ABC):
     solver: Solver
 
     @staticmethod
-    def of(covariance: Covariance, derivatives: Sequence[Covariance]) -> "Expansion":
-        """The expansion by the covariance's own solver."""
+    def of(
+        covariance: Covariance, derivatives: Sequence[Covariance], mask: Mask | None = None
+    ) -> "Expansion":
+        """The expansion by the covariance's own solver, over the pixels that `mask` leaves."""
         kind = _FromDeterminants if covariance.solver_name() == "fast" else _FromMatrices
-        return kind(covariance, derivatives)
+        return kind(covariance, derivatives, mask)
 
     @abstractmethod
     def quadratic_forms(self, x: Array) -> Array:
@@ -81,11 +83,13 @@ class Expansion(ABC):
 
 
 class _FromMatrices(Expansion):
-    def __init__(self, covariance: Covariance, derivatives: Sequence[Covariance]) -> None:
+    def __init__(
+        self, covariance: Covariance, derivatives: Sequence[Covariance], mask: Mask | None
+    ) -> None:
         self._grid = covariance.grid
         need = 8 * (2 * len(derivatives) + 5) * self._grid.size**2
         require_memory(need, "an exact Fisher matrix", USE_FAST)
-        self.solver = covariance.factor()
+        self.solver = covariance.factor(mask=mask)
         self._derivatives = [derivative.dense() for derivative in derivatives]
 
     def quadratic_forms(self, x: Array) -> Array:
@@ -109,12 +113,14 @@ class _FromMatrices(Expansion):
 class _FromDeterminants(Expansion):
     solver: FastSolver
 
-    def __init__(self, covariance: Covariance, derivatives: Sequence[Covariance]) -> None:
+    def __init__(
+        self, covariance: Covariance, derivatives: Sequence[Covariance], mask: Mask | None
+    ) -> None:
         covariance.require_power()
         self._grid, self._count = covariance.grid, len(derivatives)
         base, *reduced = compress([covariance, *(each * (1 / _STEEPNESS) for each in derivatives)])
         self._matrices = [base, *(weighted_sum([each], [_STEEPNESS]) for each in reduced)]
-        self.solver = FastSolver(self._matrices[0])
+        self.solver = FastSolver(self._matrices[0], mask)
 
     def quadratic_forms(self, x: Array) -> Array:
         scale = np.repeat(self._matrices[0].scale, self._grid.n_tau)[:, None]
@@ -155,6 +161,6 @@ class _FromDeterminants(Expansion):
 
     def _change(self, step: Array) -> Array:
         """ln det(C + sum step_a C_a) - ln det C, over the rows up to each l."""
-        moved = log_diagonal(weighted_sum(self._matrices, [1.0, *step]))
+        moved = log_diagonal(weighted_sum(self._matrices, [1.0, *step]), self.solver.mask)
         by_pixel = 2 * (moved - self.solver.scaled_log_diagonal)
         return by_pixel.reshape(self._grid.shape).sum(axis=1).cumsum()

@@ -7,7 +7,7 @@ from itertools import starmap
 import numpy as np
 
 from ...common.parallel import parallel_map, serial_blas
-from ...common.types import Array
+from ...common.types import Array, Mask
 from .block_cholesky import BATCH, Terms, Transitions, expand, factor_zone, sweep_down, sweep_up
 from .interface import Solver, not_positive_definite
 from .quasiseparable import CompressedCovariance
@@ -22,11 +22,12 @@ _PROBES = 4
 class FastSolver(Solver):
     """Time and memory are linear in the pixels."""
 
-    def __init__(self, matrix: CompressedCovariance) -> None:
-        super().__init__(matrix)
+    def __init__(self, matrix: CompressedCovariance, mask: Mask | None = None) -> None:
+        super().__init__(matrix, mask)
+        self.matrix = matrix
         self._zones: list[ZoneRows] = []
         self._rank = _rank(matrix)
-        self.scaled_log_diagonal = log_diagonal(matrix, self._zones)
+        self.scaled_log_diagonal = log_diagonal(matrix, self.mask, self._zones)
         self.log_diagonal = self.scaled_log_diagonal + np.log(self._scale[:, 0])
 
     def relative_sizes(self, matrices: Sequence[CompressedCovariance]) -> Array:
@@ -35,9 +36,11 @@ class FastSolver(Solver):
         Its square is the mean of |L^-1 X L^-T z|^2 over white noise z (Hutchinson's estimator).
         """
         z = np.random.default_rng(0).standard_normal((len(self._scale), _PROBES))
-        probes = self._backward(z)
+        probes = self._backward(z * ~self.mask[:, None])
         images = parallel_map(lambda matrix: self._forward(multiply(matrix, probes)), matrices)
-        return np.array([np.linalg.norm(image) for image in images]) / math.sqrt(_PROBES)
+        return np.array([np.linalg.norm(image[~self.mask]) for image in images]) / math.sqrt(
+            _PROBES
+        )
 
     def _forward(self, x: Array) -> Array:
         return _sweep(sweep_up, self._zones, self._rank, x, x)
@@ -46,7 +49,9 @@ class FastSolver(Solver):
         return _sweep(sweep_down, reversed(self._zones), self._rank, x, x)
 
 
-def log_diagonal(matrix: CompressedCovariance, kept: list[ZoneRows] | None = None) -> Array:
+def log_diagonal(
+    matrix: CompressedCovariance, mask: Mask, kept: list[ZoneRows] | None = None
+) -> Array:
     """ln L_ii of the scaled matrix. Each zone and its factor are appended to `kept`, if given."""
     pivots, rank = np.empty(matrix.grid.size), _rank(matrix)
     state = np.zeros((rank, rank))
@@ -54,7 +59,7 @@ def log_diagonal(matrix: CompressedCovariance, kept: list[ZoneRows] | None = Non
         for zone, terms in _zone_arrays(matrix):
             _, size, width = terms.nodal_rows.shape
             rows = np.empty((BATCH if kept is None else len(terms.interpolation), size, width))
-            failed = factor_zone(zone, terms, state, np.empty((rank, width)), rows, pivots)
+            failed = factor_zone(zone, terms, mask, state, np.empty((rank, width)), rows, pivots)
             if failed >= 0:
                 raise not_positive_definite(matrix.grid, failed)
             if kept is not None:

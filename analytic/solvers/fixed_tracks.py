@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...common.types import Mask
 from ..covariance import Covariance
 from .fast import FastSolver
 from .interface import Solver
@@ -38,13 +39,13 @@ class FixedTracks:
         growth = max(map(abs, self._factors(covariance)))
         return bool(np.all(growth * self._level**2 <= REACH * covariance.level**2))
 
-    def factor(self, covariance: Covariance) -> Solver:
+    def factor(self, covariance: Covariance, mask: Mask | None = None) -> Solver:
         """The Cholesky factor of any covariance: from scratch, if this does not serve it."""
         if not self.serves(covariance):
-            return covariance.factor()
+            return covariance.factor(mask=mask)
         covariance.require_power()
         tracks = weighted_sum(self._parts, self._factors(covariance))
-        return FastSolver(with_exact_terms(covariance, tracks.scale, tracks.zones))
+        return FastSolver(with_exact_terms(covariance, tracks.scale, tracks.zones), mask)
 
     def _factors(self, covariance: Covariance) -> list[float]:
         return [covariance.four_point[term] / weight for term, weight in self._weights.items()]

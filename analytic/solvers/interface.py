@@ -7,10 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.types import Array, Indices
+from ...common.types import Array, Indices, Mask
 from ...model import Grid, Scenario
 from ...model.config.quantities import FREQUENCY, TIME
 from ...model.config.si_values import si_array
+from ...model.masks import as_mask
 from ..interpolation.chebyshev_panels import Panel
 from ..interpolation.four_point_table import FourPointTable
 from ..terms.two_point import TwoPoint
@@ -53,15 +54,22 @@ class Solver(ABC):
     It gives all that the Gaussian likelihood needs (Ji & Dai, Eq. 21). Subclasses factor
     S^-1 C S^-1, where the diagonal S holds the size of the mean, since raw entries are 1e-90.
 
+    Masked pixels are marginalised: C is then the covariance of the others. What a vector holds at
+    a masked pixel is ignored, even NaN, and results are zero there.
+
     Attributes:
+        mask: True for each masked pixel, as (size,).
         log_diagonal: ln L_ii for each pixel. L is triangular, so twice a partial sum is the
             log-determinant of the band up to that pixel.
     """
 
+    mask: Mask
     log_diagonal: Array
 
-    def __init__(self, covariance: Scaled) -> None:
+    def __init__(self, covariance: Scaled, mask: Mask | None = None) -> None:
+        self.mask = as_mask(mask, covariance.grid).ravel()
         self._scale = np.repeat(covariance.scale, covariance.grid.n_tau)[:, None]
+        self._scale[self.mask] = 1  # C has the identity's rows there, which add nothing to ln det
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({len(self._scale):,} pixels, log_det={self.log_det:.9g})"
@@ -77,7 +85,11 @@ class Solver(ABC):
         Args:
             x: One value for each pixel, as (size,), or as (size, k) for k vectors at once.
         """
-        return self._forward(as_columns(x, len(self._scale)) / self._scale).reshape(np.shape(x))
+        scaled = as_columns(x, len(self._scale)) / self._scale
+        scaled[self.mask] = 0
+        whitened = self._forward(scaled)
+        whitened[self.mask] = 0
+        return whitened.reshape(np.shape(x))
 
     def solve(self, x: Array) -> Array:
         """C^-1 x.
@@ -85,7 +97,7 @@ class Solver(ABC):
         Args:
             x: One value for each pixel, as (size,), or as (size, k) for k vectors at once.
         """
-        solved = self._backward(self._forward(as_columns(x, len(self._scale)) / self._scale))
+        solved = self._backward(self.whiten(as_columns(x, len(self._scale))))
         solved /= self._scale
         return solved.reshape(np.shape(x))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...analytic import derivatives, moments
 from ...analytic.solvers.expansion import Expansion
-from ...common.types import Array
+from ...common.types import Array, Mask
 from ...model import Scenario
 
 
@@ -14,14 +14,16 @@ class Score:
     mu_a^T w  +  (1/2) [w^T C_a w - Tr(C^-1 C_a)].
 
     Its mean is zero whatever the pixels' distribution. Its covariance is the Fisher matrix only
-    if they are Gaussian.
+    if they are Gaussian. The pixels of `mask` are marginalised.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, mask: Mask | None = None) -> None:
         theory, slopes = moments(scenario), derivatives(scenario)
         self._mean = theory.mean.reshape(-1, 1)
         self._mean_slopes = np.array([slope.mean.ravel() for slope in slopes])
-        self._expansion = Expansion.of(theory.covariance, [slope.covariance for slope in slopes])
+        self._expansion = Expansion.of(
+            theory.covariance, [slope.covariance for slope in slopes], mask
+        )
         self._traces = self._expansion.first_traces()
 
     def __call__(self, power: Array) -> Array:

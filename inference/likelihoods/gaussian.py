@@ -12,7 +12,7 @@ from ...common.tables import Displayed
 from ...common.types import Array
 from ...model import TDI, Scenario, Spectrum, Strain
 from ...model.arguments import public
-from ..factorisations import factored
+from ..factorisations import by_mask, factored
 from ..simulations import as_spectrum
 
 
@@ -24,7 +24,8 @@ class Likelihood(Displayed):
     Call it with the free parameters: in the order of `scenario.free` or as a mapping from those
     names, each a number in SI units or an astropy quantity. It is not calibrated, as pixels are not
     Gaussian: `train` gives a likelihood that is. If only counts and noise are free, the first call
-    prepares the tracks for all later ones, which are then several times quicker.
+    prepares the tracks for all later ones, which are then several times quicker. Masked pixels
+    are marginalised exactly, and n counts the others.
 
     Args:
         scenario: A scenario, a preset's name or a file.
@@ -55,17 +56,21 @@ class Likelihood(Displayed):
         if any(scenario.matching(one) != self.scenario for one in spectra[1:]):
             raise InputError("The spectra have different gaps. Make one Likelihood for each.")
         self._data = np.stack([one.power.ravel() for one in spectra], axis=1)
+        self._masks = np.array([one.mask.ravel() for one in spectra])
 
     def __call__(self, parameters: Sequence[float] | Array) -> Any:
-        mean, solver = factored(self.scenario, parameters, self._bases)
-        with np.errstate(over="ignore", invalid="ignore"):
-            squares = (solver.whiten(self._data - mean[:, None]) ** 2).sum(axis=0)
-        if not np.isfinite(squares).all():
+        mean, shared = factored(self.scenario, parameters, self._bases, self._masks.all(axis=0))
+        values = np.empty(len(self._masks))
+        for group, solver in by_mask(shared, self._masks):
+            with np.errstate(over="ignore", invalid="ignore"):
+                whitened = solver.whiten(self._data.take(group, axis=1) - mean[:, None])
+                values[group] = (whitened**2).sum(axis=0) + solver.log_det
+        if not np.isfinite(values).all():
             raise InputError(
                 "The data give no finite likelihood: they are vastly above the scenario's mean. "
                 "Check that they are a spectrum of dimensionless strain."
             )
-        values = -(squares + solver.log_det + len(self._data) * math.log(2 * math.pi)) / 2
+        values = -(values + (~self._masks).sum(axis=1) * math.log(2 * math.pi)) / 2
         return float(values[0]) if self._single else values
 
     def headline(self) -> str:
