@@ -1,6 +1,6 @@
 """Describe the public surface of whichever chirpfield is installed, in plain JSON values.
 
-`python surface.py > surface.json`, run with version 0.1.0 (commit 07c60f0), wrote the record that
+`python surface.py > VERSION/surface.json`, run with a released version, writes the record that
 test_surface.py holds later versions to.
 """
 
@@ -11,7 +11,7 @@ from importlib import import_module
 
 import typer
 
-PACKAGES = ("model", "sim", "analytic", "inference", "validation", "formats", "cli")
+PACKAGES = ("model", "sim", "analytic", "inference", "validation", "formats", "plot", "cli")
 
 # Outside every `__all__`, but named by the docs or the examples of that version.
 DOCUMENTED = {
@@ -23,7 +23,8 @@ DOCUMENTED = {
 def names():
     """Each public name and class member, with its parameters, or None if it cannot be called."""
     listed = {name: import_module(f"chirpfield.{name}").__all__ for name in PACKAGES}
-    found = {}
+    top = import_module("chirpfield")
+    found = {name: parameters(getattr(top, name)) for name in [*top.__all__, "__version__"]}
     for module, public in (listed | DOCUMENTED).items():
         for name in public:
             value = getattr(import_module(f"chirpfield.{module}"), name)

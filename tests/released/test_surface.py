@@ -1,4 +1,7 @@
-"""A program or a script written for version 0.1.0 (commit 07c60f0) still finds all that it uses."""
+"""A program or a script written for a released version still finds all that it uses.
+
+Version 0.1 is commit 07c60f0, and version 0.2 is commit da26667.
+"""
 
 import json
 import runpy
@@ -7,7 +10,8 @@ from pathlib import Path
 import pytest
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "surface.json").read_text())
+RELEASED = {name: json.loads((HERE / name / "surface.json").read_text()) for name in ("0.1", "0.2")}
+COMMANDS = [(name, command) for name, each in RELEASED.items() for command in each["commands"]]
 SURFACE = runpy.run_path(str(HERE / "surface.py"))
 
 
@@ -46,19 +50,20 @@ def test_a_break_is_told_from_an_extension(new, broken):
     assert breaks("a b= *c=", new) == broken
 
 
-def test_every_name_is_there_and_takes_its_arguments():
+@pytest.mark.parametrize("version", RELEASED)
+def test_every_name_is_there_and_takes_its_arguments(version):
     now = SURFACE["names"]()
     changed = {
         name: (old, now.get(name, "missing"))
-        for name, old in RELEASED["names"].items()
+        for name, old in RELEASED[version]["names"].items()
         if name not in now or breaks(old, now[name])
     }
     assert changed == {}
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_every_command_takes_its_flags_and_needs_no_more(command):
-    old, new = RELEASED["commands"][command], SURFACE["commands"]()[command]
+@pytest.mark.parametrize(("version", "command"), COMMANDS)
+def test_every_command_takes_its_flags_and_needs_no_more(version, command):
+    old, new = RELEASED[version]["commands"][command], SURFACE["commands"]()[command]
     for flag, form in old.items():
         assert new.get(flag) in (form, form.removeprefix("required ")), flag
     assert not [flag for flag in new.keys() - old.keys() if new[flag].startswith("required")]

@@ -1,6 +1,6 @@
 """What users stored with version 0.1.0 (commit 07c60f0) opens whole, and its checkpoints resume.
 
-write_files.py made files.zip and values.json with that version.
+0.1/write_files.py made files.zip and values.json with that version.
 """
 
 import json
@@ -14,7 +14,7 @@ import pytest
 from chirpfield import formats, inference, sim, validation
 from chirpfield.model import InputError, Scenario, Spectrum
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).parent / "0.1"
 VALUES = json.loads((HERE / "values.json").read_text())
 
 # For what is computed again from stored numbers: far above another processor's rounding and the
