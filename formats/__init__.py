@@ -16,16 +16,15 @@ if TYPE_CHECKING:
     from .native.result_files import (
         read_forecast,
         read_posterior,
-        read_trained,
         read_validation,
         write_forecast,
         write_posterior,
-        write_trained,
         write_validation,
     )
     from .native.sources_file import write_sources
     from .native.spectrum_file import read_spectrum, write_spectrum
     from .native.strain_file import write_strain
+    from .native.trained_file import read_trained, write_trained
 else:  # so that opening a file does not load the samplers too
     __getattr__, __dir__ = lazy_imports(__name__)
 

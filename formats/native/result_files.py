@@ -1,4 +1,4 @@
-"""Forecasts, posteriors, validations and trained likelihoods in HDF5.
+"""Forecasts, posteriors and validations in HDF5.
 
 Each array of the result is a dataset under the field's own name, or within a part of the result
 under a path such as `profiles/0/measured`. The other fields form one JSON object, in the attribute
@@ -15,12 +15,11 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import h5py
 import numpy as np
 
-from ...inference import Forecast, Posterior, TrainedLikelihood
-from ...inference.training import Training
+from ...inference import Forecast, Posterior
 from ...model import Scenario
 from ...model.arguments import public
 from ...storage.atomic import PathLike
-from ...storage.hdf5 import create_hdf5, open_hdf5, read_array, read_header
+from ...storage.hdf5 import create_hdf5, open_hdf5, read_array
 from ...validation import Validation
 
 _field_types = functools.cache(get_type_hints)
@@ -103,30 +102,6 @@ def read_validation(path: PathLike) -> Validation:
         if not validation.checks:  # which would read as a pass
             raise ValueError("it holds no check")
         return validation
-
-
-@public
-def write_trained(path: PathLike, trained: TrainedLikelihood, *, force: bool = False) -> None:
-    """Write a trained likelihood with its scenario. The file holds numbers and text, and no code.
-
-    Args:
-        path: The HDF5 file to write.
-        trained: What `train` returned.
-        force: Whether to replace a file that exists.
-    """
-    scenario, training = trained.scenario, trained.training
-    with create_hdf5(path, "trained", scenario=scenario, seed=training.seed, force=force) as file:
-        _store(file, training)
-
-
-def read_trained(path: PathLike) -> TrainedLikelihood:
-    """The likelihood that `write_trained` stored in the HDF5 file at `path`."""
-    with open_hdf5(path, "trained") as file:
-        header, training = read_header(file), _load(file, Training)
-        scenario = header and header.scenario
-        if not scenario or not (training.synthetic_fit or training.scatters):
-            raise ValueError("it lacks its scenario or its training")
-        return TrainedLikelihood(scenario, training)
 
 
 def _store(file: h5py.File, result: Any) -> None:

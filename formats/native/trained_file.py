@@ -1,0 +1,116 @@
+"""Trained likelihoods in HDF5. The names below are the format, whatever the classes call them.
+
+The attribute `fields` is a JSON object with `likelihood`, `reason`, `simulations`, `seed`, and:
+
+    scatters        for the sandwich, an empty object for each anchor i, whose arrays are
+                        scatters/i/curvature, scores
+    synthetic_fit   for the learned likelihood, its numbers and text, or else null. Its arrays are
+                        synthetic_fit/shapes, extremes
+                        synthetic_fit/filters/blocks, weights
+                        synthetic_fit/density/centre, spread, powers
+                        synthetic_fit/density/summaries/j/mean, log_scale
+"""
+
+import json
+from typing import Any
+
+import h5py
+
+from ...inference.forecast.sandwich_errors import Scatter
+from ...inference.likelihoods.regression import Density, Johnson, SummaryFit
+from ...inference.likelihoods.synthetic import SyntheticFit
+from ...inference.statistics.summaries import TrackFilters
+from ...inference.training import TrainedLikelihood, Training
+from ...model.arguments import public
+from ...storage.atomic import PathLike
+from ...storage.hdf5 import create_hdf5, open_hdf5, read_array, read_header
+
+_FIT = "synthetic_fit"
+
+
+@public
+def write_trained(path: PathLike, trained: TrainedLikelihood, *, force: bool = False) -> None:
+    """Write a trained likelihood with its scenario. The file holds numbers and text, and no code.
+
+    Args:
+        path: The HDF5 file to write.
+        trained: What `train` returned.
+        force: Whether to replace a file that exists.
+    """
+    scenario, training = trained.scenario, trained.training
+    with create_hdf5(path, "trained", scenario=scenario, seed=training.seed, force=force) as file:
+        for i, scatter in enumerate(training.scatters):
+            _put(file, f"scatters/{i}", curvature=scatter.curvature, scores=scatter.scores)
+        fields = {
+            "likelihood": training.likelihood,
+            "reason": training.reason,
+            "simulations": int(training.simulations),
+            "seed": training.seed,
+            _FIT: training.synthetic_fit and _write_fit(file, training.synthetic_fit),
+            "scatters": [{} for _ in training.scatters],
+        }
+        file.attrs["fields"] = json.dumps(fields)
+
+
+def read_trained(path: PathLike) -> TrainedLikelihood:
+    """The likelihood that `write_trained` stored in the HDF5 file at `path`."""
+    with open_hdf5(path, "trained") as file:
+        header, fields = read_header(file), json.loads(file.attrs["fields"])
+        scenario, anchors = header and header.scenario, range(len(fields["scatters"]))
+        if not scenario or not (fields[_FIT] or anchors):
+            raise ValueError("it lacks its scenario or its training")
+        training = Training(
+            *(fields[name] for name in ("likelihood", "reason", "simulations", "seed")),
+            fields[_FIT] and _read_fit(file, fields[_FIT]),
+            tuple(Scatter(*_get(file, f"scatters/{i}", "curvature", "scores")) for i in anchors),
+        )
+        return TrainedLikelihood(scenario, training)
+
+
+def _write_fit(file: h5py.File, fit: SyntheticFit) -> dict[str, Any]:
+    """Store the arrays of a learned likelihood, and return the rest of it as JSON values."""
+    filters, density, summaries = fit.filters, fit.density, []
+    _put(file, _FIT, shapes=fit.shapes, extremes=fit.extremes)
+    _put(file, f"{_FIT}/filters", blocks=filters.blocks, weights=filters.weights)
+    _put(
+        file, f"{_FIT}/density", centre=density.centre, spread=density.spread, powers=density.powers
+    )
+    for j, summary in enumerate(density.summaries):
+        _put(file, f"{_FIT}/density/summaries/{j}", mean=summary.mean, log_scale=summary.log_scale)
+        e = summary.tails
+        summaries.append(
+            {"tails": {"centre": e.centre, "width": e.width, "skew": e.skew, "shape": e.shape}}
+        )
+    return {
+        "row": int(fit.row),
+        "filters": {"populations": filters.populations, "counts": list(map(int, filters.counts))},
+        "density": {"summaries": summaries},
+        "weight": fit.weight,
+    }
+
+
+def _read_fit(file: h5py.File, fields: dict[str, Any]) -> SyntheticFit:
+    """The inverse of `_write_fit`."""
+    filters = TrackFilters(
+        tuple(fields["filters"]["populations"]),
+        tuple(fields["filters"]["counts"]),
+        *_get(file, f"{_FIT}/filters", "blocks", "weights"),
+    )
+    summaries = []
+    for j, summary in enumerate(fields["density"]["summaries"]):
+        mean, log_scale = _get(file, f"{_FIT}/density/summaries/{j}", "mean", "log_scale")
+        tails = (float(summary["tails"][name]) for name in ("centre", "width", "skew", "shape"))
+        summaries.append(SummaryFit(mean, log_scale, Johnson(*tails)))
+    centre, spread, powers = _get(file, f"{_FIT}/density", "centre", "spread", "powers")
+    density = Density(centre, spread, powers, tuple(summaries))
+    shapes, extremes = _get(file, _FIT, "shapes", "extremes")
+    return SyntheticFit(fields["row"], shapes, filters, density, float(fields["weight"]), extremes)
+
+
+def _put(file: h5py.File, group: str, **arrays: Any) -> None:
+    for name, array in arrays.items():
+        file.create_dataset(f"{group}/{name}", data=array, fletcher32=array.size > 1)
+
+
+def _get(file: h5py.File, group: str, *names: str) -> list[Any]:
+    return [read_array(file, f"{group}/{name}") for name in names]
