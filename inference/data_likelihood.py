@@ -12,6 +12,7 @@ from ..common.tables import Displayed
 from ..common.types import Array, Progress
 from ..model import Spectrum
 from ..model.parameters import si_parameters
+from ..sim.ensemble.runner import Stage
 from .factorisations import has_fixed_tracks, side_by_side
 from .forecast.sandwich_errors import Scatter
 from .likelihoods.gaussian import Likelihood
@@ -64,12 +65,12 @@ def on_the_covariance(
 
     done = itertools.count(1)
 
-    def collect(stage: str, task: Callable[[int], Array], count: int) -> Array:
+    def collect(stage: Stage, task: Callable[[int], Array], count: int) -> Array:
         rows = []
         for row in side_by_side(spectrum.grid, task, range(count)):
             rows.append(row)
             if progress is not None:
-                progress(STAGE, next(done), 0)
+                progress(STAGE.label, next(done), 0)
         return np.array(rows)
 
     emulator, error = emulate(DataSets.of(coordinates, spectrum.power[None]), collect, rng)

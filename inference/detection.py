@@ -18,7 +18,7 @@ from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
 from ..model.priors import Inference, PriorSetting
 from ..sim.ensemble.dask_backend import Scheduler
-from ..sim.ensemble.runner import open_runner
+from ..sim.ensemble.runner import Stage, open_runner
 from ..storage.checkpoint import CheckpointLike
 from .parametrisation.amplitude_moments import present
 from .parametrisation.coordinates import Coordinates
@@ -33,6 +33,7 @@ NULLS = 199
 THRESHOLD = 0.01
 """A detection is a p-value of this or less, which takes at least 99 null simulations."""
 
+_STAGE = Stage("Simulating the null model", "Simulating the null model")
 _LEAST_NULLS = 9
 _FAINTEST = 1e-6  # of the null's counts, when the noise explains all of the power
 _WILDEST = 1e14  # of the same: the end of the search
@@ -196,7 +197,7 @@ class TrackSearch:
                 f"populations' counts, and the limit is {_LOUDEST:.0f}. Check their distances and "
                 "the data's units, or raise their counts."
             )
-        simulated = simulator("Simulating the null model", [fitted] * nulls, self)
+        simulated = simulator(_STAGE, [fitted] * nulls, self)
         return Detection(self.population, float(self(power)), simulated, seed)
 
 

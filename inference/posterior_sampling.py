@@ -20,7 +20,7 @@ from .mcmc import diagnostics
 from .mcmc.chain import MAX_STEPS, STAGE, Chain, Schedule, run_chain
 from .mcmc.walkers import scout
 from .posterior import Posterior
-from .simulations import Simulator, as_spectrum
+from .simulations import UserSimulator, as_spectrum
 from .training import TrainedLikelihood, Trainer
 
 MIN_STEPS = 10
@@ -35,7 +35,7 @@ def sample(
     *,
     likelihood: str | TrainedLikelihood = "auto",
     exact: bool = False,
-    simulator: Simulator | None = None,
+    simulator: UserSimulator | None = None,
     simulations: int | None = None,
     max_steps: int | None = None,
     seed: int | None = None,

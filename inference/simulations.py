@@ -11,7 +11,7 @@ from ..common.types import Array
 from ..model import TDI, Grid, Scenario, Spectrum, Strain
 from ..model.seeds import stream
 from ..sim import morlet_spectrum
-from ..sim.ensemble.runner import Runner
+from ..sim.ensemble.runner import Runner, Stage
 from ..sim.simulation import analysed_channels
 from ..storage.checkpoint import State, peek
 from .checkpoint_keys import tolerant_key
@@ -19,11 +19,14 @@ from .checkpoint_keys import tolerant_key
 Compress = Callable[[Array], Array]
 """Turns a spectrum's power, (n_f, n_tau), into a few numbers. It can be pickled."""
 
-Simulator = Callable[[str, Sequence[Scenario], Compress], Array]
+Simulator = Callable[[Stage, Sequence[Scenario], Compress], Array]
 """`simulator(stage, scenarios, compress)` returns a row `compress(power)` for each scenario.
 
-Every row is an independent realisation, and so are the rows of stages with different names.
+Every row is an independent realisation, and so are the rows of stages with different keys.
 """
+
+UserSimulator = Callable[[str, Sequence[Scenario], Compress], Array]
+"""The same from a user. It is given the stage's key, from which it may derive its seeds."""
 
 MAX_SIMULATIONS = 100_000
 
@@ -36,18 +39,24 @@ def simulator_on(runner: Runner, thinned: bool = False) -> Simulator:
     If `thinned`, fewer sources stand in for the faint ones, with the same mean and covariance.
     """
 
-    def run(stage: str, scenarios: Sequence[Scenario], compress: Compress) -> Array:
-        task = _Compressed(scenarios, compress, stream(runner.seed, stage), thinned)
+    def run(stage: Stage, scenarios: Sequence[Scenario], compress: Compress) -> Array:
+        seed = stream(runner.seed, stage.stream or stage.key)
+        task = _Compressed(scenarios, compress, seed, thinned)
         first = scenarios[0]
         settings = first.model_dump_json(include={"theory", "inference"}, exclude_defaults=True)
-        earlier, saved = scenario_key(first), peek(runner.checkpoint, stage)
+        earlier, saved = scenario_key(first), peek(runner.checkpoint, stage.key)
         # Version 0.1 hashed fitted values, whose last bits vary. One row tells if they were these.
         if saved and saved.key != earlier and " " not in saved.key and _repeats(task, saved.state):
             earlier = saved.key
-        key = tolerant_key(runner.checkpoint, stage, settings, first.fiducial, earlier)
+        key = tolerant_key(runner.checkpoint, stage.key, settings, first.fiducial, earlier)
         return runner.collect(stage, task, len(scenarios), key)
 
     return run
+
+
+def simulator_from(own: UserSimulator) -> Simulator:
+    """A user's simulator in the form of ours."""
+    return lambda stage, scenarios, compress: own(stage.key, scenarios, compress)
 
 
 def observe(

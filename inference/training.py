@@ -27,7 +27,7 @@ from .mcmc.diagnostics import emulator_doubts
 from .parametrisation.coordinates import Coordinates
 from .parametrisation.mean_shapes import MeanShapes
 from .parametrisation.total_power import PowerModel
-from .simulations import Simulator, as_spectrum, simulator_on
+from .simulations import Simulator, UserSimulator, as_spectrum, simulator_from, simulator_on
 from .statistics.summaries import Summaries
 
 _SAME_GAPS = 2e-3  # of the record: gaps that are read from strain have their ends on its samples
@@ -243,12 +243,12 @@ class Trainer:
         likelihood: str,
         simulations: int | None,
         runner: Runner,
-        simulator: Simulator | None = None,
+        simulator: UserSimulator | None = None,
         exact: bool = False,
     ) -> "Trainer":
         _check_priors(scenario)
         name, reason = select(scenario, likelihood, exact)
-        resumes_learned = peek(runner.checkpoint, synthetic.PILOT_STAGE) is not None
+        resumes_learned = peek(runner.checkpoint, synthetic.PILOT_STAGE.key) is not None
         if likelihood == "auto" and name == "sandwich" and resumes_learned and not exact:
             name, reason = "learned", "The checkpoint was started with it."
         if name == "gaussian" and simulations is not None:
@@ -262,8 +262,9 @@ class Trainer:
             simulations = synthetic.default_simulations(scenario)
         training = Training(name, reason, simulations or 0, runner.seed)
         # The score's variance holds sums of A^6 and A^8, so the sandwich keeps every source.
-        simulator = simulator or simulator_on(runner, thinned=name == "learned")
-        return cls(TrainedLikelihood(scenario, training), simulator)
+        ours = simulator_on(runner, thinned=name == "learned")
+        untrained = TrainedLikelihood(scenario, training)
+        return cls(untrained, simulator_from(simulator) if simulator else ours)
 
     @property
     def scatter_at(self) -> Callable[[int], Scatter] | None:

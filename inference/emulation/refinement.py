@@ -12,16 +12,17 @@ from functools import partial
 import numpy as np
 
 from ...common.types import Array, Indices
+from ...sim.ensemble.runner import Stage
 from ..mcmc.walkers import advance, anneal, log_posterior
 from ..parametrisation.coordinates import sobol
 from ..posterior import EMULATOR_TOLERANCE
 from .data_sets import DataSets
 from .emulator import Emulator
 
-Collect = Callable[[str, Callable[[int], Array], int], Array]
+Collect = Callable[[Stage, Callable[[int], Array], int], Array]
 """`collect(stage, task, count)` stacks `task(0)` to `task(count - 1)`, here or on a cluster."""
 
-STAGE = "Evaluating the exact likelihood"
+STAGE = Stage("Evaluating the exact likelihood", "Evaluating the exact likelihood")
 
 _WALKERS = 96
 _SHEET_WIDTH = 4.0  # of one data set's first nodes, in errors of its mean spectrum
@@ -35,7 +36,7 @@ def emulate(data: DataSets, collect: Collect, rng: np.random.Generator) -> tuple
     The first nodes cover the whole prior, so the truth may lie far from the scenario's values.
     """
 
-    def evaluate(stage: str, points: Array, owners: Indices) -> tuple[Array, Indices, Array]:
+    def evaluate(stage: Stage, points: Array, owners: Indices) -> tuple[Array, Indices, Array]:
         """A checkpoint may hold other nodes than these, so the ones evaluated are returned too."""
         rows = collect(stage, _Evaluation(data, points, owners), len(points))
         size = points.shape[1]
@@ -47,7 +48,7 @@ def emulate(data: DataSets, collect: Collect, rng: np.random.Generator) -> tuple
     errors: list[float] = []
     while True:
         owners, draws = _fresh_draws(emulator, rng)
-        stage = f"{STAGE}, round {len(errors) + 1}"
+        stage = Stage(*(f"{name}, round {len(errors) + 1}" for name in (STAGE.key, STAGE.label)))
         points, each, values = evaluate(stage, np.concatenate(draws), owners.repeat(draws.shape[1]))
         found = [emulator(point[None], owner)[0] for point, owner in zip(points, each, strict=True)]
         misses = (found - values[np.arange(len(points)), each, -1]).reshape(len(owners), -1)

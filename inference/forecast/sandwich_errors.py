@@ -16,7 +16,7 @@ from ...common.types import Array, Progress
 from ...model import Scenario
 from ...model.arguments import public
 from ...sim.ensemble.dask_backend import Scheduler
-from ...sim.ensemble.runner import open_runner
+from ...sim.ensemble.runner import Stage, open_runner
 from ..simulations import require_simulations, simulator_on
 from .fisher_matrix import Forecast, errors_table, fisher, inverse_root
 from .score import Score
@@ -143,7 +143,7 @@ def sandwich_forecast(
     count = checked_count(scenario, simulations)
     with open_runner("sandwich", scenario, seed, scheduler=scheduler, progress=progress) as runner:
         forecast = forecast or fisher(scenario, progress)
-        stage = "Measuring the score's scatter"
+        stage = Stage("Measuring the score's scatter", "Simulating to measure the true errors")
         scores = simulator_on(runner)(stage, [scenario] * count, Score(scenario))
     return sandwich_errors(forecast, Scatter(forecast.matrix, scores), runner.seed)
 

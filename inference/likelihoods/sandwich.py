@@ -27,6 +27,7 @@ import numpy as np
 from scipy import linalg, optimize, stats
 
 from ...common.types import Array
+from ...sim.ensemble.runner import Stage
 from ..forecast.sandwich_errors import Scatter
 from ..forecast.score import Score
 from ..mcmc.walkers import LogDensity, anneal, log_posterior
@@ -54,7 +55,10 @@ def scatter_at(coordinates: Coordinates, simulator: Simulator, count: int, ancho
     """The scatter at one anchor, with respect to the coordinates instead of ln(parameters)."""
     parameters = anchors(coordinates)[anchor]
     scenario = coordinates.power.scenario.at(parameters)
-    stage = f"Measuring the score's scatter at anchor {anchor + 1}"
+    stage = Stage(
+        f"Measuring the score's scatter at anchor {anchor + 1}",
+        f"Simulating to calibrate the likelihood's width (point {anchor + 1} of {ANCHORS})",
+    )
     score = Score(scenario)
     scores = simulator(stage, [scenario] * count, score)
     jacobian = coordinates.jacobian(coordinates.to_points(parameters))

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from ...common.types import Array
 from ...model import Scenario
+from ...sim.ensemble.runner import Stage
 from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.mean_shapes import MeanShapes
 from ..parametrisation.total_power import PowerModel
@@ -24,7 +25,7 @@ from ..statistics.summaries import CHECKS, Summaries, TrackFilters
 from .regression import Density, affordable_degree
 from .tempering import held_out_weight, tempered
 
-PILOT_STAGE = "Pilot simulations"
+PILOT_STAGE = Stage("Pilot simulations", "Simulating to tune the track filters")
 
 _PER_PARAMETER = 256  # simulations. The fit's own errors then cost a few per cent in width
 _LEAST_PER_PARAMETER = 16
@@ -111,7 +112,8 @@ def fit_synthetic(coordinates: Coordinates, simulator: Simulator, count: int) ->
     filters = TrackFilters.build(mean, partial(simulator, PILOT_STAGE, models[:_PILOT]))
     # A checkpoint's rows are of no use for other summaries, so the stage is named for them.
     shapes = f", for {len(mean.shapes)} shapes of the mean" if len(mean.shapes) else ""
-    rows = simulator(f"Training simulations{shapes}", models, Summaries(mean, filters))
+    stage = Stage(f"Training simulations{shapes}", "Simulating to train the learned likelihood")
+    rows = simulator(stage, models, Summaries(mean, filters))
     targets = _targets(rows, mean, parameters)
     points, degree = coordinates.to_points(parameters), affordable_degree(count, size)
     import_module("sklearn.linear_model")  # its OpenMP must be loaded before it can be limited

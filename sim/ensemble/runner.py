@@ -5,13 +5,12 @@ the order of their indices, so the outcome is the same on any number of workers,
 an interruption as without one.
 """
 
-import re
 import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,12 +35,26 @@ SAVE_INTERVAL = 2.0
 _WORK_PER_SAVE = 20  # that twentieth
 
 
+class Stage(NamedTuple):
+    """One ensemble of a job.
+
+    Attributes:
+        key: Its name in checkpoints, and that of its random stream. Users have stored the one and
+            rely on the other, so a key is never reworded.
+        label: What the progress bar says of it, which may change freely.
+        stream: The name of its random stream, where a release gave that another name than `key`.
+    """
+
+    key: str
+    label: str
+    stream: str | None = None
+
+
 @dataclass(frozen=True)
 class Runner:
     """Runs the ensembles of one job. Make it with `open_runner`.
 
     Realisations run side by side on threads or workers, so a task should itself use one thread.
-    Each ensemble is a `stage`: its name in progress reports and in the checkpoint.
 
     Attributes:
         seed: The job's seed, which is the checkpoint's own when a run without a seed resumes.
@@ -59,7 +72,7 @@ class Runner:
 
     def fold(
         self,
-        stage: str,
+        stage: Stage,
         task: Callable[[int], T],
         count: int,
         update: Callable[[State, int, T], State],
@@ -72,7 +85,7 @@ class Runner:
         `state["done"]` counts the results taken in, which may be more than `count` on resuming.
         """
         if state is None and self.checkpoint is not None:
-            state = self.checkpoint.load(_saved_name(stage), key)
+            state = self.checkpoint.load(stage.key, key)
         state = state or {"done": np.array(0)}
         indices = range(int(state["done"]), count)
         if not indices:
@@ -84,14 +97,14 @@ class Runner:
                 state = update(state, index, result) | {"done": np.array(index + 1)}
                 now = time.monotonic()
                 if self.checkpoint is not None and (now >= due or index + 1 == count):
-                    self.checkpoint.save(_saved_name(stage), state, key)
+                    self.checkpoint.save(stage.key, state, key)
                     spent = time.monotonic() - now
                     due = now + max(SAVE_INTERVAL, _WORK_PER_SAVE * spent)
                 self._report(stage, index + 1, count)
         return state
 
     def collect(
-        self, stage: str, task: Callable[[int], NDArray[Any]], count: int, key: str = ""
+        self, stage: Stage, task: Callable[[int], NDArray[Any]], count: int, key: str = ""
     ) -> NDArray[Any]:
         """`task(0)` to `task(count - 1)`, stacked. For small results: all of them are held."""
 
@@ -116,9 +129,9 @@ class Runner:
         with sharing_memory(self.threads, "Set NUMBA_NUM_THREADS to that number."):
             return task(index)
 
-    def _report(self, stage: str, done: int, total: int) -> None:
+    def _report(self, stage: Stage, done: int, total: int) -> None:
         if self.progress is not None:
-            self.progress(stage, done, total)
+            self.progress(stage.label, done, total)
 
 
 @contextmanager
@@ -152,9 +165,3 @@ def _local_threads(scenario: Scenario) -> int:
     if threads < thread_count() and size <= total_memory():  # or else the first is refused
         log.info(f"Memory allows {threads} of the {thread_count()} cores to run realisations.")
     return threads
-
-
-def _saved_name(stage: str) -> str:
-    """Checkpoints keep an older word in the names of stages, so that older files still resume."""
-    stage = re.sub("^(Simulating|Whitening) realisations$", r"\1 universes", stage)
-    return stage.replace("Realisations with ", "Universes: ")

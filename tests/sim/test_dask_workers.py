@@ -16,7 +16,7 @@ from chirpfield.common import version
 from chirpfield.common.memory import require_memory
 from chirpfield.model import InputError, Scenario
 from chirpfield.sim import simulate
-from chirpfield.sim.ensemble.runner import open_runner
+from chirpfield.sim.ensemble.runner import Stage, open_runner
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -37,7 +37,7 @@ def cluster():
 
 def collect(cluster, task, count=1, progress=None):
     with open_runner("job", SMALL, scheduler=cluster.scheduler_address, progress=progress) as run:
-        return run.collect("stage", task, count)
+        return run.collect(Stage("key", "stage"), task, count)
 
 
 @pytest.fixture

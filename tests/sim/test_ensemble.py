@@ -9,11 +9,12 @@ import pytest
 from chirpfield.common import memory, parallel
 from chirpfield.model import InputError, Scenario
 from chirpfield.sim.ensemble import dask_backend, runner
-from chirpfield.sim.ensemble.runner import open_runner
+from chirpfield.sim.ensemble.runner import Stage, open_runner
 from chirpfield.sim.synthesis.summation import BYTES_PER_SAMPLE
 from chirpfield.sim.time_sampling import sampling
 
 DEMO = Scenario.load("demo")
+STAGE = Stage("key", "stage")
 
 
 def squares(calls):
@@ -29,7 +30,7 @@ def test_results_come_in_order_on_several_threads(monkeypatch):
     monkeypatch.setattr(runner, "thread_count", lambda: 3)
     seen = []
     with open_runner("job", DEMO, progress=lambda *report: seen.append(report)) as running:
-        rows = running.collect("stage", squares([]), 9)
+        rows = running.collect(STAGE, squares([]), 9)
     assert rows.tolist() == [[n, n**2] for n in range(9)]
     assert seen == [("stage", done, 9) for done in range(10)]
 
@@ -39,7 +40,8 @@ def test_a_checkpoint_extends_and_repeats_no_work(tmp_path, monkeypatch):
     calls, seeds = [], set()
     for count, path in {3: "~/c.h5", 7: tmp_path / "c.h5", 5: str(tmp_path / "c.h5")}.items():
         with open_runner("job", DEMO, checkpoint=path) as running:
-            assert running.collect("a/b", squares(calls), count)[:, 0].tolist() == [*range(count)]
+            stage = Stage("a/b", f"A label that is worded anew, for {count}")
+            assert running.collect(stage, squares(calls), count)[:, 0].tolist() == [*range(count)]
             seeds.add(running.seed)
     assert sorted(calls) == [*range(7)]
     assert len(seeds) == 1
@@ -56,9 +58,9 @@ def test_only_as_many_realisations_run_at_once_as_fit_in_memory(monkeypatch):
 
     with open_runner("job", DEMO) as running:
         assert running.threads == 3
-        assert running.collect("stage", needing(each), 4).tolist() == [0, 1, 2, 3]
+        assert running.collect(STAGE, needing(each), 4).tolist() == [0, 1, 2, 3]
         with pytest.raises(InputError, match=r"each of 3 realisations.* room for 2\. Set NUMBA"):
-            running.collect("stage", needing(1.5 * each), 4)
+            running.collect(STAGE, needing(1.5 * each), 4)
     memory.require_memory(3 * each, "this", "Alone, it fits.")
 
 
@@ -77,7 +79,7 @@ def test_a_tasks_error_reaches_the_caller():
         raise InputError("no good")
 
     with open_runner("job", DEMO) as running, pytest.raises(InputError, match="no good"):
-        running.collect("stage", task, 100)
+        running.collect(STAGE, task, 100)
 
 
 @pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])

@@ -21,7 +21,7 @@ from ...model import Scenario
 from ...model.arguments import public
 from ...model.seeds import stream
 from ...sim.ensemble.dask_backend import Scheduler
-from ...sim.ensemble.runner import Runner, open_runner
+from ...sim.ensemble.runner import Runner, Stage, open_runner
 from ...storage.checkpoint import CheckpointLike
 from .coverage_verdict import Calibration
 from .derived_parameters import DerivedParameters
@@ -84,7 +84,7 @@ def calibrate(
                 _Injection(injected, partial(_emulated, trained, emulator)),
                 f"{key} {injections}",
             )
-        rows = runner.collect("Injections", task, injections, key)
+        rows = runner.collect(Stage("Injections", "Sampling the injections"), task, injections, key)
     prior = coordinates.draw(np.random.default_rng(0), _PRIOR_DRAWS)
     return Calibration(
         names=derived.names,
@@ -110,7 +110,8 @@ def _emulate_all(injected: Injections, count: int, runner: Runner) -> tuple["Emu
     scenario = injected.coordinates.power.scenario
     size, key = 8 * _COPIES * count * scenario.grid.size, scenario_key(scenario)
     require_memory(size, f"holding {count} spectra", "Ask for fewer injections.")
-    powers = runner.collect("Simulating injections", injected.power, count, key)
+    stage = Stage("Simulating injections", "Simulating the injections")
+    powers = runner.collect(stage, injected.power, count, key)
     rng = np.random.default_rng(stream(runner.seed, "nodes"))
     collect = partial(runner.collect, key=f"{key} {count}")
     return emulate(DataSets.of(injected.coordinates, powers), collect, rng)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common.errors import InputError
-from ...sim.ensemble.runner import Runner
+from ...sim.ensemble.runner import Runner, Stage
 from ...storage.checkpoint import State
 from ..moment_test.comparisons import (
     ACCURACY,
@@ -63,7 +63,9 @@ def run_ensembles(runner: Runner, experiment: Experiment, goal: Goal) -> Experim
     while True:
         states = {
             name: runner.fold(
-                f"Simulating {'realisations' if name == FULL else name}",
+                Stage(
+                    f"Simulating {name}", f"Simulating {'realisations' if name == FULL else name}"
+                ),
                 task,
                 plan[name],
                 accumulate,

@@ -23,7 +23,7 @@ from ...model import Scenario
 from ...model.arguments import public
 from ...model.seeds import stream
 from ...sim.ensemble.dask_backend import Scheduler
-from ...sim.ensemble.runner import open_runner
+from ...sim.ensemble.runner import Stage, open_runner
 from ...storage.checkpoint import CheckpointLike
 
 EDGES = np.linspace(-5.0, 10.0, 61)
@@ -201,7 +201,8 @@ def gaussianity(
         task = _WhitenedRealisation(
             scenario, residuals(scenario), stream(runner.seed, "gaussianity")
         )
-        rows = runner.collect("Whitening realisations", task, universes, scenario_key(scenario))
+        stage = Stage("Whitening universes", "Whitening realisations")
+        rows = runner.collect(stage, task, universes, scenario_key(scenario))
     return from_rows(scenario, rows, runner.seed)
 
 

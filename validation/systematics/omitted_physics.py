@@ -18,7 +18,7 @@ from ...model import Scenario
 from ...model.arguments import public
 from ...model.parameters import show_errors
 from ...sim.ensemble.dask_backend import Scheduler
-from ...sim.ensemble.runner import open_runner
+from ...sim.ensemble.runner import Stage, open_runner
 from ...storage.checkpoint import CheckpointLike
 from .ignored_response import as_strain, at_rest
 from .parameter_bias import Bias, pooled_bias
@@ -182,9 +182,10 @@ def effects(
         if plain.degenerate:
             raise InputError(plain.warnings[0])
         for name, variant in variants.items():
-            spectra = simulator_on(runner)(
-                f"Realisations with {name}", [variant] * realisations, np.asarray
+            stage = Stage(
+                f"Universes: {name}", f"Simulating: {name}", stream=f"Realisations with {name}"
             )
+            spectra = simulator_on(runner)(stage, [variant] * realisations, np.asarray)
             if progress:
                 progress(f"Fitting: {name}", 0, 0)
             found.append(_measure(name, scenario, plain, variant, spectra))
