@@ -55,6 +55,8 @@ def require_compatible(scenario: Options) -> None:
     """Refuse a scenario whose options neither the simulator nor the theory can combine."""
     if scenario.detector.tdi:
         scenario.noise.require_tdi(scenario.detector)
+    else:
+        scenario.noise.require_strain()
     for name in (None, *scenario.populations):
         on = _options(scenario, name)
         for (one, other), reason in _NEVER.items():

@@ -14,17 +14,18 @@ from ...common.units import parse_unit, unit_size
 
 MAX_ROWS = 2_000_000
 
-_FREQUENCY_KEYS = ("f", "freq", "freqs", "frequency", "frequencies", "nu")
+FREQUENCY_KEYS = ("f", "freq", "freqs", "frequency", "frequencies", "nu")
 _VALUE_KEYS = {
     "psd": ("psd", "sn", "snf", "sh", "powerspectraldensity"),
     "asd": ("asd", "sqrtpsd", "sqrtsn", "sqrtsnf", "amplitudespectraldensity"),
     "characteristic_strain": ("characteristicstrain", "hc", "hn"),
 }
+KNOWN_KEYS = sum(_VALUE_KEYS.values(), FREQUENCY_KEYS)
 _UNITS = {"psd": "1/Hz", "asd": "Hz^(-1/2)", "characteristic_strain": ""}
 
 # At their best, detectors have a PSD of 1e-50 to 1e-36 / Hz, and so an ASD or a characteristic
 # strain of 1e-25 to 1e-18. This lies well between the two.
-_LARGEST_PSD = 1e-29
+LARGEST_PSD = 1e-29
 _SMALLEST_FREQUENCY = 1e-12  # Hz; a column that stays below it holds the values instead
 
 # An ASD and a characteristic strain differ only by sqrt(f), a factor of ten or so, and can be told
@@ -35,7 +36,7 @@ _SPACE_ASD = (2.5e-21, 5e-20)  # 1 / sqrt(Hz)
 
 # In this band the strain PSD of LISA, Taiji and TianQin stays above 1e-40 / Hz, while that of a TDI
 # channel, in fractional frequency, falls to 1e-42 / Hz or less. The limit lies between the two.
-_TDI_BAND = (1e-4, 3e-3)  # Hz
+TDI_BAND = (1e-4, 3e-3)  # Hz
 _SMALLEST_STRAIN_PSD = 1e-41  # 1 / Hz
 
 
@@ -52,25 +53,25 @@ def read_noise_curve(path: PathLike, kind: str) -> tuple[Array, Array]:
 
     if kind not in _VALUE_KEYS:
         raise InputError(f"{kind!r} is no kind of noise curve. Use {listed(list(_VALUE_KEYS))}.")
-    table = open_table(path, sum(_VALUE_KEYS.values(), _FREQUENCY_KEYS))
+    table = open_table(path, KNOWN_KEYS)
     wanted = _columns(table, kind)
     column = table.columns[wanted[1]]
-    stated, factor = _stated_kind(column, kind, table.where)
-    frequencies, values = _points(table, wanted)
+    stated, factor = stated_kind(column, kind, table.where)
+    frequencies, (values,) = read_points(table, wanted)
     values *= factor
     # What no other `kind` would mend comes first, so that no remedy leads to a second refusal.
     _refuse_other_quantities(path, values)
-    is_power = values.min() <= _LARGEST_PSD
+    is_power = values.min() <= LARGEST_PSD
     if is_power:
         _refuse_tdi(path, column, frequencies, values)
     if stated != kind:
-        raise _wrong_kind(path, kind, f"its header calls it {stated!r}", repr(stated))
+        raise wrong_kind(path, kind, f"its header calls it {stated!r}", repr(stated))
     if is_power != (kind == "psd"):
         size, better = "a PSD", "'psd'"
         if not is_power:
             size, better = "an amplitude", "'asd' or 'characteristic_strain'"
         evidence = f"its lowest value, {values.min():.2g}, is the size of {size}"
-        raise _wrong_kind(path, kind, evidence, better)
+        raise wrong_kind(path, kind, evidence, better)
     psd = _as_psd(kind, frequencies, values)
     if not is_power:
         _check_asd_or_strain(path, kind, frequencies, values)
@@ -84,12 +85,17 @@ def _as_psd(kind: str, frequencies: Array, values: Array) -> Array:
     return values**2 if kind == "asd" else values**2 / frequencies
 
 
-def _points(table: StoredTable, wanted: tuple[int, int]) -> tuple[Array, Array]:
-    """Return the curve's points, in order of frequency and each once."""
+def read_points(
+    table: StoredTable, wanted: tuple[int, ...], signed: bool = False
+) -> tuple[Array, Array]:
+    """Return the frequencies, in order and each once, and a row for each other column `wanted`.
+
+    The values must be positive unless they are `signed`.
+    """
     block = table.read(wanted, max_rows=MAX_ROWS)
     rows = np.flatnonzero(block.values[:, 0])  # a periodogram begins with a bin at zero frequency
     points = block.values[rows]
-    if (bad := (points <= 0).any(axis=1)).any():
+    if (bad := (points[:, : 1 if signed else None] <= 0).any(axis=1)).any():
         raise InputError(
             f"{table.locate(block, rows[bad][0])}: frequencies and noise values must be positive. "
             "If these are logarithms, give the values themselves."
@@ -108,13 +114,13 @@ def _points(table: StoredTable, wanted: tuple[int, int]) -> tuple[Array, Array]:
             f"{table.where}: its frequencies end at {frequencies[-1]:.3g} Hz. Put the frequency "
             "first and the noise second, or name the columns in a header."
         )
-    return frequencies, points[:, 1].copy()
+    return frequencies, points[:, 1:].T.copy()
 
 
 def _columns(table: StoredTable, kind: str) -> tuple[int, int]:
     """Return the positions of the frequency and of the value, of this `kind` if there is one."""
     columns = table.columns
-    frequency = find_column(columns, _FREQUENCY_KEYS, table.where)
+    frequency = find_column(columns, FREQUENCY_KEYS, table.where)
     for keys in (_VALUE_KEYS[kind], *_VALUE_KEYS.values()):
         value = find_column(columns, keys, table.where)
         if frequency is not None and value is not None:
@@ -124,13 +130,14 @@ def _columns(table: StoredTable, kind: str) -> tuple[int, int]:
     if len(candidates) != 2:
         raise InputError(
             f"{table.where} has {len(columns)} column(s). A noise curve has two: frequency and "
-            f"value. Keep those two, or name them 'frequency' and {kind!r} in a header."
+            f"value. Keep those two, or name them 'frequency' and {kind!r} in a header. With a TDI "
+            "response, name the spectra in a header or in noise.spectra."
         )
     first, second = candidates
     return (second, first) if frequency == second else (first, second)
 
 
-def _stated_kind(column: Column, kind: str, where: str) -> tuple[str, float]:
+def stated_kind(column: Column, kind: str, where: str) -> tuple[str, float]:
     """The kind that the column's unit or name shows, or else `kind`, and the factor to SI."""
     named = next((other for other, keys in _VALUE_KEYS.items() if column.key in keys), kind)
     unit = column.unit
@@ -145,7 +152,7 @@ def _stated_kind(column: Column, kind: str, where: str) -> tuple[str, float]:
 
 
 def _refuse_other_quantities(path: PathLike, values: Array) -> None:
-    if values.min() ** 2 > _LARGEST_PSD:
+    if values.min() ** 2 > LARGEST_PSD:
         raise InputError(
             f"{path}: its lowest value, {values.min():.2g}, is far too large for noise in strain, "
             "as a power or as an amplitude. It may be a response function, a displacement or a "
@@ -155,15 +162,16 @@ def _refuse_other_quantities(path: PathLike, values: Array) -> None:
 
 def _refuse_tdi(path: PathLike, column: Column, frequencies: Array, psd: Array) -> None:
     """A column that is named as strain is believed: a future detector may be this quiet."""
-    in_band = np.clip(frequencies, *_TDI_BAND) == frequencies
+    in_band = np.clip(frequencies, *TDI_BAND) == frequencies
     if not in_band.any() or "strain" in column.key or psd[in_band].min() >= _SMALLEST_STRAIN_PSD:
         return
     lowest = np.flatnonzero(in_band)[psd[in_band].argmin()]
     raise InputError(
         f"{path} looks like the noise of a TDI channel, in fractional frequency: its PSD is "
         f"{psd[lowest]:.2g} /Hz at {1e3 * frequencies[lowest]:.2g} mHz, far below any planned "
-        "detector's in strain. Divide it by the channel's response. If it is strain after all, "
-        "head its columns 'frequency' and 'strain_noise'."
+        "detector's in strain. Set detector.response, and name the channel in the column's "
+        'heading or in noise.spectra, as in ["AA"]. If it is strain after all, head its columns '
+        "'frequency' and 'strain_noise'."
     )
 
 
@@ -183,8 +191,8 @@ def _check_asd_or_strain(path: PathLike, kind: str, frequencies: Array, values: 
             f"its lowest value, {values[best]:.2g} at {1e3 * frequencies[best]:.2g} mHz, "
             f"is the size of a space detector's {other!r}"
         )
-        raise _wrong_kind(path, kind, evidence, f"{other!r}, or give the curve as a PSD")
+        raise wrong_kind(path, kind, evidence, f"{other!r}, or give the curve as a PSD")
 
 
-def _wrong_kind(path: PathLike, kind: str, evidence: str, better: str) -> InputError:
+def wrong_kind(path: PathLike, kind: str, evidence: str, better: str) -> InputError:
     return InputError(f"{path} is said to hold {kind!r}, but {evidence}. Set the kind to {better}.")

@@ -7,11 +7,15 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+import numpy as np
+
 from ...common.errors import InputError, suggestion
 from ...common.text.encoding import read_text
+from ..channel_spectra import spectrum_names
 from ..noise import CURVES
 from . import population_files, population_keys
 from .noise_curve_file import read_noise_curve
+from .tdi_noise_file import read_tdi_noise
 
 FORMAT_VERSION = 1
 
@@ -20,7 +24,17 @@ MAX_BYTES = 20_000_000
 
 Tables = dict[str, Any]
 
-_SECTIONS = ("grid", "noise", "populations", "detector", "orbit", "gaps", "theory", "inference")
+_SECTIONS = (
+    "grid",
+    "noise",
+    "populations",
+    "detector",
+    "orbit",
+    "gaps",
+    "theory",
+    "inference",
+    "background",
+)
 
 _MODEL_1 = {
     "title": "Model I of Ji & Dai (2025)",
@@ -100,7 +114,7 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> list[str]:
     """Set each dotted key in `tables`, or remove it for None. Return those not there to remove."""
     noise = tables.get(_spelling(tables, "noise"))
     if isinstance(noise, dict) and any(key.lower() == "noise.curve" for key in overrides):
-        for stale in ("kind", "table"):  # they describe the curve that is being replaced
+        for stale in ("kind", "table", "spectra", "response"):  # of the curve being replaced
             noise.pop(_spelling(noise, stale), None)
     if isinstance(noise, dict) and _spelling(noise, "table") in noise:
         keys = {key.lower(): value for key, value in overrides.items()}
@@ -190,9 +204,32 @@ def embed_noise_file(tables: Tables, folder: Path) -> None:
             f'noise.kind must say what {path.name} holds. Set it to "psd" (one-sided), "asd" or '
             '"characteristic_strain".'
         )
-    frequencies, psd = read_noise_curve(path, kind)
-    table = list(zip(frequencies.tolist(), psd.tolist(), strict=True))
-    noise |= {curve_key: path.name, kind_key: kind, "table": table}
+    read = _tdi_noise(tables, noise, path, kind)
+    if read is None:
+        read = {"table": np.column_stack(read_noise_curve(path, kind)).tolist()}
+    noise |= {_spelling(noise, key): value for key, value in read.items()}
+    noise |= {curve_key: path.name, kind_key: kind}
+
+
+def _tdi_noise(tables: Tables, noise: Tables, path: Path, kind: str) -> Tables | None:
+    """The file's TDI spectra, if any. Their generation is the detector's unless one is stated."""
+    spectra = spectrum_names(noise.get(_spelling(noise, "spectra"), ()))
+    detector = tables.get(_spelling(tables, "detector"))
+    response, stated = (
+        str(each.get(_spelling(each, "response"), "")).strip().lower()
+        for each in (detector if isinstance(detector, dict) else {}, noise)
+    )
+    if not response.startswith("tdi"):
+        if not spectra:
+            return None
+        raise InputError("noise.spectra needs a TDI response. Set detector.response, or remove it.")
+    read = read_tdi_noise(path, kind, spectra)
+    if read and stated and read.get("response", stated) != stated:
+        raise InputError(
+            f"noise.response is {stated!r}, but the headings of {path.name} say "
+            f"{read['response']!r}. Correct one of them."
+        )
+    return read and {"response": stated or response} | read
 
 
 def _spelling(table: Tables, name: str) -> str:

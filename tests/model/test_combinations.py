@@ -40,7 +40,7 @@ ECCENTRIC, NEWTONIAN, CUT = {"eccentricity_max": 0.1}, {"waveform": "newtonian"}
 TDI, DOPPLER = {"detector": {"response": "tdi-1.5"}}, {"orbit": {"doppler": True}}
 GAPS = {"gaps": {"intervals": [["1 d", "1.1 d"]]}}
 NO_DRIFT, QUADRATURE = {"theory": {"drift": False}}, {"theory": {"quadrature": "gauss-hermite"}}
-CURVE = {"curve": "mine", "table": [[1e-5, 1e-38], [1.0, 1e-38]]}
+CURVE = {"curve": "mine", "spectra": ["AA"], "table": [[1e-5, 1e-42], [1.0, 1e-42]]}
 
 NEVER = [
     ("paper", ECCENTRIC | NEWTONIAN, {}, "eccentricity would have to evolve"),
@@ -49,7 +49,8 @@ NEVER = [
     ("paper", {}, TDI | DOPPLER, "orbit.doppler with detector.response"),
     ("paper", {"inclination": "isotropic"}, TDI, "inclination with detector.response"),
     ("paper", CUT, TDI | {"noise": {"curve": "tianqin"}}, "circles the Earth"),
-    ("paper", {}, TDI | {"noise": CURVE}, "no metrology"),
+    ("paper", {}, {"noise": CURVE}, "no sensitivity in strain"),
+    ("paper", {}, TDI | {"noise": CURVE | {"response": "tdi-2"}}, "that of tdi-2"),
     ("paper", {}, TDI | {"noise": {"convention": "published"}}, "belongs to the scalar"),
     ("paper", ECCENTRIC | CUT, {}, "only circular sources"),
     ("catalogue", ECCENTRIC, {}, "eccentricity_max with populations.p.from_catalogue"),

@@ -74,7 +74,6 @@ def test_the_cut_is_on_the_mean_ratio_in_a_and_e():
         ({"noise.convention": "published"}, "belongs to the scalar"),
         ({"noise.curve": "tianqin"}, "circles the Earth"),
         ({"noise.curve": "taiji"}, "Set detector.arm_length"),
-        ({"noise": {"table": [[1e-5, 1e-36], [1, 1e-40]]}}, "no metrology and acceleration parts"),
     ],
 )
 def test_what_cannot_go_with_a_response_is_refused(changes, message):
