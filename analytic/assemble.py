@@ -1,7 +1,7 @@
 """The mean and the covariance of the spectrum (Ji & Dai, Eqs. 14 and 16), and their derivatives.
 
 With p_j the power of one source of population j, N_j its count, H = sum N_j p_j and n the noise
-power, the mean is H + n and the eight terms of the covariance are::
+power with any background, the mean is H + n and the eight terms of the covariance are::
 
     |chi|^2 (H^2 - sum N_j p_j^2 + 2 n H + n^2)  +  sum N_j <H11 H22>_j  -  sum N_j p_j(1) p_j(2).
 
@@ -19,7 +19,7 @@ from ..common.errors import InputError, suggestion
 from ..common.memory import require_memory
 from ..common.tables import Displayed, Table
 from ..common.types import Array
-from ..model import TERMS, Noise, Scenario
+from ..model import TERMS, Background, Noise, Scenario
 from ..model.arguments import public
 from ..model.combinations import require_theory
 from ..model.priors import Inference
@@ -67,7 +67,7 @@ def moments(
         terms: The terms of the covariance to keep, of `chirpfield.model.TERMS`; by default all.
         without: Terms to leave out.
         populations: The names of the populations to keep; by default all. Cuts stay as they are
-            with all of them.
+            with all of them. A background is always kept, as part of the noise.
     """
     names = _chosen_populations(scenario, populations)
     require_theory(scenario, names)
@@ -75,7 +75,7 @@ def moments(
     chosen = {name: fixed[name] for name in names}
     setting = scenario._with({"populations": {}, "inference": Inference()})
     # One source's terms depend on neither its population's count nor the noise.
-    silent = setting._with({"noise": Noise(curve="none")})
+    silent = without_gaussian(setting)
     one_of = {name: population._with({"count": 1.0}) for name, population in chosen.items()}
     require_in_scope(silent, one_of)
     size = 32 * scenario.grid.size * (4 + len(chosen))
@@ -114,6 +114,19 @@ def moments(
     return Moments(
         mean, Covariance(setting, mean.min(axis=1), two_point, four_point, tuple(rank_one))
     )
+
+
+def without_gaussian(scenario: Scenario) -> Scenario:
+    """The scenario with neither noise nor a background."""
+    return scenario._with({"noise": Noise(curve="none"), "background": Background()})
+
+
+def gaussian_means(scenario: Scenario) -> tuple[Array, Array]:
+    """The mean spectrum of the instrument's noise, and that of the background."""
+    setting = scenario._with({"populations": {}})
+    alone = {"background": Background()}, {"noise": Noise(curve="none")}
+    noise, background = (moments(setting._with(changes)).mean for changes in alone)
+    return noise, background
 
 
 @public

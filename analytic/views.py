@@ -10,8 +10,9 @@ import numpy as np
 
 from ..common.types import Array
 from ..model import Grid, Scenario
+from ..model.background import BACKGROUND
 from ..model.waveform import chirp_rate
-from .assemble import moments
+from .assemble import gaussian_means, moments
 from .effects.envelope import mean_gain
 
 MAP_REACH = 12.0
@@ -24,6 +25,7 @@ _MAP_STEP = 0.15  # between lags, in T and in 1 / (2 pi T): several to the narro
 class PowerBudget:
     """The mean spectrum of the noise and of each population, as (n_f, n_tau) arrays on `grid`.
 
+    A background counts among the `populations`, under the name "background".
     Divided by `gain`, the power in TDI channels is that of the strain that would give it.
     """
 
@@ -59,6 +61,8 @@ def power_budget(scenario: Scenario) -> PowerBudget:
     noise = moments(scenario, populations=()).mean
     alone = {name: moments(scenario, populations=(name,)).mean for name in scenario.populations}
     sources = {name: mean - noise for name, mean in alone.items()}
+    if scenario.background.omega:
+        noise, sources[BACKGROUND] = gaussian_means(scenario)
     gain = mean_gain(scenario.detector, scenario.grid.frequencies[:, None])
     return PowerBudget(scenario.grid, noise, sources, gain)
 

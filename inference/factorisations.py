@@ -54,8 +54,8 @@ def by_mask(solver: Solver, masks: Mask) -> Iterator[tuple[Indices, Solver | Low
 
 
 def has_fixed_tracks(scenario: Scenario) -> bool:
-    """Whether only counts and noise are free, which leave each source's track as it is."""
-    return all(each.owner is None or each.key == "count" for each in scenario.parameters)
+    """Whether the free parameters leave each source's track as it is: counts, noise, background."""
+    return all(p.amount or p.owner not in scenario.populations for p in scenario.parameters)
 
 
 def side_by_side(

@@ -2,6 +2,7 @@
 
 from ..common.errors import InputError
 from ..common.types import Progress
+from .background import Background
 from .config.toml_file import PRESETS, preset_text
 from .data import TDI, Spectrum, Strain
 from .detector import Detector
@@ -16,6 +17,7 @@ __all__ = [
     "PRESETS",
     "TDI",
     "TERMS",
+    "Background",
     "Detector",
     "Grid",
     "InputError",

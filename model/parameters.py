@@ -1,4 +1,4 @@
-"""Free parameters, named "population.key" or "noise.key": what each is, and how people see it."""
+"""Free parameters, named "owner.key", such as "emri.count": what each is, and how people see it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -23,7 +23,7 @@ class Parameter:
 
     Attributes:
         name: As `inference.free` lists it, such as "emri.count" or "noise.scale".
-        owner: The name of its population, or None if it is the noise's.
+        owner: The name of its population, "background", or None if it is the noise's.
         key: The setting within its owner.
     """
 
@@ -41,6 +41,11 @@ class Parameter:
     def dimension(self) -> Dimension | None:
         """Its dimension, or None for a pure number."""
         return _DIMENSIONS.get(self.key)
+
+    @property
+    def amount(self) -> bool:
+        """Whether it is a count or an omega, to which its owner's power is proportional."""
+        return self.key in ("count", "omega")
 
     @property
     def logarithmic(self) -> bool:
@@ -104,17 +109,13 @@ def show(name: str, value: float) -> str:
 
 
 def heading(name: str, typical: float) -> tuple[str, float]:
-    """A parameter's name with a fitting unit, and that unit in SI. Counts take a power of ten."""
-    dimension = dimension_of(name)
+    """A parameter's name with a fitting unit, and that unit in SI. Amounts take a power of ten."""
+    dimension, amount = dimension_of(name), Parameter.named(name).amount
     if dimension is None:
-        exponent = 3 * math.floor(math.log10(typical) / 3 + 0.2) if _is_count(name) else 0
+        exponent = 3 * math.floor(math.log10(typical) / 3 + 0.2) if amount else 0
         return f"{name} [1e{exponent}]" if exponent else name, 10.0**exponent
     unit = dimension.fitting_unit(typical)
     return f"{name} [{unit}]", dimension.units[unit]
-
-
-def _is_count(name: str) -> bool:
-    return Parameter.named(name).key == "count"
 
 
 def show_errors(names: Sequence[str], errors: Any) -> list[str]:

@@ -126,7 +126,7 @@ class PriorSetting(Section):
     def resolve(self, parameter: Parameter, fiducial: float) -> Prior:
         """The prior on `parameter`, whose value in the scenario is `fiducial`."""
         dimension, law = parameter.dimension, self.law
-        factor = DEFAULT_COUNT_RANGE if parameter.key == "count" else DEFAULT_RANGE
+        factor = DEFAULT_COUNT_RANGE if parameter.amount else DEFAULT_RANGE
         low, high, floor = fiducial / factor, fiducial * factor, 0.0
         try:
             if not parameter.logarithmic:
@@ -149,7 +149,10 @@ class PriorSetting(Section):
 
 
 class Inference(Section):
-    """`free` lists names such as "emri.slope" or "noise.scale"; if left out, every count."""
+    """`free` lists names such as "emri.slope" or "noise.scale"; if left out, every count.
+
+    A background's omega is then free too.
+    """
 
     free: tuple[str, ...] | None = None
     priors: dict[str, PriorSetting] = Field(default_factory=dict)

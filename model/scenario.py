@@ -16,6 +16,7 @@ from pydantic import Field, ValidationInfo, model_validator
 from ..common.errors import InputError, NoEffectWarning, suggestion
 from ..common.tables import Displayed, Table
 from ..common.types import Array
+from .background import BACKGROUND, Background
 from .combinations import require_compatible
 from .config import toml_file
 from .config.quantities import FREQUENCY, TIME
@@ -55,7 +56,18 @@ _IN_TABLES = (
     "z_max",
 )
 
-_SECTIONS = (Grid, Noise, Detector, Population, Orbit, Gaps, Theory, Inference, PriorSetting)
+_SECTIONS = (
+    Grid,
+    Noise,
+    Background,
+    Detector,
+    Population,
+    Orbit,
+    Gaps,
+    Theory,
+    Inference,
+    PriorSetting,
+)
 
 # A nu_min of 0.05 Hz or more, and ten times f_max or more, was meant in mHz.
 _HIGH_NU_MIN, _FAR_ABOVE_BAND = 0.05, 10.0
@@ -73,6 +85,7 @@ class Scenario(Section, Displayed):
         gaps: Where data are missing.
         theory: Which analytic model to use, and how to solve with it.
         inference: The free parameters and their priors.
+        background: A stochastic background; none unless set.
     """
 
     grid: Grid
@@ -84,6 +97,7 @@ class Scenario(Section, Displayed):
     gaps: Gaps = Gaps()
     theory: Theory = Theory()
     inference: Inference = Inference()
+    background: Background = Background()
 
     @classmethod
     def load(cls, source: str | Path = "demo", overrides: Mapping[str, Any] | None = None) -> Self:
@@ -155,7 +169,14 @@ class Scenario(Section, Displayed):
         """The names of the free parameters. Every array of parameters is in this order."""
         if self.inference.free is not None:
             return self.inference.free
-        return tuple(f"{name}.count" for name, p in self.populations.items() if p.count > 0)
+        counts = tuple(f"{name}.count" for name, p in self.populations.items() if p.count > 0)
+        return (*counts, f"{BACKGROUND}.omega") if self.background.omega else counts
+
+    @property
+    def _owners(self) -> dict[Any, Any]:
+        """Each section that has parameters, by the `owner` that they name."""
+        background = {BACKGROUND: self.background} if self.background.adjustable else {}
+        return self.populations | background | {None: self.noise}
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -165,7 +186,7 @@ class Scenario(Section, Displayed):
     @property
     def fiducial(self) -> Array:
         """The scenario's own values of the free parameters, in SI units."""
-        owners: dict[Any, Any] = {None: self.noise} | self.populations
+        owners = self._owners
         return np.array([getattr(owners[each.owner], each.key) for each in self.parameters])
 
     @property
@@ -203,7 +224,7 @@ class Scenario(Section, Displayed):
                 f"Got the parameters {values}. Give one positive, finite SI value for each of: "
                 f"{', '.join(self.free)}. Only a slope may be negative."
             )
-        changes: dict[str | None, dict[str, Any]] = {name: {} for name in (None, *self.populations)}
+        changes: dict[str | None, dict[str, Any]] = {name: {} for name in self._owners}
         for parameter, value in zip(self.parameters, values.tolist(), strict=True):
             self._require_possible(parameter, value)
             changes[parameter.owner][parameter.key] = value
@@ -215,7 +236,10 @@ class Scenario(Section, Displayed):
             if population.snr_max and (changes[None] or population.snr_against == "confusion"):
                 changes[name]["snr_reference"] = self._reference_noise(population)
             populations[name] = population._with(changes[name])
-        return self._with({"populations": populations, "noise": self.noise._with(changes[None])})
+        sections = {"populations": populations, "noise": self.noise._with(changes[None])}
+        if self.background.adjustable:
+            sections[BACKGROUND] = self.background._with(changes[BACKGROUND])
+        return self._with(sections)
 
     def with_fixed_cuts(self) -> Self:
         """A copy whose cuts stay where they are when its noise or its populations are changed."""
@@ -231,7 +255,7 @@ class Scenario(Section, Displayed):
             if parameter.dimension:
                 require_plausible(value, parameter.dimension)
             if parameter.key == "slope":
-                self.populations[str(parameter.owner)].require_normalisable(value)
+                self._owners[parameter.owner].require_normalisable(value)
         except InputError as error:
             raise InputError(f"{what}{parameter.name}: {error}") from None
 
@@ -303,7 +327,8 @@ class Scenario(Section, Displayed):
         noise = self.noise.as_seen_by(self.detector)
         if population.snr_against == "instrument":
             return ReferenceNoise(instrument=noise)
-        return _with_foreground(noise, self._observed, tuple(self.populations.values()))
+        populations = tuple(self.populations.values())
+        return _with_foreground(noise, self._observed, populations, self.background)
 
     def matching(self, spectrum: Spectrum) -> Self:
         """This scenario with the gaps and orbit of `spectrum`, if its theory can describe it.
@@ -361,6 +386,7 @@ class Scenario(Section, Displayed):
         sections: dict[str, Mapping[str, Any]] = {
             "noise": self.noise.entries(),
             **{f"populations.{name}": p.entries() for name, p in self.populations.items()},
+            BACKGROUND: self.background.model_dump(exclude_defaults=True),
             "detector": self.detector.model_dump(exclude_defaults=True),
             "orbit": self.orbit.model_dump(exclude_defaults=True),
             "theory": self.theory.model_dump(exclude_defaults=True),
@@ -397,6 +423,11 @@ class Scenario(Section, Displayed):
     @model_validator(mode="after")
     def _check_options(self) -> Self:
         self.noise.require_band(self.grid.f_min, self.grid.f_max)
+        if self.background.adjustable and BACKGROUND in self.populations:
+            raise InputError(
+                f"populations.{BACKGROUND} and the section [{BACKGROUND}] would give their "
+                "parameters the same names. Rename the population."
+            )
         for name, population in self.populations.items():
             if population.sky == "disc" and not self.moving:
                 raise InputError(
@@ -412,8 +443,8 @@ class Scenario(Section, Displayed):
 
     @model_validator(mode="after")
     def _check_free(self) -> Self:
-        owners: list[Any] = [*self.populations.items(), ("noise", self.noise)]
-        known = [f"{name}.{key}" for name, owner in owners for key in owner.adjustable]
+        owners = [("noise" if name is None else name, each) for name, each in self._owners.items()]
+        known = [f"{name}.{key}" for name, each in owners for key in each.adjustable]
         for key, names in (("free", self.free), ("priors", self.inference.priors)):
             for name in names:
                 owner, _, setting = name.rpartition(".")
@@ -421,6 +452,11 @@ class Scenario(Section, Displayed):
                     raise InputError(
                         f"inference.{key}: this kind of population has no {name}. Remove it. What "
                         f"{owner} has is: {', '.join(self.populations[owner].adjustable)}."
+                    )
+                if name not in known and owner == BACKGROUND and owner not in self._owners:
+                    raise InputError(
+                        f"inference.{key}: there is no background. Set background.omega, or remove "
+                        f"{name}."
                     )
                 if name not in known:
                     raise InputError(
@@ -464,10 +500,10 @@ class Scenario(Section, Displayed):
 
 @lru_cache(maxsize=8)
 def _with_foreground(
-    noise: Noise, duration: float, populations: tuple[Population, ...]
+    noise: Noise, duration: float, populations: tuple[Population, ...], background: Background
 ) -> ReferenceNoise:
-    """Sources that are judged against the instrument alone leave their share of it too."""
-    nu, solved, known = confusion.FREQUENCIES, [], np.zeros(len(confusion.FREQUENCIES))
+    """A background counts too, as do sources that are judged against the instrument alone."""
+    nu, solved, known = confusion.FREQUENCIES, [], 2 * background.psd(confusion.FREQUENCIES)
     for population in populations:
         sums, snr = population.amplitude_sums(nu, 2), population.snr_max or math.inf
         if population.snr_against == "confusion" and population.snr_reference is None:

@@ -10,6 +10,7 @@ from ..common.types import Array
 from ..model import Detector, Noise
 from ..model.detector import COMBINATIONS
 from ..model.seeds import Seed, stream
+from .isotropic_response import isotropic_gains
 from .kernels.decorators import loop
 from .kernels.fftw_plans import borrow_plan, fast_length
 from .kernels.splitmix import normal_pair, tag_of
@@ -37,14 +38,17 @@ def coloured_noise(
     Over a period L, the two-sided spectrum N(f) of Eq. 13 of Ji & Dai gives each Fourier
     coefficient the variance N(f) / L, half in each part. With equal arms, the noises of A, E and T
     are independent. Each has its own random sequence, and any channel is a sum of the three.
-    Scalar strain may have the one-sided spectra `added` too, as functions of frequency.
+
+    Each of `added` gives, against frequency, a one-sided PSD in the paper's strain. It joins the
+    noise as Gaussian waves from every direction, through the detector's response.
     """
     period = fast_length(OVERHANG * record.size)
     first, deviations = _bin_deviations(noise, detector, low, record.dt, period)
     if added:
         duration = period * record.dt
         f = np.arange(first, first + deviations.shape[1]) / duration
-        deviations = np.sqrt(deviations**2 + sum(psd(f) for psd in added) / (4 * duration))
+        waves = isotropic_gains(detector, f) * sum(psd(f) for psd in added)
+        deviations = np.sqrt(deviations**2 + waves / (4 * duration))
     keys = stream(seed, "noise").generate_state(len(deviations), np.uint64)
     weights = record.weights
     if detector.tdi:  # the rotation is orthogonal, and rounding restores its zeros

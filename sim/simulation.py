@@ -68,7 +68,7 @@ def simulate(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Strain | TDI:
-    """One realisation drawn from `scenario`, with its noise, and NaN in its gaps.
+    """One realisation drawn from `scenario`, with its noise and background, and NaN in its gaps.
 
     It is a `Strain`, or with a TDI response the channels X, Y and Z. Only sources that reach the
     grid's band are injected, each as Eq. (4) of Ji & Dai unless its population has another
@@ -222,11 +222,13 @@ def _tasks(
     catalogue: Sources | Iterable[Sources],
 ) -> Iterator[Callable[[], Outcome]]:
     record = plan.record
+    gaussian = [thinning.psd for thinning in plan.thinned.values()]
+    if scenario.background.omega:
+        gaussian.append(scenario.background.psd)
 
     def noise() -> Outcome:
         instrument = scenario.noise, scenario.detector, plan.noise_from
-        lost = [thinning.psd for thinning in plan.thinned.values()]
-        return 0, [coloured_noise(*instrument, record, seed, lost)]
+        return 0, [coloured_noise(*instrument, record, seed, gaussian)]
 
     def drawn(name: str, batches: list[list[SourceRange]]) -> Outcome:
         population, thinning, pieces = scenario.populations[name], plan.thinned.get(name), []
@@ -240,7 +242,7 @@ def _tasks(
     def listed(sources: Sources) -> Outcome:
         return len(sources), inject(sources, record)
 
-    if plan.thinned or not scenario.noise.silent:
+    if gaussian or not scenario.noise.silent:
         yield noise
     for name, ranges in shells.items():
         batches = in_batches(ranges, _batch_size(scenario.populations[name]))

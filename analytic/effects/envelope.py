@@ -13,9 +13,12 @@ depend on frequency only through x = 2 pi f L / c. Scalar strain has one p, one 
 """
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev
+from numpy.polynomial.legendre import leggauss
 
 from ...common.errors import InputError
 from ...common.types import Array, Complex, Indices
@@ -102,6 +105,30 @@ def mean_gain(detector: Detector, f: Any) -> Any:
     weights = np.array([COMBINATIONS[name] for name in detector.channels])
     michelsons = 1.5 * (weights**2).sum() - 0.5 * (weights.sum(axis=1) ** 2).sum()
     return 2 * _A2 * 24 / 5 * michelsons * transfer(detector, f)
+
+
+def isotropic_gain(detector: Detector, f: Array) -> Any:
+    """One channel's power from an isotropic sky at `f` (Hz), over that of scalar strain.
+
+    It does not change over the orbit. Gaps leak power in from up to twice the band's top.
+    """
+    if not detector.tdi:
+        return 1.0
+    return transfer(detector, f) * _isotropic_pattern(detector)(f)
+
+
+@lru_cache(maxsize=4)
+def _isotropic_pattern(detector: Detector) -> Chebyshev:
+    """The sky's average of sum_p |e_pc|^2 against frequency, good to 1e-8."""
+    sines, weights = leggauss(8)
+    latitudes, longitudes = np.meshgrid(np.arcsin(sines), np.arange(16) * math.pi / 8)
+
+    def average(f: float) -> float:
+        e = patterns(detector, f, latitudes.ravel(), longitudes.ravel())[:, :, 0]
+        return np.average((np.abs(e) ** 2).sum(axis=(1, 2)), weights=np.tile(weights, 16))
+
+    highest = 2 * MAX_ARM_PHASE / (2 * math.pi * detector.light_time)
+    return Chebyshev.interpolate(np.vectorize(average), 10, (0, highest))
 
 
 def orientation_average(detector: Detector) -> Array:

@@ -31,11 +31,24 @@ _FAINTEST = 1e-4
 """Power under this share of that at the band's bottom needs no accuracy relative to itself."""
 
 
+def gaussian_density(setting: Scenario, f: Array) -> Array:
+    """N(f) of Eq. (13) in one channel: the instrument's noise and any background together.
+
+    Both are stationary, Gaussian, and alike and independent in A and E, so no term of the
+    covariance tells one from the other.
+    """
+    density = setting.channel_noise(f)
+    if setting.background.omega:
+        gain = envelope.isotropic_gain(setting.detector, f)
+        density = density + gain * setting.background.psd(f) / 2
+    return density
+
+
 def noise_power(setting: Scenario) -> Array:
     """N(f) / (2 sqrt(pi) T), in one channel."""
     grid = setting.grid
     first, count = _half_steps(setting)
-    density = setting.channel_noise(first + grid.df / 2 * np.arange(count))
+    density = gaussian_density(setting, first + grid.df / 2 * np.arange(count))
     column = density[:, None] / (2 * math.sqrt(math.pi) * grid.window)
     return gap_leakage.spread(setting, np.broadcast_to(column, (count, 2 * grid.n_tau - 1)))
 

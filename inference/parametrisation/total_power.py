@@ -9,9 +9,11 @@ from scipy.optimize import brentq
 from scipy.special import gammaincc
 
 from ...analytic import moments
+from ...analytic.assemble import gaussian_means
 from ...common.errors import InputError
 from ...common.types import Array, Indices
 from ...model import Scenario
+from ...model.background import BACKGROUND
 from .amplitude_moments import log_density_change, present
 
 CLIP = 6.0
@@ -33,8 +35,8 @@ class PowerModel:
     Attributes:
         scenario: The scenario.
         fixed: The mean spectrum of the noise that is known.
-        parts: That of each population by its name, and of each part of the noise that is free by
-            the name of its scale.
+        parts: That of each population and of any background by its name, and of each part of the
+            noise that is free by the name of its scale.
     """
 
     scenario: Scenario
@@ -47,12 +49,14 @@ class PowerModel:
         parts = {
             name: moments(scenario, populations=[name]).mean - noise for name in present(scenario)
         }
+        if scenario.background.omega:
+            noise, parts[BACKGROUND] = gaussian_means(scenario)
         fixed, free_noise = _split_noise(scenario, noise)
         model = cls(scenario, fixed, parts | free_noise)
         if not (model.scalable > 0).any():
             raise InputError(
                 "No population has any power in the band, so there is nothing to infer. "
-                "Raise a population's count, or lower its nu_min."
+                "Raise a population's count, lower its nu_min, or add a background."
             )
         if not (model.fiducial > 0).all():
             raise InputError(
@@ -85,7 +89,8 @@ class PowerModel:
     def factors(self) -> dict[str, str]:
         """For each part that has one, the free parameter that scales it and no other part."""
         free, scales = self.scenario.free, [name for name in self.parts if name in self._scales]
-        counts = {name: f"{name}.count" for name in self.parts if f"{name}.count" in free}
+        amounts = {each.owner: each.name for each in self.scenario.parameters if each.amount}
+        counts = {name: amounts[name] for name in self.parts if name in amounts}
         alone = _WHOLE_NOISE not in free or scales == [_WHOLE_NOISE]
         return counts | {name: name for name in scales if alone}
 
@@ -169,8 +174,10 @@ class PowerModel:
 
     def _log_change(self, name: str, parameters: Array, frequencies: Array) -> Array:
         """ln of a part over its value in the scenario, to broadcast as (..., frequencies)."""
-        if name not in self._scales:
+        if name in self.scenario.populations:
             return log_density_change(self.scenario, name, parameters, 1, frequencies)
+        if name == BACKGROUND:
+            return _log_background_change(self.scenario, parameters, frequencies)
         scales = (self._scales[each] for each in {name, _WHOLE_NOISE} & set(self._scales))
         return np.asarray(sum(np.log(parameters[..., [index]] / own) for index, own in scales))
 
@@ -206,6 +213,17 @@ class PowerModel:
         return found
 
 
+def _log_background_change(scenario: Scenario, parameters: Array, frequencies: Array) -> Array:
+    """ln of the background's Omega over the scenario's, to broadcast as (..., frequencies)."""
+    steps = scenario.to_coordinates(parameters) - scenario.to_coordinates(scenario.fiducial)
+    change = np.zeros((*parameters.shape[:-1], 1))
+    for index, parameter in enumerate(scenario.parameters):
+        if parameter.owner == BACKGROUND:
+            lever = 1.0 if parameter.amount else np.log(frequencies / scenario.background.f_ref)
+            change = change + steps[..., [index]] * lever
+    return change
+
+
 def _split_noise(scenario: Scenario, noise: Array) -> tuple[Array, dict[str, Array]]:
     """The known noise, and the part that each free scale multiplies: the mean is linear in each."""
     parts = {}
@@ -213,7 +231,7 @@ def _split_noise(scenario: Scenario, noise: Array) -> tuple[Array, dict[str, Arr
         if parameter.owner is None and parameter.name != _WHOLE_NOISE:
             doubled = scenario.fiducial
             doubled[index] *= 2
-            parts[parameter.name] = moments(scenario.at(doubled), populations=[]).mean - noise
+            parts[parameter.name] = gaussian_means(scenario.at(doubled))[0] - noise
     rest = noise - sum(parts.values()) if len(parts) < 2 else np.zeros_like(noise)
     if _WHOLE_NOISE in scenario.free and rest.any():
         return np.zeros_like(noise), parts | {_WHOLE_NOISE: rest}

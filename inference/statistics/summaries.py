@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from ...common.types import Array, Indices
+from ..parametrisation.amplitude_moments import present
 from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.mean_shapes import MeanShapes
 from ..simulations import Compress
@@ -46,6 +47,8 @@ class TrackFilters:
     @classmethod
     def build(cls, mean: MeanShapes, pilot: Callable[[Compress], Array]) -> Self:
         """`pilot(compress)` compresses a few realisations, whose median counts as typical."""
+        if not present(mean.power.scenario):  # a background or noise alone leaves no tracks
+            return cls((), (), np.zeros((0, 4), np.int64), np.zeros((0, 0)))
         bank = Bank.build(Coordinates(mean.power))
         typical = np.median(pilot(_Amounts(mean, bank)), axis=0).clip(min=0) @ bank.shapes
         weights = [
@@ -59,6 +62,8 @@ class TrackFilters:
 
     def __call__(self, residual: Array) -> list[Array]:
         """The signal-to-noise ratios of each population's filters."""
+        if not self.populations:
+            return []
         blocks = (
             RowBlock(start, stop, range(*lags)) for start, stop, *lags in self.blocks.tolist()
         )

@@ -75,7 +75,7 @@ class Tracks:
 
 @dataclass(frozen=True)
 class Components:
-    """The noise alone, and each population alone, weighted to have its true two-point function.
+    """The noise with any background, and each population alone, with its true two-point function.
 
     They give every term but the four-point one by its definition, however faint it is in the sum.
     """
@@ -100,7 +100,7 @@ class Components:
                 f"confusion_self {number}": -self._near(y) / count,
             }
         results["confusion"] = self._near(_cross(*sources))
-        if not self.scenario.noise.silent:
+        if self.scenario.background.omega or not self.scenario.noise.silent:
             results |= self._noise_terms(seeds, sources)
         return results
 

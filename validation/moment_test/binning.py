@@ -15,6 +15,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from ...analytic.effects.envelope import mean_gain
+from ...analytic.terms.mean_spectrum import gaussian_density
 from ...common.errors import InputError
 from ...common.types import Array, Indices
 from ...model import Grid, Population, Scenario
@@ -140,14 +141,14 @@ def _band_edges(grid: Grid) -> Indices:
 def _rough_mean(scenario: Scenario) -> Array:
     """Eq. (14) of Ji & Dai, smoothed. It only weights pixels, so it may be rough."""
     f, window = scenario.grid.frequencies, scenario.grid.window
-    density = len(scenario.detector.channels) * scenario.channel_noise(f)
+    density = len(scenario.detector.channels) * gaussian_density(scenario, f)
     density = density + mean_gain(scenario.detector, f) * sum(
         _power_density(population, f) for population in scenario.populations.values()
     )
     if not np.all(density > 0):
         raise InputError(
             "The scenario has neither noise nor sources, so there is nothing to validate. "
-            "Add a population or choose a noise.curve."
+            "Add a population or a background, or choose a noise.curve."
         )
     return density / (2 * math.sqrt(math.pi) * window)
 

@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from ...analytic.terms.mean_spectrum import gaussian_density
 from ...common.types import Array
 from ...model import Scenario
 from ...storage.checkpoint import State
@@ -78,7 +79,7 @@ class Experiment:
     def noise_power(self) -> Array:
         """The noise's part of the mean, N(f) / (2 sqrt(pi) T) in Eq. 14 of Ji & Dai."""
         grid, bands = self.binning.grid, self.binning.bands
-        density = self.channels * self.scenario.channel_noise(grid.frequencies)
+        density = self.channels * gaussian_density(self.scenario, grid.frequencies)
         power = density / (2 * math.sqrt(math.pi)) / grid.window / self.binning.scale
         return np.add.reduceat(power, bands[:-1]) / np.diff(bands)
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...analytic import Moments, moments
+from ...analytic.assemble import without_gaussian
 from ...common.errors import InputError
 from ...common.types import Array
-from ...model import Noise, Scenario, Spectrum
+from ...model import Scenario, Spectrum
 from .binning import NEAR_BINS, Binning
 from .prediction import Nodes, predict_covariance, predict_mean
 from .user_theory import UserTheory
@@ -60,7 +61,7 @@ def _terms(binning: Binning, theory: Scenario, nodes: Nodes, names: Iterable[str
         # A covariance is accurate relative to its mean, so a faint population is taken without
         # the noise, unless its cut needs that.
         quiet = theory.populations[name].snr_max is None
-        alone = theory.model_copy(update={"noise": Noise(curve="none")}) if quiet else theory
+        alone = without_gaussian(theory) if quiet else theory
         part = moments(alone, terms="four_point", populations=name)
         found["mean", name] = predict_mean(binning, part.mean - moments(alone, populations=()).mean)
         found["four_point", name] = predict_covariance(binning, part.covariance, nodes)
