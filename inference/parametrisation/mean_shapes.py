@@ -19,6 +19,7 @@ _DRAWS = 64
 _RESHAPED = 3.0  # sigma, rms over the prior. A regression on the tilt alone follows less than this
 _FAINTEST_SHAPE = 1.0  # sigma, likewise
 _STEPS = 6  # of Fisher scoring, which doubles the digits at each once it is within a factor of two
+_LEAST_INFORMATION = 0.02  # on a shape that lies wholly under a mask: it keeps the steps finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,19 +50,31 @@ class MeanShapes:
         return ("total power", *["shape of the mean"] * (len(self.shapes) - 1))
 
     def fit(self, power: Array) -> tuple[Array, Array]:
-        """The amplitudes that best describe a spectrum's `power`, and the mean that they give."""
+        """The amplitudes that best describe a spectrum's `power`, and the mean that they give.
+
+        Masked pixels, which are NaN, take no part in the fit.
+        """
         log_total = self.power.nearest(power)
         mean = self.power.mean(log_total)
         if not len(self.shapes):
             return np.array([log_total]), mean
+        hidden = self.shapes[:, np.isnan(power).ravel()]
+        information = np.eye(len(hidden)) - (1 - _LEAST_INFORMATION) * hidden @ hidden.T
         for _ in range(_STEPS):
-            step = self.shapes @ self.power.excess(power, mean).ravel()
+            step = np.linalg.solve(
+                information, self.shapes @ self.power.excess(power, mean).ravel()
+            )
             mean = mean * np.exp(step @ self.shapes).reshape(mean.shape)
         return self.shapes @ np.log(mean / self.power.fiducial).ravel(), mean
 
     def residual(self, power: Array, mean: Array | None = None) -> Array:
-        """Pixels over their `mean`, by default the fitted one, clipped and centred."""
+        """Pixels over their `mean`, by default the fitted one, clipped and centred.
+
+        If some pixels are masked, the result is a masked array.
+        """
         clipped = np.minimum(power / (self.fit(power)[1] if mean is None else mean), CLIP)
+        if np.isnan(power).any():
+            clipped = np.ma.masked_invalid(clipped)
         return clipped - clipped.mean()
 
     def predicted(self, parameters: Array) -> Array:
