@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from ..common.errors import InputError
 from ..model.arguments import public
+from ..model.parameters import to_coordinates
 from ..validation.challenge.scoring import Leaderboard
 from . import style
 
@@ -18,6 +19,9 @@ _PANELS_PER_ROW = 4
 def leaderboard(board: Leaderboard) -> Figure:
     """Each leading entry's mean and standard deviation about the truth, a panel a parameter.
 
+    A bar that reaches further from the truth than the prior is wide would flatten the others. If
+    its entry has a warning, it is drawn as a triangle at the panel's edge.
+
     Args:
         board: What `formats.score_challenge` returned.
     """
@@ -26,6 +30,8 @@ def leaderboard(board: Leaderboard) -> Figure:
     names, entries = board.answers.names, board.entries[:_PLOTTED_ENTRIES]
     shown = min(len(board.answers.truths), _PLOTTED_DATASETS)
     spread = (np.arange(shown) - (shown - 1) / 2) * 0.7 / shown  # within an entrant's row
+    bounds = [(prior.low, prior.high) for prior in board.answers.priors]
+    prior_widths = np.ptp(to_coordinates(names, np.transpose(bounds)), axis=0)
     columns = min(len(names), _PANELS_PER_ROW)
     rows = -(-len(names) // columns)
     with style.figure(rows * (1.1 + len(entries) * (0.3 + 0.04 * shown))) as drawn:
@@ -33,10 +39,16 @@ def leaderboard(board: Leaderboard) -> Figure:
         for index, (name, axes) in enumerate(zip(names, panels, strict=False)):
             axes.axvline(0, color=style.GREY, linewidth=1)
             for place, entry in enumerate(entries):
+                offsets, widths = entry.offsets[:shown, index], entry.widths[:shown, index]
+                lost = (abs(offsets) + widths > prior_widths[index]) & bool(entry.warnings)
+                for edge, marker, side in ((0.03, "<", offsets < 0), (0.97, ">", offsets >= 0)):
+                    y, at_edge = place + spread[lost & side], axes.get_yaxis_transform()
+                    x = np.full(len(y), edge)
+                    axes.plot(x, y, marker, color=style.colour(place), transform=at_edge)
                 axes.errorbar(
-                    entry.offsets[:shown, index],
-                    place + spread,
-                    xerr=entry.widths[:shown, index],
+                    offsets[~lost],
+                    place + spread[~lost],
+                    xerr=widths[~lost],
                     fmt="o",
                     markersize=4 if shown == 1 else 2.5,
                     color=style.colour(place),

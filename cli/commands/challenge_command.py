@@ -93,11 +93,13 @@ def score(
     if not board.entries:
         reasons = "".join(f"\n{name}: {reason}" for name, reason in board.rejected)
         raise InputError(f"No entry could be scored.{reasons}")
-    for table in board.tables():
+    for table in board.score_tables():
         terminal.table(*table)
     for entry in board.entries:
         for note in entry.notes:
             terminal.say(f"{entry.name}: {note}")
+    for warning in board.warnings:
+        terminal.warn(warning)
     for name, reason in board.rejected:
         terminal.warn(f"{name} was not scored: {reason}")
     write_leaderboard(page, board, force)

@@ -218,3 +218,33 @@ def test_names_stay_text(chirpfield, name):
     panel = plot.leaderboard(score_challenge("c", {name: "entry.csv"})).axes[0]
     assert panel.get_yticklabels()[0].get_text() == name.replace("$", r"\$")
     assert panel.get_title("left") == f"{name}.count".replace("$", r"\$")
+
+
+def test_entries_outside_the_prior_are_warned_of_and_do_not_flatten_the_figure(chirpfield, answers):
+    names, (truth,) = answers.names, answers.truths
+    count, mass = names.index("emri.count"), names.index("emri.mass_mean")
+    honest = _draws(truth, 0, 1e-3)
+    logs, partly = honest.copy(), honest.copy()
+    logs[:, count] = np.log(logs[:, count])
+    partly[:40, count] = 1.1 * answers.priors[count].high
+    for name, draws in {"honest": honest, "logs": logs, "partly": partly}.items():
+        _write_csv(f"{name}.csv", names, draws)
+    _write_csv("unit.csv", [f"{n} [Msun]" if n == names[mass] else n for n in names], honest)
+    files = ["honest.csv", "logs.csv", "partly.csv", "unit.csv"]
+    outcome = chirpfield("challenge", "score", "c", *files, "--json")
+
+    warned = {entry["name"]: entry["warnings"] for entry in outcome.json["entries"]}
+    assert warned.pop("honest") == []
+    assert {name: text.partition(" lie outside")[0] for name, (text,) in warned.items()} == {
+        "logs": "100 % of the samples of emri.count",
+        "partly": "10 % of the samples of emri.count",
+        "unit": "100 % of the samples of emri.mass_mean",
+    }
+    board, page = score_challenge("c", files), Path("c/leaderboard.html").read_text("utf-8")
+    assert len(board.warnings) == 3 and outcome.json["warnings"] == board.warnings
+    for warning in board.warnings:
+        assert warning in outcome.err and warning in page and warning in repr(board)
+    panels = plot.leaderboard(board).axes
+    for index in (count, mass):
+        prior = answers.priors[index]
+        assert np.abs(panels[index].get_xlim()).max() < 1.1 * np.log(prior.high / prior.low)

@@ -11,16 +11,16 @@ thin sheets. Lower is better, the prior scores 0, and the unit is the nat.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.tables import Displayed, Record, Table
+from ...common.tables import Displayed, Record, Table, warnings_table
 from ...common.types import Array
-from ...model.parameters import logarithmic, to_coordinates
+from ...model.parameters import dimension_of, logarithmic, to_coordinates
 from .answers import Answers
 
 LEVELS = (0.68, 0.90)  # of the central intervals whose coverage is reported
@@ -29,6 +29,8 @@ MIN_SAMPLES = 10
 _FEW_SAMPLES = 200
 # A correlation matrix with an eigenvalue below this is singular to within rounding.
 _SINGULAR = 1e-12
+# A posterior has no samples outside its prior, but rounding or a smoothed fit may put a few there.
+_MOST_OUTSIDE = 0.01
 _PRIOR_POINTS = 10_000  # of the midpoint rule for the priors' moments
 
 
@@ -43,6 +45,7 @@ class Entry(Record):
     widths: Array  # posterior standard deviation, in ln(parameter)
     ranks: Array  # share of the samples below the truth
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()  # reasons to think that the samples are not what was meant
 
     @property
     def score(self) -> float:
@@ -96,6 +99,7 @@ class Entry(Record):
             "coverage": {level: float(share.mean()) for level, share in coverage.items()},
             "parameters": parameters,
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
         }
 
 
@@ -126,6 +130,11 @@ class Leaderboard(Displayed):
             "challenge was made. Nothing was scored. Restore both files."
         )
 
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings of every entry, each with its entrant's name."""
+        return [f"{entry.name}: {warning}" for entry in self.entries for warning in entry.warnings]
+
     def headline(self) -> str:
         """Whether the commitment holds, and who could not be scored."""
         names = ", ".join(name for name, _ in self.rejected)
@@ -133,6 +142,10 @@ class Leaderboard(Displayed):
         return f"Leaderboard: {self.verdict.upper()}. {self.reason}{rejected}"
 
     def tables(self) -> list[Table]:
+        """The scores, and any warnings."""
+        return [*self.score_tables(), *warnings_table(self.warnings)]
+
+    def score_tables(self) -> list[Table]:
         """The ranking, and each parameter's bias and width."""
         ranking = [
             entry.entries() | {"entrant": f"{rank}. {entry.name}"}
@@ -171,6 +184,7 @@ class Leaderboard(Displayed):
                 {"rank": rank} | entry.summary(names) for rank, entry in enumerate(self.entries, 1)
             ],
             "rejected": [{"name": name, "error": error} for name, error in self.rejected],
+            "warnings": self.warnings,
         }
 
 
@@ -197,7 +211,26 @@ def score_entry(
     if (fewest := min(map(len, samples))) < _FEW_SAMPLES:
         notes = [*notes, f"Only {fewest} samples, so the score is noisy."]
     scores, marginal_scores, offsets, widths, ranks = map(np.array, zip(*rows, strict=True))
-    return Entry(name, scores, marginal_scores, offsets, widths, ranks, tuple(notes))
+    warnings = tuple(_outside_priors(answers, samples))
+    return Entry(name, scores, marginal_scores, offsets, widths, ranks, tuple(notes), warnings)
+
+
+def _outside_priors(answers: Answers, samples: Sequence[Array]) -> Iterator[str]:
+    """A warning for each parameter that strays from its prior, about its worst data set."""
+    for index, (name, prior) in enumerate(zip(answers.names, answers.priors, strict=True)):
+        columns = [draws[:, index] for draws in samples]
+        shares = [np.mean((column < prior.low) | (column > prior.high)) for column in columns]
+        worst = int(np.argmax(shares))
+        if shares[worst] > _MOST_OUTSIDE:
+            dimension = dimension_of(name)
+            show = dimension.show if dimension else "{:.4g}".format
+            where = f" for data set {worst + 1}" if len(samples) > 1 else ""
+            yield (
+                f"{100 * shares[worst]:.0f} % of the samples of {name}{where} lie outside its "
+                f"prior, {show(prior.low)} to {show(prior.high)}, and their median is "
+                f"{show(float(np.median(columns[worst])))}. They were scored as given. Check the "
+                "unit and the prior, and give the parameter itself, not its logarithm."
+            )
 
 
 def dawid_sebastiani(mean: Array, covariance: Array, truth: Array) -> float:
