@@ -14,7 +14,8 @@ PROCESS = Path("/proc/self")
 
 def memory_limit() -> float:
     """The most memory that this process may use, in bytes. It is infinite if there is no limit."""
-    names = "memory.max", "memory.limit_in_bytes"
+    # Above memory.high a process is not killed, but is slowed almost to a halt.
+    names = "memory.max", "memory.high", "memory.limit_in_bytes"
     limits = [_numbers(group / name) for group in _groups("memory") for name in names]
     return min((limit[0] for limit in limits if limit), default=math.inf)
 

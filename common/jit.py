@@ -1,19 +1,34 @@
-"""How numerical kernels are compiled."""
+"""How numerical kernels are compiled.
+
+`kernel_cache` and `kernel_parts` save time by using numba's internals. If those have changed, the
+kernels are compiled through its public interface alone, and in every process.
+"""
 
 import gc
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from typing import Any, NoReturn
 
 import numba
+from numba.extending import register_jitable
 
-from .kernel_cache import KernelCache
-from .kernel_parts import register
+from .errors import InputError
+from .notices import log
+
+try:
+    from .kernel_cache import KernelCache
+    from .kernel_parts import register, require_known_internals
+except (ImportError, AttributeError, TypeError):
+    require_known_internals = None  # type: ignore[assignment]
 
 # Division by zero gives inf, as in NumPy, since a test for it would stop loops from vectorising.
 # Of the fast-math liberties, only fusing a multiplication with an addition is taken.
 # Nothing is called from C, so no wrapper is compiled for that.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_PRIVATE_OPTIONS = ("no_cfunc_wrapper", "_nrt")
+
+NEWEST_TESTED = (0, 68)
+"""A later numba must first compile a small kernel through its internals, which takes a second."""
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -23,10 +38,12 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     """
     if function is None:
         return lambda function: kernel(function, **options)
-    compiled = numba.njit(**_note(function, {"nogil": True} | options))(function)
-    compiled._cache = KernelCache(function)
-    compiled.compile = partial(_uncollected, compiled.compile)
-    return compiled
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _refuse_to_run
+    options = _note(function, {"nogil": True} | options)
+    if not _internals_work():
+        return numba.njit(**_public(options))(function)
+    return _with_cache(function, options)
 
 
 def kernel_part(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -37,10 +54,58 @@ def kernel_part(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(function: Callable[..., Any]) -> Any:
         # numba would take these two from whichever caller came first.
-        register(function, _note(function, {"forceinline": False, "_nrt": True} | options))
+        noted = _note(function, {"forceinline": False, "_nrt": True} | options)
+        if _internals_work():
+            register(function, noted)
+        else:
+            register_jitable(**_public(noted))(function)
         return function
 
     return decorate
+
+
+def _with_cache(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    compiled = numba.njit(**options)(function)
+    compiled._cache = KernelCache(function)
+    compiled.compile = partial(_uncollected, compiled.compile)
+    return compiled
+
+
+@cache
+def _internals_work() -> bool:
+    """Whether this numba can be used through its internals. If not, the user is told once."""
+
+    def twice(x: float) -> float:
+        return 2 * x
+
+    options = _OPTIONS | {"_nrt": False}
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return False
+    try:
+        require_known_internals(options)
+        if numba.version_info.short > NEWEST_TESTED:  # type: ignore[attr-defined]
+            register(twice, options)
+            if _with_cache(lambda x: twice(x) + 1, options)(1.5) != 4:
+                raise ArithmeticError("a trial kernel gave a wrong result")
+    except Exception:
+        major, minor = NEWEST_TESTED
+        log.info(
+            f"numba {numba.__version__} has changed, so the kernels are compiled anew in every "
+            f'run. For a quicker start, install "numba<{major}.{minor + 1}".'
+        )
+        return False
+    return True
+
+
+def _public(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in _PRIVATE_OPTIONS}
+
+
+def _refuse_to_run(*_: Any, **__: Any) -> NoReturn:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but chirpfield's kernels hold machine instructions and cannot "
+        "run as plain Python. Unset it."
+    )
 
 
 def _uncollected(compile: Callable[[Any], Any], signature: Any) -> Any:

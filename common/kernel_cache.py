@@ -36,7 +36,8 @@ class KernelCache(NullCache):
     """One file for each signature, processor and version of a kernel: a checksum, then its code.
 
     Files go in NUMBA_CACHE_DIR if that is set, or else beside the source, or else in the user's
-    cache folder. One that is damaged or cannot be written only means compiling again.
+    cache folder. One that is damaged or cannot be written only means compiling again, and so does
+    any change in the internals of numba that read and write the code.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -44,22 +45,27 @@ class KernelCache(NullCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """The kernel as it was compiled before, or None to have numba compile it."""
-        target_context.refresh()
-        for path in self._paths(sig, target_context.codegen()):
-            with suppress(OSError):
-                stored = path.read_bytes()
-                checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-                if hashlib.sha256(code).digest() == checksum:
-                    return CompileResult._rebuild(target_context, *pickle.loads(code))
+        with suppress(Exception):
+            target_context.refresh()
+            for path in self._paths(sig, target_context.codegen()):
+                with suppress(OSError):
+                    stored = path.read_bytes()
+                    checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+                    if hashlib.sha256(code).digest() == checksum:
+                        return CompileResult._rebuild(target_context, *pickle.loads(code))
         _announce_compiling()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         """Keep a kernel that numba has just compiled, in the first folder that takes it."""
-        if cres.library.has_dynamic_globals:  # addresses, which hold in this process alone
+        try:
+            if cres.library.has_dynamic_globals:  # addresses, which hold in this process alone
+                return
+            code, paths = serialize.dumps(cres._reduce()), self._paths(sig, cres.codegen)
+        except Exception as error:
+            _announce_not_kept(type(error).__name__)
             return
-        code = serialize.dumps(cres._reduce())
-        for path in self._paths(sig, cres.codegen):
+        for path in paths:
             partial = path.with_suffix(f".{secrets.token_hex(6)}")
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -90,6 +96,11 @@ def fingerprint(value: Any) -> str:
 @cache
 def _announce_compiling() -> None:
     log.info("Compiling for this processor. It can take half a minute, and is kept for next time.")
+
+
+@cache
+def _announce_not_kept(cause: str) -> None:
+    log.info(f"With numba {numba.__version__}, compiled code cannot be kept after all ({cause}).")
 
 
 def _describe(value: Any, seen: set[FunctionType]) -> Iterator[str]:

@@ -4,6 +4,7 @@ That one optimises the function and makes its machine code, once for each kind o
 does both again inside every caller. Here it is only translated, once for each signature.
 """
 
+import inspect
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -26,15 +27,44 @@ class _ForLinking(JITCodeLibrary):
         self._finalized = True
 
 
+_COMPILE_EXTRA = (
+    "typingctx",
+    "targetctx",
+    "func",
+    "args",
+    "return_type",
+    "flags",
+    "locals",
+    "library",
+)
+
+
+def require_known_internals(options: dict[str, Any]) -> None:
+    """Raise an exception unless numba has what `register` calls, and knows these `options`."""
+    signature = inspect.signature(compile_extra)
+    if tuple(signature.bind(*_COMPILE_EXTRA).arguments) != _COMPILE_EXTRA:
+        raise TypeError(f"compile_extra now takes {signature}")
+    target = cpu_target.target_context
+    inspect.signature(target.call_internal).bind("builder", "fndesc", "signature", "values")
+    inspect.signature(target.add_linking_libs).bind("libraries")
+    inspect.signature(_ForLinking).bind(target.codegen(), "name")
+    _flags(options)
+
+
+def _flags(options: dict[str, Any]) -> Any:
+    flags: Any = Flags()
+    cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
+    flags.no_compile = flags.no_cpython_wrapper = True
+    return flags
+
+
 def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
     """Teach numba `function`, with these options of `njit`. Arguments must be positional."""
 
     @cache
     def translated(arguments: tuple[Any, ...]) -> Any:
         typing, target = cpu_target.typing_context, cpu_target.target_context
-        flags: Any = Flags()
-        cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
-        flags.no_compile = flags.no_cpython_wrapper = True
+        flags = _flags(options)
         library = _ForLinking(target.codegen(), function.__qualname__)
         return compile_extra(typing, target, function, arguments, None, flags, {}, library)
 

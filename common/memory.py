@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 
+import numpy as np
 import psutil
 
 from . import cgroups
@@ -23,7 +24,16 @@ _sharing: ContextVar[tuple[int, float, str]] = ContextVar("sharing", default=(1,
 @cache
 def total_memory() -> float:
     """The bytes that this process may use: the machine's, or fewer in a container or batch job."""
-    return min(psutil.virtual_memory().total, cgroups.memory_limit())
+    return min(psutil.virtual_memory().total, cgroups.memory_limit(), _address_space())
+
+
+def _address_space() -> float:
+    """What `ulimit -v` allows, less the addresses that libraries hold without using memory."""
+    if sys.platform != "linux":  # the others do not enforce it
+        return math.inf
+    process = psutil.Process()
+    limit, used = process.rlimit(psutil.RLIMIT_AS)[0], process.memory_info()
+    return math.inf if limit == psutil.RLIM_INFINITY else max(limit - used.vms + used.rss, 0)
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
@@ -62,12 +72,18 @@ def sharing_memory(tasks: int, fewer: str, limit: float = math.inf) -> Iterator[
 
 @cache
 def keep_freed_memory() -> None:
-    """Have glibc keep freed blocks for reuse, instead of returning them to the system.
+    """Free one large block, after which glibc keeps smaller ones for reuse.
 
     Fetching the same pages again for every batch of sources costs about as much as computing on
-    them. These are the thresholds that glibc would move to by itself after freeing so large a
-    block. It does not if MALLOC_TRIM_THRESHOLD_ is set, as Dask's nanny does for its workers.
+    them. Freeing any array of this size has the same effect, and the user's own settings of the
+    allocator overrule it.
     """
+    np.empty(_LARGEST_KEPT, np.uint8)
+
+
+@cache
+def keep_freed_memory_on_worker() -> None:
+    """Set the same thresholds outright in a worker whose nanny has stopped glibc moving them."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT)
         mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_KEPT)

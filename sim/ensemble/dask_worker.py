@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from ...common.memory import sharing_memory
+from ...common.memory import keep_freed_memory_on_worker, sharing_memory
 from ...common.version import BUILD
 
 
@@ -41,6 +41,8 @@ def guarded_call() -> Callable[[bytes, int], Any]:
 
 def run_task(task: bytes, index: int, worker: Any) -> Any:
     """Run one realisation in its share of the worker's memory."""
+    if worker.nanny:  # the process is then the worker's own, and not the user's
+        keep_freed_memory_on_worker()
     fewer = "Start the workers with fewer threads or more memory."
     limit = worker.memory_manager.memory_limit or math.inf
     with sharing_memory(worker.state.nthreads, fewer, limit):

@@ -1,6 +1,8 @@
 """Threads and memory: the limits of containers and batch jobs, and the one thread-pool map."""
 
 import math
+import subprocess
+import sys
 from threading import get_ident
 
 import numba
@@ -47,6 +49,11 @@ MACHINES = {
         [("/", "", "cgroup2", "rw")],
         {"memory.max": "4000000", "cpu.max": "250000 100000"},
     ),
+    "systemd, throttled": (
+        "0::/",
+        [("/", "", "cgroup2", "rw")],
+        {"memory.max": "max", "memory.high": "4000000", "cpu.max": "250000 100000"},
+    ),
     "container, version 1": (
         "5:memory:/docker/abc\n3:cpu:/docker/abc",
         [("/docker/abc", "memory", "cgroup", "memory"), ("/docker/abc", "cpu", "cgroup", "cpu")],
@@ -82,6 +89,19 @@ def test_the_tightest_limit_above_the_process_holds(machine, tmp_path, monkeypat
 def test_a_system_without_control_groups_has_no_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(cgroups, "PROCESS", tmp_path)
     assert cgroups.memory_limit() == cgroups.cpu_limit() == math.inf
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_a_limit_on_the_address_space_is_heeded():
+    script = """
+import numpy, psutil, resource
+from chirpfield.common.memory import total_memory
+limit = psutil.Process().memory_info().vms + 10**9
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+print(total_memory() - psutil.Process().memory_info().rss)
+"""
+    room = float(subprocess.check_output([sys.executable, "-c", script]))
+    assert room == pytest.approx(1e9, rel=0.01)
 
 
 def test_results_come_in_order_and_only_a_few_run_ahead():
