@@ -16,7 +16,7 @@ from ..model import Population
 from ..model.arguments import public
 from ..model.config.population_files import catalogue_pieces
 from ..model.constants import SOLAR_MASS
-from ..model.distributions.catalogue_fit import fit_catalogue, restated
+from ..model.distributions.catalogue_fit import fit_catalogue, restated, weighted_rows
 from . import style
 from .spectrum_figure import frequency_unit
 
@@ -36,7 +36,7 @@ def catalogue_fit(catalogue: Any) -> Figure:
     """
     name, pieces = catalogue_pieces(catalogue)
     sums: dict[str, Counter[int]] = defaultdict(Counter)
-    population = Population(from_catalogue=fit_catalogue(name, _tallied(pieces, sums)))
+    population = Population(from_catalogue=fit_catalogue(name, _tallied(name, pieces, sums)))
     with style.figure(height=6.0) as drawn:
         axes = drawn.subplot_mosaic("PM;PM;PA;RA", width_ratios=(3, 2))
         _draw_power(axes["P"], axes["R"], population, sums)
@@ -46,18 +46,19 @@ def catalogue_fit(catalogue: Any) -> Figure:
         return drawn
 
 
-def _tallied(pieces: Iterable[Any], sums: dict[str, Counter[int]]) -> Iterator[Any]:
+def _tallied(name: str, pieces: Iterable[Any], sums: dict[str, Counter[int]]) -> Iterator[Any]:
     """The same pieces. Once the fit has accepted one, it is added to the histograms in `sums`."""
     for piece in pieces:
         yield piece
-        log_nu, log_mass, log_strain = restated(piece.frequency, piece.chirp_rate, piece.amplitude)
-        falling = piece.chirp_rate < 0
+        nu, rate, strain, weight = weighted_rows(name, piece)
+        log_nu, log_mass, log_strain = restated(nu, rate, strain)
+        falling = rate < 0
         for key, places, weights in (
-            ("power", log_nu / _STEPS["frequency"], piece.amplitude**2),
-            ("shot", log_nu / _STEPS["frequency"], piece.amplitude**4),
-            ("rising", log_mass[~falling] / _STEPS["mass"], None),
-            ("falling", log_mass[falling] / _STEPS["mass"], None),
-            ("amplitude", log_strain / _STEPS["amplitude"], None),
+            ("power", log_nu / _STEPS["frequency"], weight * strain**2),
+            ("shot", log_nu / _STEPS["frequency"], (weight * strain**2) ** 2),
+            ("rising", log_mass[~falling] / _STEPS["mass"], weight[~falling]),
+            ("falling", log_mass[falling] / _STEPS["mass"], weight[falling]),
+            ("amplitude", log_strain / _STEPS["amplitude"], weight),
         ):
             bins, which = np.unique(np.floor(places).astype(int), return_inverse=True)
             sums[key].update(dict(zip(bins.tolist(), np.bincount(which, weights), strict=True)))
@@ -142,4 +143,4 @@ def _compare(
     axes.plot(x, fitted, line, color=style.PREDICTED)
     axes.plot(x, found, marker, color=style.MEASURED, markersize=3, label=label)
     axes.set(xscale="log", yscale="log", ylabel="Sources in a bin")
-    axes.set_ylim(0.5, 3 * axes.dataLim.y1)
+    axes.set_ylim(0.5 * min(found[found > 0].min(), 1), 3 * axes.dataLim.y1)

@@ -1,4 +1,4 @@
-"""A .npy file as a table: a structured array, or columns without names."""
+"""An array as a table: a .npy file, or named columns in memory."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -17,6 +17,31 @@ def npy_table(path: Path) -> StoredTable:
     """Open the file as a memory map. The longer axis of a plain array counts the rows."""
     columns, series = _mapped(path)
     return StoredTable(str(path), columns, len(series[0]), partial(_read_rows, path.absolute()))
+
+
+def held_table(held: Any, where: str) -> StoredTable | None:
+    """A structured array, an astropy table or a DataFrame, or None for anything else."""
+    fields = getattr(getattr(held, "dtype", None), "names", None)
+    if not (names := list(held.columns) if hasattr(held, "itertuples") else fields):
+        return None
+    series = [held[name] for name in names]
+    units = (str(getattr(each, "unit", None) or "") for each in series)
+    columns = tuple(map(Column.from_label, map(str, names), units))
+    size = np.size(series[0])
+
+    def read_rows(wanted: Sequence[int], gaps: bool) -> Iterator[TableRows]:
+        filled = {index: _filled(series[index]) for index in wanted}
+        for rows in row_ranges(size, 8 * size * len(wanted)):
+            yield side_by_side(where, columns, {i: v[rows] for i, v in filled.items()}, rows)
+
+    return StoredTable(where, columns, size, read_rows)
+
+
+def _filled(column: Any) -> Any:
+    """A column's numbers, with NaN where it is masked."""
+    values = np.asarray(column).ravel()
+    masked = hasattr(column, "filled") and values.dtype.kind in "fiu"
+    return np.where(np.ravel(column.mask), np.nan, values) if masked else values
 
 
 def _read_rows(path: Path, wanted: Sequence[int], gaps: bool) -> Iterator[TableRows]:

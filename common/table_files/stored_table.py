@@ -1,6 +1,6 @@
 """One view of a table of numbers, whatever holds it. Masks are applied here, for every format."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..memory import require_memory
-from ..text.column_units import MASK_SUFFIX, Column
+from ..text.column_units import MASK_SUFFIX, Column, listed
 from ..text.reader import TableRows
 
 VERSION_COLUMN = "chirpfield_format"
@@ -17,7 +17,11 @@ VERSION_COLUMN = "chirpfield_format"
 CSV_VERSION = 2
 """Version 1 had its number in a comment above the header, which is skipped as any comment is."""
 
+INDEX_KEYS = ("", "index", "sample", "unnamed0")
+"""The names, as keys, of a column that only counts the rows."""
+
 _BLOCK_BYTES = 2**25  # of stored rows, read at a time
+_MOST_NAMED = 200  # unused columns; population-synthesis codes write up to about a hundred
 _MAX_TEXT_ROWS = 10**8  # for tables that are held whole: 1.6 GB for one column and its lines
 
 
@@ -80,6 +84,16 @@ class StoredTable:
             require_memory(needed, f"reading {self.where}", "Use a smaller file.")
         limit = max_rows or self.size or _MAX_TEXT_ROWS
         return TableRows.join(self.blocks(wanted, gaps=gaps), self.where, limit)
+
+    def unused(self, used: Collection[int]) -> list[int]:
+        """The positions of the other columns, apart from a first one that only counts the rows."""
+        first = 1 if self.columns[0].key in INDEX_KEYS else 0
+        return [index for index in range(first, len(self.columns)) if index not in used]
+
+    def unused_warnings(self, used: Collection[int]) -> list[str]:
+        """A sentence that names each of those columns, if there are any."""
+        names = [self.columns[i].name or f"column {i + 1}" for i in self.unused(used)]
+        return [f"Not used: {listed(names, _MOST_NAMED)}."] if names else []
 
     def locate(self, block: TableRows, row: int) -> str:
         """Name a row of a block for a message."""

@@ -3,15 +3,16 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...common.errors import InputError
 from ...common.paths import PathLike
-from ...common.text.column_units import listed
 from ...model.arguments import public
 from ...model.catalogues.columns import ColumnPlan
-from ...model.catalogues.streaming import plan_catalogue, stream_rows
+from ...model.catalogues.streaming import left_out, plan_catalogue, stream_rows
 from ...model.seeds import resolve_seed, stream
 from ...sim import Sources
 
@@ -34,7 +35,17 @@ class Catalogue:
 
     def __iter__(self) -> Iterator[Sources]:
         generator = np.random.default_rng(stream(self.seed, "catalogue phases"))
-        return (Sources(**rows._asdict()) for rows in stream_rows(self._readings, generator))
+        for rows in stream_rows(self._readings, generator):
+            columns = rows._asdict()
+            weight, _ = columns.pop("weight"), columns.pop("warnings")
+            if weight is not None and (weight != 1).any():
+                raise InputError(
+                    f"{self.path} has weights, so its rows are not single sources and cannot be "
+                    "injected: copies of a row would all lie on one track. Fit a population to it "
+                    "with from_catalogue, and simulate that. To inject each row once, remove the "
+                    "column of weights."
+                )
+            yield Sources(**columns)
 
     @property
     def size(self) -> int | None:
@@ -50,9 +61,13 @@ class Catalogue:
         lines: list[str] = []
         for notes, places in alike.items():
             lines += [f"Sources from {', '.join(places)}.", *notes]
-        if self._skipped:
-            lines.append(f"Left out, for want of a frequency column: {listed(self._skipped)}.")
-        return tuple(lines)
+        return (*lines, *left_out(self._skipped))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the notes that name an unused column or table, or an assumed sign or unit."""
+        said = dict.fromkeys(warning for plan in self._readings for warning in plan.warnings)
+        return tuple(f"{Path(self.path).name}: {w}" for w in (*said, *left_out(self._skipped)))
 
     def summary(self) -> dict[str, Any]:
         """What was taken from the file, as plain JSON values."""
@@ -69,7 +84,8 @@ class Catalogue:
             }
             for plan in self._readings
         ]
-        return {"path": self.path, "tables": tables, "notes": list(self.notes)}
+        said = {"notes": list(self.notes), "warnings": list(self.warnings)}
+        return {"path": self.path, "tables": tables, **said}
 
 
 @public

@@ -1,7 +1,7 @@
 """Stream the rows of a catalogue, from a text table, a .npy file or HDF5."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from ...common.text.column_units import listed, name_key
 from ...common.text.reader import TableRows
 from ...common.types import Array
 from .. import waveform
+from ..config.section import PLAUSIBLE
+from ..constants import C, G
 from ..eccentricity import MAX_ECCENTRICITY
 from .columns import COLUMN_KEYS, CONVENTIONS, SKY_FRAMES, ColumnPlan, has_frequencies, plan_columns
 
@@ -25,8 +27,18 @@ _USUAL_GROUPS = ("sky", "H5LISA/GWSources", "Binaries", "sources")
 
 _POSITIVE = (math.ulp(0), math.inf, "It must be positive")
 _LATITUDE = (-1.5708, 1.5708, "A latitude lies within pi/2 of zero; if it is in degrees, say so")
+_IMPLAUSIBLE = "It must be positive, and of a size that a binary can have"
+_ANGLE = (-2 * math.tau, 2 * math.tau, "This is over two turns; if it is in degrees, say so")
 # The range of each quantity in SI units, and what to say of a value outside it.
-_RANGES = dict.fromkeys(("frequency", "chirp_mass", "mass_1", "mass_2", "distance"), _POSITIVE) | {
+_RANGES = {
+    **dict.fromkeys(("frequency", "orbital_frequency", "orbital_period"), _POSITIVE),
+    **dict.fromkeys(
+        ("chirp_mass", "mass_1", "mass_2"),
+        (*PLAUSIBLE["mass"], _IMPLAUSIBLE),
+    ),
+    "distance": (*PLAUSIBLE["distance"], _IMPLAUSIBLE),
+    **dict.fromkeys(("inclination", "polarisation", *dict(SKY_FRAMES).values()), _ANGLE),
+    "weight": (0, math.inf, "It must not be negative, or a logarithm"),
     "amplitude": (0, math.inf, "It must not be negative, or a logarithm"),
     "eccentricity": (0, MAX_ECCENTRICITY, f"It must lie between 0 and {MAX_ECCENTRICITY}"),
     **{latitude: _LATITUDE for latitude, _ in SKY_FRAMES},
@@ -35,9 +47,17 @@ _RANGES = dict.fromkeys(("frequency", "chirp_mass", "mass_1", "mass_2", "distanc
     ),
 }
 
+# pi f G M / c^3, with M the chirp mass, is 0.03 at the last stable orbit of equal masses, and 0.12
+# in their ringdown.
+_MERGED = 0.2
+
 
 class CatalogueRows(NamedTuple):
-    """Some rows, in SI units and the paper's convention: the fields of `sim.Sources`."""
+    """Some rows, in SI units and the paper's convention.
+
+    They have the fields of `sim.Sources`; the number of sources that each row stands for, if the
+    table gives it; and the table's warnings.
+    """
 
     frequency: Array
     chirp_rate: Array
@@ -48,6 +68,8 @@ class CatalogueRows(NamedTuple):
     eccentricity: Array | None
     inclination: Array | None = None
     polarisation: Array | None = None
+    weight: Array | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def plan_catalogue(
@@ -103,6 +125,11 @@ def stream_rows(
             yield _completed(plan, block, generator)
 
 
+def left_out(skipped: Sequence[str]) -> tuple[str, ...]:
+    """A warning that names the tables which `plan_catalogue` passed over, if there are any."""
+    return (f"Left out, for want of a frequency column: {listed(skipped)}.",) if skipped else ()
+
+
 def _hdf5_catalogues(path: PathLike, group: str | None) -> tuple[list[StoredTable], list[str]]:
     """Return the tables of binaries in a file, and the names of any catalogues of other things."""
     with open_any_hdf5(path) as file:
@@ -141,11 +168,18 @@ def _in_si(plan: ColumnPlan, block: TableRows) -> dict[str, Array]:
 def _completed(plan: ColumnPlan, block: TableRows, generator: np.random.Generator) -> CatalogueRows:
     """Complete the quantities that a block of rows gives."""
     given, convention = _in_si(plan, block), plan.convention
-    frequency = given["frequency"]
+    if "orbital_period" in given:
+        given["orbital_frequency"] = 1 / given["orbital_period"]
+    frequency = given["frequency"] if "frequency" in given else 2 * given["orbital_frequency"]
     mass = given.get("chirp_mass")
     if "mass_1" in given:
         first, second = given["mass_1"], given["mass_2"]
         mass = (first * second) ** (3 / 5) / (first + second) ** (1 / 5)
+    if mass is not None and (bad := math.pi * frequency * G * mass / C**3 > _MERGED).any():
+        raise InputError(
+            f"{plan.table.locate(block, int(bad.argmax()))}: a binary of this mass merges below "
+            "this frequency. Correct the row, or the units of its mass and its frequency."
+        )
     if convention is None:
         amplitude = waveform.amplitude(frequency, mass, given["distance"])
     else:
@@ -175,6 +209,8 @@ def _completed(plan: ColumnPlan, block: TableRows, generator: np.random.Generato
         eccentricity=given.get("eccentricity"),
         inclination=given.get("inclination") if cosine is None else np.arccos(cosine),
         polarisation=polarisation,
+        weight=given.get("weight"),
+        warnings=plan.warnings,
     )
 
 

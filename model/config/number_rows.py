@@ -1,10 +1,10 @@
 """A table of numbers inside a scenario, so that results never depend on the file it came from."""
 
 from functools import lru_cache
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import model_serializer, model_validator
 
 from ...common.errors import InputError
 from ...common.types import Array
@@ -17,12 +17,15 @@ class NumberRows(Section):
     Attributes:
         name: Where the numbers came from, for people to read.
         rows: COLUMNS numbers each, between blanks.
+        warnings: What the reader left out or assumed. They are stored, but are no part of the
+            table's identity: equality, hashes and the fingerprint ignore them.
     """
 
     COLUMNS: ClassVar[int]
 
     name: str
     rows: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def array(self) -> Array:
@@ -31,6 +34,21 @@ class NumberRows(Section):
 
     def __str__(self) -> str:
         return self.name
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, key) for key in type(self).model_fields if key != "warnings")
+
+    @model_serializer(mode="wrap", when_used="json")
+    def _without_warnings(self, serialise: Any) -> Any:
+        """JSON is what the fingerprint hashes."""
+        return {key: value for key, value in serialise(self).items() if key != "warnings"}
 
     @model_validator(mode="after")
     def _check_rows(self) -> Self:

@@ -1,13 +1,14 @@
 """The settings of a population that name a file or a Python object, read into numbers."""
 
 import os
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError
+from ...common.errors import InputError, TableWarning
 from ...common.paths import user_path
 from ..distributions.catalogue_fit import fit_catalogue
 from ..distributions.plunges import read_plunges
@@ -20,6 +21,13 @@ KEYS = (*VARIABLES, "from_catalogue", "from_plunges")
 
 def read(key: Any, given: Any) -> NumberRows:
     """The numbers that a scenario keeps of the file or the Python object `given` for `key`."""
+    table = _read(key, given)
+    for warning in table.warnings:
+        warnings.warn(f"{table.name}: {warning}", TableWarning, stacklevel=1)
+    return table
+
+
+def _read(key: Any, given: Any) -> NumberRows:
     if key == "from_catalogue":
         return fit_catalogue(*catalogue_pieces(given))
     if isinstance(given, str | os.PathLike):
@@ -43,16 +51,38 @@ def catalogue_pieces(given: Any) -> tuple[str, Iterable[Any]]:
     """The name and the rows, in pieces, of anything that `from_catalogue` takes."""
     if isinstance(given, str | os.PathLike | Mapping):
         return _file_pieces(dict(given) if isinstance(given, Mapping) else {"file": given})
-    pieces = [given] if hasattr(given, "chirp_rate") else given
+    whole = any(hasattr(given, sign) for sign in ("chirp_rate", "dtype", "columns", "_readings"))
+    pieces = [given] if whole else given
     if not isinstance(pieces, Iterable) or isinstance(pieces, Section):
         raise InputError(
-            "this is no catalogue. Give a file, Sources, or what read_catalogue gives."
+            "this is no catalogue. Give a file, a table, Sources, or what read_catalogue gives."
         )
-    return Path(getattr(given, "path", "the catalogue")).name, pieces
+    return Path(getattr(given, "path", "the catalogue")).name, _as_rows(pieces)
+
+
+def _as_rows(pieces: Iterable[Any]) -> Iterator[Any]:
+    """The same pieces, with each table in memory read by its headings, as a file would be."""
+    from ...common.table_files.npy_table import held_table
+    from ..catalogues.columns import plan_columns
+
+    for piece in pieces:
+        if (table := held_table(piece, "the catalogue")) is not None:
+            yield from _fitted_rows([plan_columns(table, False, False, None, {})])
+        elif hasattr(piece, "_readings"):  # what read_catalogue gives
+            yield from _fitted_rows(piece._readings, piece._skipped)
+        else:
+            yield piece
+
+
+def _fitted_rows(plans: Iterable[Any], skipped: Sequence[str] = ()) -> Iterator[Any]:
+    from ..catalogues.streaming import left_out, stream_rows  # h5py is slow to import
+
+    for rows in stream_rows([plan.for_fit() for plan in plans], np.random.default_rng(0)):
+        yield rows._replace(warnings=rows.warnings + left_out(skipped))
 
 
 def _file_pieces(options: dict[str, Any]) -> tuple[str, Iterable[Any]]:
-    from ..catalogues.streaming import plan_catalogue, stream_rows  # h5py is slow to import
+    from ..catalogues.streaming import plan_catalogue  # h5py is slow to import
 
     file = options.pop("file", None)
     if file is None or options.keys() - {"convention", "units", "group"}:
@@ -62,11 +92,11 @@ def _file_pieces(options: dict[str, Any]) -> tuple[str, Iterable[Any]]:
         )
     path = user_path(file)
     try:
-        plans, _ = plan_catalogue(path, False, **options)
+        plans, skipped = plan_catalogue(path, False, **options)
     except InputError as error:
         message = str(error)
         if error.for_shell() != message:  # it advises an option, which no flag sets here
             message += f' In a scenario, write from_catalogue = {{ file = "{path.name}", ... }}.'
     else:
-        return path.name, stream_rows(plans, np.random.default_rng(0))
+        return path.name, _fitted_rows(plans, skipped)
     raise InputError(message)

@@ -34,7 +34,7 @@ class Dimension:
 
     def parse(self, value: Any) -> float:
         """The SI value of text such as the example, or of an astropy Quantity."""
-        text = str(value)
+        text = _as_text(value)
         number, unit = _split(text)
         if not unit:
             raise InputError(
@@ -75,14 +75,26 @@ DISTANCE = Dimension(
 )
 LENGTH = Dimension("length", "m", "2.5e9 m", {"m": 1.0, "km": 1e3})
 ANGLE = Dimension("phase angle", "rad", "20 deg", {"deg": math.pi / 180, "rad": 1.0})
+_RATE = Dimension("rate", "1/yr", "100 / yr", {"/ yr": 1.0})
 
 
 def parse_number(value: Any) -> float:
     """A finite number without a unit, from a number or from text."""
-    number, unit = _split(str(value))
+    number, unit = _split(_as_text(value))
     if unit:
-        raise InputError(f"{value!r} is not a plain number. This setting takes no unit.")
+        raise InputError(f"{str(value)!r} is not a plain number. This setting takes no unit.")
     return _finite(number, str(value))
+
+
+def parse_rate(value: Any) -> float:
+    """A number a year, from a plain number, from text such as "100 / yr", or from a quantity."""
+    text = _as_text(value)
+    return _RATE.parse(text) if _split(text)[1] else parse_number(value)
+
+
+def _as_text(value: Any) -> str:
+    """astropy writes 100 / u.yr as "100.0 1 / yr", which looks like two numbers."""
+    return str(value).replace(" 1 / ", " / ") if hasattr(value, "unit") else str(value)
 
 
 def _split(text: str) -> tuple[float, str]:

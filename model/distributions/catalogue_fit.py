@@ -5,6 +5,7 @@ amplitude, by Eqs. (6) and (5) of Ji & Dai. For an interacting binary these are 
 they are all that the strain depends on. The rows are counted in cells of frequency, signed mass and
 amplitude, which keeps every correlation between the three. Each cell that holds any becomes a group
 of the mixture, with the mean ln M and the mean A^2 of its rows, and is blurred into its neighbours.
+A row with a weight counts as that many sources.
 """
 
 import math
@@ -42,6 +43,7 @@ _SLOW_RATES = (1e-30, 1e-19, 1e-18, 1e-17, 1e-16)
 """To save groups, cells merge below one of these rates (Hz / s). Even the last drifts by only
 30 nHz in ten years, the width of the paper's window."""
 
+_NEEDED = ("frequency", "chirp_rate", "amplitude")
 _BITS, _HALF = 20, 2**19  # of each of the three indices within a cell's key
 
 
@@ -68,7 +70,7 @@ class CatalogueFit(NumberRows):
 
     @property
     def count(self) -> float:
-        """The number of rows in the catalogue."""
+        """The number of rows in the catalogue, or the sum of their weights."""
         return float(self.array[:, 1].sum())
 
     @property
@@ -79,26 +81,47 @@ class CatalogueFit(NumberRows):
 def fit_catalogue(name: str, pieces: Iterable[Any]) -> CatalogueFit:
     """Fit the catalogue `name`, whose `pieces` have `frequency`, `chirp_rate` and `amplitude`."""
     keys, sums, low, high = np.zeros(0, np.int64), np.zeros((3, 0)), math.inf, 0.0
+    rows, squares, warnings = 0, 0.0, dict[str, None]()
     for piece in pieces:
-        if not hasattr(piece, "chirp_rate"):
-            raise InputError(f"{name} holds a {type(piece).__name__}. Give a file, or Sources.")
-        if len(nu := piece.frequency) == 0:
+        nu, rate, strain, weight = weighted_rows(name, piece)
+        warnings |= dict.fromkeys(getattr(piece, "warnings", ()))
+        if len(nu) == 0:
             continue
+        rows, squares = rows + len(nu), squares + float(np.sum(weight**2))
         _require_circular(name, piece)
         low, high = min(low, nu.min()), max(high, nu.max())
         if low <= 0:
             raise InputError(f"{name} has a frequency of {low:g} Hz. Keep only positive ones.")
-        new_keys, new_sums = _cells(nu, piece.chirp_rate, piece.amplitude)
+        new_keys, new_sums = _cells(nu, rate, strain, weight)
         keys, sums = _merged(np.append(keys, new_keys), np.hstack([sums, new_sums]))
-    count = sums[0].sum()
-    if count < FEWEST_ROWS or high < low * math.exp(_STEPS[0]):
-        found = f"only {count:.0f} sources" if count < FEWEST_ROWS else "only one frequency"
+    if rows < FEWEST_ROWS or high < low * math.exp(_STEPS[0]):
+        found = f"only {rows} sources" if rows < FEWEST_ROWS else "only one frequency"
         raise InputError(
             f"{name} has {found}, too few to fit a population to: that takes {FEWEST_ROWS} "
             "sources over a range of frequency. Give a larger catalogue, or simulate this one as "
             "it is: `chirpfield simulate --catalogue`."
         )
-    return _fit(name, keys, sums, float(low), float(high))
+    count = sums[0].sum()
+    effective = count**2 / squares  # Kish's: so many equal rows would be as precise
+    if count < rows:
+        warnings[f"The weights sum to {count:.4g}, which is the count unless that is set."] = None
+    if round(effective) < FEWEST_ROWS:
+        warnings[f"The weights are so uneven that the fit rests on {effective:.0f} rows."] = None
+    fit = _fit(name, keys, sums, float(low), float(high), effective)
+    return fit._with({"warnings": tuple(warnings)})
+
+
+def weighted_rows(name: str, piece: Any) -> list[Array]:
+    """The frequencies, chirp rates, amplitudes and weights of the rows that have any weight."""
+    if missing := [each for each in _NEEDED if not hasattr(piece, each)]:
+        raise InputError(
+            f"{name} holds a {type(piece).__name__}, which has no {missing[0]}. Give a file, a "
+            "table with named columns, or Sources."
+        )
+    columns = [getattr(piece, each) for each in _NEEDED]
+    if (weight := getattr(piece, "weight", None)) is None:
+        return [*columns, np.ones(len(columns[0]))]
+    return [column[weight > 0] for column in (*columns, weight)]
 
 
 def _require_circular(name: str, piece: Any) -> None:
@@ -116,13 +139,13 @@ def restated(nu: Array, rate: Array, strain: Array) -> tuple[Array, Array, Array
     return np.log(nu), log_mass, np.log(np.maximum(np.abs(strain), _FAINTEST))
 
 
-def _cells(nu: Array, rate: Array, strain: Array) -> tuple[Indices, Array]:
-    """The finest cells' keys, and their sums of 1, of ln M and of A^2 at a frequency of 1 Hz."""
+def _cells(nu: Array, rate: Array, strain: Array, weight: Array) -> tuple[Indices, Array]:
+    """The finest cells' keys, and their weighted sums of 1, of ln M and of A^2 at 1 Hz."""
     log_nu, log_mass, log_strain = restated(nu, rate, strain)
     log_strain -= 2 / 3 * log_nu
     row, mass, loudness = np.floor(np.array([log_nu, log_mass, log_strain]) / _STEPS[:, None])
     keys = _key(row, np.where(rate < 0, -mass, mass), loudness)
-    return _merged(keys, np.array([np.ones(len(nu)), log_mass, np.exp(2 * log_strain)]))
+    return _merged(keys, weight * np.array([np.ones(len(nu)), log_mass, np.exp(2 * log_strain)]))
 
 
 def _key(*indices: Any) -> Indices:
@@ -140,10 +163,12 @@ def _merged(keys: Indices, sums: Array) -> tuple[Indices, Array]:
     return distinct, np.array([np.bincount(which, column) for column in sums])
 
 
-def _fit(name: str, keys: Indices, sums: Array, low: float, high: float) -> CatalogueFit:
+def _fit(
+    name: str, keys: Indices, sums: Array, low: float, high: float, rows: float
+) -> CatalogueFit:
     row, mass, loudness = _indices(keys)
-    # Bands narrow as the fifth root of the count, like any kernel estimate's (Silverman's rule).
-    rows_a_band = round(max(4 * (1e6 / sums[0].sum()) ** (1 / 5), 4))
+    # Bands narrow as the fifth root of the rows, like any kernel estimate's (Silverman's rule).
+    rows_a_band = round(max(4 * (1e6 / rows) ** (1 / 5), 4))
     width = rows_a_band * _STEPS[0]
     first = round(math.log(low) / width)  # so that no outer band is a sliver
     band = (row // rows_a_band).clip(first, max(round(math.log(high) / width) - 1, first))
@@ -164,7 +189,7 @@ def _fit(name: str, keys: Indices, sums: Array, low: float, high: float) -> Cata
     columns = band, count, np.sign(signed) * masses / SOLAR_MASS, distances / PARSEC
     return CatalogueFit(
         name=name,
-        rows=as_rows(np.column_stack(columns), "%d %d %.6g %.6g"),
+        rows=as_rows(np.column_stack(columns), "%d %.12g %.6g %.6g"),
         nu_min=low,
         nu_max=high,
         slope=_slope(row, sums[0]),

@@ -7,12 +7,13 @@ their frequencies follow Eq. (9) up to the plunge's.
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError
 from ...common.paths import PathLike
-from ...common.text.column_units import find_column, listed
+from ...common.text.column_units import find_column, listed, name_key
 from ...common.types import Array
 from ..config.number_rows import NumberRows, as_rows
 from ..constants import PARSEC, SOLAR_MASS, C, G
@@ -28,6 +29,9 @@ MOST_PLUNGES = 30_000
 _COLUMNS = ("logmu", "logM", "nuPlunge", "Zeta")
 _SECOND = C**3 / G  # in kg
 _MASSES = (0.01, 1e11)  # Msun: anything else was not the logarithm of a mass in seconds
+_DISTANCES = (1.0, 1e12)  # pc: from the nearest star to a redshift of 85
+_FASTEST = 1.0  # of 2 pi nu M, which no orbit of a Kerr black hole takes above 1 / 2
+_LOG_UNITS = ("", "s", "sec", "seconds", "lns", "logs")  # as keys
 
 
 class PlungeList(NumberRows):
@@ -49,7 +53,7 @@ def read_plunges(path: PathLike, name: str) -> PlungeList:
     """Read a list in the layout of Babak et al. (2017), Phys. Rev. D 95, 103012.
 
     `logmu` and `logM` are ln of the two redshifted masses in seconds, `nuPlunge` is the orbital
-    frequency at plunge in Hz, and `Zeta` is the small mass over the luminosity distance.
+    frequency at plunge, and `Zeta` is the small mass over the luminosity distance.
     """
     from ...common.table_files.any_format import open_table  # h5py is slow to import
 
@@ -61,21 +65,46 @@ def read_plunges(path: PathLike, name: str) -> PlungeList:
             f"{path} has the columns {names}. A list of plunges needs {listed(_COLUMNS)}, "
             "as in the catalogues of Babak et al. (2017)."
         )
-    block = table.read([index for index in found if index is not None], max_rows=MOST_PLUNGES)
+    used = [index for index in found if index is not None]
+    *logarithms, frequency, ratio = (table.columns[index] for index in used)
+    for column in logarithms:
+        if name_key(column.unit) not in _LOG_UNITS:
+            raise InputError(
+                f"{path}: {column.name!r} is in {column.unit}, and the base of its logarithm is "
+                f"not stated. Give ln of the mass in seconds, of which 1 Msun is "
+                f"{SOLAR_MASS / _SECOND:.6g}."
+            )
+    block = table.read(used, max_rows=MOST_PLUNGES)
     if len(block.lines) == 0:
         raise InputError(f"{path} lists no plunges. Add a row for each.")
-    log_masses, (orbital, zeta) = block.values.T[:2], block.values.T[2:]
+
+    def require(sound: Any, remedy: str) -> None:
+        if not sound.all():
+            raise InputError(f"{table.locate(block, sound.argmin())}: this is no plunge. {remedy}")
+
+    log_small, log_large, orbital, zeta = block.values.T
+    orbital, zeta = orbital * frequency.factor("Hz", path), zeta * ratio.factor("", path)
     low, high = np.log(np.array(_MASSES) * SOLAR_MASS / _SECOND)
-    bad = ((log_masses < low) | (log_masses > high)).any(axis=0) | (orbital <= 0) | (zeta <= 0)
-    if bad.any():
-        raise InputError(
-            f"{path}, line {block.lines[bad][0]}: this is no plunge. Give logmu and logM as ln of "
-            "masses in seconds, and a positive nuPlunge and Zeta."
-        )
-    small, large = np.exp(log_masses)
+    require(
+        (low <= log_small) & (log_small <= log_large) & (log_large <= high),
+        "Give logmu and logM as ln of the smaller and the larger mass, in seconds.",
+    )
+    small, large = np.exp(log_small), np.exp(log_large)
+    require(
+        (orbital > 0) & (math.tau * orbital * large <= _FASTEST),
+        "No orbit of its black hole has this frequency. Give logM as ln of the mass in seconds, "
+        "and nuPlunge in Hz or with its unit, as in nuPlunge[mHz].",
+    )
+    nearest, farthest = (C * small / (distance * PARSEC) for distance in _DISTANCES)
+    require(
+        (farthest <= zeta) & (zeta <= nearest),
+        f"Its distance is not between {_DISTANCES[0]:g} and {_DISTANCES[1]:g} pc. Give Zeta as the "
+        "small mass over the luminosity distance, with G = c = 1.",
+    )
     mass = (small * large) ** (3 / 5) / (small + large) ** (1 / 5) * _SECOND
     columns = mass / SOLAR_MASS, C * small / zeta / PARSEC, 2 * orbital
-    return PlungeList(name=name, rows=as_rows(np.column_stack(columns), "%.9g %.9g %.9g"))
+    rows = as_rows(np.column_stack(columns), "%.9g %.9g %.9g")
+    return PlungeList(name=name, rows=rows, warnings=table.unused_warnings(used))
 
 
 @lru_cache(maxsize=4)

@@ -90,7 +90,10 @@ class Shell:
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
-    """A density per unit x that is linear between rising `values`, and zero outside. Use `of`."""
+    """A density per unit x that is linear between rising `values`, and zero outside. Use `of`.
+
+    A value that is given twice makes a step.
+    """
 
     values: Array
     densities: Array
@@ -98,12 +101,12 @@ class Tabulated:
     @classmethod
     def of(cls, values: Array, densities: Array) -> "Tabulated":
         """The distribution with this shape, normalised, and without empty ends."""
-        filled = np.flatnonzero(densities)
-        kept = slice(max(filled[0] - 1, 0), filled[-1] + 2)
-        values, densities = values[kept], densities[kept]
-        inside = np.maximum(values, _NEAR_ZERO * values[1])
-        densities = np.interp(inside, values, densities / densities.max())
-        return cls(inside, densities / np.trapezoid(densities, inside))
+        filled = np.flatnonzero(np.diff(values) * (densities[1:] + densities[:-1]))
+        kept = slice(filled[0], filled[-1] + 2)
+        values, densities = values[kept].copy(), densities[kept] / densities[kept].max()
+        start = max(values[0], _NEAR_ZERO * values[1])
+        values[0], densities[0] = start, np.interp(start, values[:2], densities[:2])
+        return cls(values, densities / np.trapezoid(densities, values))
 
     @property
     def low(self) -> float:

@@ -1,9 +1,6 @@
 """A user's own distribution, from a file, arrays or scipy.stats, as a table of numbers."""
 
 import math
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
 
@@ -12,36 +9,53 @@ from pydantic import model_validator
 
 from ...common.errors import InputError
 from ...common.paths import PathLike
-from ...common.text.column_units import DIMENSIONLESS, Column
+from ...common.text.column_units import Column
 from ...common.types import Array
 from ..config.number_rows import NumberRows, as_rows
-from ..config.quantities import DISTANCE, FREQUENCY, MASS, Dimension
+from ..config.quantities import DISTANCE, FREQUENCY, MASS
 from ..config.section import require_plausible
 from ..config.si_values import si_array, si_float
+from .density_headings import (
+    Variable,
+    assumptions,
+    require_density,
+    value_and_density,
+    value_factor,
+)
 from .univariate import CELL, Tabulated
 
 MOST_ROWS = 20_000
 
-_DENSITY_KEYS = ("density", "pdf", "probabilitydensity", "p")
-_NOT_LINEAR = re.compile(r"log|dex|dln|\bln|cdf|cumul", re.IGNORECASE)
+_KEYS = ("density", "pdf", "probabilitydensity", "p", "frequency", "chirpmass", "mass", "distance")
 _TAIL = 1e-9  # an unbounded distribution ends where its weight per unit ln x is this of its peak
 _DECADES = 8  # and is followed this far from its median in search of that point
 _BELOW_ZERO = 1e-3  # the most probability that may be dropped there, as from a normal's tail
 
-
-@dataclass(frozen=True)
-class Variable:
-    """What a distribution is of. A^4 goes as x^`exponent`, apart from the band's limits."""
-
-    dimension: Dimension
-    exponent: float
-    heading: str
-
-
 VARIABLES = {
-    "frequency_distribution": Variable(FREQUENCY, 0.0, "frequency[mHz]"),
-    "mass_distribution": Variable(MASS, 20 / 3, "chirp_mass[Msun]"),
-    "distance_distribution": Variable(DISTANCE, -4.0, "distance[Mpc]"),
+    "frequency_distribution": Variable(
+        FREQUENCY,
+        0.0,
+        "gravitational-wave frequency",
+        "frequency[mHz]",
+        called=r"\b(f|nu)",
+        others=r"period|angular|omega|\b(p|porb|peak|plunge)\b",
+    ),
+    "mass_distribution": Variable(
+        MASS,
+        20 / 3,
+        "chirp mass",
+        "chirp_mass[Msun]",
+        called=r"chirp|\bm",
+        others=r"\b(m|mass) ?[12]\b|tot|primary|secondary|component|reduced|bh\b|wd\b|\bmu\b",
+    ),
+    "distance_distribution": Variable(
+        DISTANCE,
+        -4.0,
+        "luminosity distance",
+        "distance[Mpc]",
+        called=r"\b[dr]",
+        others=r"comov|angular|galactocentric|separation|height|\b(d ?[ac]|r ?(gc|gal)|z)\b",
+    ),
 }
 
 
@@ -69,33 +83,15 @@ def read_density(path: PathLike, name: str, variable: Variable) -> DensityTable:
     """From a table with a column of values, which states its unit, and one of densities."""
     from ...common.table_files.any_format import open_table  # h5py is slow to import
 
-    table = open_table(path, (*_DENSITY_KEYS, "frequency", "chirpmass", "mass", "distance"))
-    example = f"Head its two columns {variable.heading} and density."
-    order = _value_and_density(table.columns)
-    if len(order) != 2:
-        raise InputError(f"{path} has {len(table.columns)} column(s). {example}")
-    column, density = (table.columns[index] for index in order)
-    if _NOT_LINEAR.search(f"{column.name} {density.name} {density.unit}"):
-        raise InputError(
-            f"{path} has the columns {column.name!r} and {density.name!r}, which look logarithmic "
-            f"or cumulative. Give the {variable.dimension.name} itself, and the density per unit "
-            "of it."
-        )
-    if column.unit.lower() in DIMENSIONLESS:
-        raise InputError(f"{path} gives no unit for its {variable.dimension.name}. {example}")
-    values, densities = table.read(order, max_rows=MOST_ROWS).values.T
-    values = values * column.factor(variable.dimension.si_unit, path)
-    return _table(name, values, densities, variable)
-
-
-def _value_and_density(columns: Sequence[Column]) -> list[int]:
-    """Their places. Among more than two, the density goes by its name and the value by its unit."""
-    named = [index for index, column in enumerate(columns) if column.key in _DENSITY_KEYS]
-    if len(columns) == 2:
-        return [1, 0] if named == [0] else [0, 1]
-    others = (index for index in range(len(columns)) if index not in named)
-    values = [index for index in others if columns[index].unit.lower() not in DIMENSIONLESS]
-    return values + named if len(values) == 1 else []
+    table = open_table(path, _KEYS)
+    order = value_and_density(table, variable)
+    value, density = (table.columns[index] for index in order)
+    factor = value_factor(value, variable, table.where)
+    require_density(density, value, variable, table.where)
+    rows = table.read(order, max_rows=MOST_ROWS).values
+    read = _table(name, rows[:, 0] * factor, rows[:, 1], variable)
+    assumed = assumptions(value, density, rows, variable, table.where)
+    return read._with({"warnings": (*assumed, *table.unused_warnings(order))})
 
 
 def density_from_python(given: Any, variable: Variable) -> DensityTable:
@@ -106,7 +102,8 @@ def density_from_python(given: Any, variable: Variable) -> DensityTable:
         size = second if hasattr(second, "unit") else f"1 {second}"
         unit = si_float(size, dimension.si_unit, "the distribution's unit")
         name = getattr(getattr(first, "dist", None), "name", None) or type(first).__name__
-        values, densities = _sampled(first, name, variable)
+        smoothed = hasattr(first, "integrate_box_1d")
+        values, densities = _from_kernels(first) if smoothed else _sampled(first, name, variable)
         return _table(f"scipy.stats {name}", values * unit, densities, variable)
     if getattr(first, "unit", None) is None:
         raise InputError(
@@ -115,7 +112,9 @@ def density_from_python(given: Any, variable: Variable) -> DensityTable:
             "values an astropy quantity."
         )
     values = si_array(first, dimension.si_unit, "the values")
-    densities = si_array(getattr(second, "value", second), "", "the densities")
+    stated = str(getattr(second, "unit", None) or "")
+    require_density(Column("density", stated, stated), Column("x"), variable, "the densities' unit")
+    densities = si_array(second, stated, "the densities")
     if values.ndim != 1 or values.shape != densities.shape or len(values) > MOST_ROWS:
         raise InputError(f"Give one density for each value, and at most {MOST_ROWS:,} of them.")
     return _table("table", values, densities, variable)
@@ -126,7 +125,8 @@ def _table(name: str, values: Array, densities: Array, variable: Variable) -> De
         values, densities = values[::-1], densities[::-1]
     _require_density(name, values, densities)
     require_plausible(float(values[-1]), variable.dimension)
-    rows = np.column_stack([values, densities / densities.max()])
+    first = max(np.count_nonzero(values == 0) - 1, 0)  # of a step at zero, only the top matters
+    rows = np.column_stack([values, densities / densities.max()])[first:]
     return DensityTable(name=name, rows=as_rows(rows, "%.12g %.9g"))
 
 
@@ -150,7 +150,12 @@ def _require_density(name: str, values: Array, densities: Array) -> None:
 
 def _sampled(distribution: Any, name: str, variable: Variable) -> tuple[Array, Array]:
     """The mean density in narrow cells, which keeps the probability beside every hard edge."""
-    above = getattr(distribution, "sf", None) or distribution.ccdf
+    above = getattr(distribution, "sf", getattr(distribution, "ccdf", None))
+    if above is None or not all(hasattr(distribution, n) for n in ("cdf", "median", "support")):
+        raise InputError(
+            f"{name} is not one of scipy.stats' distributions of one variable. Evaluate its pdf, "
+            "and give (values, densities) with the values an astropy quantity."
+        )
     try:
         low, high = _range(distribution, name, variable)
     except TypeError:
@@ -165,6 +170,22 @@ def _sampled(distribution: Any, name: str, variable: Variable) -> tuple[Array, A
     if low <= distribution.median() * 10.0 ** (1 - _DECADES):  # it never died away towards zero
         return np.append(0, values), np.append(0, densities)
     return values, densities
+
+
+def _from_kernels(estimate: Any) -> tuple[Array, Array]:
+    """A `gaussian_kde`, at ten points a bandwidth, out to where its kernels have died away."""
+    if estimate.d != 1 or estimate.integrate_box_1d(-np.inf, 0) >= _BELOW_ZERO:
+        raise InputError(
+            "gaussian_kde has several variables, or gives negative values. Make it of one "
+            "variable, with a bandwidth well below the smallest values."
+        )
+    width = math.sqrt(estimate.covariance[0, 0])
+    reach = width * math.sqrt(-2 * math.log(_TAIL))
+    low, high = max(estimate.dataset.min() - reach, 0), estimate.dataset.max() + reach
+    if (rows := math.ceil(10 * (high - low) / width)) > MOST_ROWS:
+        raise InputError(f"gaussian_kde is too narrow for {MOST_ROWS:,} rows. Widen its bandwidth.")
+    values = np.linspace(low, high, rows)
+    return values, estimate.pdf(values)
 
 
 def _range(distribution: Any, name: str, variable: Variable) -> tuple[float, float]:

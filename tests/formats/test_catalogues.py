@@ -241,7 +241,7 @@ def test_mojitos_sources_have_their_phases_at_its_reference_time(tmp_path, kept_
     frequency = sources.frequency + sources.chirp_rate * epoch
     phase = sources.phase + 2 * np.pi * sources.frequency * epoch + np.pi * rate * epoch**2
     np.testing.assert_allclose(frequency, LDC["Frequency"], rtol=1e-14, atol=0)
-    np.testing.assert_allclose(phase % (2 * np.pi), anomaly, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(phase % (2 * np.pi), 2 * np.pi - anomaly, rtol=0, atol=1e-8)
 
 
 def test_ldasofts_list_with_bars_in_its_header_alone(text):
