@@ -33,10 +33,6 @@ class NoEffectWarning(UserWarning):
     """A setting is valid, but changes nothing. The message names it."""
 
 
-class TableWarning(UserWarning):
-    """A table was read, but a column was not used, or its meaning had to be assumed."""
-
-
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to `word`, or else lists them all."""
     choices = list(choices)

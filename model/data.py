@@ -30,6 +30,7 @@ class Strain(Record):
         dt: The step between samples (s).
         tdi_channel: Its name if the series is a TDI channel, and so not strain at all.
         detector: What is known of that channel's detector, as in `TDI`.
+        warnings: What was assumed or left out as the series, or its catalogue, was read.
     """
 
     values: Array
@@ -37,6 +38,7 @@ class Strain(Record):
     dt: float
     tdi_channel: str | None = None
     detector: Any = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         values = si_array(self.values, "", "Strain", masked_as_nan=True)
@@ -89,12 +91,14 @@ class TDI(Record):
         detector: What is known of the detector: `scenario.detector`, or some of its keys, as in
             `{"response": "tdi-2"}`. It is kept as a dictionary in SI units. A scenario must agree
             with it, except in `channel`, which is only what `morlet_spectrum` takes by default.
+        warnings: What was assumed or left out as the data, or their catalogue, were read.
     """
 
     values: Array
     t0: float
     dt: float
     detector: Any = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         rows = self.values
@@ -117,7 +121,7 @@ class TDI(Record):
             values = self.values["XYZ".index(name)]
         else:
             values = np.einsum("c,cn->n", COMBINATIONS[name], self.values)
-        return Strain(values, self.t0, self.dt, name, self.detector)
+        return Strain(values, self.t0, self.dt, name, self.detector, self.warnings)
 
     def entries(self) -> dict[str, str]:
         """The length, the sampling, the share that is missing, and the response."""
@@ -146,6 +150,7 @@ class Spectrum(Record):
         detector: What is known of the detector, as in `TDI`. The rest is the scenario's.
         mask: A read-only array of the same shape, True for each pixel that every analysis leaves
             out. It joins the `mask` that was given and that of `power`, if that is a masked array.
+        warnings: Those of the strain or TDI that it was made from.
     """
 
     power: Array
@@ -154,6 +159,7 @@ class Spectrum(Record):
     tdi_channel: str | None
     detector: dict[str, Any]
     mask: Mask
+    warnings: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -163,6 +169,7 @@ class Spectrum(Record):
         tdi_channel: str | None = None,
         detector: Detector | Mapping[str, Any] | None = None,
         mask: Any = None,
+        warnings: tuple[str, ...] = (),
     ) -> None:
         if not isinstance(grid, Grid):
             raise InputError(f"grid cannot be of type {type(grid).__name__}. Give scenario.grid.")
@@ -192,7 +199,9 @@ class Spectrum(Record):
         mask.flags.writeable = False
         stated = stated_settings(detector)
         usual = stated.pop("channel", None)
-        vars(self).update(power=power, grid=grid, gaps=_intervals(gaps), mask=mask)
+        vars(self).update(
+            power=power, grid=grid, gaps=_intervals(gaps), mask=mask, warnings=warnings
+        )
         vars(self).update(tdi_channel=tdi_channel or usual, detector=stated)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

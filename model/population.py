@@ -11,12 +11,19 @@ from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_serializer, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from ..common.errors import InputError
 from ..common.tables import Record
 from .config import population_files, population_keys
-from .config.quantities import DISTANCE, FREQUENCY, MASS
+from .config.quantities import DISTANCE, FREQUENCY, MASS, parse_rate
 from .config.section import Distance, Frequency, Mass, Number, Section
 from .constants import YEAR
 from .distributions import cosmology, galaxy, plunges
@@ -77,10 +84,10 @@ class Population(Section, Record):
         z_min: The least redshift.
         evolution: The number per comoving volume goes as (1 + z) to this power.
         cosmology: The name of one of astropy's.
-        from_catalogue: In place of every distribution: a catalogue to fit. It is a file, `Sources`,
-            or the result of `read_catalogue`. `count` is then the catalogue's unless set.
+        from_catalogue: In place of every distribution: a catalogue to fit. It is a file, a table,
+            `Sources`, or the result of `read_catalogue`. `count` is the catalogue's unless set.
         from_plunges: In place of every distribution: a file of plunges, as Babak et al. list them.
-        plunge_rate: Plunges a year, in place of `count`.
+        plunge_rate: Plunges a year, or a rate with its unit, in place of `count`.
     """
 
     # NaN stands for a value that is left out, until `_complete` finds what the rest implies.
@@ -111,7 +118,7 @@ class Population(Section, Record):
     cosmology: str = "Planck18"
     from_catalogue: CatalogueFit | None = None
     from_plunges: PlungeList | None = None
-    plunge_rate: Annotated[Number, Field(ge=0)] | None = None
+    plunge_rate: Annotated[float, BeforeValidator(parse_rate), Field(ge=0)] | None = None
 
     @property
     def mixture(self) -> Mixture:

@@ -14,11 +14,12 @@ import tomli_w
 from pydantic import Field, ValidationInfo, model_validator
 
 from ..common.errors import InputError, NoEffectWarning, suggestion
-from ..common.tables import Displayed, Table
+from ..common.tables import Displayed, Table, warnings_table
 from ..common.types import Array
 from .background import BACKGROUND, Background
 from .combinations import require_compatible
 from .config import toml_file
+from .config.number_rows import NumberRows
 from .config.quantities import FREQUENCY, TIME
 from .config.section import CLASS_KEY, Origin, Section, origin, require_plausible
 from .config.si_values import si_value
@@ -129,12 +130,17 @@ class Scenario(Section, Displayed):
         """The inverse of `to_toml`."""
         return cls._read(_edited(toml_file.parse(text), {}, Path()), _STORED)
 
-    def to_toml(self) -> str:
+    def to_toml(self, *, warnings: bool = True) -> str:
         """A scenario file that needs no other file, and reads back as exactly this scenario.
 
         A section of the user's own subclass is marked with its name, and refuses to be read back.
+
+        Args:
+            warnings: Whether the tables keep their `warnings`, on which no result depends.
         """
         tables = self._toml_tables()
+        for name, key, _ in () if warnings else self._number_tables():
+            tables["populations"][name][key].pop("warnings", None)
         for (*parents, key), section in self._subclassed():
             _within(tables, parents)[key] = _marked(section)
         return tomli_w.dumps({"format_version": toml_file.FORMAT_VERSION} | tables)
@@ -163,6 +169,17 @@ class Scenario(Section, Displayed):
                 "noise.convention": "published",
             }
         )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was assumed or left out as the populations' tables were read, in sentences."""
+        tables = (table for *_, table in self._number_tables())
+        return tuple(dict.fromkeys(f"{t.name}: {said}" for t in tables for said in t.warnings))
+
+    def _number_tables(self) -> Iterator[tuple[str, str, NumberRows]]:
+        """Each table that a population keeps, after the population's name and its own key."""
+        for name, population in self.populations.items():
+            yield from ((name, key, t) for key, t in population if isinstance(t, NumberRows))
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -369,6 +386,7 @@ class Scenario(Section, Displayed):
             self.table(),
             Table("Free parameters", ["parameter", "value", "prior", "distribution"], free),
             Table("Options", ["", ""], list(self._options())),
+            *warnings_table(self.warnings),
         ]
         return [table for table in tables if table.rows]
 

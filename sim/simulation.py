@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from operator import call
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.errors import InputError
+from ..common.notices import log
 from ..common.parallel import ordered_map
 from ..common.types import Array, Progress
 from ..model import TDI, Grid, Population, Scenario, Strain
@@ -104,8 +106,11 @@ def simulate(
         )
     else:
         plan = _off_grid(scenario, duration, dt)
+    warnings = getattr(catalogue, "warnings", ())  # what `read_catalogue` gives has them
+    for warning in warnings:
+        log.warning(warning)
     series = _realise(scenario, seed, plan, draws, catalogue, threads, progress)
-    return as_data(series, plan.record, scenario.detector)
+    return replace(as_data(series, plan.record, scenario.detector), warnings=warnings)
 
 
 @public

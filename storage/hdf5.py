@@ -7,10 +7,11 @@ The header is a set of attributes on the root group:
     format_version    raised whenever older readers would misread the file
     package_version   the chirpfield that wrote it
     scenario, seed    TOML text and decimal text; both are left out of public challenge data
+    warnings          only if there are any: what was assumed or left out as the data were read
 """
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -65,6 +66,7 @@ def create_hdf5(
     force: bool = False,
     streamed: bool = False,
     format_version: int = 1,
+    warnings: Sequence[str] = (),
 ) -> Iterator[h5py.File]:
     """Yield a new file with its header, which appears at `path` only once it is complete.
 
@@ -77,6 +79,7 @@ def create_hdf5(
         streamed: Write straight to the disk, for a file that may not fit in memory. Otherwise it
             is built in memory, because the HDF5 library does not recover from a full disk.
         format_version: 2 if it holds something that readers of version 1 would overlook.
+        warnings: Those of the data that it holds.
     """
     with atomic_path(path, force) as partial:
         image = io.BytesIO()
@@ -89,6 +92,8 @@ def create_hdf5(
                 file.attrs["scenario"] = scenario.to_toml()
             if seed is not None:
                 file.attrs["seed"] = str(seed)  # drawn seeds outgrow every HDF5 integer
+            if warnings:
+                file.attrs["warnings"] = list(warnings)
             yield file
         if not streamed:
             partial.write_bytes(image.getbuffer())
@@ -124,6 +129,12 @@ def read_header(file: h5py.File) -> Header | None:
             f"reads up to {FORMAT_VERSION}. Upgrade chirpfield to {header.package_version}."
         )
     return header
+
+
+def stored_warnings(file: h5py.File) -> tuple[str, ...]:
+    """The warnings that `create_hdf5` kept, if the file is one of ours."""
+    ours = text_attribute(file, "format") == FORMAT_NAME
+    return tuple(map(as_text, file.attrs.get("warnings", ()))) if ours else ()
 
 
 def header_of(path: PathLike) -> Header | None:

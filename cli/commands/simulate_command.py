@@ -1,6 +1,7 @@
 """`chirpfield simulate`: the strain of one realisation."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -138,6 +139,9 @@ def simulate(
             dt=step,
             progress=progress,
         )
+    if catalogue_file is not None:
+        strain = replace(strain, warnings=opened.warnings)
+    summary["warnings"] = strain.warnings + (scenario.warnings if draws else ())
     write_strain(output, strain, scenario=None if gridless else scenario, seed=seed, force=force)
     summary |= _describe(strain, output, terminal)
     if draws:

@@ -85,12 +85,12 @@ class StoredTable:
         limit = max_rows or self.size or _MAX_TEXT_ROWS
         return TableRows.join(self.blocks(wanted, gaps=gaps), self.where, limit)
 
-    def unused(self, used: Collection[int]) -> list[int]:
+    def unused(self, used: Collection[int | None]) -> list[int]:
         """The positions of the other columns, apart from a first one that only counts the rows."""
         first = 1 if self.columns[0].key in INDEX_KEYS else 0
         return [index for index in range(first, len(self.columns)) if index not in used]
 
-    def unused_warnings(self, used: Collection[int]) -> list[str]:
+    def unused_warnings(self, used: Collection[int | None]) -> list[str]:
         """A sentence that names each of those columns, if there are any."""
         names = [self.columns[i].name or f"column {i + 1}" for i in self.unused(used)]
         return [f"Not used: {listed(names, _MOST_NAMED)}."] if names else []

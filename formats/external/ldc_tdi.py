@@ -17,16 +17,23 @@ from ...common.table_files.hdf5_columns import ColumnAddress, hdf5_table
 from ...common.table_files.hdf5_layouts import hdf5_tables
 from ...common.table_files.stored_table import StoredTable
 from ...common.text.cell_values import number
-from ...common.text.column_units import MASK_SUFFIX, Column, find_column, listed, name_key
+from ...common.text.column_units import MASK_SUFFIX, Column, listed, name_key
 from ...common.types import Array, Progress
 from ...model import TDI
 from ...model.arguments import public
 from ...model.config.si_values import Hertz, Seconds
-from ...storage.hdf5 import open_hdf5, read_header
+from ...storage.hdf5 import open_hdf5, read_header, stored_warnings
 from .decimation import decimated, decimation_factor
 from .even_rows import even_rows
-from .stated_detector import ldc_detector, mojito_detector, on_other_clock
-from .strain_table import CHANNEL_FLAG, COLUMN_KEYS, refuse_unclear_mask, time_column
+from .stated_detector import Stated, ldc_detector, mojito_detector, on_other_clock, with_generation
+from .strain_table import (
+    CHANNEL_FLAG,
+    COLUMN_KEYS,
+    refuse_unclear_mask,
+    tdi_columns,
+    time_column,
+    told,
+)
 from .time_attributes import chosen_timing, start_and_step
 
 LDC_TDI = "obs/tdi"
@@ -79,6 +86,7 @@ class StoredTdi:
         t0: The time of the first sample (s) on the user's clock, or NaN if it is unknown.
         dt: The step (s), if the file gives it.
         detector: What the file states of the detector, on that clock.
+        warnings: What was assumed or left out.
     """
 
     table: StoredTable
@@ -86,6 +94,7 @@ class StoredTdi:
     t0: float
     dt: float | None
     detector: dict[str, Any]
+    warnings: tuple[str, ...]
 
     def read(self, f_max: float | None, dt: float | None, progress: Progress | None) -> TDI:
         """The whole record, as `read_tdi` describes it."""
@@ -113,36 +122,40 @@ class StoredTdi:
                 f"{table.where} has nothing but gaps in {'XYZ'[empty.argmax()]}. Check that it is "
                 "the file you meant."
             )
-        return TDI(values, t0, step * factor, self.detector)
+        return TDI(values, t0, step * factor, self.detector, self.warnings)
 
 
 def find_tdi(path: PathLike, place: str | None = None, t0: float | None = None) -> StoredTdi | None:
     """The X, Y and Z of a file, or of its table at `place`, or None if there are none."""
     place = (place or "").strip("/")
     stated: dict[str, Any] = {}
+    of_orbit = kept = tuple[str, ...]()
     if is_hdf5(path):
         with open_hdf5(path) as file:
             read_header(file)  # which refuses a later format
+            kept = stored_warnings(file)
             if MOJITO_TDI in file and place in ("", "tdis"):
-                table, stated = _mojito(file)
+                table, (stated, of_orbit) = _mojito(file)
             elif (found := _hdf5_table(file, place)) is not None:
-                table, stated = found, ldc_detector(file)
+                table, (stated, of_orbit) = found, ldc_detector(file)
             else:
                 return None
     else:
         table = open_table(path, COLUMN_KEYS)
         if place or not _michelson(table):
             return None
-    columns = _michelson(table)
+    channels, response = tdi_columns(table)
+    columns, stated = [channels[n] for n in "XYZ"], with_generation(stated, response, table.where)
     for index in columns:
         refuse_unclear_mask(table, table.columns[index])
     if (time := time_column(table)) is None:
         start, step = start_and_step(table.attributes, table.where)
     else:
         _, start, step = next(even_rows(table, columns, time))
-    if t0 is None:
-        return StoredTdi(table, columns, start, step, stated)
-    return StoredTdi(table, columns, t0, step, on_other_clock(stated, t0 - start))
+    if t0 is not None:
+        start, stated = t0, on_other_clock(stated, t0 - start)
+    warnings = told(path, [*of_orbit, *table.unused_warnings({time, *channels.values()})])
+    return StoredTdi(table, columns, start, step, stated, kept + warnings)
 
 
 def radler_table(dataset: h5py.Dataset) -> StoredTable:
@@ -170,7 +183,7 @@ def _hdf5_table(file: h5py.File, place: str) -> StoredTable | None:
     return next(iter(tables.values()), None)
 
 
-def _mojito(file: h5py.File) -> tuple[StoredTable, dict[str, Any]]:
+def _mojito(file: h5py.File) -> tuple[StoredTable, Stated]:
     """Mojito's channels are in Hz, share one set of flags, and keep their times in a group."""
     sampling, size = file["tdis/sampling"], file[MOJITO_TDI].size
     t0, dt = start_and_step(dict(sampling.attrs), f"{file.filename}:{sampling.name}")
@@ -186,13 +199,8 @@ def _mojito(file: h5py.File) -> tuple[StoredTable, dict[str, Any]]:
     return hdf5_table(sampling, columns, size), mojito_detector(file, t0, t0 + size * dt)
 
 
-def _michelson(table: StoredTable) -> list[int]:
-    """The positions of X, Y and Z, or none unless all three are there."""
-    keys = {column.key.removeprefix("tdi") for column in table.columns}
-    if not keys >= set("xyz"):
-        return []
-    found = (find_column(table.columns, (key, f"tdi{key}"), table.where) for key in "xyz")
-    return [index for index in found if index is not None]
+def _michelson(table: StoredTable) -> bool:
+    return {"X", "Y", "Z"} <= tdi_columns(table)[0].keys()
 
 
 def _to_fractional(table: StoredTable, column: Column) -> float:

@@ -7,10 +7,10 @@ import h5py
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.notices import log
 from ...common.table_files.hdf5_access import as_text, read_array, text_attribute
 from ...common.table_files.hdf5_layouts import dataset_column
 from ...common.text.cell_values import number
+from ...common.text.column_units import name_key
 from ...common.types import Array
 from ...model.detector import ORBITAL_RATE, stated_settings
 
@@ -21,6 +21,12 @@ LDC_ORBIT = {
     "arm_length": ("obs/config/nominal_arm_length", "m"),
 }
 """Where the LISA Data Challenge keeps each key, and its SI unit."""
+
+_EQUAL_ARMS = ("", "analytic", "equalarmlength", "equalarmlengthorbits")
+"""The LDC's names, as keys, for the `orbit_type` that we model."""
+
+Stated = tuple[dict[str, Any], tuple[str, ...]]
+"""Keys of the [detector] section, and warnings of where the file's orbit is not the model's."""
 
 CHANNEL_ATTRIBUTE = "analysed_channel"
 """On the root of our own files: what their scenario analyses."""
@@ -34,7 +40,7 @@ from the centre. Flexing arms and a centre that drifts by a few degrees stay wel
 wrong axes, the other tilt or the other order of spacecraft give 0.3 or more."""
 
 
-def ldc_detector(file: h5py.File) -> dict[str, Any]:
+def ldc_detector(file: h5py.File) -> Stated:
     """The keys that a file in Sangria's layout states."""
     stated: dict[str, Any] = {"channel": text_attribute(file, CHANNEL_ATTRIBUTE) or None}
     if (generation := _setting(file, LDC_GENERATION, "")) is not None:
@@ -44,17 +50,23 @@ def ldc_detector(file: h5py.File) -> dict[str, Any]:
                 f"modelled: check {LDC_GENERATION}."
             )
         stated["response"] = f"tdi-{generation:g}"
-    analytic = _stored(file, "obs/config/orbit_type").lower() in ("", "analytic")
+    orbit = _stored(file, "obs/config/orbit_type")
+    equal, keplerian = name_key(orbit) in _EQUAL_ARMS, "kepler" in orbit.lower()
     for key, (name, unit) in LDC_ORBIT.items():
-        if analytic or key == "arm_length":  # the angles describe only the analytic orbit
+        if equal or keplerian or key == "arm_length":  # the angles describe only those two
             stated[key] = _setting(file, name, unit)
-    return _checked(file, stated)
+    warning = (
+        "Its Keplerian orbit was replaced by the one with equal arms and the same angles."
+        if keplerian
+        else f"Its orbit_type, {orbit[:40]!r}, is not modelled, so its angles were not read."
+    )
+    return _checked(file, stated), () if equal else (warning,)
 
 
-def mojito_detector(file: h5py.File, begin: float, end: float) -> dict[str, Any]:
+def mojito_detector(file: h5py.File, begin: float, end: float) -> Stated:
     """Generation 2, and the equal-arm orbit nearest to the file's own from `begin` to `end` (s)."""
     if "orbits" not in file:
-        return {"response": "tdi-2"}
+        return {"response": "tdi-2"}, ()
     tracks = np.stack([read_array(file, f"orbits/sc_position_{j}") for j in (1, 2, 3)])
     sampling = file["orbits/sampling"].attrs
     step = float(sampling["dt"])
@@ -71,11 +83,21 @@ def mojito_detector(file: h5py.File, begin: float, end: float) -> dict[str, Any]
             f"{file.filename}: its orbits do not describe a LISA-like constellation on equatorial "
             "axes while the data last, and no other is modelled. Check the group 'orbits'."
         )
-    log.warning(
-        f"The orbit in {file.filename} is replaced by the nearest one with equal arms, which "
-        f"misses the constellation's shape and attitude by {miss:.1%} rms."
+    warning = (
+        "Its orbit was replaced by the nearest one with equal arms, which misses the "
+        f"constellation's shape and attitude by {miss:.1%} rms."
     )
-    return _checked(file, {"response": "tdi-2"} | orbit)
+    return _checked(file, {"response": "tdi-2"} | orbit), (warning,)
+
+
+def with_generation(stated: dict[str, Any], response: str | None, where: str) -> dict[str, Any]:
+    """`stated`, with the `response` that the names of the columns give, if they give one."""
+    if response is not None and stated.get("response", response) != response:
+        raise InputError(
+            f"{where}: the columns are named as those of {response}, but {LDC_GENERATION} states "
+            f"{stated['response']}. Correct one of the two."
+        )
+    return stated if response is None else stated | {"response": response}
 
 
 def on_other_clock(stated: dict[str, Any], shift: float) -> dict[str, Any]:

@@ -23,9 +23,9 @@ from ...model import Strain
 from ...model.arguments import public
 from ...model.config.si_values import Seconds
 from ...model.detector import COMBINATIONS
-from ...storage.hdf5 import open_hdf5, read_header
+from ...storage.hdf5 import open_hdf5, read_header, stored_warnings
 from .ldc_tdi import LDC_TDI, MOJITO_TDI, RADLER_TDI, radler_table, read_tdi
-from .stated_detector import ldc_detector, on_other_clock
+from .stated_detector import ldc_detector, on_other_clock, with_generation
 from .strain_table import (
     CHANNEL_FLAG,
     COLUMN_KEYS,
@@ -35,6 +35,7 @@ from .strain_table import (
     is_mask_of,
     refuse_unclear_mask,
     series_from_table,
+    told,
 )
 from .time_attributes import chosen_timing, is_timing, start_and_step
 
@@ -57,7 +58,8 @@ def read_strain(
         t0: The time of the first sample [s]. It replaces the file's, which is 0 if it has none.
         channel: The TDI channel, dataset or column to read, if the file has several.
     """
-    stated = {}
+    stated: dict[str, Any] = {}
+    of_orbit = kept = tuple[str, ...]()
     if is_hdf5(path):
         with open_hdf5(path) as file:
             if MOJITO_TDI in file and "/" not in (channel or "").strip("/"):
@@ -66,14 +68,16 @@ def read_strain(
                     raise InputError(f"{path} holds {problem}", flags=CHANNEL_FLAG)
                 return read_tdi(path, dt=dt, t0=t0)[channel]
             series = _hdf5_series(file, path, channel)
-            stated = ldc_detector(file) if series.tdi_channel else {}
+            stated, of_orbit = ldc_detector(file) if series.tdi_channel else ({}, ())
+            kept = stored_warnings(file)
     else:
         series = series_from_table(open_table(path, COLUMN_KEYS), channel)
     start, step = chosen_timing(path, series.t0, series.dt, t0, dt)
     if np.isnan(series.values).all():
         raise InputError(f"{path} has no samples but NaN. Check that it is the file you meant.")
-    stated = on_other_clock(stated, start - series.t0)
-    return Strain(series.values, start, step, series.tdi_channel, stated)
+    stated = on_other_clock(with_generation(stated, series.response, str(path)), start - series.t0)
+    warnings = kept + told(path, of_orbit + series.warnings)
+    return Strain(series.values, start, step, series.tdi_channel, stated, warnings)
 
 
 def _hdf5_series(file: h5py.File, path: PathLike, channel: str | None) -> StoredSeries:

@@ -15,7 +15,7 @@ from ...common.paths import PathLike
 from ...model import Grid, Scenario, Spectrum
 from ...model.arguments import public
 from ...model.detector import ORBIT_KEYS
-from ...storage.hdf5 import create_hdf5, open_hdf5, read_array
+from ...storage.hdf5 import create_hdf5, open_hdf5, read_array, stored_warnings
 
 _UNSTATED = "unstated"
 
@@ -40,7 +40,13 @@ def write_spectrum(
     """
     version = 2 if spectrum.mask.any() else 1
     with create_hdf5(
-        path, "spectrum", scenario=scenario, seed=seed, force=force, format_version=version
+        path,
+        "spectrum",
+        scenario=scenario,
+        seed=seed,
+        force=force,
+        format_version=version,
+        warnings=spectrum.warnings,
     ) as file:
         power = file.create_dataset("power", data=spectrum.power, fletcher32=True)
         power.attrs.update(dict(spectrum.grid))
@@ -73,4 +79,5 @@ def read_spectrum(path: PathLike) -> Spectrum:
             settings.get("tdi_channel"),
             {key: value for key, value in stated.items() if value != _UNSTATED},
             read_array(file, "mask") if "mask" in file else None,
+            stored_warnings(file),
         )

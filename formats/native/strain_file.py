@@ -42,7 +42,15 @@ def write_strain(
     """
     kind = "tdi" if isinstance(strain, TDI) else "strain"
     large = strain.values.nbytes > _LARGEST_IN_MEMORY
-    with create_hdf5(path, kind, scenario=scenario, seed=seed, force=force, streamed=large) as file:
+    with create_hdf5(
+        path,
+        kind,
+        scenario=scenario,
+        seed=seed,
+        force=force,
+        streamed=large,
+        warnings=strain.warnings,
+    ) as file:
         _write_detector(file, strain.detector)
         if isinstance(strain, TDI):
             _write_tdi(file, strain)
@@ -60,7 +68,8 @@ def _write_tdi(file: h5py.File, data: TDI) -> None:
     record = np.dtype([(name, float) for name in "tXYZ"])
     chunk = min(size, _CHUNK)
     dataset = file.create_dataset(LDC_TDI, (size, 1), record, chunks=(chunk, 1), fletcher32=True)
-    dataset.attrs.update(t0=data.t0, dt=data.dt)
+    # The LDC's `TDI.load` needs the last two.
+    dataset.attrs.update(t0=data.t0, dt=data.dt, coord="t", units="dimensionless")
     for first in range(0, size, chunk):
         rows = slice(first, min(first + chunk, size))
         times = data.t0 + data.dt * np.arange(rows.start, rows.stop)

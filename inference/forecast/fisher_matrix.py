@@ -52,6 +52,7 @@ class Forecast(Displayed):
         frequencies: Some frequencies across the band, in Hz.
         cumulative: The whole matrix for the band up to each of them.
         derivative_error: The largest relative change in a derivative when its step is changed.
+        table_warnings: The scenario's `warnings`.
     """
 
     names: tuple[str, ...]
@@ -60,6 +61,7 @@ class Forecast(Displayed):
     frequencies: Array
     cumulative: Array
     derivative_error: float
+    table_warnings: tuple[str, ...] = ()
 
     @property
     def matrix(self) -> Array:
@@ -96,7 +98,7 @@ class Forecast(Displayed):
                 f"The derivatives have not converged: they move by {self.derivative_error:.1%} "
                 "with their step. Lower theory.accuracy."
             )
-        return tuple(found)
+        return (*found, *self.table_warnings)
 
     def headline(self) -> str:
         """What it assumes."""
@@ -149,6 +151,7 @@ def fisher(scenario: Scenario, progress: Progress | None = None) -> Forecast:
         frequencies=grid.frequencies[rows],
         cumulative=from_mean[rows] + traces.cumulative[rows] / 2,
         derivative_error=max(traces.error, _step_error(scenario, theory, slopes)),
+        table_warnings=scenario.warnings,
     )
 
 

@@ -1,14 +1,14 @@
 """The settings of a population that name a file or a Python object, read into numbers."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError, TableWarning
+from ...common.errors import InputError
+from ...common.notices import log
 from ...common.paths import user_path
 from ..distributions.catalogue_fit import fit_catalogue
 from ..distributions.plunges import read_plunges
@@ -23,7 +23,7 @@ def read(key: Any, given: Any) -> NumberRows:
     """The numbers that a scenario keeps of the file or the Python object `given` for `key`."""
     table = _read(key, given)
     for warning in table.warnings:
-        warnings.warn(f"{table.name}: {warning}", TableWarning, stacklevel=1)
+        log.warning(f"{table.name}: {warning}")
     return table
 
 

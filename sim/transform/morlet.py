@@ -80,7 +80,7 @@ def morlet_spectrum(strain: Strain | TDI, grid: Grid, *, channel: str | None = N
                 "Check its units, or the sources' masses and distances."
             )
     detector = strain.detector if channel else {"response": "scalar"}
-    return Spectrum(power, grid, samples.gaps, channel, detector)
+    return Spectrum(power, grid, samples.gaps, channel, detector, warnings=strain.warnings)
 
 
 def _transform(samples: TaperedStrain, dt: float, grid: Grid) -> Complex:

@@ -242,3 +242,59 @@ def test_what_a_file_does_not_state_is_warned_of(chirpfield, path):
     outcome = chirpfield("spectrum", sangria(path, XYZ, None), "--scenario", "s.toml", "-o", "s.h5")
     assert outcome.status == 0
     assert "does not state its response." in " ".join(outcome.err.split())
+
+
+@pytest.mark.parametrize(
+    ("orbit", "stated", "warning"),
+    [
+        ("equal_armlength", True, None),
+        ("equalarmlength-orbits", True, None),
+        ("keplerian", True, "Keplerian orbit was replaced"),
+        ("file", False, "its angles were not read"),
+    ],
+)
+def test_the_ldcs_orbits_state_their_angles_and_follow_a_new_clock(
+    chirpfield, path, orbit, stated, warning
+):
+    with h5py.File(sangria(path), "a") as file:
+        file["obs/config/orbit_type"] = orbit
+    for data in (cf.read_tdi(path, t0=0), cf.read_strain(path, t0=0, channel="X")):
+        moved = pytest.approx(ORBIT["initial_position"] + RATE * T0) if stated else None
+        assert data.detector.get("initial_position") == moved
+        assert [warning in each for each in data.warnings] == [True] * bool(warning)
+    other = ("--set", "detector.initial_position=2 rad", "--json")
+    outcome = chirpfield("spectrum", path, "--scenario", "s.toml", "-o", "s.h5", *other)
+    if stated:
+        assert "state the initial_position 0.3 rad" in outcome.json["error"]
+    else:
+        assert outcome.json["warnings"] == [*cf.read_spectrum("s.h5").warnings] == [*data.warnings]
+
+
+@pytest.mark.parametrize(("mark", "response"), [("2", "tdi-2"), ("1.5", "tdi-1.5"), ("1", None)])
+def test_columns_may_name_their_generation(tmp_path, mark, response):
+    rows = np.column_stack([T0 + DT * np.arange(50), XYZ.T[:50], np.zeros(50)])
+    np.savetxt(tmp_path / "d.txt", rows, header=f"t X{mark} Y{mark} Z{mark} flag")
+    same(data := cf.read_tdi(tmp_path / "d.txt"), XYZ[:, :50])
+    assert data.detector.get("response") == response
+    assert data.warnings == ("d.txt: Not used: 'flag'.",)
+    for asked in ("Y", f"Y{mark}", "A"):
+        one = cf.read_strain(tmp_path / "d.txt", channel=asked)
+        same(one, data[asked[0]].values)
+        assert (one.tdi_channel, one.detector) == (asked[0], data.detector)
+        assert one.warnings == data.warnings
+
+
+def test_columns_that_contradict_the_stated_generation_are_refused(path):
+    with h5py.File(path, "w") as file:
+        file["obs/tdi"] = np.rec.fromarrays([np.arange(9.0), *XYZ[:, :9]], names="t,X2,Y2,Z2")
+        file["instru/config/TDI_GENERATION"] = 1.5
+    with pytest.raises(cf.InputError, match=r"named as those of tdi-2.*states tdi-1\.5"):
+        cf.read_tdi(path)
+
+
+def test_our_file_has_what_the_ldcs_loader_reads_and_keeps_its_warnings(path):
+    cf.write_strain(path, cf.TDI(XYZ, T0, DT, warnings=("One.", "Two.")))
+    with h5py.File(path) as file:
+        assert [file["obs/tdi"].attrs[key] for key in ("coord", "units")] == ["t", "dimensionless"]
+    same(data := cf.read_tdi(path))
+    assert data.warnings == cf.read_strain(path, channel="E").warnings == ("One.", "Two.")

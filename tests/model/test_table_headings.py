@@ -10,10 +10,7 @@ from astropy.table import MaskedColumn, QTable, Table
 from scipy import stats
 
 import chirpfield as cf
-from chirpfield.common.errors import TableWarning
 from chirpfield.model.constants import PARSEC, SOLAR_MASS
-
-pytestmark = pytest.mark.filterwarnings("ignore::chirpfield.common.errors.TableWarning")
 
 PARTS = {
     "frequency": {"nu_min": "1 mHz"},
@@ -267,6 +264,43 @@ def test_a_fit_tells_of_the_angles_and_the_tables_that_it_left_out(tmp_path):
         file.create_group("sky/dgb/cat").update(columns)
         file["sky/mbhb/cat/Mass1"] = [1e6]
     for given in (tmp_path / "c.h5", cf.read_catalogue(tmp_path / "c.h5")):
-        with pytest.warns(TableWarning, match=r"c\.h5: "):
-            unused, tables = cf.Population(from_catalogue=given).from_catalogue.warnings
+        unused, tables = cf.Population(from_catalogue=given).from_catalogue.warnings
         assert unused == "Not used: 'phi0'." and "sky/mbhb/cat" in tables
+
+
+@pytest.mark.parametrize("rate", [100 / u.yr, "100 / yr", "100 per year", 100 / 365.25 / u.day])
+def test_a_plunge_rate_may_have_its_unit(write, rate):
+    path = write(PLUNGE.format("", "", "", "", -10, 1, 2e-3, 1e-21))
+    assert cf.Population(from_plunges=path, plunge_rate=rate).plunge_rate == pytest.approx(100)
+    with pytest.raises(cf.InputError, match="not a unit of rate"):
+        cf.Population(from_plunges=path, plunge_rate=100 * u.yr)
+    with pytest.raises(cf.InputError, match="takes no unit"):
+        cf.Population(from_plunges=path, count=rate)
+
+
+SMALL = {"grid.f_max": "0.41 mHz", "grid.t_max": "1 yr", "inference.free": ["emri.count"]}
+
+
+def test_a_scenario_keeps_its_warnings_and_is_the_same_without_them(write, caplog):
+    def loaded(text):
+        return cf.Scenario.load("demo", SMALL | {"populations.emri.mass_distribution": write(text)})
+
+    plain = loaded("mass[Msun],pdf\n200,1\n300,1")
+    assert not plain.warnings and not caplog.text
+    warned = loaded("mass[Msun],pdf,error\n200,1,9\n300,1,9")
+    assert warned.warnings == ("t.csv: Not used: 'error'.",) == tuple(caplog.messages)
+    assert (warned, hash(warned), warned.fingerprint) == (plain, hash(plain), plain.fingerprint)
+    assert warned.to_toml(warnings=False) == plain.to_toml()
+    for copy in (cf.Scenario.from_toml(warned.to_toml()), warned.override({"noise.scale": 2})):
+        assert copy.warnings == warned.warnings
+    assert cf.fisher(warned).summary()["warnings"] == list(warned.warnings)
+
+
+def test_a_catalogues_warnings_go_with_its_strain(chirpfield, write, caplog):
+    path = write("f,chirp_rate,amplitude,spin\n4e-4,0,1e-22,0")
+    record = {"duration": 1e5, "dt": 100}
+    strain = cf.simulate("demo", 1, catalogue=cf.read_catalogue(path), **record)
+    assert strain.warnings == ("t.csv: Not used: 'spin'.",) == tuple(caplog.messages)
+    flags = [f"--{name}={value}" for name, value in record.items()]
+    outcome = chirpfield("simulate", "--catalogue", path, *flags, "-o", "h.h5", "--json")
+    assert tuple(outcome.json["warnings"]) == cf.read_strain("h.h5").warnings == strain.warnings
