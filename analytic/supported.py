@@ -22,8 +22,9 @@ def require_in_scope(scenario: Scenario, populations: dict[str, Population]) -> 
     if scenario.moving:
         envelope.require_supported(grid, scenario.detector)
     for name, population in populations.items():
-        _require_wide(grid, name, population)
         distributions = weighted_distributions(scenario, population, 2)
+        for each in distributions:
+            _require_wide(grid, name, each.population)
         top = min(grid.f_max, population.mixture.frequency.high)
         extents = [each.extent(top, top) for each in distributions]
         kappa = max((math.exp(extent.typical) for extent in extents if extent), default=0.0)
@@ -44,6 +45,7 @@ def _require_wide(grid: Grid, name: str, population: Population) -> None:
     needed = NARROWEST_RANGE * min(4 * math.log(grid.f_max / grid.f_min), 1)
     if inside and math.log(ends.high / ends.low) < needed:
         raise InputError(
-            f"The frequencies of population {name!r} span under {needed:.1%}, too little of the "
-            "band for the theory. Widen their range, or narrow the band around them."
+            f"The frequencies of population {name!r} span under {needed:.1%} between two ends or "
+            "steps, too little of the band for the theory. Widen their range, give a histogram's "
+            "density at the centres of its bins, or narrow the band around them."
         )

@@ -12,8 +12,9 @@ from ..common.errors import InputError
 from ..common.tables import Record
 from ..common.types import Array
 from .channel_spectra import reduced, spectrum_names
+from .config.number_rows import FromTable
 from .config.quantities import FREQUENCY
-from .config.section import Number, Section, origin
+from .config.section import Number, origin
 from .config.si_values import si_array, si_float, si_rows
 from .constants import C
 from .detector import LISA_ARM, SHARE_OF_SCALAR, Detector, TdiNoise
@@ -70,7 +71,7 @@ def _folded(choice: Any) -> Any:
     return choice.strip().lower() if isinstance(choice, str) else choice
 
 
-class Noise(Section, Record):
+class Noise(FromTable, Record):
     """Stationary Gaussian noise: Ji & Dai, Eq. (13).
 
     Attributes:
@@ -159,7 +160,7 @@ class Noise(Section, Record):
             settings["table"] = f"{len(table):,} points from {low} to {high}"
         if self.spectra:
             settings["spectra"] = ", ".join(self.spectra)
-        return {key: str(value) for key, value in settings.items()}
+        return {key: str(value) for key, value in settings.items() if key != "warnings"}
 
     @property
     def silent(self) -> bool:

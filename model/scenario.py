@@ -139,8 +139,7 @@ class Scenario(Section, Displayed):
             warnings: Whether the tables keep their `warnings`, on which no result depends.
         """
         tables = self._toml_tables()
-        for name, key, _ in () if warnings else self._number_tables():
-            tables["populations"][name][key].pop("warnings", None)
+        tables = tables if warnings else toml_file.without_warnings(tables)
         for (*parents, key), section in self._subclassed():
             _within(tables, parents)[key] = _marked(section)
         return tomli_w.dumps({"format_version": toml_file.FORMAT_VERSION} | tables)
@@ -172,14 +171,11 @@ class Scenario(Section, Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What was assumed or left out as the populations' tables were read, in sentences."""
-        tables = (table for *_, table in self._number_tables())
-        return tuple(dict.fromkeys(f"{t.name}: {said}" for t in tables for said in t.warnings))
-
-    def _number_tables(self) -> Iterator[tuple[str, str, NumberRows]]:
-        """Each table that a population keeps, after the population's name and its own key."""
-        for name, population in self.populations.items():
-            yield from ((name, key, t) for key, t in population if isinstance(t, NumberRows))
+        """What was assumed or left out as its tables were read, in sentences."""
+        settings = (value for each in self.populations.values() for _, value in each)
+        read = [(self.noise.curve, self.noise.warnings)]
+        read += [(each.name, each.warnings) for each in settings if isinstance(each, NumberRows)]
+        return tuple(dict.fromkeys(f"{name}: {each}" for name, said in read for each in said))
 
     @property
     def free(self) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from ...model import Grid
 from ...model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
 from ...model.grid import track_width
 from ..population.ladder import Ladder, seen_density
-from ..population.weighted_distribution import weighted_distributions
+from ..population.weighted_distribution import WeightedDistribution, weighted_distributions
 from ..terms.four_point import FourPoint
 from ..terms.track_profile import REACH
 
@@ -26,8 +26,12 @@ _track_width = kernel(track_width)
 
 def between_harmonics(term: FourPoint, f: Array, tau: Array) -> Array:
     """<H11 H22> from unequal harmonics, for pairs of pixels at `f` and `tau`, each (pairs, 2)."""
+    distributions = weighted_distributions(term.setting, term.population, 4)
+    return np.sum([_of_one(term, each, f, tau) for each in distributions], axis=0)
+
+
+def _of_one(term: FourPoint, distribution: WeightedDistribution, f: Array, tau: Array) -> Array:
     grid: Grid = term.setting.grid
-    (distribution,) = weighted_distributions(term.setting, term.population, 4)
     if (extent := distribution.extent(term.population.nu_min, math.inf)) is None:
         return np.zeros(len(f))
     e, weights = distribution.eccentricities

@@ -161,6 +161,15 @@ class WeightedDistribution:
 def weighted_distributions(
     setting: Scenario, population: Population, power: int
 ) -> tuple[WeightedDistribution, ...]:
-    """One for each sign of chirp rate that the population has."""
+    """One for each sign of chirp rate that the population has, and each part of its frequencies.
+
+    The theory follows a hard edge only at an end, so a table of frequencies is split at its steps.
+    """
+    table = population.frequency_distribution
+    parts = [population._with({"frequency_distribution": t}) for t in table.pieces] if table else []
     signs = np.unique(population.mixture.groups.sign).tolist()
-    return tuple(WeightedDistribution(setting, population, power, sign) for sign in signs)
+    return tuple(
+        WeightedDistribution(setting, part, power, sign)
+        for part in parts or [population]
+        for sign in signs
+    )

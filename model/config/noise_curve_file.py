@@ -79,6 +79,14 @@ def read_noise_curve(path: PathLike, kind: str) -> tuple[Array, Array]:
     return frequencies, psd
 
 
+def unused_warnings(path: PathLike, kind: str) -> list[str]:
+    """A sentence that names the columns which `read_noise_curve` passes over, if there are any."""
+    from ...common.table_files.any_format import open_table
+
+    table = open_table(path, KNOWN_KEYS)
+    return table.unused_warnings(_columns(table, kind))
+
+
 def _as_psd(kind: str, frequencies: Array, values: Array) -> Array:
     if kind == "psd":
         return values

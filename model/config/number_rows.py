@@ -11,21 +11,42 @@ from ...common.types import Array
 from .section import Section
 
 
-class NumberRows(Section):
+class FromTable(Section):
+    """Settings that may have been read from a user's table.
+
+    Attributes:
+        warnings: What the reader left out or assumed. They are stored, but no result depends on
+            them, so equality, hashes and the fingerprint ignore them.
+    """
+
+    warnings: tuple[str, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, FromTable) and other.warnings != self.warnings:
+            other = other._with({"warnings": self.warnings})
+        return super().__eq__(other)
+
+    def __hash__(self) -> int:
+        return Section.__hash__(self._with({"warnings": ()}) if self.warnings else self)
+
+    @model_serializer(mode="wrap", when_used="json")
+    def _without_warnings(self, serialise: Any) -> Any:
+        """JSON is what the fingerprint hashes."""
+        return {key: value for key, value in serialise(self).items() if key != "warnings"}
+
+
+class NumberRows(FromTable):
     """Each row is one line of text, which TOML writes, reads and hashes far faster than a list.
 
     Attributes:
         name: Where the numbers came from, for people to read.
         rows: COLUMNS numbers each, between blanks.
-        warnings: What the reader left out or assumed. They are stored, but are no part of the
-            table's identity: equality, hashes and the fingerprint ignore them.
     """
 
     COLUMNS: ClassVar[int]
 
     name: str
     rows: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
 
     @property
     def array(self) -> Array:
@@ -34,21 +55,6 @@ class NumberRows(Section):
 
     def __str__(self) -> str:
         return self.name
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self._identity == other._identity
-
-    def __hash__(self) -> int:
-        return hash(self._identity)
-
-    @property
-    def _identity(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, key) for key in type(self).model_fields if key != "warnings")
-
-    @model_serializer(mode="wrap", when_used="json")
-    def _without_warnings(self, serialise: Any) -> Any:
-        """JSON is what the fingerprint hashes."""
-        return {key: value for key, value in serialise(self).items() if key != "warnings"}
 
     @model_validator(mode="after")
     def _check_rows(self) -> Self:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.notices import log
 from ...common.paths import PathLike
 from ...common.table_files.stored_table import StoredTable
 from ...common.text.column_units import Column, find_column, listed, name_key
@@ -39,7 +38,7 @@ class _Heading(NamedTuple):
 
 
 def read_tdi_noise(path: PathLike, kind: str, spectra: Sequence[str]) -> dict[str, Any] | None:
-    """The settings `spectra`, `table` and any `response` of a `Noise`; None if no channel is named.
+    """The settings of a `Noise` that the file gives, or None if it names no channel.
 
     Args:
         path: A table of frequencies and spectra in fractional frequency.
@@ -71,7 +70,8 @@ def read_tdi_noise(path: PathLike, kind: str, spectra: Sequence[str]) -> dict[st
     if len(responses) > 1:
         raise InputError(f"{path} has columns of both generations of TDI. Keep those of one.")
     rows = np.column_stack([f, *(values if kind == "psd" else values**2)])
-    settings = {"spectra": names, "table": rows.tolist()}
+    unused = table.unused_warnings({frequency, *headings})
+    settings = {"spectra": names, "table": rows.tolist(), "warnings": unused}
     return {**settings, "response": responses.pop()} if responses else settings
 
 
@@ -92,12 +92,6 @@ def _columns(table: StoredTable, spectra: Sequence[str]) -> tuple[int, dict[int,
     if missing := set(spectra) - {heading.spectrum for heading in headed.values()}:
         raise InputError(f"{where} has no column of {listed(sorted(missing))}. Correct spectra.")
     taken = {i: each for i, each in headed.items() if each.spectrum in (spectra or SPECTRA)}
-    left = [c.label or c.name for i, c in enumerate(columns) if i not in (frequency, *taken)]
-    if any(left) and not spectra:
-        log.warning(
-            f"{where}: the columns {listed([each for each in left if each])} are not used. The "
-            "noise is described by XX and XY, or by AA, EE and TT."
-        )
     return frequency, taken
 
 

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError, suggestion
+from ...common.notices import log
 from ...common.text.encoding import read_text
 from ..channel_spectra import spectrum_names
 from ..noise import CURVES
 from . import population_files, population_keys
-from .noise_curve_file import read_noise_curve
+from .noise_curve_file import read_noise_curve, unused_warnings
 from .tdi_noise_file import read_tdi_noise
 
 FORMAT_VERSION = 1
@@ -114,7 +115,13 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> list[str]:
     """Set each dotted key in `tables`, or remove it for None. Return those not there to remove."""
     noise = tables.get(_spelling(tables, "noise"))
     if isinstance(noise, dict) and any(key.lower() == "noise.curve" for key in overrides):
-        for stale in ("kind", "table", "spectra", "response"):  # of the curve being replaced
+        for stale in (
+            "kind",
+            "warnings",
+            "table",
+            "spectra",
+            "response",
+        ):  # of the curve being replaced
             noise.pop(_spelling(noise, stale), None)
     if isinstance(noise, dict) and _spelling(noise, "table") in noise:
         keys = {key.lower(): value for key, value in overrides.items()}
@@ -206,7 +213,10 @@ def embed_noise_file(tables: Tables, folder: Path) -> None:
         )
     read = _tdi_noise(tables, noise, path, kind)
     if read is None:
-        read = {"table": np.column_stack(read_noise_curve(path, kind)).tolist()}
+        table = np.column_stack(read_noise_curve(path, kind)).tolist()
+        read = {"table": table, "warnings": unused_warnings(path, kind)}
+    for warning in read["warnings"]:
+        log.warning(f"{path.name}: {warning}")
     noise |= {_spelling(noise, key): value for key, value in read.items()}
     noise |= {curve_key: path.name, kind_key: kind}
 
@@ -230,6 +240,15 @@ def _tdi_noise(tables: Tables, noise: Tables, path: Path, kind: str) -> Tables |
             f"{read['response']!r}. Correct one of them."
         )
     return read and {"response": stated or response} | read
+
+
+def without_warnings(tables: Tables) -> Tables:
+    """A copy without what the readers of the user's tables had to say."""
+    return {
+        key: without_warnings(value) if isinstance(value, dict) else value
+        for key, value in tables.items()
+        if key != "warnings" or isinstance(value, dict)  # a population may have any name
+    }
 
 
 def _spelling(table: Tables, name: str) -> str:

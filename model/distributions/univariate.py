@@ -116,6 +116,13 @@ class Tabulated:
     def high(self) -> float:
         return float(self.values[-1])
 
+    @cached_property
+    def pieces(self) -> list["Tabulated"]:
+        """Its continuous parts. Each holds only its own share of the probability."""
+        steps = 1 + np.flatnonzero((np.diff(self.values) == 0) & (np.diff(self.densities) != 0))
+        parts = zip(np.split(self.values, steps), np.split(self.densities, steps), strict=True)
+        return [Tabulated(x, density) for x, density in parts if np.trapezoid(density, x) > 0]
+
     def density(self, x: Any) -> Any:
         """The density per unit x, held level past both ends."""
         return np.interp(x, self.values, self.densities)

@@ -27,6 +27,7 @@ from .univariate import CELL, Tabulated
 MOST_ROWS = 20_000
 
 _KEYS = ("density", "pdf", "probabilitydensity", "p", "frequency", "chirpmass", "mass", "distance")
+_FINEST = 0.005  # in ln nu: the step at which the theory samples a table of frequencies
 _TAIL = 1e-9  # an unbounded distribution ends where its weight per unit ln x is this of its peak
 _DECADES = 8  # and is followed this far from its median in search of that point
 _BELOW_ZERO = 1e-3  # the most probability that may be dropped there, as from a normal's tail
@@ -74,9 +75,25 @@ class DensityTable(NumberRows):
         return _distribution(self)
 
     @property
+    def pieces(self) -> list["DensityTable"]:
+        """Its parts between steps, whose densities add up to its own."""
+        count = len(self.distribution.pieces)
+        return [self] if count == 1 else [_Piece(**dict(self), index=k) for k in range(count)]
+
+    @property
     def reaches_zero(self) -> bool:
         """Whether there are values arbitrarily near zero."""
         return bool(self.array[0, 0] == 0 and self.array[:2, 1].any())
+
+
+class _Piece(DensityTable):
+    """One of `DensityTable.pieces`. Only the theory makes these, and they are never stored."""
+
+    index: int
+
+    @property
+    def distribution(self) -> Tabulated:
+        return _distribution(self).pieces[self.index]
 
 
 def read_density(path: PathLike, name: str, variable: Variable) -> DensityTable:
@@ -91,7 +108,7 @@ def read_density(path: PathLike, name: str, variable: Variable) -> DensityTable:
     rows = table.read(order, max_rows=MOST_ROWS).values
     read = _table(name, rows[:, 0] * factor, rows[:, 1], variable)
     assumed = assumptions(value, density, rows, variable, table.where)
-    return read._with({"warnings": (*assumed, *table.unused_warnings(order))})
+    return read._with({"warnings": (*assumed, *read.warnings, *table.unused_warnings(order))})
 
 
 def density_from_python(given: Any, variable: Variable) -> DensityTable:
@@ -127,7 +144,28 @@ def _table(name: str, values: Array, densities: Array, variable: Variable) -> De
     require_plausible(float(values[-1]), variable.dimension)
     first = max(np.count_nonzero(values == 0) - 1, 0)  # of a step at zero, only the top matters
     rows = np.column_stack([values, densities / densities.max()])[first:]
-    return DensityTable(name=name, rows=as_rows(rows, "%.12g %.9g"))
+    table = DensityTable(name=name, rows=as_rows(rows, "%.12g %.9g"))
+    return (
+        table._with({"warnings": _too_sharp(table)}) if variable.dimension is FREQUENCY else table
+    )
+
+
+def _too_sharp(table: DensityTable) -> tuple[str, ...]:
+    """A warning of the first ramp in a table of frequencies that the theory cannot follow."""
+    from scipy.ndimage import maximum_filter1d  # slow to import
+
+    for piece in table.distribution.pieces:
+        nu = np.exp(np.arange(math.log(piece.low), math.log(piece.high), _FINEST))
+        density = piece.density(nu)
+        nearby = np.maximum(maximum_filter1d(density, 41), 1e-3 * piece.densities.max())
+        # A third of the highest density within 10 % is far more than a kink or a peak changes by.
+        if (sharp := np.abs(np.diff(density)) > nearby[1:] / 3).any():
+            return (
+                f"Its density jumps within {_FINEST:.1%} of {FREQUENCY.show(nu[sharp.argmax()])}, "
+                "so the theory is wrong within a few per cent of that frequency. Spread the change "
+                "over 2% or more, or make it a step by giving one value twice.",
+            )
+    return ()
 
 
 def _require_density(name: str, values: Array, densities: Array) -> None:

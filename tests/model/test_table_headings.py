@@ -304,3 +304,36 @@ def test_a_catalogues_warnings_go_with_its_strain(chirpfield, write, caplog):
     flags = [f"--{name}={value}" for name, value in record.items()]
     outcome = chirpfield("simulate", "--catalogue", path, *flags, "-o", "h.h5", "--json")
     assert tuple(outcome.json["warnings"]) == cf.read_strain("h.h5").warnings == strain.warnings
+
+
+def test_a_noise_curves_unused_columns_are_kept_likewise(write):
+    def loaded(text):
+        return cf.Scenario.load("demo", {"noise.curve": write(text), "noise.kind": "psd"})
+
+    plain = loaded("f,psd\n1e-5,1e-36\n1,1e-36")
+    warned = loaded("f,psd,confusion\n1e-5,1e-36,1\n1,1e-36,1")
+    assert cf.Scenario.from_toml(warned.to_toml()).warnings == ("t.csv: Not used: 'confusion'.",)
+    assert (warned, hash(warned), warned.fingerprint) == (plain, hash(plain), plain.fingerprint)
+    assert warned.to_toml(warnings=False) == plain.to_toml()
+    assert not warned.override({"noise.curve": "lisa"}).warnings
+
+
+def test_the_theory_follows_a_step_in_frequency_and_a_ramp_that_is_too_steep_is_told():
+    grid = cf.Grid(window="2e5 s", f_min="1 mHz", f_max="1.2 mHz", t_min="0 s", t_max="1e6 s")
+
+    def one(values, densities, count):
+        parts = PARTS["distance"] | {"mass_mean": "300 Msun", "mass_std": "30 Msun"}
+        table = values * u.mHz, densities
+        return cf.Population(count=count, frequency_distribution=table, **parts)
+
+    def moments(**populations):
+        return cf.moments(cf.Scenario(grid=grid, noise={"curve": "none"}, populations=populations))
+
+    whole = moments(a=one([0.9, 1.1, 1.1, 1.3], [3, 3, 1, 1], 800))
+    apart = moments(a=one([0.9, 1.1], [1, 1], 600), b=one([1.1, 1.3], [1, 1], 200))
+    np.testing.assert_allclose(whole.mean, apart.mean, rtol=1e-5, atol=0)
+    (warning,) = one([0.9, 1.1, 1.101, 1.3], [3, 3, 1, 1], 1).frequency_distribution.warnings
+    assert "jumps within 0.5% of 1.09" in warning
+    assert not one([0.9, 1.1, 1.13, 1.3], [0, 3, 1, 0], 1).frequency_distribution.warnings
+    with pytest.raises(cf.InputError, match="between two ends or steps"):
+        moments(a=one([0.9, 1.1, 1.1, 1.11, 1.11, 1.3], [1, 1, 9, 9, 1, 1], 1))

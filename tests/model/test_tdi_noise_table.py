@@ -80,7 +80,7 @@ def test_a_table_keeps_its_generation(load):
 
 def test_columns_that_are_left_out_are_named(load, caplog):
     load("f,AA,AE,galaxy", [AA, 0 * AA, AA])
-    assert "'AE', 'galaxy' are not used" in caplog.text
+    assert "Not used: 'AE', 'galaxy'" in caplog.text
 
 
 @pytest.mark.parametrize(
