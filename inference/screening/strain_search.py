@@ -1,0 +1,235 @@
+"""Bursts and runs of a constant in the strain itself, where they can be timed to a few samples.
+
+The strain is whitened by the scenario's mean, with its loud lines notched out, and cut into
+Gaussian tiles of a few durations. A tile's energy is compared with the median of its neighbours in
+time, so neither the model's level nor a slow change of it matters. Over that median of n
+exponentials, one more has the tail of `_threshold`. This is ours.
+
+The loudest bursts are gated and the search is repeated, so that their ringing is never reported.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import ifft, next_fast_len, rfft
+from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.optimize import brentq
+
+from ...common.types import Array, Complex, Mask
+from ...model import Grid, Strain
+from ...model.gaps import gate
+from .findings import BUDGET, OTHER
+
+LONGEST_GATE = 1.0
+"""In T. A gate this long leaves half of a window. What lasts longer is masked in the spectrum."""
+
+_SCALES = (
+    3  # of tile, each four times as long as the last, which loses a fifth of an energy at most
+)
+_BLOCK, _LEAST_BLOCK = 127, 31  # independent tiles in one median
+_SPACING = 3  # tiles are one deviation apart, and every third is taken as independent
+_NOTCH = 10.0  # times the power around it, above which a line is notched out
+_END_TAPER = 0.25  # in T. No window sees the record's ends
+_RINGING = 1e-3  # of the loudest tile's energy. Fainter tiles wait until that one has been gated
+_SHOWS = 5.0  # a burst goes on while its tiles have this many times the mean energy
+_ROUNDS = 12
+
+
+class Burst(NamedTuple):
+    """Its extent, the time of its loudest tile, and that tile's Gaussian sigma.
+
+    `rises` says whether it began at a lower frequency than it ended, as an inspiral does.
+    """
+
+    t_min: float
+    t_max: float
+    f_min: float
+    f_max: float
+    peak: float
+    significance: float
+    rises: bool
+
+    def gate(self, grid: Grid) -> tuple[float, float]:
+        """The stretch to leave out: all of it, or as much as may be around its peak."""
+        longest = LONGEST_GATE * grid.window
+        end = min(self.t_max, max(self.peak + longest / 4, self.t_min + longest))
+        return max(self.t_min, end - longest), end
+
+
+class _Tiles(NamedTuple):
+    """The `energy` of tiles at (`frequencies`, `times`) over its mean, and its `threshold`."""
+
+    frequencies: Array
+    times: Array
+    duration: float
+    energy: Array
+    threshold: float
+
+
+def runs(flags: Mask) -> Array:
+    """The first index of each run of True, and the index after its last."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def constant_runs(series: Strain) -> Array:
+    """The (begin, end) of each run of equal samples that rounding would not give by chance."""
+    found = runs(series.values[1:] == series.values[:-1])
+    # A run goes on with the probability with which one starts. Three channels share the budget.
+    chance = min((len(found) + 1) / len(series.values), 0.5)
+    steps = max(2, math.log(OTHER / 3 / len(series.values)) / math.log(chance))
+    found = found[found[:, 1] - found[:, 0] >= steps]
+    return series.t0 + series.dt * (found + np.array([-0.5, 0.5]))
+
+
+def bursts(
+    channels: list[Strain], gaps: Array, grid: Grid, mean: Array, fastest: float
+) -> list[Burst]:
+    """The bursts in the summed energy of `channels`, outside the `gaps`.
+
+    `mean` is the expected power in each row of `grid`. No source of the model chirps faster than
+    `fastest` (Hz / s).
+    """
+    found: list[Burst] = []
+    for _ in range(_ROUNDS):
+        spans = np.array([burst[:2] for burst in found]).reshape(-1, 2)
+        left_out = np.vstack([gaps, spans])
+        scales = list(_tiles(channels, left_out, grid, mean, fastest))
+        if not (new := list(_loudest(scales))):
+            break
+        reach = 2 * grid.taper + 4 * scales[-1].duration
+        for burst in new:
+            # The rest of a burst shows beside its gate. A louder one there is another event.
+            near = [
+                b for b in found if b.t_min - reach < burst.t_max and burst.t_min < b.t_max + reach
+            ]
+            near = [b for b in near if b.significance > 2 * burst.significance or _meet(b, burst)]
+            found = [b for b in found if b not in near] + [_joined([*near, burst])]
+    return sorted(found)
+
+
+def _meet(one: Burst, other: Burst) -> bool:
+    return one.t_min < other.t_max and other.t_min < one.t_max
+
+
+def _joined(parts: list[Burst]) -> Burst:
+    loudest, first = max(parts, key=lambda part: part.significance), min(parts)
+    t_min, t_max, f_min, f_max = np.array([part[:4] for part in parts]).T
+    rises = loudest.rises or first.f_max < (loudest.f_min + loudest.f_max) / 2
+    return Burst(t_min.min(), t_max.max(), f_min.min(), f_max.max(), *loudest[4:6], rises)
+
+
+def _loudest(scales: list[_Tiles]) -> Iterator[Burst]:
+    """The bursts within `_RINGING` of the loudest, each at the scale that suits it best."""
+    peaks = [tiles.energy.max(axis=0) for tiles in scales]
+    floor = _RINGING * max((peak.max() for peak in peaks), default=0)
+    while scales:
+        best = int(np.argmax([p.max() / t.threshold for p, t in zip(peaks, scales, strict=True)]))
+        tiles, peak, top = scales[best], peaks[best], int(peaks[best].argmax())
+        if peak[top] < max(tiles.threshold, floor):
+            return
+        least = max(_SHOWS + math.log(len(tiles.frequencies)), _RINGING**2 * peak[top])
+        # Tiles with the rest of the data against them do not end a burst.
+        spans = runs(maximum_filter1d(peak >= min(least, peak[top]), 1 + 2 * _SPACING))
+        first, end = spans[np.searchsorted(spans[:, 0], top, "right") - 1]
+        energy = tiles.energy[:, first:end]
+        lit, step = (
+            tiles.frequencies[energy.max(axis=1) >= min(least, peak[top])],
+            1 / (math.pi * tiles.duration),
+        )
+        early, late = (
+            energy[:, part].sum(axis=1) for part in np.array_split(np.arange(end - first), 2)
+        )
+        rise = np.average(tiles.frequencies, weights=late) - np.average(
+            tiles.frequencies, weights=early + 1e-9
+        )
+        span = float(tiles.times[first]), float(tiles.times[end - 1])
+        sigma = math.sqrt(2 * peak[top])
+        yield Burst(
+            *span,
+            lit[0] - step,
+            lit[-1] + step,
+            tiles.times[top],
+            sigma,
+            rise > step / 2 and end - first > 20,
+        )
+        for other, own in zip(scales, peaks, strict=True):
+            reach = other.duration * (2 + math.sqrt(math.log(peak[top])))
+            own[slice(*np.searchsorted(other.times, [span[0] - reach, span[1] + reach]))] = 0
+
+
+def _tiles(
+    channels: list[Strain], gaps: Array, grid: Grid, mean: Array, fastest: float
+) -> Iterator[_Tiles]:
+    """The tiles of each duration that the record has room for, with nothing in the `gaps`."""
+    t, dt = channels[0].times, channels[0].dt
+    size = next_fast_len(len(t), real=True)
+    period, band = size * dt, grid.n_f * grid.df
+    ends, end_taper = np.array([[t[0] - dt, t[0]], [t[-1], t[-1] + dt]]), _END_TAPER * grid.window
+    window = gate(gaps, grid.taper, t) * gate(ends, end_taper, t)
+    spectra = np.array([rfft(np.nan_to_num(each.values) * window, size) for each in channels])
+    spectra = _whitened(spectra, period, grid, mean)
+    for scale in range(_SCALES):
+        width = band / 4 ** (scale + 1)  # the deviation of a tile's amplitude in frequency
+        duration, half = 1 / (2 * math.pi * width), math.ceil(6 * width * period)
+        count = next_fast_len(math.ceil(period / duration))
+        times = t[0] + period / count * np.arange(count)
+        # Beside a gap, a notched line comes back.
+        live = gate(gaps + 2 * duration * np.array([-1, 1]), grid.taper, times) > 0.5
+        live &= abs(times - t.mean()) < (t[-1] - t[0]) / 2 - end_taper
+        block = min(_BLOCK, (live.sum() // _SPACING - 1) | 1)
+        # One of the model's sources must not cross a tile's band faster than the median follows.
+        if block < _LEAST_BLOCK or (scale and width < fastest * block * _SPACING * duration / 2):
+            return
+        centres = grid.f_min + band * np.linspace(0, 1, 3 * 4**scale + 2)[1:-1]
+        energy, offsets = np.zeros((len(centres), count), np.float32), np.arange(-half, half + 1)
+        shape = np.exp(-((offsets / (width * period)) ** 2) / 2).astype(np.float32)
+        for row, centre in zip(energy, centres, strict=True):
+            bins = round(centre * period) + offsets
+            weights = shape * ((bins > 0) & (bins < spectra.shape[1]))
+            folded = np.zeros((len(channels), 2 * count + 3), np.complex64)
+            folded[:, : len(bins)] = spectra.take(bins, 1, mode="clip") * weights
+            folded[:, :count] += folded[:, count : 2 * count]
+            row[:] = (np.abs(ifft(folded[:, :count])) ** 2).sum(axis=0)
+        energy[:, live] /= _running_median(energy[:, live], block) / math.log(2)
+        chance = BUDGET["timed burst"] / _SCALES / (len(centres) * live.sum())
+        threshold = _threshold(chance, block) * math.log(2)
+        yield _Tiles(centres, times, duration, energy * live, threshold)
+
+
+def _whitened(spectra: Complex, period: float, grid: Grid, mean: Array) -> Complex:
+    """Over the root of the `mean`, held level outside the band, and with loud lines cut down."""
+    f = np.arange(spectra.shape[1]) / period
+    white = spectra / np.sqrt(np.interp(f, grid.frequencies, mean))
+    size = math.ceil(8 * grid.resolution * period)
+    starts = np.arange(0, len(f), size)
+    power = np.add.reduceat((white.real**2 + white.imag**2).sum(axis=0), starts)
+    inside = power[int(grid.f_min * period) // size : int(grid.f_max * period) // size + 1]
+    usual = np.maximum(median_filter(power, 31, mode="mirror"), np.median(inside) or 1.0)
+    # Outside the band the data may climb where the mean is held level.
+    outside = (f[starts] < grid.f_min) | (f[starts] > grid.f_max)
+    scale = np.where(outside, usual, np.median(inside) or 1.0)
+    scale = scale * maximum_filter1d(np.where(power > _NOTCH * usual, power / usual, 1), 3)
+    return (white / np.sqrt(np.interp(np.arange(len(f)), starts + size / 2, scale))).astype(
+        np.complex64
+    )
+
+
+def _running_median(energy: Array, block: int) -> Array:
+    """For each tile, the largest of the medians of its own block and of the two beside it."""
+    length = block * _SPACING
+    starts = np.minimum(np.arange(0, energy.shape[1], length), energy.shape[1] - length)
+    medians = np.median(energy[:, starts[:, None] + np.arange(0, length, _SPACING)], axis=-1)
+    medians = maximum_filter1d(medians, 3, axis=1).repeat(length, axis=1)[:, : energy.shape[1]]
+    return np.maximum(medians, 1e-30)
+
+
+def _threshold(chance: float, block: int) -> float:
+    """The x that a tile exceeds with this `chance`, in units of the median of n = `block` others.
+
+    For exponentials P = prod (n - i) / (n - i + x), over i up to n / 2. Two channels have a
+    lighter tail, but not when the sources in them are alike, so they are held to the same one.
+    """
+    sizes = block - np.arange((block + 1) // 2)
+    return float(brentq(lambda x: np.log1p(x / sizes).sum() + math.log(chance), 0, 1e4))
