@@ -126,37 +126,28 @@ def _loudest(scales: list[_Tiles]) -> Iterator[Burst]:
     floor = _RINGING * max((peak.max() for peak in peaks), default=0)
     while scales:
         best = int(np.argmax([p.max() / t.threshold for p, t in zip(peaks, scales, strict=True)]))
-        tiles, peak, top = scales[best], peaks[best], int(peaks[best].argmax())
-        if peak[top] < max(tiles.threshold, floor):
+        energy = float(peaks[best].max())
+        if energy < max(scales[best].threshold, floor):
             return
-        least = max(_SHOWS + math.log(len(tiles.frequencies)), _RINGING**2 * peak[top])
-        # Tiles with the rest of the data against them do not end a burst.
-        spans = runs(maximum_filter1d(peak >= min(least, peak[top]), 1 + 2 * _SPACING))
-        first, end = spans[np.searchsorted(spans[:, 0], top, "right") - 1]
-        energy = tiles.energy[:, first:end]
-        lit, step = (
-            tiles.frequencies[energy.max(axis=1) >= min(least, peak[top])],
-            1 / (math.pi * tiles.duration),
-        )
-        early, late = (
-            energy[:, part].sum(axis=1) for part in np.array_split(np.arange(end - first), 2)
-        )
-        rise = np.average(tiles.frequencies, weights=late) - np.average(
-            tiles.frequencies, weights=early + 1e-9
-        )
-        span = float(tiles.times[first]), float(tiles.times[end - 1])
-        sigma = math.sqrt(2 * peak[top])
-        yield Burst(
-            *span,
-            lit[0] - step,
-            lit[-1] + step,
-            tiles.times[top],
-            sigma,
-            rise > step / 2 and end - first > 20,
-        )
-        for other, own in zip(scales, peaks, strict=True):
-            reach = other.duration * (2 + math.sqrt(math.log(peak[top])))
-            own[slice(*np.searchsorted(other.times, [span[0] - reach, span[1] + reach]))] = 0
+        yield (burst := _around(scales[best], peaks[best]))
+        for tiles, peak in zip(scales, peaks, strict=True):
+            reach = tiles.duration * (2 + math.sqrt(math.log(energy)))
+            peak[slice(*np.searchsorted(tiles.times, [burst[0] - reach, burst[1] + reach]))] = 0
+
+
+def _around(tiles: _Tiles, peak: Array) -> Burst:
+    """The burst around the loudest of `peak`, which is the most energy at each time."""
+    top = int(peak.argmax())
+    least = min(max(_SHOWS + math.log(len(tiles.frequencies)), _RINGING**2 * peak[top]), peak[top])
+    # A few faint tiles do not end a burst, and it is given that many more on each side.
+    spans = runs(maximum_filter1d(peak >= least, 1 + 2 * _SPACING))
+    first, end = spans[np.searchsorted(spans[:, 0], top, "right") - 1]
+    bands, moments = np.nonzero(tiles.energy[:, first:end] >= least)
+    lit, reach = tiles.frequencies[bands], 1 / (math.pi * tiles.duration)
+    early = moments <= (moments.min() + moments.max()) / 2
+    rises = np.ptp(moments) > 4 * _SPACING and lit[~early].mean() - lit[early].mean() > reach / 4
+    times, band = tiles.times[[first, end - 1, top]].tolist(), (lit[0] - reach, lit[-1] + reach)
+    return Burst(times[0], times[1], band[0], band[1], times[2], math.sqrt(2 * peak[top]), bool(rises))
 
 
 def _tiles(
