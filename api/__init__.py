@@ -34,7 +34,7 @@ if TYPE_CHECKING:
         write_trained,
         write_validation,
     )
-    from .inference import detect, fisher, sample, train
+    from .inference import detect, fisher, sample, screen, train
     from .model import TDI, Detector, Grid, Noise, Population, Prior, Scenario, Spectrum, Strain
     from .sim import morlet_spectrum, simulate
     from .validation import calibrate, run, validate
@@ -74,6 +74,7 @@ __all__ = [
     "read_validation",
     "run",
     "sample",
+    "screen",
     "sim",
     "simulate",
     "train",

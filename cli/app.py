@@ -26,6 +26,7 @@ from .commands.fisher_command import fisher
 from .commands.init_command import init
 from .commands.run_command import run
 from .commands.sample_command import sample
+from .commands.screen_command import screen
 from .commands.simulate_command import simulate
 from .commands.spectrum_command import spectrum
 from .commands.train_command import train
@@ -45,6 +46,7 @@ app.command()(run)
 app.command()(init)
 app.command()(simulate)
 app.command()(spectrum)
+app.command()(screen)
 app.command()(validate)
 app.command()(fisher)
 app.command()(train)

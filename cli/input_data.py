@@ -1,4 +1,4 @@
-"""The data that `spectrum`, `sample` and `detect` start from, and their scenario."""
+"""The data that `spectrum`, `screen`, `sample` and `detect` start from, and their scenario."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -9,7 +9,7 @@ from .options import adjust, load_scenario
 from .terminal import Terminal
 
 if TYPE_CHECKING:
-    from ..model import TDI, Scenario, Spectrum
+    from ..model import TDI, Scenario, Spectrum, Strain
 
 DataArgument = Annotated[
     Path,
@@ -81,13 +81,24 @@ def load_spectrum(
     data: Path, scenario: "Scenario", layout: DataLayout, terminal: Terminal
 ) -> "Spectrum":
     """A spectrum file as it is, or the spectrum of strain or TDI on the scenario's grid."""
+    return _stored_spectrum(data, layout) or transform(data, scenario, layout, terminal)
+
+
+def load_data(
+    data: Path, scenario: "Scenario", layout: DataLayout, terminal: Terminal
+) -> "Spectrum | Strain | TDI":
+    """What the file holds, for a command that can do more with a series than with its spectrum."""
+    return _stored_spectrum(data, layout) or _read_series(data, scenario, layout, terminal)[0]
+
+
+def _stored_spectrum(data: Path, layout: DataLayout) -> "Spectrum | None":
     from ..common.errors import InputError
     from ..formats.native.spectrum_file import read_spectrum
     from ..storage.hdf5 import header_of
 
     header = header_of(data)
     if header is None or header.kind != "spectrum":
-        return transform(data, scenario, layout, terminal)
+        return None
     if any(option is not None for option in layout):
         raise InputError(f"{data} is a spectrum already. Leave out --dt, --t0 and --channel.")
     return read_spectrum(data)
@@ -96,7 +107,14 @@ def load_spectrum(
 def transform(
     data: Path, scenario: "Scenario", layout: DataLayout, terminal: Terminal
 ) -> "Spectrum":
-    """The spectrum of a file of strain or TDI. Says what was read, and what was missing."""
+    """The spectrum of a file of strain or TDI."""
+    return _read_series(data, scenario, layout, terminal)[1]
+
+
+def _read_series(
+    data: Path, scenario: "Scenario", layout: DataLayout, terminal: Terminal
+) -> "tuple[Strain | TDI, Spectrum]":
+    """A file's strain or TDI, and its spectrum. Says what was read, and what was missing."""
     import numpy as np
 
     from ..formats.external.strain_reader import read_strain
@@ -119,7 +137,7 @@ def transform(
         )
     if detector.tdi:
         _tell_detector(scenario, spectrum, terminal)
-    return spectrum
+    return series, spectrum
 
 
 def _read_tdi(

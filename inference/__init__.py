@@ -9,6 +9,8 @@ from .likelihoods.gaussian import Likelihood
 from .likelihoods.selection import LIKELIHOODS
 from .posterior import Posterior
 from .posterior_sampling import sample
+from .screening.findings import LoudTrack, Outlier, Screening
+from .screening.screen_data import clean, screen
 from .training import TrainedLikelihood, train
 
 __all__ = [
@@ -19,12 +21,17 @@ __all__ = [
     "Forecast",
     "Likelihood",
     "LogLikelihood",
+    "LoudTrack",
+    "Outlier",
     "Posterior",
     "SandwichForecast",
+    "Screening",
     "TrainedLikelihood",
+    "clean",
     "detect",
     "fisher",
     "sample",
     "sandwich_forecast",
+    "screen",
     "train",
 ]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .forecast_figures import build_up, forecast
     from .leaderboard_figure import leaderboard
     from .posterior_figure import posterior
+    from .screening_figure import screening
     from .spectrum_figure import spectrum
     from .systematics_figures import approximations, effects, gaussianity
     from .validation_figures import four_point_scatter, modulation, validation
@@ -38,6 +39,7 @@ __all__ = [
     "modulation",
     "posterior",
     "recovery",
+    "screening",
     "spectrum",
     "validation",
 ]

@@ -26,6 +26,8 @@ _LINE_STYLES = ("-", ":", "-.")
 def spectrum(spectrum: Spectrum, scenario: Scenario | None = None) -> Figure:
     """Left: characteristic strain across the band. Right: single pixels at the top of the band.
 
+    The right panel has the top 60 rows at most, and says so. `screening` shows every pixel.
+
     Args:
         spectrum: The data. Masked pixels are left blank, and out of the averages.
         scenario: Adds the mean that it predicts, for the noise and each population. The pixels
@@ -119,6 +121,8 @@ def _draw_pixels(axes: Axes, spectrum: Spectrum, budget: PowerBudget | None) -> 
     axes.figure.colorbar(image, extend="max", label=f"Power / {name}")
     axes.ticklabel_format(useOffset=False)
     axes.set(xlabel=f"Time [{time_unit}]", ylabel=f"Frequency [{unit}]")
+    if grid.n_f > _ROWS_SHOWN:
+        axes.set_title(f"The top {_ROWS_SHOWN} of {grid.n_f:,} rows", fontsize=10)
 
 
 def _row_means(power: Array) -> Array:

@@ -12,6 +12,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from ..common.errors import InputError
 from ..common.notebook import notebook_shell
 from ..common.text.printable import plain
 from ..storage.atomic import atomic_path
@@ -129,6 +130,12 @@ def to_bytes(drawn: Figure, image_format: str = "png") -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # drawn as a box, which is plain
         drawn.savefig(buffer, format=image_format, dpi=_DOTS_PER_INCH)
     return buffer.getvalue()
+
+
+def require_image_name(path: Path) -> None:
+    """Refuse, before any work, a name that does not say which kind of image to save."""
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{path} is not the name of an image. End it in .png, .pdf or .svg.")
 
 
 def save(drawn: Figure, path: Path, force: bool = False) -> None:

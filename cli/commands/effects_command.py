@@ -51,13 +51,12 @@ def effects(
     how the tracks and the forecast change, and the bias from analysing with the paper's model.
     """
     from ... import plot, validation
-    from ...common.errors import InputError
     from ...plot import style
     from ...storage.atomic import check_outputs
 
     scenario = load_scenario(source, settings)
-    if figure is not None and figure.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"{figure} is not the name of an image. End it in .png, .pdf or .svg.")
+    if figure is not None:
+        style.require_image_name(figure)
     check_outputs([figure], force, [source, checkpoint])
     terminal = Terminal(as_json)
     note_force(terminal, force, figure)

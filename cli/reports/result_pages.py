@@ -1,11 +1,11 @@
-"""The HTML reports of `run`, `fisher`, `sample`, `calibrate` and `challenge score`."""
+"""The HTML reports of `run`, `fisher`, `screen`, `sample`, `calibrate` and `challenge score`."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ... import plot
 from ...analytic import removed
-from ...inference import Forecast, Posterior
+from ...inference import Forecast, Posterior, Screening
 from ...inference.forecast.sandwich_errors import SandwichForecast
 from ...model import Scenario
 from ...model.config.quantities import FREQUENCY, TIME
@@ -70,6 +70,15 @@ def write_posterior_report(
         words=posterior_view,
         corner=plot.posterior(posterior),
     )
+    write_text(path, page, force)
+
+
+def write_screening_report(
+    path: Path, name: str, scenario: Scenario, found: Screening, force: bool
+) -> None:
+    """The data over the model, and what does not belong in them."""
+    figure = plot.screening(found)
+    page = render("screening.html", name=name, scenario=scenario, found=found, figure=figure)
     write_text(path, page, force)
 
 

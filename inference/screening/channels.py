@@ -80,7 +80,7 @@ def broken_channels(scenario: Scenario, data: TDI) -> list[Outlier]:
 def other_generation(
     scenario: Scenario, grid: Grid, expected: Expected, level: Level
 ) -> list[Outlier]:
-    """One outlier if the data's level is outside the priors, and inside for the other generation."""
+    """One outlier if the data's level is within the priors only for the other generation."""
     detector = scenario.detector
     name = "tdi-2" if detector.response == "tdi-1.5" else "tdi-1.5"
     f = grid.frequencies[:, None]

@@ -1,5 +1,6 @@
 """What `screen` found, and the rates of false alarms that its searches are held to."""
 
+import html
 import json
 import math
 from collections.abc import Mapping
@@ -22,7 +23,7 @@ BUDGET = {"line": 0.004, "track": 0.002, "burst": 0.001, "timed burst": 0.002, "
 OTHER = BUDGET["other"] / 3
 """Constant runs, empty windows and channels share the last part."""
 
-_IMAGE_SHAPE = 200, 100  # at most. Each cell then has a few dots of a figure to itself
+_IMAGE_SHAPE = 300, 100  # at most. Each cell then has a few dots of a figure to itself
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ class Screening(Displayed):
 
     @property
     def verdict(self) -> str:
-        """ "fail" if there is any outlier, and otherwise "pass"."""
+        """It is "fail" if there is any outlier, and otherwise "pass"."""
         return "fail" if self.outliers else "pass"
 
     def headline(self) -> str:
@@ -139,18 +140,24 @@ class Screening(Displayed):
         rate = f"{100 * self.false_alarm:g}%"
         return f"At a false-alarm rate of {rate}, the data hold {found}."
 
-    def tables(self) -> list[Table]:
-        """The outliers, their causes and remedies, and the model's own loud tracks."""
+    def advice(self) -> list[str]:
+        """The likely causes and the remedies, each after the numbers of its outliers."""
         numbers: dict[str, list[str]] = {}
         for number, outlier in enumerate(self.outliers, 1):
             numbers.setdefault(f"{outlier.cause} {outlier.remedy}", []).append(str(number))
-        advice = [[", ".join(which), text] for text, which in numbers.items()]
-        tables = [
-            _numbered("Outliers", self.outliers),
-            Table("Likely causes, and remedies", ["", ""], advice),
-            _numbered("Loud sources that the model allows", self.tracks),
-        ]
-        return [table for table in tables if table.rows]
+        return [f"Outlier {', '.join(which)}: {text}" for text, which in numbers.items()]
+
+    def tables(self) -> list[Table]:
+        """The outliers, and the model's own loud sources."""
+        titles = {"Outliers": self.outliers, "Loud sources that the model allows": self.tracks}
+        return [_numbered(title, records) for title, records in titles.items() if records]
+
+    def _repr_text(self) -> str:
+        return "\n\n".join([super()._repr_text(), *self.advice()])
+
+    def _repr_html_(self) -> str:
+        advice = "".join(f"<p>{html.escape(text)}</p>" for text in self.advice())
+        return super()._repr_html_() + advice
 
     def summary(self) -> dict[str, Any]:
         """Plain values in SI units, ready for JSON."""
@@ -216,7 +223,7 @@ def cell_edges(pixels: int, cells: int) -> Any:
 
 def _numbered(title: str, records: tuple[Record, ...]) -> Table:
     rows = [[str(n), *each.entries().values()] for n, each in enumerate(records, 1)]
-    return Table(title, ["", *(records[0].entries() if records else ())], rows)
+    return Table(title, ["", *records[0].entries()], rows)
 
 
 def _span(low: float, high: float, dimension: Any) -> str:

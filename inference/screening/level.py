@@ -118,7 +118,7 @@ class Level:
 
         found = least_squares(residuals, np.zeros(len(widths)), loss="cauchy", f_scale=2, ftol=1e-5)
         factor = np.exp(log_factor(found.x, basis, shares))
-        # A fit of p numbers errs most at its ends, by up to about 2 p times a plain mean's variance.
+        # A fit of p numbers errs most at its ends, with about 2 p times a mean's variance.
         fitted = min(basis.shape[1] + (len(shares) > 1) + drift.any(), seen.sum())
         variance = (2 * fitted - 1) * correlated(grid.t_step, grid.n_tau) / dof.sum()
         return cls(total * factor, total * factor.clip(_LOWEST), 1 / (variance + _SYSTEMATIC**2))

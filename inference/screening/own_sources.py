@@ -215,7 +215,7 @@ def _table(scenario: Scenario, population: Population, f: float) -> Array:
 
 
 def _harmonics(population: Population) -> tuple[Array, Array]:
-    """ln of the factors on the rate and amplitude of each harmonic at one frequency, and weights."""
+    """ln of the factors on the rate and amplitude of the harmonics at one frequency, and shares."""
     e = np.linspace(population.eccentricity_min, population.eccentricity_max, 8)
     n = np.arange(1.0, harmonic_count(population.eccentricity_max) + 1)[:, None]
     rates = chirp_enhancement(e) * (2 / n) ** (8 / 3)

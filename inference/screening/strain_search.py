@@ -147,7 +147,9 @@ def _around(tiles: _Tiles, peak: Array) -> Burst:
     early = moments <= (moments.min() + moments.max()) / 2
     rises = np.ptp(moments) > 4 * _SPACING and lit[~early].mean() - lit[early].mean() > reach / 4
     times, band = tiles.times[[first, end - 1, top]].tolist(), (lit[0] - reach, lit[-1] + reach)
-    return Burst(times[0], times[1], band[0], band[1], times[2], math.sqrt(2 * peak[top]), bool(rises))
+    return Burst(
+        times[0], times[1], band[0], band[1], times[2], math.sqrt(2 * peak[top]), bool(rises)
+    )
 
 
 def _tiles(
