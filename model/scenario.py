@@ -23,6 +23,7 @@ from .config.number_rows import NumberRows
 from .config.quantities import FREQUENCY, TIME
 from .config.section import CLASS_KEY, Origin, Section, origin, require_plausible
 from .config.si_values import si_value
+from .contaminants import Contaminants
 from .data import Spectrum
 from .detector import Detector
 from .distributions import confusion
@@ -65,6 +66,7 @@ _SECTIONS = (
     Population,
     Orbit,
     Gaps,
+    Contaminants,
     Theory,
     Inference,
     PriorSetting,
@@ -84,6 +86,7 @@ class Scenario(Section, Displayed):
         detector: The response; the paper's scalar strain unless set.
         orbit: Whether a detector of scalar strain moves.
         gaps: Where data are missing.
+        contaminants: What simulated data hold beyond the model, such as glitches.
         theory: Which analytic model to use, and how to solve with it.
         inference: The free parameters and their priors.
         background: A stochastic background; none unless set.
@@ -96,6 +99,7 @@ class Scenario(Section, Displayed):
     detector: Detector = Detector()
     orbit: Orbit = Orbit()
     gaps: Gaps = Gaps()
+    contaminants: Contaminants = Contaminants()
     theory: Theory = Theory()
     inference: Inference = Inference()
     background: Background = Background()
@@ -254,6 +258,10 @@ class Scenario(Section, Displayed):
             sections[BACKGROUND] = self.background._with(changes[BACKGROUND])
         return self._with(sections)
 
+    def without_contaminants(self) -> Self:
+        """A copy without `contaminants`: the model alone, which is what the theory describes."""
+        return self._with({"contaminants": Contaminants()})
+
     def with_fixed_cuts(self) -> Self:
         """A copy whose cuts stay where they are when its noise or its populations are changed."""
         fixed = {
@@ -409,6 +417,9 @@ class Scenario(Section, Displayed):
             for key, value in settings.items():
                 if key not in _IN_TABLES:
                     yield f"{section}.{key}", str(value)
+        for name, each in self.contaminants.each():
+            settings = each.model_dump(exclude_defaults=True)
+            yield name, ", ".join(f"{key} {value}" for key, value in settings.items())
         if len(gaps := self.gap_intervals):
             yield "gaps", f"{len(gaps):,}, lasting {TIME.show(np.diff(gaps).sum())} in all"
 
@@ -436,6 +447,7 @@ class Scenario(Section, Displayed):
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:
+        self.contaminants.require_effect(self.detector.tdi, self.moving, self.noise.silent)
         self.noise.require_band(self.grid.f_min, self.grid.f_max)
         if self.background.adjustable and BACKGROUND in self.populations:
             raise InputError(

@@ -15,12 +15,13 @@ from ..common.errors import InputError
 from ..common.notices import log
 from ..common.parallel import ordered_map
 from ..common.types import Array, Progress
-from ..model import TDI, Grid, Population, Scenario, Strain
+from ..model import TDI, Grid, Noise, Population, Scenario, Strain
 from ..model.arguments import public
 from ..model.combinations import require_compatible
 from ..model.config.si_values import Seconds
-from ..model.seeds import Seed, resolve_seed
+from ..model.seeds import Seed, resolve_seed, stream
 from ..model.waveform import Waveform
+from .contamination import Limits, contamination, noise_gain
 from .instrument_noise import coloured_noise
 from .population.harmonics import highest_harmonic
 from .population.intrinsic import SourceRange, count_shells, draw_parameters, in_batches
@@ -28,7 +29,7 @@ from .population.observables import initial_range, observed_sources
 from .population.thinning import Thinning, thinnings
 from .sources import Sources, concatenate
 from .synthesis.filterbank import Band
-from .synthesis.record import Recording
+from .synthesis.record import FADE_START, Recording
 from .synthesis.summation import as_data, chunks, empty_sum, inject, sum_sources, tasks_ahead
 from .time_sampling import for_any_taper, injected_band, sampling
 from .transform.gap_taper import blank_gaps
@@ -50,9 +51,10 @@ Outcome = tuple[int, list[Band | Array]]
 
 
 class _Plan(NamedTuple):
-    """The record, with linear chirps; where its noise starts (Hz); its gaps; and any thinning."""
+    """The record, with linear chirps; its band, and where its noise starts (Hz); gaps; thinning."""
 
     record: Recording
+    band: Limits
     noise_from: float
     gaps: Array
     thinned: Mapping[str, Thinning] = {}
@@ -74,7 +76,7 @@ def simulate(
 
     It is a `Strain`, or with a TDI response the channels X, Y and Z. Only sources that reach the
     grid's band are injected, each as Eq. (4) of Ji & Dai unless its population has another
-    waveform.
+    waveform. The scenario's contaminants are added too.
 
     Args:
         scenario: What to simulate.
@@ -140,12 +142,15 @@ def analysed_channels(
     threads: int | None = None,
     thinned: bool = False,
     band: Grid | None = None,
+    contaminated: bool = False,
 ) -> list[Strain]:
     """Of what `simulate` returns, the series that the scenario analyses. No others are made.
 
     If `thinned`, fewer sources stand in for the faint ones: see `population.thinning`. Given
-    a narrower `band`, the series are right only there, and no other source is drawn.
+    a narrower `band`, the series are right only there, and no other source is drawn. These
+    series usually stand for the model, so they hold no contaminants unless `contaminated`.
     """
+    scenario = scenario if contaminated else scenario.without_contaminants()
     require_compatible(scenario)
     plan = _on_grid(scenario, scenario.detector.channels)
     scenario = scenario.model_copy(update={"grid": band}) if band else scenario
@@ -170,7 +175,7 @@ def _on_grid(scenario: Scenario, channels: Sequence[str]) -> _Plan:
     response = scenario.orbit.doppler, scenario.detector, channels
     record = Recording.checked(*sampling(scenario), "linear", *response)
     low = max(injected_band(for_any_taper(scenario))[0], LOWEST_NOISE * scenario.grid.f_min)
-    return _Plan(record, low, scenario.gap_intervals)
+    return _Plan(record, (scenario.grid.f_min, scenario.grid.f_max), low, scenario.gap_intervals)
 
 
 def _off_grid(scenario: Scenario, duration: float | None, dt: float | None) -> _Plan:
@@ -182,7 +187,8 @@ def _off_grid(scenario: Scenario, duration: float | None, dt: float | None) -> _
         )
     size = round(min(duration / dt, sys.maxsize))
     record = Recording.checked(0.0, dt, size, "linear", scenario.orbit.doppler, scenario.detector)
-    return _Plan(record, NOISE_FLOOR, scenario.gaps.within(0.0, (size - 1) * dt))
+    band = NOISE_FLOOR, FADE_START / (2 * dt)
+    return _Plan(record, band, NOISE_FLOOR, scenario.gaps.within(0.0, (size - 1) * dt))
 
 
 def _named(scenario: Scenario, plan: _Plan, series: Array) -> list[Strain]:
@@ -203,6 +209,7 @@ def _realise(
 ) -> Array:
     """A row for each series: the noise, any catalogue, and if it `draws` them, the populations."""
     total = empty_sum(plan.record)
+    extra = contamination(scenario, plan.record, plan.band)  # first, as it may be refused
     shells = {name: _shells(scenario, name, seed) for name in scenario.populations if draws}
     expected = (
         sum(shell.count for each in shells.values() for shell in each) if catalogue is None else 0
@@ -215,6 +222,8 @@ def _realise(
         if progress is not None:
             progress("Injecting sources", done, expected)
     series = total.finish()
+    if extra is not None:
+        series += extra
     blank_gaps(series, plan.record.t0, plan.record.dt, plan.gaps)
     return series
 
@@ -232,8 +241,13 @@ def _tasks(
         gaussian.append(scenario.background.psd)
 
     def noise() -> Outcome:
-        instrument = scenario.noise, scenario.detector, plan.noise_from
-        return 0, [coloured_noise(*instrument, record, seed, gaussian)]
+        setting = scenario.detector, plan.noise_from, record
+        if (drift := scenario.contaminants.drift) is None:
+            return 0, [coloured_noise(scenario.noise, *setting, seed, gaussian)]
+        series = noise_gain(drift, record) * coloured_noise(scenario.noise, *setting, seed)
+        if gaussian:  # waves do not drift, so they cannot share the instrument's random numbers
+            series += coloured_noise(Noise(curve="none"), *setting, stream(seed, "waves"), gaussian)
+        return 0, [series]
 
     def drawn(name: str, batches: list[list[SourceRange]]) -> Outcome:
         population, thinning, pieces = scenario.populations[name], plan.thinned.get(name), []

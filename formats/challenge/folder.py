@@ -6,6 +6,7 @@ public/README.md         instructions for entrants
 public/commitment.json   the salted hash of the answers
 public/training/         any training sets, and their answers.csv
 private/truth.json       the truths, the seed and the salt
+private/scenario.toml    the scenario with its contaminants, if it has any
 """
 
 import json
@@ -125,7 +126,9 @@ def create_challenge(
     jobs = [(purpose, *item) for purpose in paths for item in enumerate(paths[purpose])]
     with atomic_directory(folder, force=True) as partial:  # nothing there has our names
         _write_answers(partial, answers)
-        write_text(partial / "public" / "scenario.toml", scenario.to_toml())
+        if (model := scenario.without_contaminants()) != scenario:
+            write_text(partial / "private" / "scenario.toml", scenario.to_toml())
+        write_text(partial / "public" / "scenario.toml", model.to_toml())
         write_text(partial / "public" / "README.md", _instructions(scenario, answers, training))
         for done, (purpose, index, path) in enumerate(jobs):
             if progress is not None:

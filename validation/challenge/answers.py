@@ -67,7 +67,11 @@ def draw_truth(scenario: Scenario, seed: int, purpose: Purpose, index: int) -> A
 
 
 def simulate_dataset(scenario: Scenario, seed: int, purpose: Purpose, index: int) -> Strain | TDI:
-    """The strain or TDI of one data set, at the truth that `draw_truth` gives it."""
+    """The strain or TDI of one data set, at the truth that `draw_truth` gives it.
+
+    Training sets have no contaminants: with their answers, they would show where those lie.
+    """
+    scenario = scenario if purpose == "blind" else scenario.without_contaminants()
     injected = scenario.at(draw_truth(scenario, seed, purpose, index))
     return simulate(injected, stream(_own_seed(seed, purpose, index), "strain"))
 
