@@ -11,7 +11,7 @@ with small amplitudes c(theta). With the rescaled data s = d_i m / m_i, Eq. (21)
 
 The two sums cancel, and are there to make each line vary slowly with theta at fixed c. All that is
 steep is then in c, which has a closed form, and the coefficients of a quadratic in c are easy to
-interpolate.
+interpolate. Masked pixels are left out of C and of both sums.
 """
 
 import math
@@ -21,8 +21,8 @@ from typing import Self
 
 import numpy as np
 
-from ...common.types import Array
-from ..factorisations import factored
+from ...common.types import Array, Mask
+from ..factorisations import by_mask, factored
 from ..parametrisation.amplitude_moments import log_strength, present
 from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.mean_shapes import MeanShapes, principal_components, projector
@@ -44,7 +44,7 @@ class DataSets:
 
     Attributes:
         coordinates: The scenario's parameters.
-        powers: The spectra, as (data sets, pixels).
+        powers: The spectra, as (data sets, pixels). Masked pixels are NaN.
         shapes: B, as orthonormal rows, so that c is roughly in units of its own error.
         references: For each data set, the parameters at which m is m_i.
     """
@@ -80,28 +80,31 @@ class DataSets:
         A last column holds the exact ln L of data set `owner`, to check the emulator against.
         """
         model = self.coordinates.power
-        mean, solver = factored(model.scenario, parameters)
+        mean, shared = factored(model.scenario, parameters, mask=self._masks.all(axis=0))
         closed = model.predicted(parameters)
         basis = np.vstack([np.ones(len(mean)), self.shapes])
         count, size = len(self.powers), len(basis)
-        forms, residual = [], self.powers[owner] - mean
-        for batch in np.array_split(np.arange(count), min(-(-count * size // _BATCH), count)):
-            ratios = closed / model.predicted(self.references[batch])
-            vectors = (self.powers[batch] * ratios)[:, None] * basis
-            vectors[:, 0] -= mean
-            found = solver.whiten(np.vstack([residual, *vectors]).T).T
-            misfit, whitened = np.sum(found[0] ** 2), found[1:].reshape(vectors.shape)
-            form = -whitened @ whitened.swapaxes(1, 2) / 2
-            form[:, 0, 0] += np.log(ratios).sum(axis=1) - solver.log_det / 2
-            forms.append(form)
-        # The first two orders of the sum of ln(1 + c B). `terms` has the rest.
-        jacobian = np.diag([0.0, *[-0.5] * (size - 1)])
-        jacobian[0, 1:] = self.shapes.sum(axis=1) / 2
+        forms, exact = np.empty((count, size, size)), np.zeros(count)
+        for group, solver in by_mask(shared, self._masks):
+            mask = self._masks[group[0]]
+            residual = np.nan_to_num(self.powers[owner] - mean)
+            # The first two orders of the sum of ln(1 + c B). `terms` has the rest.
+            jacobian, hidden = np.zeros((size, size)), self.shapes[:, mask]
+            jacobian[0, 1:] = (self.shapes.sum(axis=1) - hidden.sum(axis=1)) / 2
+            jacobian[1:, 1:] = (hidden @ hidden.T - np.eye(size - 1)) / 2
+            for batch in np.array_split(group, min(-(-len(group) * size // _BATCH), len(group))):
+                ratios = np.where(mask, 1.0, closed / model.predicted(self.references[batch]))
+                vectors = (self.powers[batch] * ratios)[:, None] * basis
+                vectors[:, 0] -= mean
+                found = solver.whiten(np.vstack([residual, *vectors]).T).T
+                whitened = found[1:].reshape(vectors.shape)
+                form = -whitened @ whitened.swapaxes(1, 2) / 2
+                form[:, 0, 0] += np.log(ratios).sum(axis=1) - solver.log_det / 2
+                forms[batch] = form + jacobian
+            if owner in group:
+                exact[owner] = -(np.sum(found[0] ** 2) + solver.log_det) / 2
         rows, columns = np.triu_indices(size)
-        series = (np.concatenate(forms) + jacobian)[:, rows, columns] * (1 + (rows != columns))
-        exact = np.zeros(count)
-        exact[owner] = -(misfit + solver.log_det) / 2
-        return np.column_stack([series, exact])
+        return np.column_stack([forms[:, rows, columns] * (1 + (rows != columns)), exact])
 
     def amplitudes(self, index: int, parameters: Array) -> Array:
         """c for data set `index`, as (..., shapes)."""
@@ -118,9 +121,9 @@ class DataSets:
         above, below = np.log(model.predicted(moved, model.cells[0])) @ self._projector
         return (below - above).T / (2 * steps.diagonal())
 
-    def terms(self, amplitudes: Array) -> tuple[Array, Array]:
-        """The products of (1, c) in pairs, a row for each c, and the rest of ln L."""
-        pixels, counts = self.coordinates.power.cells
+    def terms(self, amplitudes: Array, index: int = 0) -> tuple[Array, Array]:
+        """The products of (1, c) in pairs, a row for each c, and the rest of a data set's ln L."""
+        pixels, counts = self.coordinates.power.cells[0], self._unmasked_in_cells[index]
         lengths = np.linalg.norm(amplitudes, axis=1)
         held = amplitudes * (self._reach / np.maximum(lengths, self._reach))[:, None]
         change = np.maximum(held @ self.shapes[:, pixels], -0.9)
@@ -160,6 +163,15 @@ class DataSets:
         """One data set's nodes crowd in its posterior, so its coefficients hold further out."""
         widest = _WIDEST * math.sqrt(self.powers.shape[1])
         return widest if len(self.powers) == 1 else min(widest, _REACH)
+
+    @cached_property
+    def _masks(self) -> Mask:
+        return np.isnan(self.powers)
+
+    @cached_property
+    def _unmasked_in_cells(self) -> Array:
+        labels = self.coordinates.power.cell_labels
+        return np.array([np.bincount(labels, ~mask) for mask in self._masks])
 
     @cached_property
     def _at_cells(self) -> Array:

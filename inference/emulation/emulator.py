@@ -72,7 +72,7 @@ class Emulator:
 
     def at(self, points: Array, amplitudes: Array, index: int) -> Array:
         """ln L with the covariance of `points`, rescaled to the means that have these c."""
-        terms, known = self.data.terms(amplitudes)
+        terms, known = self.data.terms(amplitudes, index)
         return (self.series(points, index) * terms).sum(axis=1) + known
 
     def amplitudes(self, points: Array, index: int) -> Array:

@@ -58,21 +58,26 @@ class SyntheticFit:
 
 @dataclass(frozen=True, eq=False)
 class SyntheticLikelihood:
-    """ln L at points, for data whose summaries are `observed`."""
+    """ln L at points, for data whose summaries are `observed`.
+
+    A mask that the simulations lacked adds to the summaries' noise. So the density of each is
+    raised to the power `retained`, the share of its information that the mask leaves.
+    """
 
     coordinates: Coordinates
     summaries: Summaries
     fit: SyntheticFit
     observed: Array
+    retained: Array | float = 1.0
 
     def __call__(self, points: Array) -> Array:
-        return tempered(self._evaluate(points)[1], self.fit.weight)
+        return tempered(self.retained * self._evaluate(points)[1], self.fit.weight)
 
     def doubts(self, points: Array) -> tuple[str, ...]:
         """Say so if the data are unlike the simulations, even at their posterior's `points`."""
         low, high = self.fit.extremes
         beyond = np.abs(self.observed - (low + high) / 2) > (0.5 + _MARGIN) * (high - low)
-        squares = self._evaluate(points[:: 1 + len(points) // _FIT_DRAWS])[0] ** 2
+        squares = self.retained * self._evaluate(points[:: 1 + len(points) // _FIT_DRAWS])[0] ** 2
         best = squares[squares.sum(axis=1).argmin()]
         if stats.chi2.sf(best.sum(), len(best)) < _FALSE_ALARM:
             beyond[best.argmax()] = True

@@ -96,7 +96,14 @@ class PowerModel:
 
     @cached_property
     def cells(self) -> tuple[Indices, Array]:
-        """Some hundred pixels that stand for all, and for how many each does.
+        """Some hundred pixels that stand for all, and for how many each does."""
+        counts = np.bincount(self.cell_labels)
+        middles = np.argsort(self.cell_labels, kind="stable")[counts.cumsum() - 1 - counts // 2]
+        return middles, counts.astype(float)
+
+    @cached_property
+    def cell_labels(self) -> Indices:
+        """Which of the `cells` stands for each pixel.
 
         `predicted` / `fiducial` depends on a pixel only through the parts' shares in it, and its
         frequency if a slope is free. A cell holds the pixels that agree in these.
@@ -112,8 +119,7 @@ class PowerModel:
                 _, labels, counts = np.unique(both, return_inverse=True, return_counts=True)
             if len(counts) <= _MOST_CELLS:
                 break
-        middles = np.argsort(labels, kind="stable")[counts.cumsum() - 1 - counts // 2]
-        return middles, counts.astype(float)
+        return labels
 
     def predicted(self, parameters: Array, pixels: Indices | slice = slice(None)) -> Array:
         """The mean at these flat `pixels`, as (..., pixels), for parameters (..., parameters)."""
@@ -143,8 +149,11 @@ class PowerModel:
         return self.fixed + (np.exp(log_total) - self.floor) * self.scalable
 
     def excess(self, power: Array, mean: Array) -> Array:
-        """Pixels over `mean`, clipped so that no one source dominates, less their expectation."""
-        return np.minimum(power / mean, CLIP) - self._clipped_mean
+        """Pixels over `mean`, clipped so that no one source dominates, less their expectation.
+
+        It is zero at masked pixels, which are NaN, so that they take no part in any fit.
+        """
+        return np.where(np.isnan(power), 0.0, np.minimum(power / mean, CLIP) - self._clipped_mean)
 
     def fit(self, power: Array) -> float:
         """ln(total power) of data, which are refused if none explains them."""

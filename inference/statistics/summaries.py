@@ -3,6 +3,9 @@
 The spectrum is divided by its own fitted mean and clipped, so one set of filters serves the whole
 prior. The summaries are then that mean's amplitudes, the leading combinations of each population's
 filters, whitened for a typical realisation, and the pixels' variance and tilt.
+
+Each summary of a masked spectrum estimates what it would have been without the mask, so a mask adds
+to its noise, but leaves its expectation as it was.
 """
 
 from collections.abc import Callable
@@ -11,13 +14,13 @@ from typing import Self
 
 import numpy as np
 
-from ...common.types import Array, Indices
+from ...common.types import Array, Indices, Mask
 from ..parametrisation.amplitude_moments import present
 from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.mean_shapes import MeanShapes
 from ..simulations import Compress
 from .filter_whitening import whitened
-from .pair_products import RowBlock, pair_products
+from .pair_products import RowBlock, pair_counts, pair_products
 from .template_bank import Bank
 
 CHECKS = ("curvature in frequency", "trend in time", "faintest pixels")
@@ -64,11 +67,23 @@ class TrackFilters:
         """The signal-to-noise ratios of each population's filters."""
         if not self.populations:
             return []
-        blocks = (
-            RowBlock(start, stop, range(*lags)) for start, stop, *lags in self.blocks.tolist()
-        )
-        ratios = self.weights @ pair_products(blocks, residual) / (residual.var() or 1.0)
+        ratios = self.weights @ pair_products(self._blocks, residual) / (residual.var() or 1.0)
+        if np.ma.is_masked(residual):
+            # Sums that the mask has emptied get the values that the filters, fitted to the other
+            # sums, predict for them.
+            pairs, kept = pair_counts(self._blocks, np.ma.getmaskarray(residual))
+            whole, left = (self.weights * n @ self.weights.T for n in (pairs, pairs * (kept > 0)))
+            ratios = whole @ np.linalg.lstsq(left, ratios, rcond=None)[0]
         return np.split(ratios, np.cumsum(self.counts)[:-1])
+
+    def retained(self, mask: Mask) -> Array:
+        """The share of each filter's information that `mask` leaves."""
+        pairs, kept = pair_counts(self._blocks, mask)
+        return self.weights**2 @ kept / (self.weights**2 @ pairs)
+
+    @property
+    def _blocks(self) -> list[RowBlock]:
+        return [RowBlock(start, stop, range(*lags)) for start, stop, *lags in self.blocks.tolist()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +104,22 @@ class Summaries:
         residual = self.mean.residual(power, mean)
         tracks = [_compress(ratios) for ratios in self.filters(residual)]
         across, along = (np.linspace(-1, 1, size) for size in residual.shape)
-        by_row, by_time = residual.mean(axis=1), residual.mean(axis=0)
+        filled = _filled(residual, across, along)
+        by_row, by_time = filled.mean(axis=1), filled.mean(axis=0)
         shape = [residual.var(), by_row @ across / len(across), by_row @ across**2 / len(across)]
-        faint = np.mean(power < 0.1 * mean)
+        faint = np.mean(power < 0.1 * mean, where=~np.isnan(power))
         return np.concatenate([amplitudes, *tracks, shape, [by_time @ along, faint]])
+
+    def retained(self, mask: Mask) -> Array:
+        """The share of each summary's information that `mask` leaves, without the CHECKS."""
+        power = self.mean.power
+        amplitudes = (
+            self.mean.shapes if len(self.mean.shapes) else [power.scalable / power.fiducial]
+        )
+        tilt = np.linspace(-1, 1, len(mask)).repeat(mask.shape[1])
+        weights = np.square([*map(np.ravel, amplitudes), np.ones(mask.size), tilt])
+        linear = 1 - weights @ mask.ravel() / weights.sum(axis=1)
+        return np.insert(linear, -2, self.filters.retained(mask))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +131,19 @@ class _Amounts:
 
     def __call__(self, power: Array) -> Array:
         return self.bank.amounts(self.mean.residual(power))
+
+
+def _filled(residual: Array, across: Array, along: Array) -> Array:
+    """A masked `residual`, filled with the trends in frequency and time of its other pixels."""
+    if not np.ma.is_masked(residual):
+        return residual
+    x, t = np.meshgrid(across, along, indexing="ij")
+    trends, kept = np.stack([x**0, x, x**2, t], axis=-1), ~np.ma.getmaskarray(residual)
+    values = np.ma.getdata(residual)
+    filled = np.where(
+        kept, values, trends @ np.linalg.lstsq(trends[kept], values[kept], rcond=None)[0]
+    )
+    return filled - filled.mean()
 
 
 def _leading(filters: Array, gram: Array) -> Array:

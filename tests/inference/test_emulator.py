@@ -33,15 +33,20 @@ def collect(stage, task, count):
     return np.array([task(index) for index in range(count)])
 
 
-def test_the_quadratic_is_the_exact_likelihood_where_the_covariance_was_factored():
+@pytest.mark.parametrize("masked", [False, True])
+def test_the_quadratic_is_the_exact_likelihood_where_the_covariance_was_factored(masked):
     free = ["emri.count", "emri.slope", "noise.oms_scale", "noise.acc_scale"]
     coordinates, (spectrum,) = setting(free, [[0.9, 0.1, 0.3, 0.8]])
+    if masked:
+        spectrum = spectrum.masked(f_max="1.3 mHz").masked(t_max=0)
     data = DataSets.of(coordinates, spectrum.power[None])
     parameters = data.references[0] * [1.04, 1.01, 0.9, 1.1]
     (row,) = data.evaluate(parameters, owner=0)
     terms, known = data.terms(data.amplitudes(0, parameters[None]))
     exact = Likelihood(coordinates.power.scenario, spectrum)(parameters)
-    assert row[-1] == pytest.approx(exact + spectrum.power.size * np.log(2 * np.pi) / 2, abs=1e-6)
+    assert row[-1] == pytest.approx(
+        exact + (~spectrum.mask).sum() * np.log(2 * np.pi) / 2, abs=1e-6
+    )
     assert terms[0] @ row[:-1] + known[0] == pytest.approx(row[-1], abs=0.05)
     assert abs(row[0] - row[-1]) > 0.5  # the constant term alone is not enough
 
@@ -56,6 +61,8 @@ def test_the_quadratic_is_the_exact_likelihood_where_the_covariance_was_factored
 )
 def test_the_emulator_matches_the_exact_likelihood(free, places):
     coordinates, spectra = setting(free, places)
+    if len(spectra) > 1:  # one mask is a low-rank correction, and the other takes its own factor
+        spectra[1:] = spectra[1].masked(f_min="1.98 mHz"), spectra[2].masked(t_max=0)
     powers, rng = np.array([each.power for each in spectra]), np.random.default_rng(2)
     emulator, _ = emulate(DataSets.of(coordinates, powers), collect, rng)
     for index, spectrum in enumerate(spectra):
