@@ -50,6 +50,11 @@ def note_unread(
             terminal.note_unused(f"{flag} {key}", reason)
 
 
+def note_contaminants(terminal: Terminal, settings: Sequence[str] | None) -> None:
+    """Report any of `settings` that is a contaminant's, in a command that makes no data."""
+    note_unread(terminal, settings, ["contaminants"], "The model leaves contaminants out.")
+
+
 def _flags(options: dict[str, object]) -> Iterator[str]:
     """The flags of the options that are set. A seed of 0 is set."""
     for name, value in options.items():

@@ -18,7 +18,7 @@ from ..options import (
     load_scenario,
 )
 from ..terminal import Terminal
-from ..unused_options import NO_PRIORS, note_force, note_unread
+from ..unused_options import NO_PRIORS, note_contaminants, note_force, note_unread
 
 
 def effects(
@@ -59,6 +59,7 @@ def effects(
         style.require_image_name(figure)
     check_outputs([figure], force, [source, checkpoint])
     terminal = Terminal(as_json)
+    note_contaminants(terminal, settings)
     note_force(terminal, force, figure)
     note_unread(terminal, settings, ["inference.priors"], NO_PRIORS)
     with progress_bar() as progress:

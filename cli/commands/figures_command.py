@@ -9,7 +9,7 @@ import typer
 from ...common.progress import labelled, progress_bar
 from ..options import Force, Json, Paper, Settings, load_scenario
 from ..terminal import Terminal
-from ..unused_options import NO_PRIORS, note_unread
+from ..unused_options import NO_PRIORS, note_contaminants, note_unread
 
 PAPER_MODELS = ("model-1", "model-2", "model-3")
 
@@ -53,6 +53,7 @@ def figures(
     paths = [output / f"figure-{number}.{image_format}" for number in (1, 2)]
     check_outputs(paths, force)
     terminal = Terminal(as_json)
+    note_contaminants(terminal, settings)
     note_unread(terminal, settings, ["inference.priors"], NO_PRIORS)
     with progress_bar() as progress:
         progress("Mapping the covariance", 0, 0)

@@ -19,7 +19,7 @@ from ..options import (
     load_scenario,
 )
 from ..terminal import Terminal
-from ..unused_options import NO_PRIORS, note_force, note_unread, refuse_without
+from ..unused_options import NO_PRIORS, note_contaminants, note_force, note_unread, refuse_without
 
 if TYPE_CHECKING:
     from ...inference import Forecast
@@ -73,6 +73,7 @@ def fisher(
         raise InputError("A forecast file holds one scenario. Name one, or use --json for several.")
     check_outputs([output, report], force, inputs=scenarios)
     terminal = Terminal(as_json)
+    note_contaminants(terminal, settings)
     note_force(terminal, force, output, report)
     note_unread(terminal, settings, ["inference.priors"], NO_PRIORS)
 

@@ -22,7 +22,7 @@ from ..options import (
     Simulations,
 )
 from ..terminal import Terminal
-from ..unused_options import GAPS_FROM_DATA, note_unread, note_without
+from ..unused_options import GAPS_FROM_DATA, note_contaminants, note_unread, note_without
 
 Exact = Annotated[
     bool, typer.Option("--exact", help="Run emcee on the exact likelihood, with no emulator. Slow.")
@@ -75,6 +75,7 @@ def sample(
     from ..reports.posterior_view import print_posterior
 
     terminal, ready = Terminal(as_json), trained and formats.read_trained(trained)
+    note_contaminants(terminal, settings)
     if ready and likelihood not in ("auto", ready.likelihood):
         raise InputError(
             f"{trained} holds the {ready.likelihood} likelihood, not {likelihood!r}. Leave out "

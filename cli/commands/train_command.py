@@ -22,7 +22,7 @@ from ..options import (
     load_scenario,
 )
 from ..terminal import Terminal
-from ..unused_options import GAPS_FROM_DATA, note_unread, refuse_without
+from ..unused_options import GAPS_FROM_DATA, note_contaminants, note_unread, refuse_without
 
 Calibrated = Annotated[
     str, typer.Option(metavar="NAME", help="sandwich, learned (synthetic), or auto to choose.")
@@ -59,6 +59,7 @@ def train(
 
     refuse_without("--gaps-from", gaps_from, dt=dt, t0=t0, channel=channel)
     terminal, scenario = Terminal(as_json), load_scenario(source, settings, paper)
+    note_contaminants(terminal, settings)
     check_outputs([output], force, inputs=[source, checkpoint, gaps_from])
     if gaps_from is not None:
         spectrum = load_spectrum(gaps_from, scenario, DataLayout(dt, t0, channel), terminal)

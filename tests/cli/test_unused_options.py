@@ -33,6 +33,7 @@ CASES = [
     ),
     ("spectrum strain.h5 -o out.h5 --force", f"{SCALE} {GAPS} --set noise.curve=none", 3),
     ("fisher s.toml", f"{PRIOR} --force", 2),
+    ("fisher s.toml", "--set contaminants.drift.change=0.1 --set contaminants.drift.per=1yr", 2),
     (VALIDATE, f"{PRIOR} --force --set theory.solver=dense --against-set theory.solver=dense", 4),
     (f"{VALIDATE} --against s.toml", SCALE, 1),
     (f"{SAMPLE} --likelihood learned --simulations 64", GAPS, 1),
