@@ -115,13 +115,8 @@ def apply_overrides(tables: Tables, overrides: Mapping[str, Any]) -> list[str]:
     """Set each dotted key in `tables`, or remove it for None. Return those not there to remove."""
     noise = tables.get(_spelling(tables, "noise"))
     if isinstance(noise, dict) and any(key.lower() == "noise.curve" for key in overrides):
-        for stale in (
-            "kind",
-            "warnings",
-            "table",
-            "spectra",
-            "response",
-        ):  # of the curve being replaced
+        # These describe the curve that is being replaced.
+        for stale in ("kind", "table", "spectra", "response", "warnings"):
             noise.pop(_spelling(noise, stale), None)
     if isinstance(noise, dict) and _spelling(noise, "table") in noise:
         keys = {key.lower(): value for key, value in overrides.items()}

@@ -132,6 +132,13 @@ class Mixture:
     groups: Groups = ONE_GROUP
     bands: FrequencyBands | None = None
 
+    @property
+    def edges(self) -> list[float]:
+        """The initial frequencies (Hz) at which the density jumps: its ends, and any steps."""
+        whole = self.frequency
+        pieces = whole.pieces if isinstance(whole, Tabulated) else [whole]
+        return sorted({end for piece in pieces for end in (piece.low, piece.high)} - {math.inf})
+
     def density(self, nu: Any, band: Any) -> Any:
         """The joint density, per Hz, of `nu` and `band`, continued past the ends of `frequency`."""
         if self.bands is None:
