@@ -13,6 +13,7 @@ the priors and the data's level allow. So the probability is a bound over the wh
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -76,29 +77,34 @@ class OwnSources:
         """
         pixels = counts.sum()
         step = max(total - pixels, 1e-9 * pixels) / _PER_EXCESS
-        jumps, numbers, peaks = self._jumps(strip, cap * counts)
+        jumps, numbers, lacking = self._jumps(strip, cap * counts, step)
         # A jump of twice the excess is taken to reach it always. The others keep their variance.
-        certain = jumps > 2 * _PER_EXCESS * step
-        beyond, numbers = numbers[certain].sum(), np.where(certain, 0, numbers)
-        places = np.rint(jumps / step).clip(1, 2 * _PER_EXCESS).astype(int)
-        rates = np.bincount(places, numbers * (jumps / (places * step)) ** 2, _POINTS)
-        chances = np.fft.irfft(np.exp(np.fft.rfft(rates) - rates.sum()))
+        places = (jumps + 0.5).clip(1, 2 * _PER_EXCESS + 1).astype(int)
+        certain = places > 2 * _PER_EXCESS
+        beyond, moment = numbers[certain].sum(), np.where(certain, 0, numbers * jumps)
         lattice = np.arange(_POINTS)
+        rates = (
+            np.bincount(places.ravel(), (moment * jumps).ravel(), _POINTS) / lattice.clip(1) ** 2
+        )
+        chances = np.fft.irfft(np.exp(np.fft.rfft(rates) - rates.sum()))
         excess = (lattice - rates @ lattice + _POINTS / 4) % _POINTS - _POINTS / 4
         # The level is a trimmed mean, and so lacks the power of the loudest sources.
-        missing = (numbers * jumps) @ (1 - _untrimmed(peaks))
-        added = (step * excess + missing).clip(0) / pixels
+        missing = moment.sum(axis=1) @ lacking
+        added = step * (excess + missing).clip(0) / pixels
         # Patnaik's chi-squared stands for the noncentral one, over a level that has its own error.
         shape = dof * (1 + added) ** 2 / (1 + 2 * added)
         tails = fdtrc(2 * shape, 2 * self.level.dof, total / pixels / (1 + added))
         return min(float(beyond + abs(chances @ tails)), 1.0)
 
-    def _jumps(self, strip: Strip, caps: Array) -> tuple[Array, Array, Array]:
-        """For each class of source and place: its jump, expected number and brightest pixel."""
+    def _jumps(self, strip: Strip, caps: Array, step: float) -> tuple[Array, Array, Array]:
+        """The jump in `step`s and the expected number of sources, as (class, place).
+
+        Third is the share of each class's power that the level lacks.
+        """
         grid, middle = self.grid, (strip.low + strip.high) // 2
         rates, which, power, density = self._at(int(np.median(middle)))
         if not len(rates):
-            return np.zeros(0), np.zeros(0), np.zeros(0)
+            return np.zeros((0, 1)), np.zeros((0, 1)), np.zeros(0)
         # The class nearest to the strip's rate is given just that, and so overlaps it fully.
         rates = np.where(abs(rates - strip.rate) < _STEPS[0] * abs(rates) / 2, strip.rate, rates)
         widths = grid.track_width(rates)[:, None] / grid.df
@@ -110,14 +116,18 @@ class OwnSources:
         means = self.level.mean[middle, strip.columns]
         heights = grid.resolution / grid.df / widths
         overlaps = _rows_sum(strip, starts[..., None] + shifts[:, None], widths[..., None])
-        overlaps *= heights[..., None] / means
-        if np.isinf(caps).all():
-            jumps = power[:, None] * overlaps.sum(axis=-1)[which]
-        else:
-            jumps = np.minimum(power[:, None, None] * overlaps[which], caps).sum(axis=-1)
-        numbers = density * span[which, 0] * grid.df / count
-        peaks = power * heights[which, 0] / means.mean()
-        return jumps.ravel(), numbers.repeat(count), peaks.repeat(count)
+        overlaps *= heights[..., None] / (means * step)
+        peaks, whole = power * heights[which, 0] / means.mean(), overlaps.sum(axis=-1)
+        matters = (power * whole.max(axis=1)[which] > 0.5) | (peaks > 1)
+        which, power, density, peaks = (each[matters] for each in (which, power, density, peaks))
+        jumps = power[:, None] * whole[which]
+        if len(
+            loud := np.flatnonzero(power * overlaps.max(axis=(1, 2))[which] > caps.min() / step)
+        ):
+            each = np.minimum(power[loud, None, None] * overlaps[which[loud]], caps / step)
+            jumps[loud] = each.sum(axis=-1)
+        numbers = density[:, None] * span[which] * grid.df / count
+        return jumps, np.broadcast_to(numbers, jumps.shape), 1 - _untrimmed(peaks)
 
     def _at(self, row: int) -> _Sources:
         grid = self.grid
@@ -185,6 +195,7 @@ def _loud(scenario: Scenario, name: str) -> list[Population]:
     return [scenario.at(values).populations[name], *[own] * (own.snr_max is not None)]
 
 
+@lru_cache(maxsize=256)
 def _table(scenario: Scenario, population: Population, f: float) -> Array:
     """Rows of the chirp rate, amplitude and share of the sources that pass the frequency `f`."""
     mixture, groups, tables = population.mixture, population.mixture.groups, [np.zeros((3, 0))]

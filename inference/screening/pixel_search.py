@@ -95,7 +95,7 @@ def events(power: Array, own: OwnSources, gaps: Array) -> Iterator[Event]:
 
     for index, (family, start) in enumerate(zip(shapes, starts, strict=True)):
         low = start + family.shifts[:, None]
-        count, total = sums.over(low, low + family.widths[:, None], 2)
+        count, total, _ = sums.over(low, low + family.widths[:, None])
         high = np.flatnonzero(total - count > thresholds[index] * np.sqrt(count / worths[index]))
         starts[index] = start[high[stands_out(index, count[high], total[high])]]
     which, start = np.repeat(np.arange(len(shapes)), list(map(len, starts))), np.concatenate(starts)
@@ -125,15 +125,17 @@ def events(power: Array, own: OwnSources, gaps: Array) -> Iterator[Event]:
         touches = _touches(taken, extent, strip.columns[means > means.max() / 4])
         if len(gaps) and kind != "burst" and not allowed:
             leaked = _leakage(ratio * level.mean, grid, gaps, extent) > NEGLIGIBLE * level.mean
-            ratio[leaked] = np.nan
+            ratio[leaked & ~inside] = np.nan
+            sums = RunningSums.of(ratio)
         significance = float(gaussian_sigma(totals.sum() / counts.sum(), dof))
         yield Event(
             kind, extent, frequency, time, rate, significance, lasting, allowed, touches, leaked
         )
+        for column, low, high in zip(*extent[:3], strict=True):
+            sums.remove(column, low, ratio[low:high, column])
         ratio[inside] = np.nan
         if kind != "line" and not allowed:
             taken |= inside
-        sums.update(ratio, extent.columns if leaked is None else np.arange(grid.n_tau))
         near = (lowest < extent.high.max()) & (highest > extent.low.min()) | (leaked is not None)
         near &= np.isfinite(clear)
         clear[near] = clarity(which[near], start[near])
@@ -164,7 +166,7 @@ def _strip(ratio: Array, family: Family, start: int) -> tuple[Strip, Array, Arra
     """The part of a strip that holds any pixels, and the count and the sum of those by column."""
     low, high = (np.clip(start + family.shifts + k * family.widths, 0, len(ratio)) for k in (0, 1))
     values = [ratio[a:b, m] for m, (a, b) in enumerate(zip(low, high, strict=True))]
-    counts, totals = np.array([[np.isfinite(v).sum(), np.nansum(v)] for v in values]).T
+    counts, totals = np.array([[np.isfinite(v).sum(), np.fmax(v, 0).sum()] for v in values]).T
     used = np.flatnonzero(counts)
     return Strip(used, low[used], high[used], family.rate), counts[used], totals[used]
 
@@ -178,8 +180,9 @@ def _extent(ratio: Array, grid: Grid, family: Family, strip: Strip, dof: float) 
         values = ratio[max(low, 0) : max(high, 0), column]
         values = values[np.isfinite(values)]
         if family.kind == "burst":  # a line that crosses it is no part of it
-            values = values.clip(max=6)
-        return len(values) > 0 and gaussian_sigma(values.mean(), dof * len(values)) > _SPREADS
+            values = np.minimum(values, TRIM)
+        mean = float(values.sum()) / max(len(values), 1)
+        return mean > 1 and gaussian_sigma(mean, dof * len(values)) > _SPREADS
 
     for column, low, high in zip(*strip[:3], strict=True):
         while shows(column, low - size, low):
@@ -188,7 +191,7 @@ def _extent(ratio: Array, grid: Grid, family: Family, strip: Strip, dof: float) 
             high += size
         wing = size
         if family.kind != "burst":
-            peak = np.nanmax(ratio[max(low, 0) : high, column], initial=1)
+            peak = np.fmax.reduce(ratio[max(low, 0) : high, column], initial=1)
             # The true centre may lie half a row, or a quarter of the strip, from the middle.
             reach = width * math.sqrt(math.log(peak / NEGLIGIBLE)) + max(0.5, size)
             wing = max(0, math.floor(reach - (high - low - 1) / 2))
@@ -219,9 +222,9 @@ def _path(ratio: Array, grid: Grid, strip: Strip, extent: Strip) -> tuple[float,
     """The frequency, time and rate of the straight line through the columns' centroids."""
     points = []
     for column, low, high in zip(*extent[:3], strict=True):
-        weights = np.nan_to_num(ratio[low:high, column] - 1).clip(0) ** 2
+        weights = np.fmax(ratio[low:high, column] - 1, 0) ** 2
         if weights.any():
-            centre = grid.f_min + grid.df * np.average(np.arange(low, high), weights=weights)
+            centre = grid.f_min + grid.df * (np.arange(low, high) @ weights) / weights.sum()
             points.append((grid.times[column], centre, math.log1p(weights.max()) ** 2))
     t, f, weights = np.array(points).T
     time, frequency = (float(np.average(each, weights=weights)) for each in (t, f))

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.parallel import serial_blas
 from ...common.types import Array, Mask
 from ...model import TDI, Grid, Scenario, Spectrum, Strain
 from ...model.arguments import public
@@ -45,6 +46,11 @@ def screen(scenario: Scenario, data: Spectrum | Strain | TDI) -> Screening:
         data: Strain or TDI, in which more can be found and timed, or a spectrum on the scenario's
             grid. Gaps and masked pixels are passed over.
     """
+    with serial_blas:
+        return _screen(scenario, data)
+
+
+def _screen(scenario: Scenario, data: Spectrum | Strain | TDI) -> Screening:
     spectrum = as_spectrum(scenario, data)
     scenario = scenario.matching(spectrum)
     grid, channels = scenario.grid, len(scenario.detector.channels)

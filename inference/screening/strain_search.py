@@ -165,7 +165,7 @@ def _tiles(
     spectra = _whitened(spectra, period, grid, mean)
     for scale in range(_SCALES):
         width = band / 4 ** (scale + 1)  # the deviation of a tile's amplitude in frequency
-        duration, half = 1 / (2 * math.pi * width), math.ceil(6 * width * period)
+        duration, half = 1 / (2 * math.pi * width), math.ceil(5.5 * width * period)
         count = next_fast_len(math.ceil(period / duration))
         times = t[0] + period / count * np.arange(count)
         # Beside a gap, a notched line comes back.
@@ -175,16 +175,17 @@ def _tiles(
         # One of the model's sources must not cross a tile's band faster than the median follows.
         if block < _LEAST_BLOCK or (scale and width < fastest * block * _SPACING * duration / 2):
             return
-        centres = grid.f_min + band * np.linspace(0, 1, 3 * 4**scale + 2)[1:-1]
+        bands = max(3, 2 * 4**scale)
+        centres = grid.f_min + band * (np.arange(bands) + 0.5) / bands
         energy, offsets = np.zeros((len(centres), count), np.float32), np.arange(-half, half + 1)
         shape = np.exp(-((offsets / (width * period)) ** 2) / 2).astype(np.float32)
         for row, centre in zip(energy, centres, strict=True):
             bins = round(centre * period) + offsets
             weights = shape * ((bins > 0) & (bins < spectra.shape[1]))
-            folded = np.zeros((len(channels), 2 * count + 3), np.complex64)
-            folded[:, : len(bins)] = spectra.take(bins, 1, mode="clip") * weights
-            folded[:, :count] += folded[:, count : 2 * count]
-            row[:] = (np.abs(ifft(folded[:, :count])) ** 2).sum(axis=0)
+            tile = spectra.take(bins, 1, mode="clip") * weights
+            tile[:, : len(bins) - count] += tile[:, count:]  # so that `count` times are sampled
+            tile = ifft(tile[:, :count])
+            row[:] = (tile.real**2 + tile.imag**2).sum(axis=0)
         energy[:, live] /= _running_median(energy[:, live], block) / math.log(2)
         chance = BUDGET["timed burst"] / _SCALES / (len(centres) * live.sum())
         threshold = _threshold(chance, block) * math.log(2)

@@ -79,28 +79,31 @@ def worth(grid: Grid, family: Family, channels: int) -> float:
 
 @dataclass(frozen=True, eq=False)
 class RunningSums:
-    """Sums along each column of the pixels' count, value and logarithm: (3, columns, rows + 1)."""
+    """Sums along each column of the pixels' count, value and logarithm: (columns, rows + 1, 3)."""
 
     sums: Array
 
     @classmethod
     def of(cls, ratio: Array) -> Self:
         """Of pixels over their mean, as (rows, columns), in which NaN counts for nothing."""
-        found = cls(np.zeros((3, ratio.shape[1], len(ratio) + 1)))
-        found.update(ratio, np.arange(ratio.shape[1]))
-        return found
+        return cls(np.pad(_running(ratio.T.copy()), ((0, 0), (1, 0), (0, 0))))
 
-    def update(self, ratio: Array, columns: Indices) -> None:
-        """Follow a change to these columns of `ratio`."""
-        values = ratio.T[columns]
-        seen = np.isfinite(values)
-        values = np.where(seen, values, 0).clip(0, 1e8)  # louder pixels would round others away
-        self.sums[:, columns, 1:] = np.cumsum([seen, values, np.log1p(values)], axis=-1)
+    def remove(self, column: int, low: int, values: Array) -> None:
+        """Take out the pixels of a column from the row `low`, which had these `values`."""
+        gone, high = _running(values), low + len(values)
+        self.sums[column, low + 1 : high + 1] -= gone
+        self.sums[column, high + 1 :] -= gone[-1]
 
-    def over(self, low: Indices, high: Indices, kinds: int = 3) -> Array:
-        """The first `kinds` of sum over strips, whose ends are given as (columns, strips)."""
-        total = np.zeros((kinds, low.shape[1]))
+    def over(self, low: Indices, high: Indices) -> Array:
+        """The three sums over strips, whose ends are given as (columns, strips)."""
+        total = np.zeros((low.shape[1], 3))
         for column in np.flatnonzero((high > low).any(axis=1)):
-            own = self.sums[:kinds, column]
-            total += own.take(high[column], 1, mode="clip") - own.take(low[column], 1, mode="clip")
-        return total
+            total += self.sums[column].take(high[column], 0, mode="clip")
+            total -= self.sums[column].take(low[column], 0, mode="clip")
+        return total.T
+
+
+def _running(values: Array) -> Array:
+    seen = np.isfinite(values)
+    values = np.where(seen, values, 0).clip(0, 1e8)  # louder pixels would round the others away
+    return np.stack([seen, values, np.log1p(values)], axis=-1).cumsum(axis=-2)
