@@ -83,7 +83,7 @@ def _internals_work() -> bool:
         return False
     try:
         require_known_internals(options)
-        if numba.version_info.short > NEWEST_TESTED:  # type: ignore[attr-defined]
+        if numba.version_info.short > NEWEST_TESTED:
             register(twice, options)
             if _with_cache(lambda x: twice(x) + 1, options)(1.5) != 4:
                 raise ArithmeticError("a trial kernel gave a wrong result")

@@ -5,30 +5,13 @@ the simulator and the theory each check again before they start.
 """
 
 from collections.abc import Iterable
-from typing import Protocol
+from typing import Any
 
 from ..common.errors import InputError
-from ..common.types import Array
-from .detector import Detector
-from .noise import Noise
 from .population import Population
-from .sky import Orbit
-from .theory_options import Theory
 
-
-class Options(Protocol):
-    """What is read here of a `Scenario`, whose own module imports this one."""
-
-    noise: Noise
-    populations: dict[str, Population]
-    detector: Detector
-    orbit: Orbit
-    theory: Theory
-
-    @property
-    def gap_intervals(self) -> Array:
-        """The gaps in the record."""
-
+Options = Any
+"""A `Scenario`, whose own module imports this one."""
 
 _NEVER = {
     ("eccentricity", "newtonian"): "the eccentricity would have to evolve too",

@@ -1,6 +1,7 @@
 """The series that a scenario's contaminants add to its data. They use no random numbers."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
@@ -101,11 +102,11 @@ def _inspiral(source: Binary | Merger, record: Recording, band: Limits) -> Array
     strength = amplitude(nu, mass, source.distance) if source.distance else source.amplitude or 1.0
     # The scalar Doppler shift has no setting for the orbit's phase, so the source turns instead.
     longitude = source.longitude - (0 if record.generation else 2 * math.pi * epoch / YEAR)
-    angles = {key: getattr(source, key) for key in ("latitude", "inclination", "polarisation")}
+    angles = {k: getattr(source, k) for k in ("phase", "latitude", "inclination", "polarisation")}
     position = record.position + ORBITAL_RATE * epoch
     clock = record._replace(t0=start, size=size, newtonian=True, position=position)
-    values = np.array([[nu], [rate], [strength], [source.phase], [longitude]])
-    table, clock = state_table(Sources(*values[:4], longitude=values[4], **angles), clock)
+    own: Any = {"frequency": nu, "chirp_rate": rate, "amplitude": strength, "longitude": longitude}
+    table, clock = state_table(Sources(**angles | own), clock)
     series = sum_directly(table, np.array([0]), True, clock)
     return np.pad(series, [(0, 0), (0, record.size - size)])
 
