@@ -104,9 +104,12 @@ class Summaries:
         residual = self.mean.residual(power, mean)
         tracks = [_compress(ratios) for ratios in self.filters(residual)]
         across, along = (np.linspace(-1, 1, size) for size in residual.shape)
-        filled = _filled(residual, across, along)
-        by_row, by_time = filled.mean(axis=1), filled.mean(axis=0)
-        shape = [residual.var(), by_row @ across / len(across), by_row @ across**2 / len(across)]
+        variance = residual.var()
+        if np.ma.is_masked(residual):
+            variance, filled = _filled(residual**2).mean(), _filled(residual)
+            residual = filled - filled.mean()
+        by_row, by_time = residual.mean(axis=1), residual.mean(axis=0)
+        shape = [variance, by_row @ across / len(across), by_row @ across**2 / len(across)]
         faint = np.mean(power < 0.1 * mean, where=~np.isnan(power))
         return np.concatenate([amplitudes, *tracks, shape, [by_time @ along, faint]])
 
@@ -119,6 +122,7 @@ class Summaries:
         tilt = np.linspace(-1, 1, len(mask)).repeat(mask.shape[1])
         weights = np.square([*map(np.ravel, amplitudes), np.ones(mask.size), tilt])
         linear = 1 - weights @ mask.ravel() / weights.sum(axis=1)
+        linear[-2] = linear[-2:].min()  # the variance under a mask comes from its tilt too
         return np.insert(linear, -2, self.filters.retained(mask))
 
 
@@ -133,17 +137,11 @@ class _Amounts:
         return self.bank.amounts(self.mean.residual(power))
 
 
-def _filled(residual: Array, across: Array, along: Array) -> Array:
-    """A masked `residual`, filled with the trends in frequency and time of its other pixels."""
-    if not np.ma.is_masked(residual):
-        return residual
-    x, t = np.meshgrid(across, along, indexing="ij")
-    trends, kept = np.stack([x**0, x, x**2, t], axis=-1), ~np.ma.getmaskarray(residual)
-    values = np.ma.getdata(residual)
-    filled = np.where(
-        kept, values, trends @ np.linalg.lstsq(trends[kept], values[kept], rcond=None)[0]
-    )
-    return filled - filled.mean()
+def _filled(values: Array) -> Array:
+    """A masked array, filled with the linear trends in frequency and time of its other pixels."""
+    kept, data = ~np.ma.getmaskarray(values), np.ma.getdata(values)
+    trends = np.dstack([np.ones(kept.shape), *np.indices(kept.shape)])
+    return np.where(kept, data, trends @ np.linalg.lstsq(trends[kept], data[kept], rcond=None)[0])
 
 
 def _leading(filters: Array, gram: Array) -> Array:
