@@ -38,6 +38,8 @@ class Tails:
     @property
     def sentence(self) -> str:
         """What that means for the ensemble's covariance."""
+        if not self.population:
+            return "No population leaves tracks, so a typical realisation is like the ensemble."
         if not self.heavy:
             return (
                 "Every population's tracks rest on many sources, so a typical realisation is like "

@@ -70,8 +70,13 @@ def read_tdi_noise(path: PathLike, kind: str, spectra: Sequence[str]) -> dict[st
     if len(responses) > 1:
         raise InputError(f"{path} has columns of both generations of TDI. Keep those of one.")
     rows = np.column_stack([f, *(values if kind == "psd" else values**2)])
-    unused = table.unused_warnings({frequency, *headings})
-    settings = {"spectra": names, "table": rows.tolist(), "warnings": unused}
+    warnings = table.unused_warnings({frequency, *headings})
+    if len({SPECTRA[name] for name in names}) == 1:
+        warnings.append(
+            f"Only {names[0]} is given, so the other channels' spectra are taken to be those of "
+            "the metrology noise that would give it."
+        )
+    settings = {"spectra": names, "table": rows.tolist(), "warnings": warnings}
     return {**settings, "response": responses.pop()} if responses else settings
 
 
