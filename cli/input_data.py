@@ -173,11 +173,8 @@ def _tell_detector(scenario: "Scenario", spectrum: "Spectrum", terminal: Termina
         "Channel {channel} of {response}, with initial_position {initial_position:.6g} rad, "
         "initial_rotation {initial_rotation:.6g} rad and arms of {arm_length:.6g} m.".format(**used)
     )
-    if unstated := [key for key in used if key != "channel" and key not in spectrum.detector]:
-        terminal.warn(
-            f"The file does not state its {', '.join(unstated)}. The scenario's [detector] is "
-            "taken on trust: check it."
-        )
+    for warning in scenario.detector.unstated(spectrum.detector):
+        terminal.warn(warning)
 
 
 def seconds(text: str | None, option: str) -> float | None:

@@ -28,13 +28,17 @@ class Terminal:
 
     as_json: bool = False
     unused_options: dict[str, str] = field(default_factory=dict)
+    warned: set[str] = field(default_factory=set)
 
     def say(self, text: str = "", style: str = "") -> None:
         """Print a line of the results."""
         _console(self.as_json).print(plain(text, style), soft_wrap=True)
 
     def warn(self, text: str) -> None:
-        """Print a warning on standard error."""
+        """Print a warning on standard error, once: a result repeats those of its data."""
+        if text in self.warned:
+            return
+        self.warned.add(text)
         _console(True).print(plain("Warning:", "bold yellow"), plain(text), soft_wrap=True)
 
     def note_unused(self, option: str, reason: str) -> None:

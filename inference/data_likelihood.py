@@ -36,6 +36,7 @@ class DataLikelihood:
         warnings: What a user should know of it.
         doubts: Why a posterior from it must not pass.
         doubts_at: Further such reasons, given that posterior's points.
+        training: A few numbers that tell the simulations behind it from any others.
     """
 
     emulated: LogDensity
@@ -44,6 +45,7 @@ class DataLikelihood:
     warnings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     doubts_at: Callable[[Array], tuple[str, ...]] = lambda points: ()
+    training: tuple[float, ...] = ()
 
     def with_exact(self, exact: LogDensity) -> LogDensity:
         """ln L with `exact` in the emulator's place."""
@@ -79,7 +81,8 @@ def on_the_covariance(
         return found
     adjusted = stretched(emulator, 0, scatter_at, rng)
     scatter = adjusted.scatter
-    return replace(found, emulated=adjusted, warnings=scatter.warnings, doubts=scatter.doubts)
+    found = replace(found, emulated=adjusted, training=tuple(np.diag(scatter.variance)))
+    return replace(found, warnings=scatter.warnings, doubts=scatter.doubts)
 
 
 class ExactLikelihood:

@@ -1,43 +1,45 @@
 """Is a population there at all?
 
-The statistic is the largest signal-to-noise ratio of the population's tracks, over the mass
-distributions in its prior. The null model holds the other populations only, with their counts
-and any free noise or slope fitted to all of the data's power. The statistic is taken about a mean
-that was fitted with the population too. So power alone is never taken for a detection.
+The statistic is a likelihood ratio for the population's tracks, over the mass distributions in its
+prior and in the other populations' (`statistics/track_evidence.py`). It is ranked among simulations
+of the others alone, whose every free parameter is fitted to the data (`null_model.py`). It is taken
+about a mean that was fitted with the population too, so power alone is never a detection.
 """
 
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
 
 from ..common.errors import InputError, suggestion
-from ..common.tables import Displayed
+from ..common.tables import Displayed, Table, warnings_table
 from ..common.types import Array, Progress
 from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
-from ..model.priors import Inference, PriorSetting
 from ..sim.ensemble.dask_backend import Scheduler
 from ..sim.ensemble.runner import Stage, open_runner
 from ..storage.checkpoint import CheckpointLike
+from .null_model import NullModel, amounts, with_free
 from .parametrisation.amplitude_moments import present
 from .parametrisation.coordinates import Coordinates
 from .parametrisation.mean_shapes import MeanShapes
 from .parametrisation.total_power import PowerModel
+from .prepared_data import data_warnings
 from .simulations import Simulator, as_spectrum, require_simulations, simulator_on
 from .statistics.low_frequency_cut import first_row, from_row
 from .statistics.template_bank import Bank
+from .statistics.track_evidence import TrackEvidence
 
 NULLS = 199
 
 THRESHOLD = 0.01
 """A detection is a p-value of this or less, which takes at least 99 null simulations."""
 
-_STAGE = Stage("Simulating the null model", "Simulating the null model")
 _LEAST_NULLS = 9
-_FAINTEST = 1e-6  # of the null's counts, when the noise explains all of the power
-_WILDEST = 1e14  # of the same: the end of the search
-_LOUDEST = 100.0  # of the same: the time that a null realisation takes grows in proportion
+_NULLS = Stage("Simulating the null model", "Simulating the null model")
+_PILOTS = Stage("Null pilots", "Simulating to fit the null model's tracks")
+_DRAWN_NULLS = Stage("Null draws", _NULLS.label)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +48,17 @@ class Detection(Displayed):
 
     Attributes:
         population: The population that was sought.
-        statistic: The largest signal-to-noise ratio of its tracks in the data.
+        statistic: The signal-to-noise ratio of its tracks, beyond what the others' can explain.
         null_statistics: The same in each realisation without it.
         seed: The seed of those.
+        warnings: What a user should know of the data or the result.
     """
 
     population: str
     statistic: float
     null_statistics: Array
     seed: int
+    warnings: tuple[str, ...] = ()
 
     @property
     def exceeded(self) -> int:
@@ -90,6 +94,10 @@ class Detection(Displayed):
         """The result in words."""
         return self.statement
 
+    def tables(self) -> list[Table]:
+        """Any warnings."""
+        return warnings_table(self.warnings)
+
     def summary(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
         return {
@@ -102,6 +110,7 @@ class Detection(Displayed):
             "nulls": len(self.null_statistics),
             "largest_null": float(self.null_statistics.max()),
             "seed": self.seed,
+            "warnings": list(self.warnings),
         }
 
 
@@ -136,7 +145,8 @@ def detect(
     with open_runner(
         "detect", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        return detector.test(spectrum, simulator_on(runner), nulls, runner.seed)
+        found = detector.test(spectrum, simulator_on(runner), nulls, runner.seed)
+    return replace(found, warnings=data_warnings(scenario, spectrum))
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,18 +155,19 @@ class TrackSearch:
 
     population: str
     row: int
-    bank: Bank
+    evidence: TrackEvidence
     mean: MeanShapes
-    null: Coordinates
+    null: NullModel
 
     @classmethod
     def build(cls, scenario: Scenario, population: str | None = None) -> "TrackSearch":
         """By default the population is the one with the heaviest sources, which chirp fastest."""
         names = present(scenario)
-        if len(names) < 2:
+        if len(amounts(scenario)) < 2:
             raise InputError(
                 "Detection tests one population against the others, and the scenario has "
-                f"{len(names)}. Give it at least two with a count above zero."
+                f"{len(names)}. Give it at least two with a count above zero, or one and a "
+                "background."
             )
         if population is None:
             population = max(names, key=lambda name: scenario.populations[name].typical_mass)
@@ -168,58 +179,34 @@ class TrackSearch:
         row = first_row(scenario)
         scenario = from_row(scenario, row)
         bank = Bank.build(Coordinates(PowerModel.of(scenario)))
-        counts = [f"{name}.count" for name in names]
-        whole = _with_free(scenario, [*scenario.free, *counts], scenario.inference.priors)
-        mean, null = MeanShapes.of(whole), _null(scenario, population)
+        whole = with_free(scenario, [*scenario.free, *amounts(scenario)], scenario.inference.priors)
+        mean, null = MeanShapes.of(whole), NullModel.of(scenario, population)
         if not len(mean.shapes):  # the null's own mean then serves for any mixture
-            mean = replace(mean, power=null.power)
-        return cls(population, row, bank, mean, null)
+            mean = replace(mean, power=null.coordinates.power)
+        return cls(population, row, TrackEvidence.of(bank, population), mean, null)
 
     def __call__(self, power: Array) -> Array:
         """The statistic of a spectrum on the detector's own rows."""
-        residual = self.mean.residual(power)
-        return self.bank.ratios(residual / (residual.std() or 1.0))[self.population].max()
+        return np.array(self.evidence(self._residual(power)))
+
+    def of_rivals(self, power: Array) -> Array:
+        """What such a spectrum says of the other populations' tracks."""
+        return self.evidence.of_rivals(self._residual(power))
 
     def test(self, spectrum: Spectrum, simulator: Simulator, nulls: int, seed: int) -> Detection:
-        """Rank the data's statistic among `nulls` realisations at the data's own power."""
+        """Rank the data's statistic among `nulls` realisations of the null, fitted to the data."""
         require_simulations(nulls, _LEAST_NULLS, "test for a population")
-        power, null = spectrum.power[self.row :], self.null.power.scenario
-        amount = max(np.exp(self.mean.power.fit(power)) - self.mean.power.floor, _FAINTEST)
-        if len(self.mean.shapes) or len(null.free) > len(null.populations):
-            values = self.null.closest(self.mean.fit(power)[1])
-        else:  # the data cannot tell one count from another, so all are scaled alike
-            values = amount * null.fiducial
-        fitted = null.at(values).model_copy(update={"inference": Inference()})
-        factor = max(fitted.populations[n].count / p.count for n, p in null.populations.items())
-        if factor > _LOUDEST:
-            raise InputError(
-                f"Without {self.population}, the data's power takes {factor:.3g} times the other "
-                f"populations' counts, and the limit is {_LOUDEST:.0f}. Check their distances and "
-                "the data's units, or raise their counts."
-            )
-        simulated = simulator(_STAGE, [fitted] * nulls, self)
+        power = spectrum.power[self.row :]
+        fitted = self.null.scenarios(
+            self.mean,
+            power,
+            self.of_rivals(power),
+            lambda pilots: simulator(_PILOTS, pilots, self.of_rivals),
+        )
+        stage = _DRAWN_NULLS if self.null.hidden else _NULLS
+        simulated = simulator(stage, list(islice(cycle(fitted), nulls)), self)
         return Detection(self.population, float(self(power)), simulated, seed)
 
-
-def _null(scenario: Scenario, population: str) -> Coordinates:
-    """The scenario without `population`. Its counts are unbounded, and its cuts stay in place."""
-    if any(each.snr_against == "confusion" for each in scenario.populations.values()):
-        scenario = scenario.with_fixed_cuts()
-    others = {name: scenario.populations[name] for name in present(scenario) if name != population}
-    counts = {
-        f"{name}.count": PriorSetting(min=_FAINTEST * each.count, max=_WILDEST * each.count)
-        for name, each in others.items()
-    }
-    reshaping = [
-        each.name
-        for each in scenario.parameters
-        if each.owner is None or (each.key == "slope" and each.owner in others)
-    ]
-    without = scenario.model_copy(update={"populations": others})
-    return _with_free(without, [*counts, *reshaping], scenario.inference.priors | counts)
-
-
-def _with_free(scenario: Scenario, free: list[str], priors: dict[str, PriorSetting]) -> Coordinates:
-    kept = {name: prior for name, prior in priors.items() if name in free}
-    inference = Inference(free=tuple(dict.fromkeys(free)), priors=kept)
-    return Coordinates(PowerModel.of(scenario.model_copy(update={"inference": inference})))
+    def _residual(self, power: Array) -> Array:
+        residual = self.mean.residual(power)
+        return residual / (residual.std() or 1.0)

@@ -1,4 +1,4 @@
-"""Does the model, at the posterior's parameters, describe the data at all?
+"""Does the model describe the data at all, anywhere near the posterior?
 
 The test is ours, and needs no simulation: it rests on the mean and the covariance that `validate`
 checks, Eqs. (14) and (16) of Ji & Dai. With z = power / mean - 1, each check is a sum over the
@@ -12,42 +12,41 @@ Loud sources give every such sum heavy tails, on both sides. A realisation that 
 short of the ensemble, but by no more than the ensemble's variance allows. One that holds a very
 loud one overshoots, but in a few rows only, which shows as scatter between neighbouring blocks of
 rows. So each sum's variance is taken as the larger of the model's and the one measured from that
-scatter, and to it is added the variance of the expectation over the posterior.
+scatter.
+
+The model is tested at the parameters, within the prior, that fit these sums best. The posterior
+only starts the search for them, so the outcome depends on neither the likelihood nor its seed.
+Fitting leaves residuals that scatter less than the sums do, so the p-values are conservative.
 """
 
 import math
 from dataclasses import asdict, dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
-from scipy import stats
+from scipy import optimize, stats
 
-from ..analytic import Moments, moments
-from ..common.parallel import parallel_map
+from ..analytic import moments
 from ..common.tables import Displayed, Table
-from ..common.types import Array, Indices
-from ..model import Grid, Scenario
-from ..model.config.quantities import FREQUENCY, TIME
-from .parametrisation.amplitude_moments import effective_sources, present
-from .statistics.pair_products import RowBlock
+from ..common.types import Array
+from .parametrisation.amplitude_moments import effective_sources
+from .parametrisation.coordinates import Coordinates
+from .statistics.local_model import LocalModel
+from .statistics.mean_patterns import MeanPatterns, block_variance
+from .statistics.rate_bins import RateBins, overlap
 
 FALSE_ALARM = 3e-3
 """The chance, at most, that sound data fail: one in a thousand for each of the three AXES."""
 
 AXES = ("frequency", "time", "tracks")
 
-DRAWS = 4
-"""Posterior draws at which the model is evaluated. Their scatter is a minor part of any error."""
-
 _NAMED = {"tracks": "the tracks"}
 _BLOCKS = 64  # of rows. Their differences measure a variance with about 40 degrees of freedom
 _LEAST_ROWS = 4  # in a block: more than the window alone correlates
-_PARTS = 8  # of the band, and at most of the record, that are each compared with the rest
-_LONGEST_TRACK = 1 / 8  # of the band. Wider sums of pairs measure only trends in the mean
-_RATE_BIN = math.sqrt(2)  # in chirp rate: 23 % in chirp mass
-_CHIRP_EXPONENT = 11 / 3  # of the frequency, at one chirp mass: Eq. (6)
+_ROUNDS = 8  # of the search, at most. It takes one to four where the model fits
+_SETTLED = 0.25  # sigma: a round that moves no check by more leaves a few hundredths still to gain
+_LEAST_SHARE = 0.1  # of a step, so that the search does not stall
+_ASTRAY = 6.0  # sigma in total power. No likelihood's estimate of it is over 2 from the plain sum
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class FitCheck:
 
 @dataclass(frozen=True)
 class FitTest(Displayed):
-    """How well the model fits the data, at the posterior's parameters.
+    """How well the model fits the data, at the parameters in its prior that fit them best.
 
     Attributes:
         checks: The worst check in frequency, in time and in the tracks.
@@ -125,204 +124,116 @@ class FitTest(Displayed):
         }
 
 
-def fit_test(scenario: Scenario, power: Array, draws: Array) -> FitTest:
-    """Test the spectrum `power` against `scenario` at a few posterior `draws` of its parameters."""
-    models = [scenario.at(parameters) for parameters in draws]
-    theories = [moments(model) for model in models]
-    mean = np.mean([theory.mean for theory in theories], axis=0)
-    grid = scenario.grid
-    count = min(_BLOCKS, max(grid.n_f // _LEAST_ROWS, 1))
-    edges = np.linspace(0, grid.n_f, count + 1).astype(int)
-    return FitTest(
-        (
-            *_check_mean(grid, edges, power, mean, theories),
-            _check_tracks(models[0], edges, power, mean, theories),
-        )
-    )
+def fit_test(coordinates: Coordinates, power: Array, start: Array) -> FitTest:
+    """Test the spectrum `power` against the model, from the posterior's parameters `start`."""
+    scenario = coordinates.power.scenario
+    sums = _Sums(coordinates, power)
+    local, best = _search(sums, start)
+    theory, patterns = moments(scenario.at(best)), sums.patterns
+    ratio = power / theory.mean
+    variances = np.maximum(patterns.modelled_variance(theory), patterns.measured_variance(ratio))
+    excess = patterns.sums(ratio)
+    # A likelihood that was trained on a wrong simulator misses the power that the model can fit.
+    missed = patterns.sums(power / moments(scenario.at(start)).mean)[0]
+    if abs(missed) > max(_ASTRAY * math.sqrt(variances[0]), abs(excess[0])):
+        excess[0] = missed
+    deviations = excess / np.sqrt(variances)
+    findings, p_values = np.array(patterns.findings(excess)), 2 * stats.norm.sf(np.abs(deviations))
+    checks = []
+    for axis in AXES[:2]:
+        own = np.array(patterns.axes) == axis
+        checks.append(_worst(axis, findings[own].tolist(), deviations[own], p_values[own]))
+    return FitTest((*checks, sums.check_tracks(local, best)))
 
 
-def _check_mean(
-    grid: Grid, edges: Indices, power: Array, mean: Array, theories: list[Moments]
-) -> tuple[FitCheck, FitCheck]:
-    """The checks in frequency and in time. Each weighs pixel (l, m) by across[l] along[m]."""
-    by_frequency = {"over the whole band": np.ones(grid.n_f)} | _contrasts(
-        grid.frequencies, FREQUENCY.show, ("at the top of the band", "at the ends of the band")
-    )
-    by_time = _contrasts(grid.times, TIME.show, ("at the end of the record",))
-    across = np.array([*by_frequency.values(), *[np.ones(grid.n_f)] * len(by_time)])
-    along = np.array([*[np.ones(grid.n_tau)] * len(by_frequency), *by_time.values()])
-    ratio = power / mean
+def _search(sums: "_Sums", start: Array) -> tuple[LocalModel, Array]:
+    """The parameters that fit best, by Gauss-Newton steps, and the last expansion of the model.
 
-    # All but the first check concern the shape alone, so a wrong total is first divided out.
-    total = np.ones(len(across))
-    total[1:] = ratio.mean() or 1.0
-    by_block = np.add.reduceat(along @ ratio.T, edges[:-1], axis=1) / np.diff(edges)
-    weights = np.add.reduceat(across, edges[:-1], axis=1)
-    found = (across * (along @ ratio.T)).sum(axis=1) / total
-    expected = np.array([(across * (along @ (t.mean / mean).T)).sum(axis=1) for t in theories])
-
-    vectors = (across[:, :, None] * along[:, None, :] / mean).reshape(len(across), -1).T
-    modelled = (vectors * theories[0].covariance.dot(vectors)).sum(axis=0)
-    measured = (weights**2 * _block_variance(by_block)).sum(axis=1) / total**2
-    excess = found - expected.mean(axis=0)
-    deviations = excess / np.sqrt(np.maximum(modelled, measured) + _spread(expected))
-
-    # The least-squares amplitude of each pattern, at the pattern's peak.
-    amplitudes = across.max(axis=1) * along.max(axis=1) * excess
-    amplitudes /= (across**2).sum(axis=1) * (along**2).sum(axis=1)
-    places = [*by_frequency, *by_time]
-    findings = [f"the power is {_times(a)} {p}" for a, p in zip(amplitudes, places, strict=True)]
-    p_values, n = 2 * stats.norm.sf(np.abs(deviations)), len(by_frequency)
-    return (
-        _worst("frequency", findings[:n], deviations[:n], p_values[:n]),
-        _worst("time", findings[n:], deviations[n:], p_values[n:]),
-    )
-
-
-def _contrasts(axis: Array, show: Any, trends: tuple[str, ...]) -> dict[str, Array]:
-    """Weights of zero sum along an axis: a Legendre polynomial for each trend, and its parts."""
-    polynomials = legendre.legvander(np.linspace(-1, 1, len(axis)), len(trends)).T[1 : len(axis)]
-    patterns = dict(zip(trends, polynomials, strict=False))
-    for part in np.array_split(np.arange(len(axis)), min(_PARTS, len(axis))):
-        if len(part) < len(axis):
-            ends = dict.fromkeys(show(axis[index]) for index in part[[0, -1]])
-            place = f"{'at' if len(ends) == 1 else 'from'} {' to '.join(ends)}"
-            patterns[place] = np.isin(np.arange(len(axis)), part).astype(float)
-    return {place: pattern - pattern.mean() for place, pattern in patterns.items()}
-
-
-def _check_tracks(
-    model: Scenario, edges: Indices, power: Array, mean: Array, theories: list[Moments]
-) -> FitCheck:
-    bins = _RateBins(model.grid, edges)
-    ratio = power / mean
-    typical = np.median(np.add.reduceat(ratio.mean(axis=1), edges[:-1]) / np.diff(edges))
-    found = bins.measure(ratio / (typical or 1.0) - 1)
-    pairs = bins.measure(np.ones(mean.shape)).round()
-    expected = np.array(parallel_map(bins.expect, theories))
-    excess = found - expected.mean(axis=0)
-
-    # Independent pixels would give each product the square of a pixel's variance, and overlap adds
-    # to that. A population's tracks also vary, by one over the root of its effective sources.
-    variance = expected[0, 0] / pairs[0]
-    modelled = pairs @ (_overlap(model.grid) * variance) ** 2
-    for name in present(model):
-        if sources := effective_sources(model, model.populations[name]):
-            tracks = bins.expect(moments(model, terms="four_point", populations=name), mean)
-            modelled += tracks.sum(axis=1) ** 2 / sources
-    roots = np.sqrt(pairs)
-    measured = (pairs * _block_variance(excess / np.maximum(roots, 1))).sum(axis=1)
-    errors = np.sqrt(np.maximum(modelled, measured) + _spread(expected.sum(axis=2)))
-
-    used = np.flatnonzero(pairs.any(axis=1))
-    deviations = excess.sum(axis=1)[used] / errors[used]
-    # Successive differences of n blocks have 2 (n - 1) / 3 degrees of freedom.
-    blocks = pairs[used].sum(axis=1) ** 2 / (pairs[used] ** 2).sum(axis=1)
-    p_values = 2 * stats.t.sf(np.abs(deviations), np.maximum(2 * (blocks - 1) / 3, 1))
-    findings = [bins.finding(int(index), d > 0) for index, d in zip(used, deviations, strict=True)]
-    return _worst("tracks", findings, deviations, p_values)
-
-
-def _overlap(grid: Grid) -> float:
-    """The sum of a pixel's correlations with all others and itself, from the window's |chi|^2.
-
-    Its square bounds the factor by which overlap raises the variance of a sum over pairs.
+    Where the tracks say little of the masses, full steps swing from side to side. Aitken's rule
+    (Irons & Tuck 1969) takes the share of each step that would end the swing of the last two.
     """
-    distances = np.outer([grid.f_step, grid.t_step], np.arange(1, 100))
-    return float(np.prod(1 + 2 * np.exp(-(distances**2) / 2).sum(axis=1)))
+    coordinates, centre = sums.coordinates, start
+    share, last = 1.0, None
+    for _ in range(_ROUNDS):
+        local = LocalModel.about(coordinates, sums.bins, centre)
+        best, moved = sums.best_fit(local)
+        if moved < _SETTLED:
+            break
+        here = coordinates.to_points(centre)
+        step = (coordinates.to_points(best) - here) / coordinates.spread
+        if last is not None and (change := last - step).any():
+            share = float(np.clip(share * (last @ change) / (change @ change), _LEAST_SHARE, 1))
+        between = coordinates.to_parameters(here + share * step * coordinates.spread)
+        centre, last = coordinates.quantiles(coordinates.places(between)), step
+    return local, best
 
 
-class _RateBins:
-    """Pairs of pixels in each block of rows, binned by the chirp rate that would join them.
+class _Sums:
+    """The sums that are checked in one spectrum, against a `LocalModel` of their expectations."""
 
-    Rates are referred to the top of the band, so that a bin holds one range of chirp masses. The
-    first bin holds each pixel with itself, and the second the pairs that lie level.
-    """
+    def __init__(self, coordinates: Coordinates, power: Array) -> None:
+        self.coordinates, self.power, grid = coordinates, power, coordinates.power.scenario.grid
+        count = min(_BLOCKS, max(grid.n_f // _LEAST_ROWS, 1))
+        self.edges = np.linspace(0, grid.n_f, count + 1).astype(int)
+        self.patterns, self.bins = MeanPatterns(grid, self.edges), RateBins(grid, self.edges)
+        self.pairs = self.bins.measure(np.ones(grid.shape)).round()  # as (bins, blocks)
+        self.used = np.flatnonzero(self.pairs.any(axis=1))
+        self.overlap = overlap(grid)
 
-    def __init__(self, grid: Grid, edges: Indices) -> None:
-        self.grid = grid
-        self.slowest = grid.df / (max(grid.n_tau - 1, 1) * grid.dtau)
-        fastest = max(_LONGEST_TRACK * grid.n_f, 2)  # in rows over the whole record
-        self.size = 2 + 2 * math.ceil(math.log(fastest, _RATE_BIN))
-        self.blocks, self.labels = [], []
-        for start, stop in pairwise(edges.tolist()):
-            slowing = (grid.frequencies[start:stop].mean() / grid.f_max) ** _CHIRP_EXPONENT
-            reach = min(math.ceil(fastest * slowing), grid.n_f - 1)
-            self.blocks.append(RowBlock(start, stop, range(-reach, reach + 1)))
-            steps, lags = np.mgrid[: grid.n_tau, -reach : reach + 1]
-            rows = np.abs(lags) * (grid.n_tau - 1) / np.maximum(steps, 1) / slowing
-            rank = np.log(np.maximum(rows, 1)) // math.log(_RATE_BIN)
-            labels = np.where(lags == 0, 1, 2 + 2 * rank + (lags < 0))
-            labels[0] = np.where(lags[0] == 0, 0, self.size)
-            self.labels.append(np.minimum(labels, self.size).astype(int).ravel())
+    def best_fit(self, local: LocalModel) -> tuple[Array, float]:
+        """The parameters that fit best by `local`, and the most that they move any check by.
 
-    def measure(self, residual: Array) -> Array:
-        """The sum of z z' over each bin's pairs, as (bins, blocks)."""
-        return self._binned([block.products(residual) for block in self.blocks])
-
-    def expect(self, theory: Moments, mean: Array | None = None) -> Array:
-        """The same sums' expectation, for z = power / `mean` - 1.
-
-        The covariance is smooth along the band, so two Gauss-Legendre rows stand for a block.
+        The errors are held at the expansion's centre. A weak pull toward the middle of the prior
+        settles the parameters of which the sums say nothing.
         """
-        grid, mean = self.grid, theory.mean if mean is None else mean
-        sums = []
-        for block in self.blocks:
-            lags = np.arange(block.lags.stop)
-            middle, half = (block.start + block.stop - 1) / 2, (block.stop - block.start) / 2
-            rows = np.round(middle + half * np.array([-1, 1]) / math.sqrt(3)).astype(int)
-            rows = rows.clip(block.start, block.stop - 1)
-            above = np.minimum(rows[:, None] + lags, grid.n_f - 1)
-            ratios = theory.covariance.lags(rows, lags)
-            ratios = (ratios / mean[rows][:, None, :, None] / mean[above][:, :, None, :]).mean(0)
-            steps = range(grid.n_tau)
-            rising = np.array([ratios.trace(step, 1, 2) for step in steps])
-            falling = np.array([ratios.trace(-step, 1, 2) for step in steps])
-            sums.append(2 * half * np.hstack([falling[:, :0:-1], rising]))
-        return self._binned(sums)
+        ratio = self.power / local.mean(local.centre)
+        found, track_errors = self._tracks(local, local.centre)
+        variance = self._variances(local, local.centre).mean()
+        independent = self.patterns.norms * self.overlap * variance
+        mean_errors = np.sqrt(np.maximum(independent, self.patterns.measured_variance(ratio)))
 
-    def finding(self, index: int, more: bool) -> str:
-        """In words, that the data have `more` or less in this bin than the model."""
-        amount = "more" if more else "less"
-        if index < 2:
-            return ("pixels scatter {}", "pixels of one frequency correlate {}")[index].format(
-                amount
-            )
-        rank, falling = divmod(index - 2, 2)
-        rate = (-1) ** falling * self.slowest * _RATE_BIN ** (rank + 0.5)
-        return (
-            f"pixels correlate {amount} along chirps of {rate:.1e} Hz/s at "
-            f"{FREQUENCY.show(self.grid.f_max)}"
-        )
+        def residuals(places: Array) -> Array:
+            parameters = self.coordinates.quantiles(places)
+            in_mean = self.patterns.sums(self.power / local.mean(parameters)) / mean_errors
+            in_tracks = (found - local.products(parameters).sum(axis=1))[self.used] / track_errors
+            return np.concatenate([in_mean, in_tracks, (places - 0.5) * math.sqrt(12)])
 
-    def _binned(self, sums: list[Array]) -> Array:
-        counts = (
-            np.bincount(labels, each.ravel(), self.size + 1)[:-1]
-            for labels, each in zip(self.labels, sums, strict=True)
-        )
-        return np.column_stack(list(counts))
+        origin = self.coordinates.places(local.centre)
+        best = optimize.least_squares(residuals, origin, bounds=(0, 1), ftol=1e-6)
+        return self.coordinates.quantiles(best.x), float(np.abs(best.fun - residuals(origin)).max())
 
+    def check_tracks(self, local: LocalModel, parameters: Array) -> FitCheck:
+        """The worst of the bins of chirp rate."""
+        found, errors = self._tracks(local, parameters)
+        deviations = (found - local.products(parameters).sum(axis=1))[self.used] / errors
+        # Successive differences of n blocks have 2 (n - 1) / 3 degrees of freedom.
+        pairs = self.pairs[self.used]
+        blocks = pairs.sum(axis=1) ** 2 / (pairs**2).sum(axis=1)
+        p_values = 2 * stats.t.sf(np.abs(deviations), np.maximum(2 * (blocks - 1) / 3, 1))
+        signed = zip(self.used.tolist(), deviations > 0, strict=True)
+        return _worst("tracks", [self.bins.finding(*each) for each in signed], deviations, p_values)
 
-def _block_variance(values: Array) -> Array:
-    """Each block's variance, from its differences with its neighbours, along the last axis.
+    def _tracks(self, local: LocalModel, parameters: Array) -> tuple[Array, Array]:
+        """Each bin's sum of z z' in the data, and the error of each one that is `used`."""
+        ratio, starts = self.power / local.mean(parameters), self.edges[:-1]
+        typical = np.median(np.add.reduceat(ratio.mean(axis=1), starts) / np.diff(self.edges))
+        found = self.bins.measure(ratio / (typical or 1.0) - 1)
 
-    A misfit that is smooth across the band cancels in them, and so does not hide itself.
-    """
-    if values.shape[-1] < 2:
-        return np.zeros_like(values)
-    halves = np.pad(np.diff(values) ** 2 / 2, [(0, 0), (1, 1)], mode="edge")
-    return (halves[:, 1:] + halves[:, :-1]) / 2
+        # Independent pixels would give each product the square of a pixel's variance, and overlap
+        # adds to that. A population's tracks also vary, by one over the root of its effective
+        # sources.
+        modelled = self.pairs @ (self.overlap * self._variances(local, parameters)) ** 2
+        model = self.coordinates.power.scenario.at(parameters)
+        for name, tracks in local.tracks(parameters).items():
+            if sources := effective_sources(model, model.populations[name]):
+                modelled += tracks.sum(axis=1) ** 2 / sources
+        excess = (found - local.products(parameters)) / np.maximum(np.sqrt(self.pairs), 1)
+        measured = (self.pairs * block_variance(excess)).sum(axis=1)
+        return found.sum(axis=1), np.sqrt(np.maximum(modelled, measured))[self.used]
 
-
-def _spread(expected: Array) -> Array:
-    """The variance of one more posterior draw's expectation, about the mean of these draws'."""
-    return expected.var(axis=0, ddof=1) * (1 + 1 / len(expected))
-
-
-def _times(excess: float) -> str:
-    if excess >= 1:
-        return f"{1 + excess:.3g} times the model's"
-    return f"{100 * abs(excess):.2g} % too {'high' if excess > 0 else 'low'}"
+    def _variances(self, local: LocalModel, parameters: Array) -> Array:
+        """The variance of one pixel's z in each block, which is the first bin's mean product."""
+        return local.products(parameters)[0] / self.pairs[0]
 
 
 def _worst(axis: str, findings: list[str], deviations: Array, p_values: Array) -> FitCheck:

@@ -12,14 +12,15 @@ from ..model.seeds import stream
 from ..sim.ensemble.dask_backend import Scheduler
 from ..sim.ensemble.runner import open_runner
 from ..storage.checkpoint import CheckpointLike
-from . import goodness_of_fit
 from .checkpoint_keys import data_numbers, tolerant_key
 from .data_likelihood import DataLikelihood, ExactLikelihood
+from .goodness_of_fit import fit_test
 from .likelihoods.selection import select
 from .mcmc import diagnostics
 from .mcmc.chain import MAX_STEPS, STAGE, Chain, Schedule, run_chain
 from .mcmc.walkers import scout
 from .posterior import Posterior
+from .prepared_data import data_warnings
 from .simulations import UserSimulator, as_spectrum
 from .training import TrainedLikelihood, Trainer
 
@@ -91,7 +92,8 @@ def sample(
             trained = trainer.untrained
         trained.coordinates.power.fit(spectrum.power)  # refuses hopeless data before any work
         training = trained.training
-        settings = f"{scenario.to_toml()} {training.likelihood} {training.simulations} {exact}"
+        text = scenario.to_toml(warnings=False)
+        settings = f"{text} {training.likelihood} {training.simulations} {exact}"
         numbers = data_numbers(spectrum.power)
         key = tolerant_key(runner.checkpoint, STAGE, settings, numbers, earlier=None)
         if runner.checkpoint is not None:
@@ -102,7 +104,9 @@ def sample(
         found = trained.for_data(spectrum, rng, trainer.scatter_at if trainer else None, progress)
 
     coordinates, target, evaluated = trained.coordinates, found.emulated, None
-    schedule = Schedule(max_steps, checkpoint=runner.checkpoint, key=key, progress=progress)
+    schedule = Schedule(
+        max_steps, checkpoint=runner.checkpoint, key=key, training=found.training, progress=progress
+    )
     rough = scout(
         coordinates, found.emulated, np.random.default_rng(stream(runner.seed, "walkers"))
     )
@@ -125,8 +129,7 @@ def _posterior(
     coordinates, scenario, training = trained.coordinates, trained.scenario, trained.training
     parameters, prior_in_points = coordinates.with_prior(chain.points)
     draws = np.concatenate(parameters)
-    some = np.random.default_rng(stream(seed, "fit")).choice(draws, goodness_of_fit.DRAWS)
-    fit = goodness_of_fit.fit_test(scenario, spectrum.power, some)
+    fit = fit_test(coordinates, spectrum.power, draws[chain.log_density.argmax()])
     doubts = (
         diagnostics.pinned_doubts(scenario, draws)
         + found.doubts
@@ -134,6 +137,8 @@ def _posterior(
         + diagnostics.chain_doubts(chain)
         + diagnostics.emulator_doubts(found.emulator_error)
     )
+    warnings = data_warnings(scenario, spectrum) + found.warnings
+    warnings += diagnostics.prior_warnings(scenario, draws)
     return Posterior(
         names=scenario.free,
         chain=parameters,
@@ -147,7 +152,7 @@ def _posterior(
         evaluations=found.evaluations,
         simulations=training.simulations,
         seed=seed,
-        warnings=doubts + found.warnings + diagnostics.prior_warnings(scenario, draws),
+        warnings=doubts + warnings,
         fit=fit,
         doubts=doubts,
     )

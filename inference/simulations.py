@@ -83,7 +83,7 @@ def as_spectrum(scenario: Scenario, data: Spectrum | Strain | TDI) -> Spectrum:
 
 def scenario_key(scenario: Scenario) -> str:
     """A hash of the whole scenario, its theory and priors included."""
-    return hashlib.sha256(scenario.to_toml().encode()).hexdigest()
+    return hashlib.sha256(scenario.to_toml(warnings=False).encode()).hexdigest()
 
 
 def require_simulations(count: int, least: int, purpose: str) -> None:

@@ -27,6 +27,7 @@ from .mcmc.diagnostics import emulator_doubts
 from .parametrisation.coordinates import Coordinates
 from .parametrisation.mean_shapes import MeanShapes
 from .parametrisation.total_power import PowerModel
+from .prepared_data import data_warnings
 from .simulations import Simulator, UserSimulator, as_spectrum, simulator_from, simulator_on
 from .statistics.summaries import Summaries
 
@@ -95,8 +96,9 @@ class TrainedLikelihood(Displayed):
         self.require_scenario(self.scenario.matching(spectrum))
         rng = np.random.default_rng(stream(self.training.seed, "emulator"))
         found = self.for_data(spectrum, rng, progress=progress)
-        for doubt in found.doubts + emulator_doubts(found.emulator_error):
-            log.warning(doubt)
+        doubts = found.doubts + emulator_doubts(found.emulator_error)
+        for warning in doubts + data_warnings(self.scenario, spectrum):
+            log.warning(warning)
         return LogLikelihood(self.coordinates, found.emulated, self.likelihood)
 
     def headline(self) -> str:
@@ -178,7 +180,10 @@ class TrainedLikelihood(Displayed):
             learned = synthetic.SyntheticLikelihood(
                 self.coordinates, self._summaries, fit, observed
             )
-            return DataLikelihood(learned, warnings=self.warnings, doubts_at=learned.doubts)
+            ranges = tuple(np.ptp(fit.extremes, axis=0))
+            return DataLikelihood(
+                learned, warnings=self.warnings, doubts_at=learned.doubts, training=ranges
+            )
         if self.training.scatters:
             scatter_at = self.training.scatters.__getitem__
         found = on_the_covariance(self.coordinates, spectrum, scatter_at, rng, progress)

@@ -183,6 +183,17 @@ class Detector(Section):
                 adopted[key] = theirs
         return self._with(adopted)
 
+    def unstated(self, stated: Mapping[str, Any]) -> tuple[str, ...]:
+        """A warning if TDI data have not `stated` their generation or their orbit."""
+        missing = [key for key in ("response", *ORBIT_KEYS) if self.tdi and key not in stated]
+        if not missing:
+            return ()
+        generation = " The other TDI generation would give another count." * ("response" in missing)
+        return (
+            f"The data set does not state its {', '.join(missing)}. The scenario's [detector] is "
+            f"taken on trust: check it.{generation}",
+        )
+
 
 def stated_settings(detector: Detector | Mapping[str, Any] | None) -> dict[str, Any]:
     """What data state of their detector: all of a `Detector`, or some of its keys, checked."""

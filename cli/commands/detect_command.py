@@ -65,5 +65,7 @@ def detect(
             progress=progress,
         )
     terminal.say(detection.statement, "bold")
+    for warning in detection.warnings:
+        terminal.warn(warning)
     terminal.say(f"Seed: {detection.seed}")
     terminal.finish(detection.summary())

@@ -63,7 +63,7 @@ def spectrum(
             "gaps": len(result.gaps),
             "tdi_channel": result.tdi_channel,
             "seed": seed,
-            "warnings": result.warnings,
+            "warnings": result.warnings + scenario.detector.unstated(result.detector),
         }
     )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import emcee
 import numpy as np
 
+from ...common.errors import InputError
 from ...common.notices import log
 from ...common.types import Array, Progress
 from ...model.seeds import Seed, stream
@@ -22,6 +23,7 @@ LENGTH = 50
 _EARLIER = ("chain 3", "chain 2", "chain 1")  # version 0.1 ran one for each emulator
 _BURN_IN = 0.2  # the part dropped: over ten autocorrelation times, once converged
 _SAME_DENSITY = 0.2  # rms in ln: two emulators that are each within their tolerance
+_SAME_TRAINING = 1e-3  # above another processor's rounding; another seed differs by several %
 _GROWTH = 0.15  # between checks, which keeps their cost in proportion
 
 
@@ -41,13 +43,17 @@ class Chain:
 
 @dataclass(frozen=True)
 class Schedule:
-    """How a chain is run. After each `block` of steps it is reported, and saved under `key`."""
+    """How a chain is run. After each `block` of steps it is reported, and saved under `key`.
+
+    The likelihood's `training` numbers are saved with it, so that no other training resumes it.
+    """
 
     max_steps: int = MAX_STEPS
     walkers: int = 64
     block: int = 50
     checkpoint: Checkpoint | None = None
     key: str = ""
+    training: tuple[float, ...] = ()
     progress: Progress | None = None
 
 
@@ -79,7 +85,8 @@ def run_chain(
         while len(state["points"]) < steps:
             state = _extend(state, density, leap, walkers, seed, schedule.block)
             if checkpoint is not None:
-                checkpoint.save(STAGE, state, schedule.key)
+                saved = state | {"training": np.array(schedule.training)}
+                checkpoint.save(STAGE, saved, schedule.key)
             if schedule.progress is not None:
                 schedule.progress("Sampling", len(state["points"]), 0)
         chain = _assess(state["points"][:steps], state["log_density"][:steps], coordinates)
@@ -94,6 +101,13 @@ def _saved(schedule: Schedule, density: LogDensity, shape: tuple[int, ...]) -> S
     earlier = (saved.state for name in _EARLIER if (saved := peek(schedule.checkpoint, name)))
     if (state := state or next(earlier, None)) is None:
         return None
+    ours = np.array(schedule.training)
+    theirs = state.get("training", ours)  # versions 0.1 and 0.2 did not save it
+    if theirs.shape != ours.shape or not np.allclose(theirs, ours, rtol=_SAME_TRAINING, atol=0):
+        raise InputError(
+            "The checkpoint's chain sampled a likelihood that was trained on other simulations. "
+            "Give the trained likelihood that it was started with, or name another checkpoint file."
+        )
     if state["points"].shape[1:] == shape:
         change = density(state["points"][-1]) - state["log_density"][-1]
         if np.isfinite(change).all() and change.std() < _SAME_DENSITY:

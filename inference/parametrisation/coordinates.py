@@ -63,8 +63,7 @@ class Coordinates:
         Along what the mean cannot tell, they stay at `start`, by default the scenario's values.
         """
         pixels, counts = self.power.cells
-        start = self._fiducial if start is None else start
-        origin = np.array([prior.cdf(x) for prior, x in zip(self.priors, start, strict=True)])
+        origin = self.places(self._fiducial if start is None else start)
 
         def misfit(places: Array) -> Array:
             ratio = self.power.predicted(self.quantiles(places), pixels) / mean.ravel()[pixels]
@@ -76,6 +75,11 @@ class Coordinates:
         """The parameters at these points of the unit cube, each under its own prior."""
         columns = [prior.quantile(probabilities[..., i]) for i, prior in enumerate(self.priors)]
         return np.stack(columns, axis=-1)
+
+    def places(self, parameters: Array) -> Array:
+        """The inverse of `quantiles`. Parameters outside the prior are moved to its edge."""
+        columns = [prior.cdf(parameters[..., i]) for i, prior in enumerate(self.priors)]
+        return np.stack(columns, axis=-1).clip(0, 1)
 
     def to_points(self, parameters: Array) -> Array:
         points = to_coordinates(self._names, parameters) - self._origin

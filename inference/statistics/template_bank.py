@@ -15,6 +15,9 @@ from ..parametrisation.amplitude_moments import population_values, present
 from ..parametrisation.coordinates import Coordinates
 from .track_correlator import TrackCorrelator
 
+DISTINCT = 1e-6
+"""A template is told from others if projecting them out leaves this much of its variance."""
+
 _TEMPLATES = 256
 _MASS_STEP = 0.05  # in ln M: twice the width of the narrowest track on the paper's grid
 _MASS_REACH = 2.5  # of each log-normal, in its standard deviations
@@ -31,12 +34,12 @@ class Bank:
         filters: For each population, a row of weights on those sums for each template. Each gives
             a signal-to-noise ratio: its variance is one if there are no tracks, and the other
             populations' tracks are projected out. The first row is for the scenario's own values.
-        shapes: Each population's share of A^4 on each rung, at those values.
+        templates: For each population, each template's share of A^4 on each rung.
     """
 
     correlator: TrackCorrelator
     filters: dict[str, Array]
-    shapes: Array
+    templates: dict[str, Array]
 
     @classmethod
     def build(cls, coordinates: Coordinates) -> Self:
@@ -54,12 +57,12 @@ class Bank:
         for name, own in shapes.items():
             others = np.array([shape[0] for other, shape in shapes.items() if other != name])
             filters[name] = _filters(own, others.reshape(-1, len(signs)), correlator.gram)
-        return cls(correlator, filters, np.array([shape[0] for shape in shapes.values()]))
+        return cls(correlator, filters, shapes)
 
-    def ratios(self, residual: Array) -> dict[str, Array]:
-        """The signal-to-noise ratio of every filter."""
-        sums = self.correlator(residual)
-        return {name: filters @ sums for name, filters in self.filters.items()}
+    @property
+    def shapes(self) -> Array:
+        """Each population's template at the scenario's own values, as (populations, rungs)."""
+        return np.array([each[0] for each in self.templates.values()])
 
     def amounts(self, residual: Array) -> Array:
         """How much of each of the `shapes` best explains the correlations of a residual."""
@@ -154,7 +157,7 @@ def _filters(shapes: Array, others: Array, gram: Array) -> Array:
     weights = shapes - overlap @ others
     variance, before = (np.sum(rows @ gram * rows, axis=1) for rows in (weights, shapes))
     # A template that cannot be told from another population's keeps its whole filter.
-    distinct = variance > 1e-6 * before
+    distinct = variance > DISTINCT * before
     weights, variance = (
         np.where(distinct[:, None], weights, shapes),
         np.where(distinct, variance, before),

@@ -1,4 +1,4 @@
-"""The fit test on real strain, at the true parameters."""
+"""The fit test on real strain."""
 
 from pathlib import Path
 
@@ -8,28 +8,33 @@ from scipy import stats
 
 from chirpfield.analytic import moments
 from chirpfield.inference import goodness_of_fit
-from chirpfield.inference.goodness_of_fit import _overlap, _RateBins, fit_test
+from chirpfield.inference.goodness_of_fit import fit_test
+from chirpfield.inference.parametrisation.coordinates import Coordinates
+from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.inference.simulations import observe
+from chirpfield.inference.statistics.local_model import LocalModel
+from chirpfield.inference.statistics.rate_bins import RateBins, overlap
 from chirpfield.model import Scenario
 from chirpfield.model.seeds import stream
 
 SMALL = Scenario.load(Path(__file__).parents[2] / "examples" / "small.toml")
-DEMO = Scenario.load("demo", {"grid.f_min": "0.6 mHz"})
+FREE = Scenario.load("demo", {"grid.f_min": "0.6 mHz"})
+DEMO = FREE.override({"inference.free": ["gwdb.count"]})  # so that no other EMRIs can be fitted
 
 
-def fit(scenario, power):
-    return fit_test(scenario, power, np.array([scenario.fiducial] * 2))
+def fit(scenario, power, start=1.0):
+    return fit_test(Coordinates(PowerModel.of(scenario)), power, scenario.fiducial * start)
 
 
 def test_expected_pair_sums_match_the_dense_covariance():
     scenario = SMALL.override({"grid.f_min": "2.4 mHz"})
     grid, theory = scenario.grid, moments(scenario)
-    bins = _RateBins(grid, np.linspace(0, grid.n_f, 13).astype(int))
+    bins = RateBins(grid, np.linspace(0, grid.n_f, 13).astype(int))
     mean = theory.mean.ravel()
     root = np.linalg.cholesky(theory.covariance.dense() / np.outer(mean, mean))
     # The columns of a root add up to the covariance, so their products add up to the expectation.
     slow = sum(bins.measure(column.reshape(grid.shape)) for column in root.T).sum(axis=1)
-    fast = bins.expect(theory).sum(axis=1)
+    fast = bins.expect(theory, theory.mean).sum(axis=1)
     assert np.sort(slow)[-4] > 0.02 * slow[0]  # there are tracks to compare
     np.testing.assert_allclose(fast, slow, rtol=0.05, atol=2e-3 * slow[0])
 
@@ -48,6 +53,29 @@ def power():
     return observe(DEMO, stream(2)).power
 
 
+def test_the_verdict_does_not_depend_on_where_the_search_starts(power):
+    """Each start has the scenario's total power, and is about a posterior's width from it."""
+    coordinates = Coordinates(PowerModel.of(FREE))
+    starts = coordinates.to_parameters(np.array([[0, -0.1, 0.2, 0.2], [0, 0.1, -0.2, -0.2]]))
+    one, other = (fit_test(coordinates, power, start).checks for start in starts)
+    # At 4 sigma, 0.1 changes a p-value by a factor 1.5.
+    assert [c.deviation for c in one] == pytest.approx([c.deviation for c in other], abs=0.1)
+
+
+def test_a_posterior_that_misses_the_total_power_fails_though_the_model_fits(power):
+    assert "too low over the whole band" in fit(DEMO, power, start=2.5).headline()
+
+
+def test_the_local_model_follows_the_covariance_to_first_order():
+    coordinates, bins = Coordinates(PowerModel.of(FREE)), RateBins(DEMO.grid, np.array([0, 900]))
+    there = FREE.fiducial * [1.1, 1.02, 0.97, 0.9]
+    theory, local = moments(FREE.at(there)), LocalModel.about(coordinates, bins, FREE.fiducial)
+    exact = bins.expect(theory, theory.mean)
+    change = np.abs(exact - local.products(FREE.fiducial)).max()
+    assert np.abs(exact - local.products(there)).max() < 0.1 * change
+    np.testing.assert_allclose(local.mean(there), theory.mean, rtol=1e-3)
+
+
 def test_data_without_tracks_misfit_in_the_tracks_alone(power):
     plain = moments(DEMO).mean * np.random.default_rng(3).exponential(size=power.shape)
     assert [check.failed for check in fit(DEMO, plain).checks] == [False, False, True]
@@ -60,7 +88,7 @@ def test_the_tracks_check_allows_for_overlap_and_keeps_its_power(monkeypatch):
     trackless = observe(noise, stream(4)).power * moments(fine).mean / moments(noise).mean
     allowing = fit(fine, trackless).checks[2]
     assert allowing.failed
-    monkeypatch.setattr(goodness_of_fit, "_overlap", lambda grid: 1.0)
+    monkeypatch.setattr(goodness_of_fit, "overlap", lambda grid: 1.0)
     assert abs(fit(fine, trackless).checks[2].deviation) > abs(allowing.deviation)
 
 
@@ -70,7 +98,7 @@ def test_overlap_is_the_sum_of_a_pixels_two_point_correlations():
     middle = grid.n_tau * (grid.n_f // 2) + grid.n_tau // 2
     theory, pixels = moments(scenario, without=["four_point", "mean_self"]), np.arange(grid.size)
     ratios = theory.covariance.entry(middle, pixels) / theory.mean.ravel()
-    assert ratios.sum() / ratios[middle] == pytest.approx(_overlap(grid), rel=0.01)
+    assert ratios.sum() / ratios[middle] == pytest.approx(overlap(grid), rel=0.01)
 
 
 def test_tracks_of_the_wrong_mass_misfit(power):

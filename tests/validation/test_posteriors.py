@@ -1,16 +1,20 @@
 """Inference on real strain, in a scenario small enough to be quick."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from chirpfield.formats import CheckpointFile
+from chirpfield.formats import CheckpointFile, read_posterior, write_posterior
+from chirpfield.inference import train
 from chirpfield.inference.detection import TrackSearch
 from chirpfield.inference.goodness_of_fit import fit_test
 from chirpfield.inference.likelihoods.selection import Tails
+from chirpfield.inference.parametrisation.coordinates import Coordinates
 from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.inference.simulations import observe
-from chirpfield.model import InputError, Scenario, Spectrum
+from chirpfield.model import TDI, InputError, Scenario, Spectrum
 from chirpfield.sim import morlet_spectrum, simulate
 from chirpfield.validation import calibrate, detect, sample, sandwich_forecast
 
@@ -90,9 +94,28 @@ def test_the_learned_likelihood_ranks_truths_evenly_and_beats_the_prior():
     assert (learned.widths < learned.prior_widths * [0.8, 0.8, 0.1]).all()
 
 
-def test_the_gaussian_likelihood_fails_calibration():
+def test_the_gaussian_likelihood_fails_calibration_where_the_default_sandwich_holds():
     gaussian = calibrate(CROWD, 25, likelihood="gaussian", seed=3)
     assert gaussian.verdict == "fail" and gaussian.emulator_error < 0.1
+    sandwich = calibrate(CROWD, 25, simulations=40, seed=3)
+    assert sandwich.likelihood == "sandwich" and sandwich.verdict != "fail"
+    # Exponential pixels widen it by sqrt(13 / 3), which 9 x 40 simulations measure to about 5 %.
+    assert sandwich.widths / gaussian.widths == pytest.approx(np.sqrt(13 / 3), rel=0.2)
+
+
+@pytest.mark.parametrize("likelihood", ["sandwich", "learned"])
+def test_a_checkpoint_is_refused_under_another_training(tmp_path, likelihood):
+    simulations = {"sandwich": 10, "learned": 64}[likelihood]
+    tiny = CROWD.override({"grid.f_max": "0.103 mHz", "populations.gwdb.count": 1e4})
+    one, other = (
+        train(tiny, likelihood=likelihood, simulations=simulations, seed=n) for n in (1, 2)
+    )
+    options = {"max_steps": 10, "seed": 3, "checkpoint": tmp_path / "chain.h5"}
+    data = spectrum_of(tiny, 4)
+    first = sample(tiny, data, likelihood=one, **options)
+    with pytest.raises(InputError, match="trained on other simulations"):
+        sample(tiny, data, likelihood=other, **options)
+    np.testing.assert_array_equal(sample(tiny, data, likelihood=one, **options).chain, first.chain)
 
 
 def test_the_sandwich_forecast_finds_the_exponential_pixels():
@@ -123,6 +146,38 @@ def test_tracks_are_detected_but_equal_power_in_white_dwarfs_is_not(data):
     assert few.p_value == 0.1 and not few.detected and "undecided" in few.statement
 
 
+def test_the_statistic_is_the_likelihood_ratio_of_least_squares_fits():
+    scenario = SMALL.override(
+        {"populations.gwdb.mass_mean": "7000 Msun", "populations.gwdb.mass_std": "700 Msun"}
+        | {"inference.free": ["emri.mass_mean", "gwdb.mass_mean"]}
+    )
+    evidence = TrackSearch.build(scenario).evidence
+    few = replace(evidence, own=evidence.own[::16])
+    few = replace(few, overlaps=evidence.overlaps[:, ::16], norms=evidence.norms[:, ::16])
+    residual = np.random.default_rng(0).normal(size=scenario.grid.shape)
+    sums, gram = evidence.correlator(residual), evidence.correlator.gram
+
+    def explained(rows):
+        strengths = np.linalg.solve(rows @ gram @ rows.T, rows @ sums)
+        return strengths @ rows @ sums if strengths[-1] > 0 or len(rows) == 1 else -np.inf
+
+    both = max(explained(np.vstack([rival, own])) for rival in few.rivals for own in few.own)
+    assert few(residual) ** 2 == pytest.approx(both - max(map(explained, few.rivals)), rel=1e-6)
+
+
+def test_an_unstated_generation_is_told_in_every_result(tmp_path):
+    grid = {"grid.f_max": "1.02 mHz", "grid.window": "0.01 yr", "grid.t_max": "0.2 yr"}
+    scenario = Scenario.load("tdi-demo", grid | {"inference.free": ["gwdb.count"]})
+    stated = simulate(scenario, 1)
+    bare = TDI(stated.values, stated.t0, stated.dt)
+    posterior = sample(scenario, bare, likelihood="gaussian", max_steps=10, seed=1)
+    write_posterior(tmp_path / "posterior.h5", posterior)
+    for result in (read_posterior(tmp_path / "posterior.h5"), detect(scenario, bare, nulls=9)):
+        assert "does not state its response" in " ".join(result.summary()["warnings"])
+        assert "does not state its response" in " ".join(str(result).split())
+    assert detect(scenario, stated, nulls=9).warnings == ()
+
+
 def test_detection_refuses_data_far_louder_than_the_null_model(data):
     with pytest.raises(InputError, match="the limit is 100"):
         detect(SMALL, Spectrum(1e3 * data.power, data.grid))
@@ -137,6 +192,8 @@ def test_a_prior_may_reach_empty_realisations(data):
     posterior = sample(wide, data, likelihood="learned", simulations=128, max_steps=100, seed=8)
     low, high = posterior.interval(0.999)
     assert (low < SMALL.fiducial).all() and (SMALL.fiducial < high).all()
+    # The prior alone would leave each count's logarithm a scatter of over 2.
+    assert (posterior.fractional_errors < 1).all()
 
 
 def test_detection_needs_a_known_population_and_another_beside_it(data):
@@ -205,7 +262,7 @@ def test_summed_tdi_pixels_fit_and_do_not_fit_a_galaxy_that_stands_still():
     model = PowerModel.of(scenario)
     pixels = stats.gamma(2, scale=0.5).ppf((np.arange(10**5) + 0.5) / 10**5)
     assert abs(model.excess(pixels, np.ones(1)).mean()) < 1e-5
-    draws = np.array([scenario.fiducial] * 2)
-    assert not fit_test(scenario, spectrum.power, draws).failed
+    coordinates, start = Coordinates(model), scenario.fiducial
+    assert not fit_test(coordinates, spectrum.power, start).failed
     steady = spectrum.power * model.fiducial.mean(axis=1, keepdims=True) / model.fiducial
-    assert "in time" in fit_test(scenario, steady, draws).headline().partition("misfits")[2]
+    assert "in time" in fit_test(coordinates, steady, start).headline().partition("misfits")[2]

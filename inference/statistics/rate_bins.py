@@ -1,0 +1,97 @@
+"""Sums of products of two pixels, binned by the chirp rate of the track that would join them."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from ...analytic import Moments
+from ...common.types import Array, Indices
+from ...model import Grid
+from ...model.config.quantities import FREQUENCY
+from .pair_products import RowBlock
+
+_LONGEST_TRACK = 1 / 8  # of the band. Wider sums of pairs measure only trends in the mean
+_RATE_BIN = math.sqrt(2)  # in chirp rate: 23 % in chirp mass
+_CHIRP_EXPONENT = 11 / 3  # of the frequency, at one chirp mass: Eq. (6)
+
+
+def overlap(grid: Grid) -> float:
+    """The sum of a pixel's correlations with all others and itself, from the window's |chi|^2.
+
+    Its square bounds the factor by which overlap raises the variance of a sum over pairs.
+    """
+    distances = np.outer([grid.f_step, grid.t_step], np.arange(1, 100))
+    return float(np.prod(1 + 2 * np.exp(-(distances**2) / 2).sum(axis=1)))
+
+
+class RateBins:
+    """Pairs of pixels in each block of rows, binned by the chirp rate that would join them.
+
+    Rates are referred to the top of the band, so that a bin holds one range of chirp masses. The
+    first bin holds each pixel with itself, and the second the pairs that lie level.
+    """
+
+    def __init__(self, grid: Grid, edges: Indices) -> None:
+        self.grid = grid
+        self.slowest = grid.df / (max(grid.n_tau - 1, 1) * grid.dtau)
+        fastest = max(_LONGEST_TRACK * grid.n_f, 2)  # in rows over the whole record
+        self.size = 2 + 2 * math.ceil(math.log(fastest, _RATE_BIN))
+        self.blocks, self.labels = [], []
+        for start, stop in pairwise(edges.tolist()):
+            slowing = (grid.frequencies[start:stop].mean() / grid.f_max) ** _CHIRP_EXPONENT
+            reach = min(math.ceil(fastest * slowing), grid.n_f - 1)
+            self.blocks.append(RowBlock(start, stop, range(-reach, reach + 1)))
+            steps, lags = np.mgrid[: grid.n_tau, -reach : reach + 1]
+            rows = np.abs(lags) * (grid.n_tau - 1) / np.maximum(steps, 1) / slowing
+            rank = np.log(np.maximum(rows, 1)) // math.log(_RATE_BIN)
+            labels = np.where(lags == 0, 1, 2 + 2 * rank + (lags < 0))
+            labels[0] = np.where(lags[0] == 0, 0, self.size)
+            self.labels.append(np.minimum(labels, self.size).astype(int).ravel())
+
+    def measure(self, residual: Array) -> Array:
+        """The sum of z z' over each bin's pairs, as (bins, blocks)."""
+        return self._binned([block.products(residual) for block in self.blocks])
+
+    def expect(self, theory: Moments, mean: Array) -> Array:
+        """The same sums' expectation, for z = power / `mean` - 1.
+
+        The covariance is smooth along the band, so two Gauss-Legendre rows stand for a block.
+        """
+        grid, sums = self.grid, []
+        for block in self.blocks:
+            lags = np.arange(block.lags.stop)
+            middle, half = (block.start + block.stop - 1) / 2, (block.stop - block.start) / 2
+            rows = np.round(middle + half * np.array([-1, 1]) / math.sqrt(3)).astype(int)
+            rows = rows.clip(block.start, block.stop - 1)
+            above = np.minimum(rows[:, None] + lags, grid.n_f - 1)
+            ratios = theory.covariance.lags(rows, lags)
+            ratios = (ratios / mean[rows][:, None, :, None] / mean[above][:, :, None, :]).mean(0)
+            steps = range(grid.n_tau)
+            rising = np.array([ratios.trace(step, 1, 2) for step in steps])
+            falling = np.array([ratios.trace(-step, 1, 2) for step in steps])
+            sums.append(2 * half * np.hstack([falling[:, :0:-1], rising]))
+        return self._binned(sums)
+
+    def finding(self, index: int, more: bool) -> str:
+        """In words, that the data have `more` or less in this bin than the model."""
+        amount = "more" if more else "less"
+        if index < 2:
+            size = "larger" if more else "smaller"
+            return (
+                f"the pixels' variance is {size} than the model's",
+                f"pixels of one frequency correlate {amount}",
+            )[index]
+        rank, falling = divmod(index - 2, 2)
+        rate = (-1) ** falling * self.slowest * _RATE_BIN ** (rank + 0.5)
+        return (
+            f"pixels correlate {amount} along chirps of {rate:.1e} Hz/s at "
+            f"{FREQUENCY.show(self.grid.f_max)}"
+        )
+
+    def _binned(self, sums: list[Array]) -> Array:
+        counts = (
+            np.bincount(labels, each.ravel(), self.size + 1)[:-1]
+            for labels, each in zip(self.labels, sums, strict=True)
+        )
+        return np.column_stack(list(counts))
