@@ -44,7 +44,8 @@ class TrackEvidence:
         gram, own = bank.correlator.gram, np.unique(bank.templates[population], axis=0)
         others = [shapes for name, shapes in bank.templates.items() if name != population]
         # Without other populations there is one rival, which explains nothing.
-        rivals = np.unique(np.stack(others or [np.zeros_like(own)], axis=1), axis=0)
+        others = list(np.broadcast_arrays(*others)) or [np.zeros_like(own)]
+        rivals = np.unique(np.stack(others, axis=1), axis=0)
         values, vectors = np.linalg.eigh(rivals @ gram @ rivals.swapaxes(1, 2))
         values = np.where(values > _RANK * values[:, -1:], values, np.inf)
         bases = vectors.swapaxes(1, 2) @ rivals / np.sqrt(values)[..., None]
