@@ -22,7 +22,7 @@ _CLEAR = 6.0
 """A cut across the tracks ends after the last bin that is predicted, or measured at this sigma."""
 
 _OFFSET = 0.016  # of the axis, between series, so that their error bars do not hide each other
-_ROW_HEIGHT = 3.0  # inches
+_ROW_HEIGHT = 2.5  # inches
 _MOST_CUTS = 3  # populations whose cuts fit side by side
 
 
@@ -30,14 +30,14 @@ _MOST_CUTS = 3  # populations whose cuts fit side by side
 def validation(validation: Validation) -> Figure:
     """Simulation over theory: the mean and the variance, and then the chirp tracks.
 
-    The middle row cuts across each population's tracks at a few time lags, with the measurement as
+    The third row cuts across each population's tracks at a few time lags, with the measurement as
     points and the prediction as steps. The last row has their amplitude. Bars are one standard
     deviation. Failed checks are ringed, and those that were not judged are open.
 
     Args:
         validation: What `validate` returned.
     """
-    rows = [_mean_row]
+    rows = [_mean_row, _variance_row]
     if validation.tracks:
         rows += [_cuts_row, _tracks_row] if validation.profiles else [_tracks_row]
     with style.figure(_ROW_HEIGHT * len(rows)) as figure:
@@ -112,16 +112,16 @@ def _mean_row(row: SubFigure, result: Validation) -> None:
         "all" if name is None else name: [c for c in means if c.subject.population == name]
         for name in dict.fromkeys(check.subject.population for check in means)
     }
+    _ratio_row(row, "Mean", ("frequency", "time"), series)
+
+
+def _variance_row(row: SubFigure, result: Validation) -> None:
     variances = [c for c in _select(result, "variance") if c.subject.term is None]
     origins = {
         ORIGINS[origin]: [c for c in variances if c.subject.origin == origin]
         for origin in dict.fromkeys(c.subject.origin for c in variances)
     }
-    by_frequency, by_time, variance = row.subplots(1, 3)
-    _ratios(by_frequency, "Mean", "frequency", series, legend=True)
-    _ratios(by_time, "Mean", "time", series)
-    _ratios(variance, "Variance", "frequency", origins, legend=True)
-    by_frequency.set_ylabel("measured / predicted")
+    _ratio_row(row, "Variance", ("frequency", "time"), origins)
 
 
 def _cuts_row(row: SubFigure, result: Validation) -> None:
@@ -135,9 +135,16 @@ def _tracks_row(row: SubFigure, result: Validation) -> None:
         name: [check for check in result.checks if check.subject == whole.subject]
         for name, whole in result.tracks.items()
     }
-    panels = row.subplots(1, 3)
-    for axes, axis in zip(panels, ("frequency", "time lag", "frequency lag"), strict=True):
-        _ratios(axes, "Tracks", axis, series, legend=axis == "frequency")
+    _ratio_row(row, "Tracks", ("frequency", "time", "time lag", "frequency lag"), series)
+
+
+def _ratio_row(
+    row: SubFigure, title: str, along: Sequence[str], series: dict[str, list[Check]]
+) -> None:
+    panels = row.subplots(1, len(along))
+    for axes, axis in zip(panels, along, strict=True):
+        first = axes is panels[0]
+        _ratios(axes, f"{title} by {axis}" if first else f"by {axis}", axis, series, legend=first)
     panels[0].set_ylabel("measured / predicted")
 
 
@@ -146,11 +153,11 @@ def _select(result: Validation, quantity: str) -> list[Check]:
 
 
 def _ratios(
-    axes: Axes, title: str, axis: str, series: dict[str, list[Check]], legend: bool = False
+    axes: Axes, title: str, axis: str, series: dict[str, list[Check]], legend: bool
 ) -> None:
     """Error bars for each series along one axis. Failures are ringed, and unjudged points open."""
     shown = {
-        name: [c for c in checks if c.place.axis == axis and c.ratio_error < _VAGUEST]
+        name: [check for check in _finest(checks, axis) if check.ratio_error < _VAGUEST]
         for name, checks in series.items()
     }
     every = [check for checks in shown.values() for check in checks]
@@ -169,7 +176,7 @@ def _ratios(
         axes.plot(x[failed], y[failed], "o", ms=9, mfc="none", mec=style.PREDICTED)
         axes.plot(x[unjudged], y[unjudged], "o", ms=4, mfc="white", mec=colour, zorder=3)
     axes.axhline(1, color=style.GREY, lw=1, zorder=0)
-    axes.set(title=f"{title} by {axis}", xlabel=label)
+    axes.set(title=title, xlabel=label)
     axes.ticklabel_format(axis="y", useOffset=False)
     if not every:
         axes.text(0.5, 0.6, "no ratio is measured", ha="center", transform=axes.transAxes)
@@ -177,6 +184,13 @@ def _ratios(
         _legend(axes)
     if axis == "frequency lag":
         _label_lag_bins(axes)
+
+
+def _finest(checks: Sequence[Check], axis: str) -> list[Check]:
+    """The checks along `axis`, less those of shapes and of bands that are also split in slices."""
+    along = [check for check in checks if check.place.axis == axis and not check.place.shape]
+    widest_first = sorted(along, key=lambda check: check.place.low - check.place.high)
+    return list({check.place.low: check for check in widest_first}.values())
 
 
 def _legend(axes: Axes) -> None:

@@ -4,7 +4,8 @@ Each seed validates examples/small.toml against its own theory, growing until it
 p-value of a run says at which false-alarm rates it would have failed, so one set of runs tests
 several rates. Bonferroni's rule is a bound: the true rate may be lower, but must not be higher.
 
-    python studies/false_alarms.py [--seeds 200] [--precision FRACTION]
+    python studies/false_alarms.py [--seeds 200] [--precision FRACTION | --realisations N]
+        [--set KEY=VALUE ...]
 """
 
 import argparse
@@ -15,6 +16,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
+from chirpfield.cli.options import parse_settings
 from chirpfield.model import Scenario
 from chirpfield.validation import validate
 
@@ -59,17 +61,21 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--precision", type=float, help="Run each seed on to this precision.")
+    parser.add_argument("--realisations", type=int, help="Stop each seed at this many.")
+    parser.add_argument("--set", action="append", help="Change the scenario, such as its grid.")
     options = parser.parse_args()
-    scenario = Scenario.load(SCENARIO)
+    scenario = Scenario.load(SCENARIO, parse_settings(options.set))
+    stop = {"precision": options.precision, "realisations": options.realisations}
     p_values, verdicts, every = [], Counter[str](), []
     deviations: dict[str, list[float]] = {}
     for seed in range(options.seeds):
-        result = validate(scenario, tolerance=TOLERANCE, precision=options.precision, seed=seed)
+        result = validate(scenario, tolerance=TOLERANCE, seed=seed, **stop)
         p_values.append(result.p_value)
         verdicts[result.verdict] += 1
         every += [check.deviation for check in result.checks if check.p_value is not None]
         for check in (check for check in result.checks if check.required):
-            deviations.setdefault(str(check.subject), []).append(check.deviation)
+            name = f"{check.subject} {check.place}"
+            deviations.setdefault(name, []).append(check.deviation)
         print(f"seed {seed}: {result.verdict}, p = {result.p_value:.3g}", file=sys.stderr)
     print(f"verdicts: {dict(verdicts)}")
     inside = [np.mean(np.abs(every) < sigmas) for sigmas in (1, 2)]

@@ -19,12 +19,14 @@ if TYPE_CHECKING:
 class View:
     """What the macro in validation_section.html shows. Each figure comes with its caption.
 
-    Tables are folded away, but for those whose titles are in `unfolded`.
+    Tables are folded away, but for those whose titles are in `unfolded`. The realisations
+    were `simulated` here, or else were the user's own.
     """
 
     tables: list[Table]
     figures: list[tuple["Figure", str]]
     unfolded: list[str]
+    simulated: bool
 
 
 def show(
@@ -68,7 +70,7 @@ def view(
         figures.append((plot.gaussianity(gaussian), caption))
     tables = _tables(result, errors, gaussian)
     unfolded = [t.title for t in tables if t.title == WHOLE or any("fail" in row for row in t.rows)]
-    return View(tables, figures, unfolded)
+    return View(tables, figures, unfolded, simulated=result.seed is not None)
 
 
 def page(

@@ -89,8 +89,9 @@ def write_validation(
         scenario: Recorded in the file, if given.
         force: Whether to replace a file that exists.
     """
+    # Readers of version 1 would take a shape's check for that of a single frequency or time.
     with create_hdf5(
-        path, "validation", scenario=scenario, seed=validation.seed, force=force
+        path, "validation", scenario=scenario, seed=validation.seed, force=force, format_version=2
     ) as file:
         _store(file, validation)
 

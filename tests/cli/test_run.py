@@ -8,6 +8,7 @@ import numpy as np
 
 from chirpfield import formats, validation
 from chirpfield.model import Scenario
+from chirpfield.sim.ensemble.runner import Runner
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "small.toml"
 AWKWARD = r"<b>$\x_$</b>"
@@ -50,7 +51,35 @@ def test_run_writes_a_whole_folder_and_resumes_into_a_new_one(chirpfield, monkey
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
 
     monkeypatch.setattr("chirpfield.plot.style.StyledFigure.savefig", lambda *_, **__: None)  # slow
+    simulated = []
+    results = Runner.results
+    monkeypatch.setattr(
+        Runner, "results", lambda *given: simulated.extend(given[2]) or results(*given)
+    )
     second = chirpfield(*command)
+    assert "Resuming run" in second.err and simulated == []
     assert (folder.name, second.json["output"]) == ("chirpfield-run", "chirpfield-run-2")
     for stage in ("seed", "validation", "posterior"):
         assert second.json[stage] == first.json[stage]
+
+
+def test_run_grows_its_validation_until_it_passes(chirpfield, monkeypatch):
+    """Many rows and few times, since the error bars of the tracks fall with the number of rows."""
+    monkeypatch.setattr("chirpfield.plot.style.StyledFigure.savefig", lambda *_, **__: None)  # slow
+    settings = {
+        "grid.window": "0.04 yr",
+        "grid.f_max": "2 mHz",
+        "grid.t_max": "0.16 yr",
+        "populations.emri.count": 2e4,
+        "populations.emri.mass_mean": "100 Msun",
+        "populations.emri.mass_std": "10 Msun",
+        "inference.free": ["emri.count"],
+    }
+    Path("wide.toml").write_text(Scenario.load(EXAMPLE, settings).to_toml())
+    outcome = chirpfield("run", "wide.toml", "--simulations", 64, "--seed", 1, "--json")
+    told = outcome.json
+    assert (outcome.status, told["verdict"]) == (0, "pass")
+    assert told["validation"]["tracks"]["emri"]["significance"] > 10
+    count = told["posterior"]["parameters"]["emri.count"]
+    assert abs(np.log(count["median"] / 2e4)) < 4 * count["fractional_error"] < 0.4
+    assert 'class="verdict pass"' in Path(told["report"]).read_text(encoding="utf-8")

@@ -1,5 +1,6 @@
 """The binned sums and their prediction, each against the plain sum over pairs of pixels."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,20 +20,23 @@ SMALL = Path(__file__).parents[2] / "examples" / "small.toml"
 def binning():
     grid = Scenario.load(SMALL, {"grid.f_min": "0.1 mHz", "grid.f_max": "0.26 mHz"}).grid
     scale = np.linspace(2.0, 1.0, grid.n_f)
-    return Binning(
-        grid, scale, np.array([0, 30, grid.n_f]), np.array([0, 1, 2, 4, 8, 16]), ((3, 2),)
-    )
+    bands, slices = np.array([0, 30, grid.n_f]), np.array([0, 10, 30, 35, grid.n_f])
+    filters = {"any": np.random.default_rng(1).normal(size=(2, 5, 2 * grid.n_tau - 1))}
+    return Binning(grid, scale, bands, np.array([0, 1, 2, 4, 8, 16]), ((3, 2),), slices, filters)
 
 
 def pair_by_pair(binning, product):
     n_f, n_tau = binning.grid.shape
-    cells = np.zeros(binning.shape)
+    cells, mapped = np.zeros(binning.shape), np.zeros((4, 2 * n_tau - 1))
     for l, k, m1, m2 in np.ndindex(n_f, binning.lags[-1], n_tau, n_tau):
-        band, lag_bin = int(l >= 30), k.bit_length()
-        if l + binning.lags[lag_bin + 1] - 1 < n_f:
-            cells[band, lag_bin, m2 - m1 + n_tau - 1] += product(l, m1, l + k, m2)
+        cell, value = (int(l >= 30), k.bit_length(), m2 - m1 + n_tau - 1), 0.0
+        if l + binning.lags[cell[1] + 1] - 1 < n_f:
+            value = product(l, m1, l + k, m2)
+        cells[cell] += value
+        mapped[(l >= 10) + (l >= 30) + (l >= 35), m1 + m2] += binning.filters["any"][cell] * value
     rows = zip(*harmonic_rows(binning.grid, (3, 2)), strict=True)
-    return np.append(cells, sum(product(l, m, far, m) for l, far in rows for m in range(n_tau)))
+    harmonics = sum(product(l, m, far, m) for l, far in rows for m in range(n_tau))
+    return np.concatenate([cells.ravel(), [harmonics], mapped.ravel()])
 
 
 def test_products_are_the_sums_over_pairs(binning):
@@ -78,9 +82,10 @@ def test_each_form_of_a_theory_predicts_the_sums_over_pairs(binning, form):
 def test_a_sample_of_rows_and_lags_gives_the_whole_sum(settings):
     scenario = Scenario.load(SMALL, settings)
     binning, covariance = Binning.of(scenario), moments(scenario).covariance
+    binning = replace(binning, filters={"apart": np.broadcast_to(binning.apart, binning.shape)})
     sampled = predict_covariance(binning, covariance, Nodes.for_scenarios(scenario))
     whole = predict_covariance(binning, covariance, Nodes())
-    tracks = abs(whole.reshape(binning.shape)[..., -1]).max()
+    tracks = abs(whole[: np.prod(binning.shape)].reshape(binning.shape)[..., -1]).max()
     np.testing.assert_allclose(sampled, whole, rtol=1e-3, atol=1e-3 * tracks)
 
 

@@ -115,5 +115,5 @@ def test_a_deviation_is_shown_as_what_it_is_worth():
     (check,) = judge(measurements(np.array([[1.16], [1.18]]), 1.0), 0.01, 0.2)
     assert check.deviation == pytest.approx(17) and not check.failed
     assert check.sigmas == pytest.approx(stats.norm.isf(stats.cauchy.sf(17)))
-    assert check.entries()["deviation"] == "+2.1 sigma"
+    assert f"1.170 ± 0.010 (17.0 sigma off, p = {2 * stats.cauchy.sf(17):.2g})" in str(check)
     assert "rough" in check.ratio_text()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from chirpfield.analytic import moments, removed
+from chirpfield.inference import fisher
 from chirpfield.model import InputError, Scenario, Strain
 from chirpfield.validation import UserTheory, approximation_map, effects, validate
 
@@ -43,6 +44,21 @@ def test_what_a_users_theory_cannot_be(theory, spoil, cause):
             validate(TINY, UserTheory(*parts), realisations=4)
     with pytest.raises(InputError, match=r"masked|pure numbers"):
         UserTheory(lambda f, tau: spoil(theory.mean), dense).mean_on(GRID)
+
+
+def test_a_users_theory_may_hold_our_covariance(theory):
+    spectra = np.random.default_rng(1).exponential(theory.mean, (4, *GRID.shape))
+    ours, dense = (
+        [check.predicted for check in validate(TINY, given, ensemble=spectra).checks]
+        for given in (
+            UserTheory(theory.mean, 2 * theory.covariance),
+            UserTheory(theory.mean, 2 * theory.covariance.dense()),
+        )
+    )
+    # The table behind `Covariance.lags` is good to 1e-3, and the sums are in units of the mean.
+    np.testing.assert_allclose(ours, dense, rtol=1e-3, atol=1e-3)
+    with pytest.raises(InputError, match="another grid"):
+        validate(SMALL, UserTheory(moments(SMALL).mean, theory.covariance))
 
 
 def test_an_ensemble_may_be_quantities_and_nothing_is_dropped_from_it(theory):
@@ -95,5 +111,11 @@ def test_values_show_themselves_briefly(theory):
 def test_effects_show_their_tables():
     one_free = TINY.override({"inference.free": ["emri.count"], "inference.priors": None})
     result = effects(one_free, "none", realisations=8, seed=1)
-    assert [len(table.rows[0]) for table in result.tables()] == [5, 2, 2, 2]
-    assert result.effects[0].ignored.cells()[0] in repr(result)
+    (effect,) = result.effects
+    tracks, errors, ignored, modelled = (table.rows for table in result.tables())
+    assert tracks == [["none", "emri", "1.000", f"{effect.tracks['emri'].strength:.3f}", "0.0%"]]
+    error = float(errors[0][1].rstrip(" %")) / 100
+    assert error == pytest.approx(fisher(one_free).fractional_errors[0], rel=0.05)
+    for rows, bias in ((ignored, effect.ignored), (modelled, effect.modelled)):
+        assert rows == [["none", f"{bias.sigmas[0]:+.2f} ± {bias.errors[0]:.2f}"]]
+        assert rows[0][1] in repr(result)

@@ -4,12 +4,13 @@ import json
 import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from chirpfield.analytic import moments
 from chirpfield.formats import CheckpointFile
 from chirpfield.model import TERMS, InputError, Scenario
-from chirpfield.validation import validate
+from chirpfield.validation import UserTheory, validate
 
 SMALL = Scenario.load(Path(__file__).parents[2] / "examples" / "small.toml")
 LOOSE = 0.25  # a tolerance that takes few realisations
@@ -66,6 +67,29 @@ def test_twice_the_noise_fails(against):
 def test_a_theory_without_terms_is_tested_as_a_whole(against):
     assert against(moments(SMALL)).verdict == "pass"
     assert against(moments(SMALL, without="four_point")).tracks["emri"].failed
+
+
+def test_a_mean_tilted_by_the_error_that_the_verdict_claims_fails(against):
+    right = moments(SMALL)
+    passed = against(UserTheory(right.mean, right.covariance))
+    claimed = passed.sensitivity[0].frequency
+    assert passed.verdict == "pass" and claimed < 2**0.5 * LOOSE
+    assert f"±{np.ceil(100 * claimed):.0f} % in the mean" in passed.reason
+    x = np.linspace(-1, 1, SMALL.grid.n_f)[:, None]
+    tilted = against(UserTheory(right.mean * (1 + claimed * x), right.covariance))
+    assert ("frequency", "tilt") in {(c.place.axis, c.place.shape) for c in tilted.failures}
+
+
+def test_tracks_of_the_wrong_shape_fail_in_frequency_and_in_time(against):
+    right, (n_f, n_tau) = moments(SMALL), SMALL.grid.shape
+    x, t = np.linspace(-1, 1, n_f)[:, None, None, None], np.linspace(-1, 1, n_tau)
+    wrong = (0.9 * np.sin(np.pi * x) + 0.9 * (t[:, None] + t) / 2) * (1 - np.eye(n_tau))
+    band = right.covariance.lags(np.arange(n_f), np.arange(128)) * (1 + wrong)
+    failed = [c for c in against(UserTheory(right.mean, band)).failures if c.place.shape]
+    assert {c.subject.quantity for c in failed} == {"tracks"}
+    assert {("frequency", "ripple"), ("time", "tilt")} <= {
+        (c.place.axis, c.place.shape) for c in failed
+    }
 
 
 def test_a_short_run_is_inconclusive_and_says_how_long_it_takes():

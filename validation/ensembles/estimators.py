@@ -50,10 +50,7 @@ class Unweighted:
         a, b = (_whole(self.scenario, self.binning, seed) for seed in seeds)
         y = _cross(a, b)
         # Where windows do not overlap, this estimate of the two-point part is nothing but noise.
-        overlapping = self.binning.vector(
-            np.broadcast_to(1 - self.binning.apart, self.binning.shape)
-        )
-        two_point = self.binning.products(y, y) * overlapping
+        two_point = self.binning.products(y, y) * self.binning.overlapping
         return plain_moments(self.binning, _power(a), _power(b)) | {"two_point": two_point}
 
 

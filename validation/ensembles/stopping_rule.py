@@ -13,7 +13,7 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...sim.ensemble.runner import Runner, Stage
-from ...storage.checkpoint import State
+from ...storage.checkpoint import Checkpoint, State
 from ..moment_test.comparisons import (
     ACCURACY,
     COMPONENTS,
@@ -22,6 +22,7 @@ from ..moment_test.comparisons import (
     measure_simulations,
     tracks_of,
 )
+from ..moment_test.shapes import measure_shapes
 from ..moment_test.significance import judge
 from .batch_means import accumulate
 from .estimators import Components, Tracks, Unweighted
@@ -40,7 +41,9 @@ _SOURCES_PER_PIXEL = 20  # at which a full realisation costs about twice a weigh
 _MOST_EXTRA = 8  # times as many pairs for the tracks, in the first round
 _GROWTH = 1.25, 8.0  # the least and the most in one round
 _SAFETY = 1.1  # the verdict divides errors by the predicted value, and this rule by the measured
-_KEY = "stacks 1"  # changes whenever the sums in older checkpoints would mean something else
+
+_KEY, _KEY_WITHOUT_MAPS = "stacks 2", "stacks 1"
+"""The layout of a checkpoint's sums. Up to version 0.2, they had no slices and no maps."""
 
 
 @dataclass(frozen=True)
@@ -53,24 +56,28 @@ class Goal:
     false_alarm: float
 
 
+def keeps_maps(checkpoint: Checkpoint | None) -> bool:
+    """False if the checkpoint holds sums without maps, which can only be carried on without."""
+    try:
+        if checkpoint is not None:
+            checkpoint.load(_stage(FULL).key, _KEY)
+    except InputError:
+        return False
+    return True
+
+
 def run_ensembles(runner: Runner, experiment: Experiment, goal: Goal) -> Experiment:
     """`experiment` with every ensemble simulated as far as `goal` asks."""
     tasks = _tasks(experiment, runner.seed)
     first = plan = _first_plan(experiment, goal)
-    saved = runner.checkpoint.load("plan", _KEY) if runner.checkpoint else None
+    key = _KEY if experiment.binning.filters else _KEY_WITHOUT_MAPS
+    saved = runner.checkpoint.load("plan", key) if runner.checkpoint else None
     if saved is not None and goal.realisations is None:  # finish the round that was interrupted
         plan = {name: max(plan[name], int(n)) for name, n in zip(plan, saved["pairs"], strict=True)}
     while True:
         states = {
             name: runner.fold(
-                Stage(
-                    f"Simulating {name}", f"Simulating {'realisations' if name == FULL else name}"
-                ),
-                task,
-                plan[name],
-                accumulate,
-                _KEY,
-                experiment.states.get(name),
+                _stage(name), task, plan[name], accumulate, key, experiment.states.get(name)
             )
             for name, task in tasks.items()
         }
@@ -80,7 +87,11 @@ def run_ensembles(runner: Runner, experiment: Experiment, goal: Goal) -> Experim
         if plan == done:
             return experiment
         if runner.checkpoint is not None:
-            runner.checkpoint.save("plan", {"pairs": np.array(list(plan.values()))}, _KEY)
+            runner.checkpoint.save("plan", {"pairs": np.array(list(plan.values()))}, key)
+
+
+def _stage(name: str) -> Stage:
+    return Stage(f"Simulating {name}", f"Simulating {'realisations' if name == FULL else name}")
 
 
 def _tasks(experiment: Experiment, seed: int) -> dict[str, Callable[[int], State]]:
@@ -109,6 +120,9 @@ def _next_plan(
 ) -> dict[str, int]:
     """Grow the ensemble that limits each required check, as if the theory matched it exactly."""
     measurements = [replace(r, predicted=r.estimate.value) for r in measure_simulations(experiment)]
+    mean = experiment.states[FULL]["mean"].sum(axis=0) / done[FULL]
+    matched = replace(experiment, expected=experiment.expected | {("mean", None): mean})
+    measurements += measure_shapes(matched, "universes")
     plan = dict(done)
     for measurement, check in zip(
         measurements, judge(measurements, goal.false_alarm, goal.tolerance), strict=True

@@ -2,11 +2,12 @@
 
 Pixels are first divided by a rough, smooth mean. Products of two pixels (l, m1) and (l + k, m2) are
 then summed in cells: by the band of l, by the bin of the frequency lag k >= 0, and by the time lag
-j = m2 - m1. The cells depend on the simulated scenario alone, never on the theory under test.
+j = m2 - m1. The mean, the variance and the tracks are also mapped more finely, by slice of a band
+and by time. All the sums depend on the simulated scenario alone, never on the theory under test.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Self
 
@@ -23,6 +24,9 @@ from ...model import Grid, Population, Scenario
 MAX_BANDS = 8
 ROWS_PER_BAND = 800  # on average; bands are equally wide in ln f
 FEWEST_ROWS = 100
+
+SLICES = 12
+"""Bands are cut into at least this many slices, whose averages keep 99 % of one ripple."""
 
 OVERLAP = 6.0
 """Windows this many T apart share no strain: their two-point term is 1.5e-8 of the variance."""
@@ -42,6 +46,9 @@ class Binning:
 
     `scale` is the rough mean of each row. `ratios` lists the harmonics that have sums of their
     own, at equal times and at the frequency ratio n' / n. They follow the cells in every vector.
+
+    `slices` divides the bands further. Each of the `filters` is a weight for every cell, and its
+    weighted sum is mapped by slice and by the mean time of the two pixels. The maps come last.
     """
 
     grid: Grid
@@ -49,6 +56,8 @@ class Binning:
     bands: Indices
     lags: Indices
     ratios: tuple[tuple[int, int], ...]
+    slices: Indices
+    filters: dict[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -58,13 +67,22 @@ class Binning:
         longest = min([grid.n_f / 2, *(0.4 * p.nu_min / grid.df for p in eccentric)])
         lags = np.array([0, *(2**n for n in range(int(math.log2(max(longest, 1))) + 1))])
         ratios = [r for r in HARMONIC_RATIOS if len(harmonic_rows(grid, r)[0]) >= FEWEST_ROWS]
-        scale = _rough_mean(scenario)
-        return cls(grid, scale, _band_edges(grid), lags, tuple(ratios) if eccentric else ())
+        scale, bands = _rough_mean(scenario), _band_edges(grid)
+        return cls(grid, scale, bands, lags, tuple(ratios) if eccentric else (), _slices(bands))
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """The numbers of bands, of bins of frequency lag, and of time lags."""
         return len(self.bands) - 1, len(self.lags) - 1, 2 * self.grid.n_tau - 1
+
+    @property
+    def map_shape(self) -> tuple[int, int, int]:
+        """The numbers of filters, of slices, and of values that m1 + m2 takes."""
+        return len(self.filters), len(self.slices) - 1, 2 * self.grid.n_tau - 1
+
+    @property
+    def band_of_slice(self) -> Indices:
+        return np.searchsorted(self.bands, self.slices[:-1], side="right") - 1
 
     @property
     def time_lags(self) -> Indices:
@@ -76,49 +94,67 @@ class Binning:
         return (abs(self.time_lags) * self.grid.t_step >= OVERLAP).astype(float)
 
     @property
+    def overlapping(self) -> Array:
+        """A vector that is 1 for each sum over windows that overlap, and otherwise 0."""
+        near = [not (weights * self.apart).any() for weights in self.filters.values()]
+        maps = np.repeat(near, math.prod(self.map_shape[1:]))
+        return self.vector(np.broadcast_to(1 - self.apart, self.shape), maps=maps)
+
+    @property
     def pairs(self) -> Array:
         """The number of pairs of pixels in each cell. Mirror images at k = 0 count as none."""
-        rows = [[len(self.rows(b, k)) for k in range(self.shape[1])] for b in range(self.shape[0])]
+        rows = np.transpose([np.diff(self.paired(self.bands, k)) for k in range(self.shape[1])])
         times = self.grid.n_tau - abs(self.time_lags)
-        pairs = 1.0 * (np.array(rows) * np.diff(self.lags))[:, :, None] * times
+        pairs = 1.0 * (rows * np.diff(self.lags))[:, :, None] * times
         pairs[:, 0, self.time_lags < 0] = 0
         return pairs
 
-    def rows(self, band: int, lag_bin: int) -> range:
-        """The rows of a band whose partners at every lag of this bin lie inside the grid."""
-        last = self.grid.n_f - self.lags[lag_bin + 1] + 1
-        return range(self.bands[band], min(self.bands[band + 1], last))
+    def paired(self, edges: Indices, lag_bin: int) -> Indices:
+        """`edges` of rows, cut off where a partner at a lag of this bin would leave the grid."""
+        return edges.clip(max=self.grid.n_f - self.lags[lag_bin + 1] + 1)
 
-    def vector(self, cells: Array, harmonics: Array | None = None) -> Array:
-        """One flat vector of the cells and the sums of harmonics."""
-        tail = np.zeros(len(self.ratios)) if harmonics is None else harmonics
-        return np.concatenate([cells.ravel(), tail])
+    def vector(
+        self, cells: Array, harmonics: Array | None = None, maps: Array | None = None
+    ) -> Array:
+        """One flat vector of the cells, the sums of harmonics and the maps."""
+        harmonics = np.zeros(len(self.ratios)) if harmonics is None else harmonics
+        maps = np.zeros(self.map_shape) if maps is None else maps
+        return np.concatenate([cells.ravel(), harmonics, maps.ravel()])
 
     def means(self, power: Array) -> Array:
-        """The sums of `power`, already scaled, by band and time."""
-        return np.add.reduceat(power, self.bands[:-1]).ravel()
+        """The sums of `power`, already scaled, by slice and time."""
+        return np.add.reduceat(power, self.slices[:-1]).ravel()
 
     def products(self, first: Array, second: Array, bins: int | None = None) -> Array:
         """The sums of Re conj(first[l, m1]) second[l + k, m2], in the first `bins` bins or all."""
+        blocks = self._blocks(first.real, second.real, bins)
         if np.iscomplexobj(first):
-            real = self.products(first.real, second.real, bins)
-            return real + self.products(first.imag, second.imag, bins)
+            blocks += self._blocks(first.imag, second.imag, bins)
+        far = [harmonic_rows(self.grid, ratio) for ratio in self.ratios]
+        harmonics = [np.vdot(first[low], second[high]).real for low, high in far]
+        return self.sums(blocks, np.array(harmonics))
+
+    def _blocks(self, first: Array, second: Array, bins: int | None) -> Array:
         first, n_tau = np.ascontiguousarray(first), self.grid.n_tau
         running = np.concatenate([np.zeros((1, n_tau)), np.cumsum(second, axis=0)])
-        blocks = np.zeros((*self.shape[:2], n_tau, n_tau))
+        blocks = np.zeros((self.map_shape[1], self.shape[1], n_tau, n_tau))
         for k, (low, high) in enumerate(pairwise(self.lags[: None if bins is None else bins + 1])):
             partners = running[high:] - running[low : low - high]
-            for band in range(self.shape[0]):
-                rows = self.rows(band, k)
-                here = slice(rows.start, rows.stop)
-                blocks[band, k] = first[here].T @ partners[here]
-        far = [harmonic_rows(self.grid, ratio) for ratio in self.ratios]
-        harmonics = np.array([np.vdot(first[low], second[high]) for low, high in far])
-        return self.vector(self.by_time_lag(blocks), harmonics)
+            for index, (start, stop) in enumerate(pairwise(self.paired(self.slices, k).tolist())):
+                blocks[index, k] = first[start:stop].T @ partners[start:stop]
+        return blocks
 
-    def by_time_lag(self, blocks: Array) -> Array:
-        """Sum the last two axes (m1, m2) along their diagonals m2 - m1 = j."""
-        return np.stack([np.trace(blocks, j, -2, -1) for j in self.time_lags], axis=-1)
+    def sums(self, blocks: Array, harmonics: Array | None) -> Array:
+        """The vector that follows from `blocks`, the sums by (slice, bin of lag, m1, m2)."""
+        filters = np.reshape([*self.filters.values()], (-1, *self.shape))[:, self.band_of_slice]
+        cells, maps = np.empty((len(blocks), *self.shape[1:])), np.zeros(self.map_shape)
+        for index, lag in enumerate(self.time_lags.tolist()):
+            diagonal = blocks.diagonal(lag, -2, -1)
+            cells[..., index] = diagonal.sum(axis=-1)
+            times = slice(abs(lag), self.map_shape[2] - abs(lag), 2)
+            maps[..., times] += np.einsum("fsk,skm->fsm", filters[..., index], diagonal)
+        by_band = np.add.reduceat(cells, np.searchsorted(self.slices, self.bands[:-1]))
+        return self.vector(by_band, harmonics, maps)
 
 
 def harmonic_rows(grid: Grid, ratio: tuple[int, int]) -> tuple[Indices, Indices]:
@@ -136,6 +172,13 @@ def _band_edges(grid: Grid) -> Indices:
     frequencies = np.geomspace(grid.f_min, grid.f_min + grid.n_f * grid.df, count + 1)
     edges = np.rint((frequencies - grid.f_min) / grid.df).astype(int)
     return np.maximum(edges, FEWEST_ROWS * np.arange(count + 1)).clip(max=grid.n_f)
+
+
+def _slices(bands: Indices) -> Indices:
+    """Cut each band evenly, into slices that hold at most 1 / SLICES of the rows, or one row."""
+    counts = np.ceil(SLICES * np.diff(bands) / bands[-1]).astype(int)
+    cuts = [np.linspace(*edges, n + 1) for edges, n in zip(pairwise(bands), counts, strict=True)]
+    return np.unique(np.rint(np.concatenate(cuts)).astype(int))
 
 
 def _rough_mean(scenario: Scenario) -> Array:

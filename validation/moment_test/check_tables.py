@@ -6,7 +6,7 @@ from ...common.tables import Table
 from .significance import ORIGINS, Check
 
 WHOLE = "The whole mean and covariance"
-_COLUMNS = ("", "ensemble", "measured / predicted", "sigma off", "check")
+_COLUMNS = ("", "ensemble", "measured / predicted", "sigma off", "p-value", "check")
 _MOST_FAILURES = 8
 
 
@@ -16,6 +16,7 @@ def pooled_tables(checks: Sequence[Check], tolerance: float) -> list[Table]:
     Each row also answers for its subject's checks by frequency, time and lag.
     """
     failed = {check.subject for check in checks if check.failed}
+    weak = {c.subject for c in checks if c.required and not c.detectable <= tolerance}
     whole: list[tuple[str, ...]] = []
     parts: list[tuple[str, ...]] = []
     for check in checks:
@@ -27,8 +28,7 @@ def pooled_tables(checks: Sequence[Check], tolerance: float) -> list[Table]:
         elif check.p_value is None:
             outcome = "not converged"
         else:
-            weak = check.required and not check.detectable <= tolerance
-            outcome = "inconclusive" if weak else "pass"
+            outcome = "inconclusive" if subject in weak else "pass"
         is_part = subject.term is not None or subject.origin == "weighted"
         (parts if is_part else whole).append(_row(check, outcome))
     return [Table(WHOLE, _COLUMNS, whole), Table("Term by term", _COLUMNS, parts)]
@@ -43,4 +43,5 @@ def failures_table(failures: Sequence[Check]) -> Table:
 def _row(check: Check, outcome: str) -> tuple[str, ...]:
     name = f"{check.subject}" + ("" if check.place.axis == "all" else f" {check.place}")
     origin = ORIGINS[check.subject.origin]
-    return name, origin, check.ratio_text(), f"{check.sigmas:.1f}", outcome
+    chance = f"{abs(check.deviation):.1f}", f"{check.own_p_value:.2g}"
+    return name, origin, check.ratio_text(), *chance, outcome

@@ -84,6 +84,11 @@ class Experiment:
         return np.add.reduceat(power, bands[:-1]) / np.diff(bands)
 
     @property
+    def channel_power(self) -> Array:
+        """The rough scaled mean in each channel, of the sources and the noise together."""
+        return (self.source_power + self.noise_power) / self.channels
+
+    @property
     def shot_noise(self) -> Array:
         """The rough size of the four-point term (their Eq. 19) in a pixel's variance."""
         return self._sum(population.shot for population in self.populations.values())
@@ -92,6 +97,16 @@ class Experiment:
     def variance(self) -> Array:
         """A pixel's rough variance: the squared mean of each channel, plus the shot noise."""
         return (self.source_power + self.noise_power) ** 2 / self.channels + self.shot_noise
+
+    @property
+    def converged(self) -> NDArray[np.bool_]:
+        """The bands in which the plain covariance can be judged."""
+        return self._sum(1.0 * self.heavy(each) for each in self.populations.values()) == 0
+
+    def predicted(self, subject: Subject) -> Array:
+        """The theory's binned sums for `subject`."""
+        what = "mean" if subject.quantity == "mean" else subject.term or "total"
+        return self.expected[what, subject.population if subject.origin == "weighted" else None]
 
     def _sum(self, by_band: Iterable[Array]) -> Array:
         return sum(by_band, np.zeros(self.binning.shape[0]))
@@ -118,11 +133,10 @@ def measure_spectra(experiment: Experiment) -> list[Measurement]:
 def _mean(experiment: Experiment, origin: str) -> Iterator[Measurement]:
     scatter = experiment.source_power + experiment.noise_power
     for contrast in contrasts.means(experiment.binning, scatter):
-        from_tails = _tail_variance(
-            experiment, contrast.weights.reshape(len(scatter), -1).sum(axis=1)
-        )
+        by_slice = contrast.weights.reshape(-1, experiment.binning.grid.n_tau).sum(axis=1)
+        from_tails = tail_variance(experiment, by_slice)
         subject = Subject("mean", origin)
-        yield _measure(experiment, subject, contrast, {FULL: ["mean"]}, from_tails, required=True)
+        yield measure(experiment, subject, contrast, {FULL: ["mean"]}, from_tails, required=True)
 
 
 def _two_point(experiment: Experiment) -> Iterator[Measurement]:
@@ -130,15 +144,12 @@ def _two_point(experiment: Experiment) -> Iterator[Measurement]:
     for contrast in _near(binning, scatter):
         subject = Subject(contrast.quantity, "universes", "two_point")
         from_tails = _two_point_tail_variance(experiment, contrast)
-        yield _measure(experiment, subject, contrast, {FULL: ["two_point"]}, from_tails)
+        yield measure(experiment, subject, contrast, {FULL: ["two_point"]}, from_tails)
 
 
 def _plain(experiment: Experiment, origin: str) -> Iterator[Measurement]:
     """The covariance of full realisations, judged only in the bands where it has converged."""
-    heavy = np.zeros(experiment.binning.shape[0], bool)
-    for population in experiment.populations.values():
-        heavy |= experiment.heavy(population)
-    for bands, judged in ((~heavy, True), (heavy, False)):
+    for bands, judged in ((experiment.converged, True), (~experiment.converged, False)):
         scatter = experiment.variance * bands
         for name, contrast in (
             _covariance_contrasts(experiment, scatter, scatter) if scatter.any() else ()
@@ -147,7 +158,7 @@ def _plain(experiment: Experiment, origin: str) -> Iterator[Measurement]:
             required = contrast.quantity in ("variance", "tracks")
             parts = {FULL: ["covariance"]}
             yield replace(
-                _measure(experiment, subject, contrast, parts, 0.0, required), judged=judged
+                measure(experiment, subject, contrast, parts, 0.0, required), judged=judged
             )
 
 
@@ -169,7 +180,7 @@ def _recombined(experiment: Experiment) -> Iterator[Measurement]:
         no_term = contrast.quantity == "tracks" and ("four_point", name) not in experiment.expected
         required = no_term or contrast.quantity == "variance"
         from_tails = _two_point_tail_variance(experiment, contrast)
-        yield _measure(experiment, subject, contrast, parts, from_tails, required)
+        yield measure(experiment, subject, contrast, parts, from_tails, required)
 
 
 def _covariance_contrasts(
@@ -193,11 +204,11 @@ def _covariance_contrasts(
         shared += contrasts.harmonics(binning)
     yield from ((None, contrast) for contrast in shared)
     for name, template in templates.items():
-        own = _own_tracks(binning, template, all_tracks)
+        own = own_tracks(binning, template, all_tracks)
         yield from ((name, contrast) for contrast in contrasts.tracks(binning, far, own))
 
 
-def _own_tracks(binning: Binning, template: Array, all_tracks: Array) -> Array:
+def own_tracks(binning: Binning, template: Array, all_tracks: Array) -> Array:
     """One population's `template`, kept to the cells that tell of that population alone.
 
     The prediction is summed with the same weights, so they set a check's power, not its validity.
@@ -222,7 +233,7 @@ def _four_point(experiment: Experiment, name: str) -> Iterator[Measurement]:
     ):
         subject = Subject(contrast.quantity, "weighted", "four_point", name)
         parts = {tracks_of(name): ["four_point"]}
-        yield _measure(experiment, subject, contrast, parts, required=contrast.quantity == "tracks")
+        yield measure(experiment, subject, contrast, parts, required=contrast.quantity == "tracks")
 
 
 def _own_terms(experiment: Experiment, number: int, name: str) -> Iterator[Measurement]:
@@ -230,11 +241,11 @@ def _own_terms(experiment: Experiment, number: int, name: str) -> Iterator[Measu
     binning, scatter = experiment.binning, experiment.populations[name].power
     for contrast in contrasts.means(binning, scatter):
         subject = Subject("mean", "weighted", population=name)
-        yield _measure(experiment, subject, contrast, {COMPONENTS: [f"mean {number}"]})
+        yield measure(experiment, subject, contrast, {COMPONENTS: [f"mean {number}"]})
     for term in ("confusion_self", "mean_self"):
         for contrast in _near(binning, scatter**2):
             subject = Subject(contrast.quantity, "weighted", term, name)
-            yield _measure(experiment, subject, contrast, {COMPONENTS: [f"{term} {number}"]})
+            yield measure(experiment, subject, contrast, {COMPONENTS: [f"{term} {number}"]})
 
 
 def _shared_terms(experiment: Experiment) -> Iterator[Measurement]:
@@ -243,7 +254,7 @@ def _shared_terms(experiment: Experiment) -> Iterator[Measurement]:
     for term, scatter in zip(("confusion", *NOISE_TERMS), products, strict=True):
         for contrast in _near(experiment.binning, scatter) if scatter.any() else ():
             subject = Subject(contrast.quantity, "weighted", term)
-            yield _measure(experiment, subject, contrast, {COMPONENTS: [term]})
+            yield measure(experiment, subject, contrast, {COMPONENTS: [term]})
 
 
 def _near(binning: Binning, scatter: Array) -> Iterator[Contrast]:
@@ -251,26 +262,26 @@ def _near(binning: Binning, scatter: Array) -> Iterator[Contrast]:
     yield from contrasts.neighbours(binning, scatter, NEAR_BINS)
 
 
-def _tail_variance(experiment: Experiment, weights: Array) -> float:
-    """The variance that heavy tails give one realisation's mean, given each band's `weights`.
+def tail_variance(experiment: Experiment, weights: Array) -> float:
+    """The variance that heavy tails give one realisation's mean, given each slice's `weights`.
 
     The realisations at hand lack the rare, loud sources, and so their scatter lacks this. With it,
     the shortfall of a sum of positive terms has Gaussian tails or lighter.
     """
-    rows = np.diff(experiment.binning.bands)
+    rows, bands = np.diff(experiment.binning.slices), experiment.binning.band_of_slice
     shots = (each.shot * experiment.heavy(each) for each in experiment.populations.values())
-    return sum(float((rows * weights**2) @ shot) for shot in shots)
+    return sum(float((rows * weights**2) @ shot[bands]) for shot in shots)
 
 
 def _two_point_tail_variance(experiment: Experiment, contrast: Contrast) -> float:
     """The same for the two-point part of the variance, each channel's squared mean."""
     binning, n_tau = experiment.binning, experiment.binning.grid.n_tau
     diagonal = contrast.weights[: math.prod(binning.shape)].reshape(binning.shape)[:, 0, n_tau - 1]
-    mean = (experiment.source_power + experiment.noise_power) / experiment.channels
-    return _tail_variance(experiment, 2 * n_tau * diagonal * mean)
+    weights = 2 * n_tau * diagonal * experiment.channel_power
+    return tail_variance(experiment, weights[binning.band_of_slice])
 
 
-def _measure(
+def measure(
     experiment: Experiment,
     subject: Subject,
     contrast: Contrast,
@@ -287,9 +298,7 @@ def _measure(
         tails = Estimate(0.0, from_tails / experiment.realisations(FULL))
         found[FULL] = add([found[FULL], tails])
     kind = "mean" if subject.quantity == "mean" else "covariance"
-    what = "mean" if kind == "mean" else subject.term or "total"
-    owner = subject.population if subject.origin == "weighted" else None
-    predicted = float(experiment.expected[what, owner] @ contrast.weights)
+    predicted = float(experiment.predicted(subject) @ contrast.weights)
     total = add([*found.values(), Estimate(0.0, (ACCURACY[kind] * predicted) ** 2)])
     limit = max(found, key=lambda ensemble: found[ensemble].variance)
     required = required and contrast.place.axis == "all"

@@ -33,10 +33,11 @@ class Contrast:
 
 def means(binning: Binning, scatter: Array) -> Iterator[Contrast]:
     """The mean spectrum: whole, by frequency and by time."""
-    weights = np.outer(_inverse(scatter), np.ones(binning.grid.n_tau))
+    bands = binning.band_of_slice[:, None]
+    weights = inverse(scatter)[bands] * np.ones(binning.grid.n_tau)
     yield Contrast("mean", Place(), weights.ravel())
     for band in _where(scatter):
-        yield Contrast("mean", band_place(binning, band), _only(weights, 0, band).ravel())
+        yield Contrast("mean", band_place(binning, band), (weights * (bands == band)).ravel())
     for m, time in enumerate(binning.grid.times):
         yield Contrast("mean", Place("time", time, time), _only(weights, 1, m).ravel())
 
@@ -62,7 +63,7 @@ def neighbours(binning: Binning, scatter: Array, bins: int | None = None) -> Ite
 
 def tracks(binning: Binning, scatter: Array, template: Array) -> Iterator[Contrast]:
     """A matched filter for `template`: whole, and by frequency, time lag and frequency lag."""
-    cells = template * _inverse(binning.pairs) * _inverse(scatter)[:, None, None] ** 2
+    cells = template * inverse(binning.pairs) * inverse(scatter)[:, None, None] ** 2
     strength = cells * template
     if not strength.any():
         return
@@ -84,7 +85,7 @@ def along_tracks(binning: Binning, template: Array) -> Array:
     At negative ones they leave only their skirts, which are lower than at equal times. So what
     stands well above that is the track of sources whose frequency falls.
     """
-    height = template * _inverse(binning.pairs)
+    height = template * inverse(binning.pairs)
     skirts = height[:, :, binning.time_lags == 0]
     falling = height > 2 * skirts + _ROUNDING * height.max(axis=(1, 2), keepdims=True)
     return 1.0 * ((binning.time_lags > 0) | falling)
@@ -92,9 +93,9 @@ def along_tracks(binning: Binning, template: Array) -> Array:
 
 def off_tracks(binning: Binning, scatter: Array, template: Array) -> Iterator[Contrast]:
     """Pairs at different times where `template` has no track: whole, and by frequency."""
-    height = template * _inverse(binning.pairs)
+    height = template * inverse(binning.pairs)
     off = (height < OFF_TRACK * height.max(axis=(1, 2), keepdims=True)) * binning.apart
-    cells = off * np.sqrt(_inverse(binning.pairs)) * _inverse(scatter)[:, None, None]
+    cells = off * np.sqrt(inverse(binning.pairs)) * inverse(scatter)[:, None, None]
     if cells.any():
         yield Contrast("off-track sum", Place(), binning.vector(cells))
     for band in _where(cells.sum(axis=(1, 2))):
@@ -112,7 +113,7 @@ def harmonics(binning: Binning) -> Iterator[Contrast]:
 
 def _at_lag(binning: Binning, scatter: Array, lag_bin: int, time_lag: int) -> Array:
     cells = np.zeros(binning.shape)
-    cells[:, lag_bin, binning.grid.n_tau - 1 + time_lag] = _inverse(scatter)
+    cells[:, lag_bin, binning.grid.n_tau - 1 + time_lag] = inverse(scatter)
     return cells
 
 
@@ -125,13 +126,19 @@ def _where(values: Array) -> list[int]:
     return np.flatnonzero(values).tolist()
 
 
-def _inverse(values: Array) -> Array:
+def inverse(values: Array) -> Array:
+    """1 / `values`, and 0 where they are 0."""
     return np.divide(1, values, out=np.zeros(values.shape), where=values > 0)
 
 
 def band_place(binning: Binning, band: int) -> Place:
     """The first and last frequency of a band."""
-    low, high = binning.grid.f_min + binning.grid.df * (binning.bands[band : band + 2] - [0, 1])
+    return rows_place(binning, *binning.bands[band : band + 2])
+
+
+def rows_place(binning: Binning, start: int, stop: int) -> Place:
+    """The first and last frequency of the rows from `start` up to `stop`."""
+    low, high = binning.grid.f_min + binning.grid.df * np.array([start, stop - 1])
     return Place("frequency", float(low), float(high))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analytic import Moments, moments
+from ...analytic import Covariance, Moments, moments
 from ...analytic.assemble import without_gaussian
 from ...common.errors import InputError
 from ...common.types import Array
@@ -25,13 +25,15 @@ def expect(
 ) -> Expectations:
     """What `against` predicts. Terms are included for `populations`, unless that is None."""
     grid = scenario.grid
-    if isinstance(against, UserTheory):
-        nodes = Nodes.for_scenarios(scenario) if callable(against.covariance) else Nodes()
-        return _totals(binning, against.mean_on(grid), against.covariance_on(grid), nodes)
     if isinstance(against, Moments):
-        _require_same_pixels(scenario, against.covariance.setting)
-        nodes = Nodes.for_scenarios(scenario, against.covariance.setting)
-        return _totals(binning, against.mean, against.covariance, nodes)
+        against = UserTheory(against.mean, against.covariance)
+    if isinstance(against, UserTheory):
+        if isinstance(against.covariance, Covariance):
+            _require_same_pixels(scenario, against.covariance.setting)
+            nodes = Nodes.for_scenarios(scenario, against.covariance.setting)
+        else:
+            nodes = Nodes.for_scenarios(scenario) if callable(against.covariance) else Nodes()
+        return _totals(binning, against.mean_on(grid), against.covariance_on(grid), nodes)
     if not isinstance(against, Scenario):
         raise InputError(
             f"Cannot test against a {type(against).__name__}. Give a Scenario, the result of "

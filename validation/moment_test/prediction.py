@@ -65,7 +65,7 @@ class Nodes:
         return cls(3 / 11 * width, width, comb, tuple(edges))  # the chirp rate goes as f^(11/3)
 
     def rows(self, binning: Binning, rows: Indices) -> tuple[Indices, Array]:
-        """Positions in `rows`, and the weights that sum a smooth function over all of `rows`."""
+        """Positions in `rows`, and the weights that sum a smooth function over each slice."""
         grid = binning.grid
         near = [
             np.searchsorted(rows, (edge - grid.f_min) / grid.df) + sign * _AROUND_EDGE
@@ -73,12 +73,13 @@ class Nodes:
             for sign in (-1, 1)
             if -FEWEST_NODES < (edge - grid.f_min) / grid.df - rows[0] < np.ptp(rows) + FEWEST_NODES
         ]
-        return _rule(grid.f_min + grid.df * rows, self.row_step, near)
+        inside = (binning.slices[:-1, None] <= rows) & (rows < binning.slices[1:, None])
+        return _rule(grid.f_min + grid.df * rows, self.row_step, near, 1.0 * inside)
 
     def lags(self, low: int, high: int) -> tuple[Indices, Array]:
         """Lags from `low` up to `high`, and the weights that sum over all of them."""
         step = self.lag_step if low > max(self.dense_lags, 0) else 0.0
-        positions, weights = _rule(np.arange(low, high, dtype=float), step, [])
+        positions, weights = _rule(np.arange(low, high, dtype=float), step, [], np.ones(high - low))
         return low + positions, weights
 
 
@@ -92,30 +93,29 @@ def predict_covariance(
 ) -> Array:
     """The counterpart of `Binning.products`, in the first `bins` bins of lag or all."""
     n_tau, scale = binning.grid.n_tau, binning.scale
-    blocks = np.zeros((*binning.shape[:2], n_tau, n_tau))
+    blocks = np.zeros((binning.map_shape[1], binning.shape[1], n_tau, n_tau))
     for k, (low, high) in enumerate(pairwise(binning.lags[: None if bins is None else bins + 1])):
         lags, lag_weights = nodes.lags(low, high)
-        rows, bands, row_weights = _row_nodes(binning, nodes, k)
+        rows, row_weights = _row_nodes(binning, nodes, k)
         size = max(1, BLOCK // (len(lags) * n_tau**2))
         for part in (slice(first, first + size) for first in range(0, len(rows), size)):
             here = rows[part, None]
-            weights = row_weights[part, None] * lag_weights / scale[here] / scale[here + lags]
+            weights = lag_weights / scale[here] / scale[here + lags]
             sums = np.einsum("rk,rkab->rab", weights, covariance.lags(rows[part], lags))
-            np.add.at(blocks[:, k], bands[part], sums)
+            blocks[:, k] += np.tensordot(row_weights[:, part], sums, 1)
     ratios = binning.ratios if bins is None else ()
     harmonics = np.array([_harmonic_sum(binning, covariance, nodes, ratio) for ratio in ratios])
-    return binning.vector(binning.by_time_lag(blocks), harmonics if ratios else None)
+    return binning.sums(blocks, harmonics if ratios else None)
 
 
-def _row_nodes(binning: Binning, nodes: Nodes, lag_bin: int) -> tuple[Indices, Indices, Array]:
-    """The rows to read for one bin of lags, with the band and the weight of each."""
-    parts = []
-    for band in range(binning.shape[0]):
-        if span := binning.rows(band, lag_bin):
-            positions, weights = nodes.rows(binning, np.arange(span.start, span.stop))
-            parts.append((span.start + positions, np.full(len(weights), band), weights))
-    rows, bands, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return rows, bands, weights
+def _row_nodes(binning: Binning, nodes: Nodes, lag_bin: int) -> tuple[Indices, Array]:
+    """The rows to read for one bin of lags, and their weights in each slice."""
+    rows, weights = [], []
+    for start, stop in pairwise(np.unique(binning.paired(binning.bands, lag_bin))):
+        positions, in_slices = nodes.rows(binning, np.arange(start, stop))
+        rows.append(start + positions)
+        weights.append(in_slices)
+    return np.concatenate(rows), np.hstack(weights)
 
 
 def _harmonic_sum(
@@ -130,18 +130,21 @@ def _harmonic_sum(
         rows, partners = rows[positions], partners[positions]
         i, j = (n_tau * row[:, None] + np.arange(n_tau) for row in (rows, partners))
         sums = covariance.entry(i, j).sum(axis=1)
-        total += float(weights @ (sums / binning.scale[rows] / binning.scale[partners]))
+        total += float(weights.sum(axis=0) @ (sums / binning.scale[rows] / binning.scale[partners]))
     return total
 
 
-def _rule(values: Array, step: float, extra: list[Indices]) -> tuple[Indices, Array]:
-    """Nodes `step` apart in ln `values`, plus `extra`, and their weights in a sum over all."""
+def _rule(values: Array, step: float, extra: list[Indices], sums: Array) -> tuple[Indices, Array]:
+    """Nodes `step` apart in ln `values`, plus `extra`, and their weights in each of `sums`.
+
+    `sums` holds a weight for each of the `values` along its last axis.
+    """
     size = len(values)
     count = max(math.log(values[-1] / values[0]) / step + 1, FEWEST_NODES) if step else size
     if count >= size:
-        return np.arange(size), np.ones(size)
+        return np.arange(size), sums
     spaced = np.searchsorted(values, np.geomspace(values[0], values[-1], math.ceil(count)))
     nodes = np.unique(np.concatenate([spaced, *extra]).clip(0, size - 1))
     spline = make_interp_spline(nodes, np.eye(len(nodes)))
     basis = BSpline.design_matrix(np.arange(size, dtype=float), spline.t, spline.k)
-    return nodes, basis.sum(axis=0) @ spline.c
+    return nodes, sums @ basis @ spline.c

@@ -28,6 +28,9 @@ ORIGINS = {
 }
 """Each `Subject.origin`, as tables and figures name it."""
 
+SHAPES = {"tilt": "a tilt", "power law": "a power law", "curve": "a curve", "ripple": "one ripple"}
+"""The smooth errors that are looked for, and how a sentence names each. See shapes.py."""
+
 _HOPELESS = 1e6  # a relative error that no number of realisations would mend
 _ROUGH = 8  # degrees of freedom below which an error bar is itself uncertain by over a quarter
 
@@ -37,14 +40,18 @@ class Place:
     """Where a check looks: from `low` to `high` along `axis`.
 
     Frequencies, times and time lags are in SI units, and frequency lags in rows. For harmonics
-    they are the two harmonics' numbers.
+    they are the two harmonics' numbers. With a `shape`, the check looks for an error of that shape
+    along the whole of `axis`, and `low` and `high` are a ripple's phase in radians.
     """
 
     axis: str = "all"
     low: float = 0.0
     high: float = 0.0
+    shape: str | None = None
 
     def __str__(self) -> str:
+        if self.shape is not None:
+            return f"at the peak of {SHAPES[self.shape]} in {self.axis}"
         match self.axis:
             case "frequency":
                 return f"from {FREQUENCY.show(self.low)} to {FREQUENCY.show(self.high)}"
@@ -175,7 +182,8 @@ class Check(Record):
             "subject": f"{self.subject} {self.place}",
             "ensemble": ORIGINS[self.subject.origin],
             "ratio": self.ratio_text(),
-            "deviation": f"{math.copysign(self.sigmas, self.deviation):+.1f} sigma",
+            "deviation": f"{self.deviation:+.1f} sigma",
+            "p-value": f"{self.own_p_value:.2g}",
             "outcome": "fail" if self.failed else "not judged" if self.p_value is None else "pass",
         }
 
@@ -184,7 +192,8 @@ class Check(Record):
             size = f"measured / predicted is {self.ratio:.3f} ± {self.ratio_error:.3f}"
         else:
             size = "next to nothing is predicted"
-        return f"{self.subject} {self.place}: {size} ({self.sigmas:.1f} sigma off)"
+        chance = f"{abs(self.deviation):.1f} sigma off, p = {self.own_p_value:.2g}"
+        return f"{self.subject} {self.place}: {size} ({chance})"
 
     def summary(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...analytic import Covariance
 from ...common.errors import InputError
 from ...common.tables import Record
 from ...common.types import Array, Indices
@@ -28,7 +29,8 @@ class UserTheory(Record):
         mean: An array (n_f, n_tau), or a function `mean(f, tau)`.
         covariance: A matrix (size, size), in which pixel (l, m) has the index n_tau l + m. Or a
             band (n_f, lags, n_tau, n_tau) that holds C[(l, m1), (l + lag, m2)], taken as zero at
-            longer lags. Or a function `covariance(f1, tau1, f2, tau2)`.
+            longer lags. Or a function `covariance(f1, tau1, f2, tau2)`. Or a `Covariance` from
+            `moments`, or a sum or multiple of those.
     """
 
     mean: Any
@@ -54,8 +56,10 @@ class UserTheory(Record):
 
     def covariance_on(
         self, grid: Grid
-    ) -> "_CovarianceFunction | _CovarianceMatrix | _CovarianceBand":
+    ) -> "Covariance | _CovarianceFunction | _CovarianceMatrix | _CovarianceBand":
         """The covariance, to be read by lags or by entries."""
+        if isinstance(self.covariance, Covariance):
+            return self.covariance
         if callable(self.covariance):
             return _CovarianceFunction(self.covariance, grid)
         values = self.covariance

@@ -18,11 +18,18 @@ from ...storage.checkpoint import CheckpointLike, State
 from ..ensembles.batch_means import accumulate
 from ..ensembles.estimators import plain_moments
 from ..ensembles.population_weights import weigh_populations
-from ..ensembles.stopping_rule import FINEST_PRECISION, MOST_REALISATIONS, Goal, run_ensembles
+from ..ensembles.stopping_rule import (
+    FINEST_PRECISION,
+    MOST_REALISATIONS,
+    Goal,
+    keeps_maps,
+    run_ensembles,
+)
 from .binning import Binning
 from .comparisons import FULL, Experiment, measure_simulations, measure_spectra
 from .conclusion import conclude
 from .expectations import expect
+from .shapes import filters, measure_shapes
 from .user_theory import require_double
 from .verdict import Validation
 
@@ -77,18 +84,31 @@ def validate(
     with open_runner(
         "validate", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        experiment = run_ensembles(runner, _prepare(scenario, against, True, progress), goal)
-    return conclude(experiment, measure_simulations(experiment), goal, runner.seed)
+        maps = keeps_maps(runner.checkpoint)
+        experiment = run_ensembles(runner, prepare(scenario, against, progress, maps=maps), goal)
+    measurements = measure_simulations(experiment) + measure_shapes(experiment, "universes")
+    return conclude(experiment, measurements, goal, runner.seed)
 
 
-def _prepare(
-    scenario: Scenario, against: Any, terms: bool, progress: Progress | None
+def prepare(
+    scenario: Scenario,
+    against: Any,
+    progress: Progress | None,
+    terms: bool = True,
+    maps: bool = True,
 ) -> Experiment:
-    """The theory is read first, so that a bad one is refused before any long work."""
+    """An experiment with no realisations yet, so that a bad theory is refused before long work.
+
+    The theory is split into `terms` if asked. Without `maps`, the sums are those of version 0.2.
+    """
     if progress is not None:
         progress("Binning the theory", 0, 0)
     binning = Binning.of(scenario)
     populations = weigh_populations(scenario, binning)
+    if maps:
+        binning = replace(binning, filters=filters(binning, populations))
+    else:
+        binning = replace(binning, slices=binning.bands)
     theory = scenario if against is None else against
     expected = expect(scenario, binning, theory, populations if terms else None)
     return Experiment(scenario, binning, populations, expected, {})
@@ -100,7 +120,7 @@ def _validate_spectra(
     first = list(islice(spectra, 1))
     if first and isinstance(first[0], Spectrum):
         scenario = scenario.matching(first[0])
-    experiment = _prepare(scenario, against, False, progress)
+    experiment = prepare(scenario, against, progress, terms=False)
     scale, pairs = experiment.binning.scale[:, None], 0
     state: State = {}
     scaled = (_power(scenario, each) / scale for each in chain(first, spectra))
@@ -119,7 +139,8 @@ def _validate_spectra(
             "Give more."
         )
     experiment = replace(experiment, states={FULL: state | {"done": np.array(pairs)}})
-    return conclude(experiment, measure_spectra(experiment), goal, None)
+    measurements = measure_spectra(experiment) + measure_shapes(experiment, "yours")
+    return conclude(experiment, measurements, goal, None)
 
 
 def _iterate(ensemble: Any) -> Iterator[Any]:

@@ -8,6 +8,8 @@ from ...common.tables import Displayed, Table
 from ...common.types import Array, Indices
 from ...model import TERMS
 from .check_tables import failures_table, pooled_tables
+from .comparisons import FULL
+from .sensitivity import Sensitivity, describe_shapes, sensitivities, sensitivity_table
 from .significance import ORIGINS, Check, Place
 
 
@@ -63,7 +65,9 @@ class Validation(Displayed):
 
     The verdict is "fail" if any check fails, which a right theory does with a chance of at most
     `false_alarm`. Otherwise it is "pass" if an error of `tolerance` in the mean, the variance or
-    any population's tracks would most likely have failed, and "inconclusive" if not.
+    any population's tracks would most likely have failed, and "inconclusive" if not. That is an
+    error in their overall size, and unless tails are heavy, in the shape of the mean too.
+    `sensitivity` gives the errors of shape that would have shown in each.
 
     Attributes:
         checks: Every comparison of simulation with theory.
@@ -115,9 +119,15 @@ class Validation(Displayed):
         """The checks of the mean at each time: for each population, and under None for all."""
         found: dict[str | None, list[Check]] = {}
         for check in self.checks:
-            if check.subject.quantity == "mean" and check.place.axis == "time":
+            place = check.place
+            if check.subject.quantity == "mean" and (place.axis, place.shape) == ("time", None):
                 found.setdefault(check.subject.population, []).append(check)
         return found
+
+    @property
+    def sensitivity(self) -> list[Sensitivity]:
+        """The smallest errors that would have shown in the mean, the variance and the tracks."""
+        return sensitivities(self.checks)
 
     @property
     def needed(self) -> int | None:
@@ -127,7 +137,7 @@ class Validation(Displayed):
 
     @property
     def reason(self) -> str:
-        """The verdict's grounds, in a sentence or two."""
+        """The verdict's grounds, in a few sentences."""
         if self.failures:
             return self._why_failed()
         if self._weak:
@@ -135,7 +145,8 @@ class Validation(Displayed):
         judged = sum(check.p_value is not None for check in self.checks)
         return (
             f"All {judged} checks agree with the theory at a false-alarm rate of "
-            f"{self.false_alarm:g}, and an error of {100 * self.tolerance:g} % would have shown."
+            f"{self.false_alarm:g}, and an overall error of {100 * self.tolerance:g} % would have "
+            f"shown. {describe_shapes(self.sensitivity)}"
         )
 
     def summary(self) -> dict[str, Any]:
@@ -149,6 +160,7 @@ class Validation(Displayed):
             "realisations_needed": self.needed,
             "seed": self.seed,
             "tracks": {name: check.summary() for name, check in self.tracks.items()},
+            "sensitivity": [asdict(each) for each in self.sensitivity],
             "ensembles": [asdict(ensemble) for ensemble in self.ensembles],
             "typical_universe": [asdict(tail) for tail in self.tails],
             "checks": [check.summary() for check in self.checks],
@@ -163,14 +175,16 @@ class Validation(Displayed):
         tables = [
             self._ensembles_table(),
             *pooled_tables(self.checks, self.tolerance),
+            sensitivity_table([] if self.failures else self.sensitivity),
             self._tails_table(),
             failures_table(self.failures),
         ]
         return [table for table in tables if table.rows]
 
     def _ensembles_table(self) -> Table:
+        names = {FULL: ORIGINS["yours" if self.seed is None else FULL]}
         rows = [
-            (ORIGINS.get(e.name, e.name), f"{e.realisations:,}", _count(e.effective_sources))
+            (names.get(e.name, e.name), f"{e.realisations:,}", _count(e.effective_sources))
             for e in self.ensembles
         ]
         title = "Your ensemble" if self.seed is None else f"Simulations, seed {self.seed}"
@@ -201,7 +215,9 @@ class Validation(Displayed):
         failed = [check for check in self.failures if check.subject == first.subject]
         worst = next((check for check in failed if check.place.axis == "all"), failed[0])
         text = f"The {worst}."
-        local = [check for check in failed if check.ratio != worst.ratio and check.ratio_error < 1]
+        local = [
+            c for c in failed if c.ratio != worst.ratio and c.ratio_error < 1 and not c.place.shape
+        ]
         if local:
             far = max(local, key=lambda check: abs(check.ratio - 1) - 2 * check.ratio_error)
             text += f" It is {far.ratio:.3f} ± {far.ratio_error:.3f} {far.place}."
@@ -218,9 +234,10 @@ class Validation(Displayed):
                 "simulate."
             )
         weakest = max(self._weak, key=lambda check: check.needed)
+        what = f"shape of the {weakest.subject}" if weakest.place.shape else weakest.subject
         text = (
-            f"Nothing disagrees, but an error of {100 * self.tolerance:g} % in the "
-            f"{weakest.subject} could have been missed."
+            f"Nothing disagrees, but an error of {100 * self.tolerance:g} % in the {what} could "
+            "have been missed."
         )
         return text if self.needed is None else f"{text} It takes about {self.needed} realisations."
 
