@@ -64,9 +64,10 @@ def observe(
     seed: np.random.SeedSequence,
     thinned: bool = False,
     band: Grid | None = None,
+    contaminated: bool = False,
 ) -> Spectrum:
     """The spectrum of one realisation, through real strain, on one thread: `analysed_channels`."""
-    channels = analysed_channels(scenario, seed, threads=1, thinned=thinned, band=band)
+    channels = analysed_channels(scenario, seed, 1, thinned, band, contaminated)
     each = [morlet_spectrum(strain, scenario.grid) for strain in channels]
     if len(each) == 1:
         return each[0]

@@ -141,8 +141,8 @@ class TrainedLikelihood(Displayed):
         )
 
     def require_scenario(self, scenario: Scenario) -> None:
-        """Refuse any other scenario than the one that it was trained on."""
-        own, grid = self.scenario, self.scenario.grid
+        """Refuse any other scenario than the one that it was trained on, contaminants aside."""
+        own, grid, scenario = self.scenario, self.scenario.grid, scenario.without_contaminants()
         gapless = [each.model_copy(update={"gaps": Gaps()}) for each in (own, scenario)]
         if other := [name for name, value in gapless[0] if value != getattr(gapless[1], name)]:
             raise InputError(
@@ -251,6 +251,7 @@ class Trainer:
         simulator: UserSimulator | None = None,
         exact: bool = False,
     ) -> "Trainer":
+        scenario = scenario.without_contaminants()
         _check_priors(scenario)
         name, reason = select(scenario, likelihood, exact)
         resumes_learned = peek(runner.checkpoint, synthetic.PILOT_STAGE.key) is not None

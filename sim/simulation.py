@@ -171,6 +171,14 @@ def record_channels(
     return _named(scenario, plan, series)
 
 
+def require_contaminants(scenario: Scenario) -> None:
+    """Refuse now, before long work, any contaminant that `simulate` would refuse."""
+    plan = _on_grid(scenario, scenario.detector.channels)
+    contamination(scenario, plan.record, plan.band)
+    if scenario.contaminants.drift is not None:
+        noise_gain(scenario.contaminants.drift, plan.record)
+
+
 def _on_grid(scenario: Scenario, channels: Sequence[str]) -> _Plan:
     response = scenario.orbit.doppler, scenario.detector, channels
     record = Recording.checked(*sampling(scenario), "linear", *response)

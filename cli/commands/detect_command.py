@@ -15,7 +15,7 @@ from ..options import (
     Settings,
 )
 from ..terminal import Terminal
-from ..unused_options import COVARIANCE_KEYS, GAPS_FROM_DATA, note_unread
+from ..unused_options import COVARIANCE_KEYS, GAPS_FROM_DATA, note_contaminants, note_unread
 
 
 def detect(
@@ -49,6 +49,7 @@ def detect(
     from ...inference.detection import NULLS
 
     terminal, scenario = Terminal(as_json), scenario_for(data, source, settings, channel=channel)
+    note_contaminants(terminal, settings)
     spectrum = load_spectrum(data, scenario, DataLayout(dt, t0, channel), terminal)
     note_unread(terminal, settings, ["gaps"] if spectrum.gaps_stated else [], GAPS_FROM_DATA)
     reason = "The significance comes from simulations, and not from the covariance."

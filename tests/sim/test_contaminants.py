@@ -9,8 +9,12 @@ from scipy.special import erf
 
 from chirpfield import InputError, Scenario, simulate
 from chirpfield.formats import create_challenge, read_strain
+from chirpfield.inference import train
+from chirpfield.inference.simulations import observe
 from chirpfield.model.constants import DAY
+from chirpfield.model.seeds import stream
 from chirpfield.sim import Sources, direct_sum
+from chirpfield.validation import calibrate
 
 GRID = {"window": "1 d", "f_min": "0.4 mHz", "f_max": "2 mHz", "t_min": "100 d", "t_max": "108 d"}
 NOISE = Scenario(grid=GRID)
@@ -184,6 +188,19 @@ def test_a_contaminant_that_cannot_be_made_is_refused(settings, kind, given, mes
 
 CLEAN = NOISE.override({"grid.f_max": "0.5 mHz", "inference.free": ["noise.scale"]})
 SPOILT = CLEAN.override({"contaminants.glitches.it": GLITCH | {"snr": 100}})
+
+
+def test_simulations_of_the_model_hold_none():
+    np.testing.assert_array_equal(*(observe(each, stream(1)).power for each in (CLEAN, SPOILT)))
+    trained = train(SPOILT, likelihood="learned", simulations=64, seed=1)
+    assert trained.scenario == CLEAN
+    trained.require_scenario(SPOILT)
+
+
+def test_the_injections_of_calibrate_hold_them():
+    clean, spoilt = (calibrate(s, 2, likelihood="gaussian", seed=1) for s in (CLEAN, SPOILT))
+    np.testing.assert_array_equal(clean.truths, spoilt.truths)
+    assert np.all(spoilt.draws.mean(axis=1) > clean.draws.mean(axis=1) + clean.draws.std(axis=1))
 
 
 def test_only_the_blind_data_of_a_challenge_hold_them(tmp_path):

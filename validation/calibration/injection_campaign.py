@@ -22,6 +22,7 @@ from ...model.arguments import public
 from ...model.seeds import stream
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import Runner, Stage, open_runner
+from ...sim.simulation import require_contaminants
 from ...storage.checkpoint import CheckpointLike
 from .coverage_verdict import Calibration
 from .derived_parameters import DerivedParameters
@@ -68,13 +69,14 @@ def calibrate(
         raise InputError(
             f"Cannot calibrate on {injections} injections. Ask for 2 to {MAX_INJECTIONS:,}."
         )
+    require_contaminants(scenario)
     with open_runner(
         "calibrate", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
         trained = Trainer.of(scenario, likelihood, simulations, runner).train()
         coordinates, training = trained.coordinates, trained.training
         derived = DerivedParameters.of(coordinates.power)
-        injected = Injections(coordinates, derived, runner.seed)
+        injected = Injections(coordinates, derived, runner.seed, scenario.contaminants)
         key, error = f"{scenario_key(scenario)} {training.likelihood} {training.simulations}", None
         if training.likelihood == "learned":
             task = _Injection(injected, partial(_learned, trained, injected))

@@ -11,6 +11,7 @@ from ...inference.parametrisation.coordinates import Coordinates
 from ...inference.simulations import observe
 from ...inference.statistics.low_frequency_cut import from_row
 from ...model import Spectrum
+from ...model.contaminants import Contaminants
 from ...model.seeds import stream
 from .derived_parameters import DerivedParameters
 
@@ -27,6 +28,7 @@ class Injections:
     coordinates: Coordinates
     derived: DerivedParameters
     seed: int
+    contaminants: Contaminants = Contaminants()  # noqa: RUF009, as it is frozen
 
     def truth(self, index: int) -> Array:
         return self.coordinates.draw(self.generator(index, "truth"), 1)[0]
@@ -34,8 +36,9 @@ class Injections:
     def spectrum(self, index: int, row: int = 0) -> Spectrum:
         """With every source that reaches the rows from `row` up. Those below are not to be used."""
         scenario = self.coordinates.power.scenario.at(self.truth(index))
+        scenario = scenario._with({"contaminants": self.contaminants})
         seed = stream(self.seed, "injection", index, "strain")
-        return observe(scenario, seed, band=from_row(scenario, row).grid)
+        return observe(scenario, seed, band=from_row(scenario, row).grid, contaminated=True)
 
     def power(self, index: int) -> Array:
         return self.spectrum(index).power
