@@ -8,13 +8,14 @@ from astropy import constants, units
 from scipy.special import erf
 
 from chirpfield import InputError, Scenario, simulate
+from chirpfield.common.errors import NoEffectWarning
 from chirpfield.formats import create_challenge, read_strain
 from chirpfield.inference import train
 from chirpfield.inference.simulations import observe
 from chirpfield.model.constants import DAY
 from chirpfield.model.seeds import stream
 from chirpfield.sim import Sources, direct_sum
-from chirpfield.validation import calibrate
+from chirpfield.validation import calibrate, validate
 
 GRID = {"window": "1 d", "f_min": "0.4 mHz", "f_max": "2 mHz", "t_min": "100 d", "t_max": "108 d"}
 NOISE = Scenario(grid=GRID)
@@ -195,6 +196,12 @@ def test_simulations_of_the_model_hold_none():
     trained = train(SPOILT, likelihood="learned", simulations=64, seed=1)
     assert trained.scenario == CLEAN
     trained.require_scenario(SPOILT)
+
+
+def test_validate_says_that_it_leaves_them_out():
+    with pytest.warns(NoEffectWarning, match="leaves out the scenario's contaminants"):
+        spoilt = validate(SPOILT, realisations=8, seed=1)
+    assert spoilt.p_value == validate(CLEAN, realisations=8, seed=1).p_value
 
 
 def test_the_injections_of_calibrate_hold_them():

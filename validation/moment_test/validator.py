@@ -1,5 +1,6 @@
 """`validate`: simulated moments against a theory's, with one verdict."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, islice
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError
+from ...common.errors import InputError, NoEffectWarning
 from ...common.types import Array, Progress
 from ...model import Scenario, Spectrum
 from ...model.arguments import public
@@ -76,6 +77,13 @@ def validate(
         Every check, and one verdict: "pass", "fail" or "inconclusive".
     """
     _require_settings(realisations, precision, tolerance, false_alarm)
+    if scenario != scenario.without_contaminants():
+        warnings.warn(
+            "validate leaves out the scenario's contaminants, as the theory does. It tests the "
+            "model alone.",
+            NoEffectWarning,
+            stacklevel=1,
+        )
     goal = Goal(realisations, precision, tolerance, false_alarm)
     if ensemble is not None:
         unused = {"realisations": realisations, "precision": precision, "seed": seed}
