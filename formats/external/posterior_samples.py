@@ -65,7 +65,7 @@ def read_samples(path: PathLike, names: Sequence[str], priors: Sequence[Prior]) 
         raise InputError(f"{path}: one column fits two parameters. Spell each name exactly.")
     values = table.read(wanted + list(extras.values())).values
     draws, extra = values[:, : len(names)], dict(zip(extras, values.T[len(names) :], strict=True))
-    notes = []
+    notes = table.unused_warnings([*wanted, *extras.values()])
     for position, (name, prior) in enumerate(zip(names, priors, strict=True)):
         factor, note = _to_si(
             path, table.columns[wanted[position]], name, prior, draws[:, position]

@@ -67,6 +67,7 @@ _NEGATED_KEYS = ("initialphase", "trueanomaly")
 # What to say of a column with this key, if it is read.
 _ASSUMED = {
     "phi0": "was added to the phase. The LDC subtracts its phi0: for that, name it InitialPhase",
+    **dict.fromkeys(("count", "counts"), "was taken as the number of sources in each row"),
     "period": "was taken to be the orbital period, which is twice the wave's",
 }
 # And if it is not.

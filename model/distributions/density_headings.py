@@ -27,7 +27,10 @@ _COUNTS = r"\b(n?counts?|hist(ogram)?)\b(?! per)|\bper bin\b"
 _MAYBE_COUNTS = r"^(n|num|number|weights?|prob|probability|pmf|frac|fraction|frequency)\b(?! per)"
 _ORBITAL = r"orb"
 
-_DENSITY = re.compile(r".*(density|pdf).*|p|d[np]d(?P<per>.+)")
+DENSITY_KEYS = ("density", "pdf", "probabilitydensity", "p")
+"""The plainest names of a density, which are preferred to any other."""
+
+_DENSITY = re.compile(r".*(density|pdf)(function|per.*)?|p|d[np]d(?P<per>.+)")
 _LOST_AT_ENDS = 0.01  # the share of a histogram that may lie beyond the centres of its outer bins
 
 
@@ -65,6 +68,7 @@ def value_and_density(table: StoredTable, variable: Variable) -> list[int]:
     columns = table.columns
     places = range(len(columns)) if len(columns) == 2 else table.unused([])
     densities = [i for i in places if _DENSITY.fullmatch(columns[i].key)]
+    densities = [i for i in densities if columns[i].key in DENSITY_KEYS] or densities
     unit = variable.dimension.si_unit
     values = [i for i in places if i not in densities and unit_size(columns[i].unit, unit)]
     if len(places) == 2:

@@ -16,6 +16,7 @@ from ..config.quantities import DISTANCE, FREQUENCY, MASS
 from ..config.section import require_plausible
 from ..config.si_values import si_array, si_float
 from .density_headings import (
+    DENSITY_KEYS,
     Variable,
     assumptions,
     require_density,
@@ -26,7 +27,7 @@ from .univariate import CELL, Tabulated
 
 MOST_ROWS = 20_000
 
-_KEYS = ("density", "pdf", "probabilitydensity", "p", "frequency", "chirpmass", "mass", "distance")
+_KEYS = (*DENSITY_KEYS, "frequency", "chirpmass", "mass", "distance")
 _FINEST = 0.005  # in ln nu: the step at which the theory samples a table of frequencies
 _TAIL = 1e-9  # an unbounded distribution ends where its weight per unit ln x is this of its peak
 _DECADES = 8  # and is followed this far from its median in search of that point

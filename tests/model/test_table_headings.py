@@ -109,6 +109,7 @@ def test_a_column_of_something_else_is_refused_by_name(write, variable, text, me
         ("mass", "mass[Msun],counts\n1,0\n2,7\n3,0", 2, "'counts' was taken to be a density"),
         ("mass", "mass[Msun],y" + EVEN, 2, "'y' was taken to be a density per unit chirp mass"),
         ("mass", "x[Msun],pdf" + EVEN, 2, "'x[Msun]' was taken to be the chirp mass"),
+        ("mass", "m[Msun],other_pdf,pdf,pdf_err\n1,0,1,0\n3,9,1,9", 2, "'other_pdf', 'pdf_err'"),
         ("mass", "mass[Msun],error,pdf\n1,9,1\n3,9,1", 2, "Not used: 'error'."),
     ],
 )
