@@ -82,7 +82,7 @@ def tdi_columns(table: StoredTable) -> tuple[dict[str, int], str | None]:
         if present >= {letter + mark for letter in letters}:
             names = {n: (n.lower() + mark, f"tdi{n.lower()}{mark}") for n in COMBINATIONS}
             if not mark:
-                names["T"] = ("tdit",)  # a bare t is the time
+                del names["T"]  # t is the time
             found = {n: find_column(table.columns, keys, table.where) for n, keys in names.items()}
             return {name: index for name, index in found.items() if index is not None}, response
     return {}, None
