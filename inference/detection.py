@@ -26,7 +26,7 @@ from .parametrisation.coordinates import Coordinates
 from .parametrisation.mean_shapes import MeanShapes
 from .parametrisation.total_power import PowerModel
 from .prepared_data import data_warnings
-from .simulations import Simulator, as_spectrum, require_simulations, simulator_on
+from .simulations import Simulator, as_spectrum, masked_simulator, require_simulations, simulator_on
 from .statistics.low_frequency_cut import first_row, from_row
 from .statistics.template_bank import Bank
 from .statistics.track_evidence import TrackEvidence
@@ -196,7 +196,7 @@ class TrackSearch:
     def test(self, spectrum: Spectrum, simulator: Simulator, nulls: int, seed: int) -> Detection:
         """Rank the data's statistic among `nulls` realisations of the null, fitted to the data."""
         require_simulations(nulls, _LEAST_NULLS, "test for a population")
-        power = spectrum.power[self.row :]
+        power, simulator = spectrum.power[self.row :], masked_simulator(simulator, spectrum.mask)
         fitted = self.null.scenarios(
             self.mean,
             power,

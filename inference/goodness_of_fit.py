@@ -17,6 +17,8 @@ scatter.
 The model is tested at the parameters, within the prior, that fit these sums best. The posterior
 only starts the search for them, so the outcome depends on neither the likelihood nor its seed.
 Fitting leaves residuals that scatter less than the sums do, so the p-values are conservative.
+
+Masked pixels, which are NaN, are left out of every sum, and of its expectation and its variance.
 """
 
 import math
@@ -175,7 +177,11 @@ class _Sums:
         self.coordinates, self.power, grid = coordinates, power, coordinates.power.scenario.grid
         count = min(_BLOCKS, max(grid.n_f // _LEAST_ROWS, 1))
         self.edges = np.linspace(0, grid.n_f, count + 1).astype(int)
-        self.patterns, self.bins = MeanPatterns(grid, self.edges), RateBins(grid, self.edges)
+        mask = np.isnan(power)
+        self.patterns, self.bins = (
+            MeanPatterns(grid, self.edges, mask),
+            RateBins(grid, self.edges, mask),
+        )
         self.pairs = self.bins.measure(np.ones(grid.shape)).round()  # as (bins, blocks)
         self.used = np.flatnonzero(self.pairs.any(axis=1))
         self.overlap = overlap(grid)
@@ -188,7 +194,7 @@ class _Sums:
         """
         ratio = self.power / local.mean(local.centre)
         found, track_errors = self._tracks(local, local.centre)
-        variance = self._variances(local, local.centre).mean()
+        variance = self._variances(local, local.centre).mean(where=self.pairs[0] > 0)
         independent = self.patterns.norms * self.overlap * variance
         mean_errors = np.sqrt(np.maximum(independent, self.patterns.measured_variance(ratio)))
 
@@ -216,7 +222,8 @@ class _Sums:
     def _tracks(self, local: LocalModel, parameters: Array) -> tuple[Array, Array]:
         """Each bin's sum of z z' in the data, and the error of each one that is `used`."""
         ratio, starts = self.power / local.mean(parameters), self.edges[:-1]
-        typical = np.median(np.add.reduceat(ratio.mean(axis=1), starts) / np.diff(self.edges))
+        sums, pixels = np.add.reduceat(np.nansum(ratio, axis=1), starts), self.pairs[0]
+        typical = np.median(sums[pixels > 0] / pixels[pixels > 0])
         found = self.bins.measure(ratio / (typical or 1.0) - 1)
 
         # Independent pixels would give each product the square of a pixel's variance, and overlap
@@ -233,7 +240,7 @@ class _Sums:
 
     def _variances(self, local: LocalModel, parameters: Array) -> Array:
         """The variance of one pixel's z in each block, which is the first bin's mean product."""
-        return local.products(parameters)[0] / self.pairs[0]
+        return local.products(parameters)[0] / np.maximum(self.pairs[0], 1)
 
 
 def _worst(axis: str, findings: list[str], deviations: Array, p_values: Array) -> FitCheck:

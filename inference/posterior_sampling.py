@@ -75,7 +75,7 @@ def sample(
     if simulator is not None and scheduler is not None:
         raise InputError("Your own simulator does not use the scheduler. Leave one of the two out.")
     if isinstance(likelihood, TrainedLikelihood):
-        likelihood.require_scenario(scenario)
+        likelihood = likelihood.adapted(scenario, spectrum.mask)
         select(scenario, likelihood.likelihood, exact)
         if (simulator, simulations, scheduler) != (None, None, None):
             raise InputError(
@@ -88,7 +88,9 @@ def sample(
         if isinstance(likelihood, TrainedLikelihood):
             trained, trainer = likelihood, None
         else:
-            trainer = Trainer.of(scenario, likelihood, simulations, runner, simulator, exact)
+            trainer = Trainer.of(
+                scenario, likelihood, simulations, runner, simulator, exact, spectrum.mask
+            )
             trained = trainer.untrained
         trained.coordinates.power.fit(spectrum.power)  # refuses hopeless data before any work
         training = trained.training

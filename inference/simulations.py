@@ -3,11 +3,12 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..common.errors import InputError
-from ..common.types import Array
+from ..common.types import Array, Mask
 from ..model import TDI, Grid, Scenario, Spectrum, Strain
 from ..model.seeds import stream
 from ..sim import morlet_spectrum
@@ -59,6 +60,26 @@ def simulator_from(own: UserSimulator) -> Simulator:
     return lambda stage, scenarios, compress: own(stage.key, scenarios, compress)
 
 
+def masked_simulator(simulator: Simulator, mask: Mask) -> Simulator:
+    """The same realisations, with the data's `mask` laid on each before it is compressed."""
+    if not mask.any():
+        return simulator
+    digest = hashlib.sha256(mask.tobytes()).hexdigest()[:12]
+
+    def run(stage: Stage, scenarios: Sequence[Scenario], compress: Compress) -> Array:
+        own = mask[-scenarios[0].grid.n_f :]  # the lowest rows may not be simulated
+        if own.all():
+            raise InputError(
+                "The mask leaves only the lowest sixth of the band, which is not simulated. Mask "
+                "less, or lower grid.f_max instead."
+            )
+        # A checkpoint's rows are of no use under another mask.
+        named = Stage(f"{stage.key}, with mask {digest}", stage.label, stage.stream or stage.key)
+        return simulator(named, scenarios, partial(_compress_masked, compress, own))
+
+    return run
+
+
 def observe(
     scenario: Scenario,
     seed: np.random.SeedSequence,
@@ -105,6 +126,10 @@ class _Compressed:
     def __call__(self, index: int) -> Array:
         spectrum = observe(self.scenarios[index], stream(self.seed, index), self.thinned)
         return self.compress(spectrum.power)
+
+
+def _compress_masked(compress: Compress, mask: Mask, power: Array) -> Array:
+    return compress(np.where(mask, np.nan, power))
 
 
 def _repeats(task: _Compressed, state: State) -> bool:

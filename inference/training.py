@@ -10,10 +10,10 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.notices import log
 from ..common.tables import Displayed, Table
-from ..common.types import Progress
+from ..common.types import Array, Mask, Progress
 from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
-from ..model.gaps import Gaps, gate
+from ..model.gaps import Gaps
 from ..model.parameters import show
 from ..model.seeds import stream
 from ..sim.ensemble.dask_backend import Scheduler
@@ -28,10 +28,16 @@ from .parametrisation.coordinates import Coordinates
 from .parametrisation.mean_shapes import MeanShapes
 from .parametrisation.total_power import PowerModel
 from .prepared_data import data_warnings
-from .simulations import Simulator, UserSimulator, as_spectrum, simulator_from, simulator_on
+from .simulations import (
+    Simulator,
+    UserSimulator,
+    as_spectrum,
+    masked_simulator,
+    simulator_from,
+    simulator_on,
+)
 from .statistics.summaries import Summaries
-
-_SAME_GAPS = 2e-3  # of the record: gaps that are read from strain have their ends on its samples
+from .training_limits import require_small_mask, same_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +51,7 @@ class Training:
         seed: Their seed.
         synthetic_fit: The learned likelihood.
         scatters: The sandwich's scatter at each anchor.
+        mask: That of the simulations, if they were made inside `sample` for one masked spectrum.
     """
 
     likelihood: str
@@ -53,6 +60,7 @@ class Training:
     seed: int
     synthetic_fit: synthetic.SyntheticFit | None = None
     scatters: tuple[Scatter, ...] = ()
+    mask: Mask | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,13 +101,13 @@ class TrainedLikelihood(Displayed):
             progress: True for a bar, or a function of (stage, done, total).
         """
         spectrum = as_spectrum(self.scenario, spectrum)
-        self.require_scenario(self.scenario.matching(spectrum))
+        trained = self.adapted(self.scenario.matching(spectrum), spectrum.mask)
         rng = np.random.default_rng(stream(self.training.seed, "emulator"))
-        found = self.for_data(spectrum, rng, progress=progress)
+        found = trained.for_data(spectrum, rng, progress=progress)
         doubts = found.doubts + emulator_doubts(found.emulator_error)
         for warning in doubts + data_warnings(self.scenario, spectrum):
             log.warning(warning)
-        return LogLikelihood(self.coordinates, found.emulated, self.likelihood)
+        return LogLikelihood(trained.coordinates, found.emulated, self.likelihood)
 
     def headline(self) -> str:
         """Which likelihood it is."""
@@ -141,8 +149,8 @@ class TrainedLikelihood(Displayed):
         )
 
     def require_scenario(self, scenario: Scenario) -> None:
-        """Refuse any other scenario than the one that it was trained on, contaminants aside."""
-        own, grid, scenario = self.scenario, self.scenario.grid, scenario.without_contaminants()
+        """Refuse any other scenario than its own, but for contaminants and a few short gaps."""
+        own, scenario = self.scenario, scenario.without_contaminants()
         gapless = [each.model_copy(update={"gaps": Gaps()}) for each in (own, scenario)]
         if other := [name for name, value in gapless[0] if value != getattr(gapless[1], name)]:
             raise InputError(
@@ -151,14 +159,7 @@ class TrainedLikelihood(Displayed):
                 "or train again.",
                 flags={"scenario": "--scenario"},
             )
-        times = np.arange(*grid.record, grid.taper / 16)
-        gates = [gate(each.gap_intervals, grid.taper, times) for each in (own, scenario)]
-        if np.abs(gates[0] - gates[1]).mean() > _SAME_GAPS:
-            raise InputError(
-                "The likelihood was trained for other gaps than the data's. Train again, with "
-                "`scenario.matching(spectrum)`.",
-                flags={"scenario.matching(spectrum)": "--gaps-from DATA"},
-            )
+        same_gaps(own, scenario)
 
     # What follows is for `sample` and `calibrate`.
 
@@ -166,6 +167,18 @@ class TrainedLikelihood(Displayed):
     def coordinates(self) -> Coordinates:
         """The coordinates in which its posteriors are sampled."""
         return Coordinates(PowerModel.of(self.scenario))
+
+    def adapted(self, scenario: Scenario, mask: Mask) -> "TrainedLikelihood":
+        """This likelihood for data with the gaps of `scenario` and this `mask`, if it holds there.
+
+        The theory takes the data's own gaps. Only what was simulated is without them.
+        """
+        self.require_scenario(scenario)
+        trained = self
+        if not same_gaps(self.scenario, scenario):
+            trained = replace(self, scenario=scenario.without_contaminants())
+        require_small_mask(mask, trained._retained(mask))
+        return trained
 
     def for_data(
         self,
@@ -178,7 +191,7 @@ class TrainedLikelihood(Displayed):
         if fit := self.training.synthetic_fit:
             observed = self._summaries(spectrum.power[fit.row :])
             learned = synthetic.SyntheticLikelihood(
-                self.coordinates, self._summaries, fit, observed
+                self.coordinates, self._summaries, fit, observed, self._retained(spectrum.mask)
             )
             ranges = tuple(np.ptp(fit.extremes, axis=0))
             return DataLikelihood(
@@ -188,6 +201,13 @@ class TrainedLikelihood(Displayed):
             scatter_at = self.training.scatters.__getitem__
         found = on_the_covariance(self.coordinates, spectrum, scatter_at, rng, progress)
         return replace(found, doubts=found.doubts + Tails.of(self.scenario).doubts)
+
+    def _retained(self, mask: Mask) -> Array | float:
+        """The share of each learned summary's information that `mask` leaves of the training's."""
+        fit = self.training.synthetic_fit
+        if fit is None or self.training.mask is not None or not mask.any():
+            return 1.0
+        return self._summaries.retained(mask[fit.row :])
 
     @cached_property
     def _summaries(self) -> Summaries:
@@ -211,6 +231,8 @@ def train(
     """Make every simulation that a calibrated likelihood needs, once for any number of data sets.
 
     With one seed, `sample` gives the same posterior whether it is given the result or trains anew.
+    Masked data are the exception: `sample` then trains with their mask, and the result of `train`
+    serves only if the mask is small.
 
     Args:
         scenario: A scenario, a preset's name or a file. For data with gaps of their own, give
@@ -250,6 +272,7 @@ class Trainer:
         runner: Runner,
         simulator: UserSimulator | None = None,
         exact: bool = False,
+        mask: Mask | None = None,
     ) -> "Trainer":
         scenario = scenario.without_contaminants()
         _check_priors(scenario)
@@ -269,16 +292,24 @@ class Trainer:
         training = Training(name, reason, simulations or 0, runner.seed)
         # The score's variance holds sums of A^6 and A^8, so the sandwich keeps every source.
         ours = simulator_on(runner, thinned=name == "learned")
-        untrained = TrainedLikelihood(scenario, training)
-        return cls(untrained, simulator_from(simulator) if simulator else ours)
+        simulate = simulator_from(simulator) if simulator else ours
+        if mask is not None and mask.any():
+            training, simulate = replace(training, mask=mask), masked_simulator(simulate, mask)
+        return cls(TrainedLikelihood(scenario, training), simulate)
 
     @property
     def scatter_at(self) -> Callable[[int], Scatter] | None:
         """Measures the sandwich's scatter at one anchor, which is all that one data set needs."""
         if self.untrained.likelihood != "sandwich":
             return None
-        coordinates, count = self.untrained.coordinates, self.untrained.training.simulations
-        return partial(sandwich.scatter_at, coordinates, self.simulator, count)
+        coordinates, training = self.untrained.coordinates, self.untrained.training
+        return partial(
+            sandwich.scatter_at,
+            coordinates,
+            self.simulator,
+            training.simulations,
+            mask=training.mask,
+        )
 
     def train(self) -> TrainedLikelihood:
         training = self.untrained.training

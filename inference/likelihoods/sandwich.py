@@ -26,7 +26,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import linalg, optimize, stats
 
-from ...common.types import Array
+from ...common.types import Array, Mask
 from ...sim.ensemble.runner import Stage
 from ..forecast.sandwich_errors import Scatter
 from ..forecast.score import Score
@@ -51,7 +51,13 @@ def anchors(coordinates: Coordinates) -> Array:
     return np.vstack([coordinates.power.scenario.fiducial, spread])
 
 
-def scatter_at(coordinates: Coordinates, simulator: Simulator, count: int, anchor: int) -> Scatter:
+def scatter_at(
+    coordinates: Coordinates,
+    simulator: Simulator,
+    count: int,
+    anchor: int,
+    mask: Mask | None = None,
+) -> Scatter:
     """The scatter at one anchor, with respect to the coordinates instead of ln(parameters)."""
     parameters = anchors(coordinates)[anchor]
     scenario = coordinates.power.scenario.at(parameters)
@@ -59,7 +65,7 @@ def scatter_at(coordinates: Coordinates, simulator: Simulator, count: int, ancho
         f"Measuring the score's scatter at anchor {anchor + 1}",
         f"Simulating to calibrate the likelihood's width (point {anchor + 1} of {ANCHORS})",
     )
-    score = Score(scenario)
+    score = Score(scenario, mask)
     scores = simulator(stage, [scenario] * count, score)
     jacobian = coordinates.jacobian(coordinates.to_points(parameters))
     return Scatter(jacobian @ score.curvature() @ jacobian.T, scores @ jacobian.T)

@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from ...analytic import Moments
-from ...common.types import Array, Indices
+from ...common.types import Array, Indices, Mask
 from ...model import Grid
 from ...model.config.quantities import FREQUENCY
+from ...model.masks import as_mask
 from .pair_products import RowBlock
 
 _LONGEST_TRACK = 1 / 8  # of the band. Wider sums of pairs measure only trends in the mean
@@ -29,11 +30,13 @@ class RateBins:
     """Pairs of pixels in each block of rows, binned by the chirp rate that would join them.
 
     Rates are referred to the top of the band, so that a bin holds one range of chirp masses. The
-    first bin holds each pixel with itself, and the second the pairs that lie level.
+    first bin holds each pixel with itself, and the second the pairs that lie level. Pairs that
+    hold a pixel of `mask` are left out.
     """
 
-    def __init__(self, grid: Grid, edges: Indices) -> None:
-        self.grid = grid
+    def __init__(self, grid: Grid, edges: Indices, mask: Mask | None = None) -> None:
+        mask = as_mask(mask, grid)
+        self.grid, self.kept = grid, 1.0 - mask
         self.slowest = grid.df / (max(grid.n_tau - 1, 1) * grid.dtau)
         fastest = max(_LONGEST_TRACK * grid.n_f, 2)  # in rows over the whole record
         self.size = 2 + 2 * math.ceil(math.log(fastest, _RATE_BIN))
@@ -48,9 +51,13 @@ class RateBins:
             labels = np.where(lags == 0, 1, 2 + 2 * rank + (lags < 0))
             labels[0] = np.where(lags[0] == 0, 0, self.size)
             self.labels.append(np.minimum(labels, self.size).astype(int).ravel())
+        # The covariance may change with time, so each window is weighted by what is left of it.
+        self.in_time = self.kept.mean(axis=0)
+        self.shares = [self._share(block) if mask.any() else 1.0 for block in self.blocks]
 
     def measure(self, residual: Array) -> Array:
         """The sum of z z' over each bin's pairs, as (bins, blocks)."""
+        residual = np.where(self.kept, residual, 0.0)
         return self._binned([block.products(residual) for block in self.blocks])
 
     def expect(self, theory: Moments, mean: Array) -> Array:
@@ -59,7 +66,7 @@ class RateBins:
         The covariance is smooth along the band, so two Gauss-Legendre rows stand for a block.
         """
         grid, sums = self.grid, []
-        for block in self.blocks:
+        for block, share in zip(self.blocks, self.shares, strict=True):
             lags = np.arange(block.lags.stop)
             middle, half = (block.start + block.stop - 1) / 2, (block.stop - block.start) / 2
             rows = np.round(middle + half * np.array([-1, 1]) / math.sqrt(3)).astype(int)
@@ -67,10 +74,11 @@ class RateBins:
             above = np.minimum(rows[:, None] + lags, grid.n_f - 1)
             ratios = theory.covariance.lags(rows, lags)
             ratios = (ratios / mean[rows][:, None, :, None] / mean[above][:, :, None, :]).mean(0)
+            ratios *= np.outer(self.in_time, self.in_time)
             steps = range(grid.n_tau)
             rising = np.array([ratios.trace(step, 1, 2) for step in steps])
             falling = np.array([ratios.trace(-step, 1, 2) for step in steps])
-            sums.append(2 * half * np.hstack([falling[:, :0:-1], rising]))
+            sums.append(2 * half * share * np.hstack([falling[:, :0:-1], rising]))
         return self._binned(sums)
 
     def finding(self, index: int, more: bool) -> str:
@@ -88,6 +96,12 @@ class RateBins:
             f"pixels correlate {amount} along chirps of {rate:.1e} Hz/s at "
             f"{FREQUENCY.show(self.grid.f_max)}"
         )
+
+    def _share(self, block: RowBlock) -> Array:
+        """The unmasked pairs at each step and lag, over those that `in_time` alone would leave."""
+        pairs = block.products(self.kept).round()
+        evenly = block.products(np.broadcast_to(self.in_time, self.grid.shape))
+        return np.divide(pairs, evenly, out=np.zeros_like(pairs), where=pairs > 0)
 
     def _binned(self, sums: list[Array]) -> Array:
         counts = (

@@ -13,6 +13,7 @@ from chirpfield.inference.parametrisation.coordinates import Coordinates
 from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.inference.simulations import observe
 from chirpfield.inference.statistics.local_model import LocalModel
+from chirpfield.inference.statistics.mean_patterns import MeanPatterns
 from chirpfield.inference.statistics.rate_bins import RateBins, overlap
 from chirpfield.model import Scenario
 from chirpfield.model.seeds import stream
@@ -26,10 +27,17 @@ def fit(scenario, power, start=1.0):
     return fit_test(Coordinates(PowerModel.of(scenario)), power, scenario.fiducial * start)
 
 
-def test_expected_pair_sums_match_the_dense_covariance():
+def spoilers(grid):
+    """A mask of an eighth of the band and more, a column, and a track."""
+    row, column = np.indices(grid.shape)
+    return (row < 0.2 * grid.n_f) | (column == 1) | (row == grid.n_f // 2 + 3 * column)
+
+
+@pytest.mark.parametrize("masked", [False, True])
+def test_expected_pair_sums_match_the_dense_covariance(masked):
     scenario = SMALL.override({"grid.f_min": "2.4 mHz"})
     grid, theory = scenario.grid, moments(scenario)
-    bins = RateBins(grid, np.linspace(0, grid.n_f, 13).astype(int))
+    bins = RateBins(grid, np.linspace(0, grid.n_f, 13).astype(int), masked & spoilers(grid))
     mean = theory.mean.ravel()
     root = np.linalg.cholesky(theory.covariance.dense() / np.outer(mean, mean))
     # The columns of a root add up to the covariance, so their products add up to the expectation.
@@ -116,6 +124,25 @@ def test_tracks_of_the_wrong_mass_misfit(power):
 def test_a_bump_is_placed_in_its_band(power):
     bumped = power * np.where(np.abs(DEMO.grid.frequencies - 0.6875e-3) < 12.5e-6, 1.5, 1)[:, None]
     assert "too high from 0.675" in fit(DEMO, bumped).headline()
+
+
+def test_masked_pixels_are_no_misfit_and_hide_none_elsewhere(power):
+    mask = spoilers(DEMO.grid)
+    assert not fit(DEMO, np.where(mask, np.nan, power)).failed
+    bumped = power * np.where(np.abs(DEMO.grid.frequencies - 0.6875e-3) < 12.5e-6, 1.5, 1)[:, None]
+    assert "too high from 0.675" in fit(DEMO, np.where(mask, np.nan, bumped)).headline()
+
+
+def test_masked_sums_scatter_as_their_variance_says():
+    grid, theory, mask = SMALL.grid, moments(SMALL), spoilers(SMALL.grid)
+    patterns = MeanPatterns(grid, np.array([0, grid.n_f]), mask)
+    noise = np.random.default_rng(5).standard_normal((grid.size, count := 200))
+    root = np.linalg.cholesky(theory.covariance.dense() * 1e90) / 1e45
+    ratios = 1 + (root @ noise).T.reshape(count, *grid.shape) / theory.mean
+    sums = np.array([patterns.sums(np.where(mask, np.nan, ratio)) for ratio in ratios])
+    squares = (sums**2).sum(axis=0) / patterns.modelled_variance(theory)
+    low, high = stats.chi2.interval(1 - 1e-3 / len(squares), count)
+    assert len(squares) == 15 and np.all((low < squares) & (squares < high))
 
 
 def test_one_very_loud_source_is_no_misfit_in_the_tracks(power):
