@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import astropy.units as u
 import numpy as np
 import pytest
 
@@ -76,8 +77,9 @@ def test_each_form_of_a_theory_predicts_the_sums_over_pairs(binning, form):
     [
         {"populations.emri.mass_std": "0 Msun", "populations.emri.mass_mean": "3000 Msun"},
         {"populations.emri.nu_min": "1.5 mHz"},
+        {"populations.emri.frequency_distribution": ([1, 1.5, 1.5, 3] * u.mHz, [4, 4, 1, 1])},
     ],
-    ids=["the sharpest tracks", "an edge inside the band"],
+    ids=["the sharpest tracks", "an edge inside the band", "a step inside the band"],
 )
 def test_a_sample_of_rows_and_lags_gives_the_whole_sum(settings):
     scenario = Scenario.load(SMALL, settings)

@@ -56,9 +56,10 @@ class Nodes:
         width = NODE_SPACING / max((grid.n_tau - 1) * grid.t_step, 8)
         gaps = any(len(scenario.gap_intervals) for scenario in scenarios)
         edges = {
-            n / 2 * population.nu_min
+            n / 2 * edge
             for scenario in scenarios
             for population in scenario.populations.values()
+            for edge in population.mixture.edges
             for n in (range(1, 9) if population.eccentric else [2])
         }
         comb = leakage(grid) / grid.df if gaps else 0.0  # regular gaps make sharp sidebands
