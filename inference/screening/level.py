@@ -37,10 +37,12 @@ class Expected:
     Attributes:
         parts: The mean of each population by its name, and of the noise under None.
         ranges: The least and the greatest factor on each part, as (2, rows, 1).
+        floor: What stands for the noise if there is none, and otherwise 0.
     """
 
     parts: dict[str | None, Array]
     ranges: dict[str | None, Array]
+    floor: float
 
     @classmethod
     def of(cls, scenario: Scenario, subdivision: int = 1) -> Self:
@@ -58,7 +60,7 @@ class Expected:
         below, above = np.floor(rows).astype(int), np.ceil(rows).astype(int)
         parts = {k: np.maximum(v[below], v[above]).clip(0) for k, v in given.items() if v.any()}
         f = grid.f_min + grid.df * rows
-        return cls(parts, {name: _range(scenario, name, f)[..., None] for name in parts})
+        return cls(parts, {name: _range(scenario, name, f)[..., None] for name in parts}, floor)
 
     @property
     def total(self) -> Array:
@@ -85,14 +87,16 @@ class Level:
     def fit(cls, power: Array, expected: Expected, grid: Grid, channels: int) -> Self:
         """To `power` on `grid`, which sums this many `channels` and is NaN where masked."""
         total = expected.total
+        ratio = np.where(total > 100 * expected.floor, power / total, np.nan)
         shares = np.array([part / total for part in expected.parts.values()])
         in_frequency = correlated(grid.f_step, grid.n_f)
         blocks = int(np.clip(grid.n_f / in_frequency // _LEAST_ROWS, 1, _BLOCKS))
         edges = cell_edges(grid.n_f, blocks)
-        cells = [_trimmed(power[a:b] / total[a:b], channels) for a, b in itertools.pairwise(edges)]
+        cells = [_trimmed(ratio[a:b], channels) for a, b in itertools.pairwise(edges)]
         means, counts = np.moveaxis(np.array(cells), 1, 0)
         dof = counts * channels / in_frequency
-        seen = counts > 0
+        if not (seen := counts > 0).any():
+            return cls(total, total, _SYSTEMATIC**-2)
         # The logarithm of a mean of n exponentials is low by 1 / 2 n.
         logs = np.log(means[seen].clip(_FAINTEST)) + 0.5 / dof[seen]
         errors = np.sqrt(1 / dof[seen] + _SYSTEMATIC**2)

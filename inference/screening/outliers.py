@@ -14,6 +14,7 @@ from .strain_search import Burst
 from .strips import DOPPLER
 
 _AUTO = 'leave it out with mask="auto" (--mask auto)'
+_INSPIRAL = 0.01  # of its frequency: the least chirp in one window of what is about to merge
 _LISTED_RUNS = 10  # more runs of a constant than these make one finding
 
 _GLITCH = "A short burst: a glitch, or the merger of massive black holes."
@@ -46,7 +47,10 @@ def timed(burst: Burst, grid: Grid) -> Outlier:
     edge = 0.1 * (burst.f_max - burst.f_min)  # tiles end this near to the band's own ends
     low = grid.f_min if burst.f_min < grid.f_min + edge else burst.f_min
     high = grid.f_max if burst.f_max > grid.f_max - edge else burst.f_max
-    place = map(float, (low, high, burst.t_min, burst.t_max, burst.significance))
+    # An inspiral merges after it has left the band: the time that it has left goes as f^(-8/3).
+    left = min((low / high) ** (8 / 3), 0.5) * burst.rises
+    end = burst.t_max + 2 * left * (burst.t_max - burst.t_min)
+    place = map(float, (low, high, burst.t_min, end, burst.significance))
     remedy = f"Subtract it, set its samples to NaN, or {_AUTO}."
     return Outlier("burst", *place, _MERGER if burst.rises else _GLITCH, remedy)
 
@@ -66,6 +70,8 @@ def with_event(found: list[Outlier], event: Event, grid: Grid) -> list[Outlier]:
             earlier = old.kind == "burst" and new.t_min < old.t_min and new.f_max < old.f_max
             joined = old.enclosing(new)
             joined = replace(joined, cause=_MERGER) if earlier and event.rate > 0 else joined
+            if old.cause == _MERGER and old.f_max >= grid.f_max:  # it has left the band by then
+                joined = replace(joined, t_max=old.t_max)
             return [*found[:index], joined, *found[index + 1 :]]
     return [*found, new]
 
@@ -77,7 +83,8 @@ def _from_event(event: Event, grid: Grid) -> Outlier:
         grid.f_min + grid.df * (high.max() - 0.5),
     )
     times = _times(columns, grid, grid.dtau / 2 + grid.window)
-    cause, remedy = _GLITCH, f"Screen the strain, where it can be timed and gated, or {_AUTO}."
+    cause = _MERGER if event.extent.rate > 0 else _GLITCH
+    remedy = f"Screen the strain, where it can be timed and gated, or {_AUTO}."
     if event.kind != "burst":
         f_min, f_max = f_min * (1 - DOPPLER), f_max * (1 + DOPPLER)
         cause, remedy = (_LINE if event.kind == "line" else _TRACK), f"Subtract it, or {_AUTO}."
@@ -104,6 +111,7 @@ def _continues(old: Outlier, new: Outlier, event: Event, grid: Grid) -> bool:
     if old.kind == "burst":  # a source that lasts on beyond it only passed by
         passing = event.kind != "burst" and new.t_max > old.t_max + 1.5 * grid.dtau
         slow = event.kind != "burst" and event.rate * grid.window < 4 * grid.resolution
+        passing &= old.cause != _MERGER or event.rate * grid.window < _INSPIRAL * event.frequency
         gap = max(new.f_min - old.f_max, old.f_min - new.f_max)
         return not (passing or slow) and gap < max(new.f_max - new.f_min, old.f_max - old.f_min)
     overlap = min(old.f_max, new.f_max) - max(old.f_min, new.f_min)

@@ -121,6 +121,8 @@ def events(power: Array, own: OwnSources, gaps: Array) -> Iterator[Event]:
         kind, wander = family.kind, max(2 * DOPPLER * frequency, 2 * grid.resolution)
         if kind == "track" and abs(rate) * np.ptp(grid.times) < wander:
             kind = "line"
+        elif kind == "track" and len(extent.columns) <= 2 < grid.n_tau:
+            kind = "burst"
         inside, leaked = pixels(extent, grid), None
         touches = _touches(taken, extent, strip.columns[means > means.max() / 4])
         if len(gaps) and kind != "burst" and not allowed:
@@ -176,18 +178,19 @@ def _extent(ratio: Array, grid: Grid, family: Family, strip: Strip, dof: float) 
     size, ends = max(1, int(family.widths.max()) // 4), []
     width = grid.track_width(family.rate) / grid.df
 
-    def shows(column: int, low: int, high: int) -> bool:
+    def shows(column: int, low: int, high: int, sigma: float) -> bool:
         values = ratio[max(low, 0) : max(high, 0), column]
         values = values[np.isfinite(values)]
         if family.kind == "burst":  # a line that crosses it is no part of it
             values = np.minimum(values, TRIM)
         mean = float(values.sum()) / max(len(values), 1)
-        return mean > 1 and gaussian_sigma(mean, dof * len(values)) > _SPREADS
+        return mean > 1 and gaussian_sigma(mean, dof * len(values)) > sigma
 
+    sigma = 1.0 if family.kind == "burst" else _SPREADS  # a burst's spectrum fades slowly
     for column, low, high in zip(*strip[:3], strict=True):
-        while shows(column, low - size, low):
+        while shows(column, low - size, low, sigma):
             low -= size
-        while shows(column, high, high + size):
+        while shows(column, high, high + size, sigma):
             high += size
         wing = size
         if family.kind != "burst":
@@ -200,7 +203,7 @@ def _extent(ratio: Array, grid: Grid, family: Family, strip: Strip, dof: float) 
         column, low, high = ends[0]
         for side in (-1, 1):
             m = column + side
-            while 0 <= m < grid.n_tau and shows(m, low, high):
+            while 0 <= m < grid.n_tau and shows(m, low, high, _SPREADS):
                 ends.append((m, low, high))
                 m += side
     columns, low, high = np.array(sorted(ends)).T

@@ -127,7 +127,7 @@ def _in_strain(
     if isinstance(data, TDI):
         each = [data[name] for name in scenario.detector.channels]
     gaps = np.vstack([scenario.gap_intervals, flat])
-    timed = bursts(each, gaps, own.grid, own.expected.total.mean(axis=1), own.fastest())
+    timed = bursts(each, gaps, own.grid, own.level.mean.min(axis=1), own.fastest())
     gates = _merged(np.vstack([flat[~long], *(burst.gate(grid) for burst in timed)]), grid)
     found = describe.constant(flat, grid) + [describe.timed(burst, grid) for burst in timed]
     return found, gates, columns

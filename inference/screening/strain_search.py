@@ -1,6 +1,6 @@
 """Bursts and runs of a constant in the strain itself, where they can be timed to a few samples.
 
-The strain is whitened by the scenario's mean, with its loud lines notched out, and cut into
+The strain is whitened by the fitted mean, with its loud lines notched out, and cut into
 Gaussian tiles of a few durations. A tile's energy is compared with the median of its neighbours in
 time, so neither the model's level nor a slow change of it matters. Over that median of n
 exponentials, one more has the tail of `_threshold`. This is ours.
@@ -31,7 +31,10 @@ _SCALES = (
 _BLOCK, _LEAST_BLOCK = 127, 31  # independent tiles in one median
 _SPACING = 3  # tiles are one deviation apart, and every third is taken as independent
 _NOTCH = 10.0  # times the power around it, above which a line is notched out
-_END_TAPER = 0.25  # in T. No window sees the record's ends
+_DEEP_NOTCH = 100.0  # likewise, above which what is left of it in a taper could pass for a burst
+_STEEPEST = 0.03  # the most that the whitening lets the mean fall within an eighth of the band
+_QUIETEST = 0.3  # of the mean. Where sparse sources leave a band empty, its median is no measure
+_END_TAPER = 1.0  # in T. No window sees the record's ends
 _RINGING = 1e-3  # of the loudest tile's energy. Fainter tiles wait until that one has been gated
 _SHOWS = 5.0  # a burst goes on while its tiles have this many times the mean energy
 _ROUNDS = 12
@@ -88,7 +91,7 @@ def bursts(
 ) -> list[Burst]:
     """The bursts in the summed energy of `channels`, outside the `gaps`.
 
-    `mean` is the expected power in each row of `grid`. No source of the model chirps faster than
+    `mean` is the least fitted power in each row of `grid`. No source of the model chirps faster than
     `fastest` (Hz / s).
     """
     found: list[Burst] = []
@@ -98,19 +101,21 @@ def bursts(
         scales = list(_tiles(channels, left_out, grid, mean, fastest))
         if not (new := list(_loudest(scales))):
             break
-        reach = 2 * grid.taper + 4 * scales[-1].duration
+        reach = 3 * grid.taper + 4 * scales[-1].duration
         for burst in new:
-            # The rest of a burst shows beside its gate. A louder one there is another event.
-            near = [
-                b for b in found if b.t_min - reach < burst.t_max and burst.t_min < b.t_max + reach
-            ]
-            near = [b for b in near if b.significance > 2 * burst.significance or _meet(b, burst)]
-            found = [b for b in found if b not in near] + [_joined([*near, burst])]
+            near = [other for other in found if _same_event(other, burst, reach)]
+            found = [other for other in found if other not in near] + [_joined([*near, burst])]
     return sorted(found)
 
 
-def _meet(one: Burst, other: Burst) -> bool:
-    return one.t_min < other.t_max and other.t_min < one.t_max
+def _same_event(old: Burst, new: Burst, reach: float) -> bool:
+    """Whether a burst is more of one found before: what its gate left, or the same inspiral."""
+    first, second = sorted([old, new])
+    apart = second.t_min - first.t_max
+    if old.rises or new.rises:
+        reach = max(reach, first.t_max - first.t_min, second.t_max - second.t_min)
+        return apart < 0 or (apart < reach and first.f_max < second.f_max)
+    return apart < 0 or (apart < reach and old.significance > 2 * new.significance)
 
 
 def _joined(parts: list[Burst]) -> Burst:
@@ -162,52 +167,64 @@ def _tiles(
     ends, end_taper = np.array([[t[0] - dt, t[0]], [t[-1], t[-1] + dt]]), _END_TAPER * grid.window
     window = gate(gaps, grid.taper, t) * gate(ends, end_taper, t)
     spectra = np.array([rfft(np.nan_to_num(each.values) * window, size) for each in channels])
-    spectra = _whitened(spectra, period, grid, mean)
+    # A pixel's mean is N(f) / (2 sqrt(pi) T), and a bin's is N(f) size / dt.
+    spectra, deepest = _whitened(
+        spectra, period, grid, mean * 2 * math.sqrt(math.pi) * grid.window * size / dt
+    )
+    # In a taper, a line that was notched out comes back. If that is loud, it shows further.
+    blind = 2.0 if deepest > _DEEP_NOTCH else 0.5
     for scale in range(_SCALES):
         width = band / 4 ** (scale + 1)  # the deviation of a tile's amplitude in frequency
         duration, half = 1 / (2 * math.pi * width), math.ceil(5.5 * width * period)
         count = next_fast_len(math.ceil(period / duration))
         times = t[0] + period / count * np.arange(count)
-        # Beside a gap, a notched line comes back.
-        live = gate(gaps + 2 * duration * np.array([-1, 1]), grid.taper, times) > 0.5
-        live &= abs(times - t.mean()) < (t[-1] - t[0]) / 2 - end_taper
+        margin = (blind * grid.taper + 2 * duration) * np.array([-1, 1])
+        live = gate(gaps + margin, dt, times) > 0
+        live &= (t[0] + blind * end_taper < times) & (times < t[-1] - blind * end_taper)
         block = min(_BLOCK, (live.sum() // _SPACING - 1) | 1)
         # One of the model's sources must not cross a tile's band faster than the median follows.
         if block < _LEAST_BLOCK or (scale and width < fastest * block * _SPACING * duration / 2):
             return
         bands = max(3, 2 * 4**scale)
         centres = grid.f_min + band * (np.arange(bands) + 0.5) / bands
-        energy, offsets = np.zeros((len(centres), count), np.float32), np.arange(-half, half + 1)
+        energy, offsets = np.zeros((bands, count), np.float32), np.arange(-half, half + 1)
         shape = np.exp(-((offsets / (width * period)) ** 2) / 2).astype(np.float32)
         for row, centre in zip(energy, centres, strict=True):
             bins = round(centre * period) + offsets
-            weights = shape * ((bins > 0) & (bins < spectra.shape[1]))
-            tile = spectra.take(bins, 1, mode="clip") * weights
+            tile = spectra.take(bins, 1, mode="clip") * (shape * (bins > 0) * (bins < size // 2))
             tile[:, : len(bins) - count] += tile[:, count:]  # so that `count` times are sampled
-            tile = ifft(tile[:, :count])
-            row[:] = (tile.real**2 + tile.imag**2).sum(axis=0)
+            tile = ifft(tile[:, :count], norm="forward")
+            row[:] = (tile.real**2 + tile.imag**2).sum(axis=0) / (shape @ shape)
         energy[:, live] /= _running_median(energy[:, live], block) / math.log(2)
-        chance = BUDGET["timed burst"] / _SCALES / (len(centres) * live.sum())
-        threshold = _threshold(chance, block) * math.log(2)
-        yield _Tiles(centres, times, duration, energy * live, threshold)
+        chance = BUDGET["timed burst"] / _SCALES / (bands * live.sum())
+        yield _Tiles(
+            centres, times, duration, energy * live, _threshold(chance, block) * math.log(2)
+        )
 
 
-def _whitened(spectra: Complex, period: float, grid: Grid, mean: Array) -> Complex:
-    """Over the root of the `mean`, held level outside the band, and with loud lines cut down."""
-    f = np.arange(spectra.shape[1]) / period
-    white = spectra / np.sqrt(np.interp(f, grid.frequencies, mean))
+def _whitened(spectra: Complex, period: float, grid: Grid, mean: Array) -> tuple[Complex, float]:
+    """Over the root of a bin's `mean` in each row, and with loud lines cut down to that.
+
+    Second is the factor on the power of the loudest of those.
+    """
     size = math.ceil(8 * grid.resolution * period)
-    starts = np.arange(0, len(f), size)
-    power = np.add.reduceat((white.real**2 + white.imag**2).sum(axis=0), starts)
-    inside = power[int(grid.f_min * period) // size : int(grid.f_max * period) // size + 1]
-    usual = np.maximum(median_filter(power, 31, mode="mirror"), np.median(inside) or 1.0)
-    # Outside the band the data may climb where the mean is held level.
-    outside = (f[starts] < grid.f_min) | (f[starts] > grid.f_max)
-    scale = np.where(outside, usual, np.median(inside) or 1.0)
-    scale = scale * maximum_filter1d(np.where(power > _NOTCH * usual, power / usual, 1), 3)
-    return (white / np.sqrt(np.interp(np.arange(len(f)), starts + size / 2, scale))).astype(
-        np.complex64
+    starts = np.arange(0, spectra.shape[1], size)
+    f = (starts + size / 2) / period
+    # The filter is kept smooth, or it would ring: it does not follow an edge of the spectrum.
+    scale = np.interp(f, grid.frequencies, mean)
+    scale = np.maximum(
+        scale, _STEEPEST * maximum_filter1d(scale, 1 + int(grid.n_f * grid.df / 8 / (f[0] * 2)))
     )
+    power = np.add.reduceat((spectra.real**2 + spectra.imag**2).sum(axis=0), starts) / (
+        size * scale
+    )
+    usual = median_filter(power, 31, mode="mirror").clip(1)
+    # Beyond the band, where the model ends, the filter follows any rise of the data's own power.
+    scale *= (usual / np.interp(f.clip(grid.f_min, grid.f_max), f, usual)).clip(1)
+    notches = maximum_filter1d(np.where(power > _NOTCH * usual, power / usual, 1), 3)
+    bins = np.arange(spectra.shape[1]) / period
+    white = spectra / np.sqrt(np.interp(bins, f, scale * notches))
+    return white.astype(np.complex64), float(notches.max())
 
 
 def _running_median(energy: Array, block: int) -> Array:
@@ -216,7 +233,7 @@ def _running_median(energy: Array, block: int) -> Array:
     starts = np.minimum(np.arange(0, energy.shape[1], length), energy.shape[1] - length)
     medians = np.median(energy[:, starts[:, None] + np.arange(0, length, _SPACING)], axis=-1)
     medians = maximum_filter1d(medians, 3, axis=1).repeat(length, axis=1)[:, : energy.shape[1]]
-    return np.maximum(medians, 1e-30)
+    return np.maximum(medians, _QUIETEST)
 
 
 def _threshold(chance: float, block: int) -> float:
