@@ -15,6 +15,7 @@ from ...common.paths import PathLike
 from ...model import Grid, Scenario, Spectrum
 from ...model.arguments import public
 from ...model.detector import ORBIT_KEYS
+from ...model.grid import USUAL_TAPER
 from ...storage.hdf5 import create_hdf5, open_hdf5, read_array, stored_warnings
 
 _UNSTATED = "unstated"
@@ -72,10 +73,15 @@ def read_spectrum(path: PathLike) -> Spectrum:
         stated = {key: settings[key] for key in ("response", *ORBIT_KEYS) if key in settings}
         if "tdi_channel" not in settings:  # files that are older than the attribute hold strain
             stated.setdefault("response", "scalar")
+        gaps = read_array(file, "gaps") if file["gaps"].attrs.get("stated", True) else None
+        grid = Grid.from_stored(settings)
+        if gaps is not None and len(gaps) == 0 and grid.taper_width == USUAL_TAPER:
+            # Nothing was tapered, and up to version 0.2 this width was the default of every grid.
+            grid = grid._with({"taper_width": grid._default_taper()})
         return Spectrum(
             read_array(file, "power"),
-            Grid.from_stored(settings),
-            read_array(file, "gaps") if file["gaps"].attrs.get("stated", True) else None,
+            grid,
+            gaps,
             settings.get("tdi_channel"),
             {key: value for key, value in stated.items() if value != _UNSTATED},
             read_array(file, "mask") if "mask" in file else None,

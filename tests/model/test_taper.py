@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from chirpfield import InputError, Scenario, Spectrum, moments, morlet_spectrum, simulate
+from chirpfield.formats import read_spectrum, write_spectrum
 
 GATES = {"gaps.intervals": [["100 d", "100.002 d"], ["150 d", "150.1 d"], ["200 d", "201 d"]]}
 TOPS = {"sangria": "0.46 mHz", "tdi-demo": "1.02 mHz", "demo": "0.405 mHz"}
@@ -43,12 +44,14 @@ def test_the_wider_default_changes_neither_the_fingerprint_nor_the_strain():
     np.testing.assert_array_equal(*(simulate(s, 1)["X"].values for s in (default, usual)))
 
 
-def test_a_spectrum_brings_its_taper_only_with_its_gaps():
+def test_a_spectrum_brings_its_taper_only_with_its_gaps(tmp_path):
     sangria = Scenario.load("sangria")
     grid = sangria.override({"grid.taper_width": 0.01}).grid
     for gaps, wanted in (([], sangria.grid), ([[1e7, 1.01e7]], grid)):
         spectrum = Spectrum(np.ones(grid.shape), grid, np.reshape(gaps, (-1, 2)))
         assert sangria.matching(spectrum).grid == wanted
+        write_spectrum(tmp_path / "spectrum.h5", spectrum, force=True)
+        assert read_spectrum(tmp_path / "spectrum.h5").grid == wanted
 
 
 @pytest.mark.parametrize("window", ["8 h", "5 d", "20 d"])
