@@ -69,7 +69,8 @@ def view(
         caption = "Realisations against what the Gaussian likelihood assumes of them."
         figures.append((plot.gaussianity(gaussian), caption))
     tables = _tables(result, errors, gaussian)
-    unfolded = [t.title for t in tables if t.title == WHOLE or any("fail" in row for row in t.rows)]
+    failing = [t for t in tables if any(row[-1].startswith("fail") for row in t.rows)]
+    unfolded = [WHOLE, *(table.title for table in failing)]
     return View(tables, figures, unfolded, simulated=result.seed is not None)
 
 

@@ -13,7 +13,7 @@ _MOST_FAILURES = 8
 def pooled_tables(checks: Sequence[Check], tolerance: float) -> list[Table]:
     """The checks over the whole grid: of the total, and then term by term.
 
-    Each row also answers for its subject's checks by frequency, time and lag.
+    Each row also answers for its subject's checks by frequency, time, lag and shape.
     """
     failed = {check.subject for check in checks if check.failed}
     weak = {c.subject for c in checks if c.required and not c.detectable <= tolerance}
@@ -24,7 +24,7 @@ def pooled_tables(checks: Sequence[Check], tolerance: float) -> list[Table]:
         if check.place.axis not in ("all", "harmonics") or subject.quantity == "off-track sum":
             continue
         if subject in failed:
-            outcome = "fail"
+            outcome = "fail" if check.failed else "fail in part"
         elif check.p_value is None:
             outcome = "not converged"
         else:

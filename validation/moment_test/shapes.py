@@ -113,15 +113,14 @@ def _maps(experiment: Experiment, origin: str) -> Iterator[_Map]:
 def _measure_map(experiment: Experiment, each: _Map) -> Iterator[Measurement]:
     binning, subject, bands = experiment.binning, each.subject, experiment.binning.band_of_slice
     theory, weights = experiment.predicted(subject), each.weights[bands, None]
-    realisations = min(map(experiment.realisations, each.parts))
     samples = binning.grid.n_f if subject.quantity == "tracks" else binning.grid.size
-    ample = samples * realisations / FEWEST_SAMPLES[subject.quantity]
+    fewest = FEWEST_SAMPLES[subject.quantity] / samples  # realisations, for a sum over the grid
     usable = np.ones((len(bands), 1), bool)
     if each.parts.get(FULL) == ["covariance"]:  # which also needs enough loud sources
         usable = experiment.converged[bands, None]
         for population in experiment.populations.values():
-            effective = population.effective[experiment.converged].sum() * realisations
-            ample = min(ample, effective / FEWEST_EFFECTIVE or ample)
+            if effective := population.effective[experiment.converged].sum():
+                fewest = max(fewest, FEWEST_EFFECTIVE / effective)
     predicted = abs(theory[each.positions]) * weights
     if not predicted.any():
         return
@@ -136,7 +135,7 @@ def _measure_map(experiment: Experiment, each: _Map) -> Iterator[Measurement]:
         )
         contrast = Contrast(subject.quantity, place, vector)
         found = measure(experiment, subject, contrast, each.parts, tails)
-        return replace(found, judged=bool(share * ample >= 1))
+        return replace(found, judged=bool(share * found.realisations >= fewest))
 
     for place, pattern, share in _pieces(binning, subject, usable, each.positions.shape[1]):
         if part := (pattern * predicted).sum():
