@@ -124,6 +124,18 @@ def test_a_background_alone_is_measured_and_its_trained_likelihood_is_stored(tmp
     assert abs(misses[1][0]) > 4 * drawn[:, 0].std()
 
 
+def test_emris_are_detected_against_a_background_but_its_power_is_not_taken_for_them():
+    changes = {"background.omega": 2e-11, "background.slope": 2 / 3, "populations.gwdb": None}
+    scenario = cf.Scenario.load("tdi-demo", changes | {"detector": None, "inference": None})
+    louder = scenario.override({"background.omega": 2.4e-10, "populations.emri.count": 0})
+    found, other = (
+        cf.detect(scenario, cf.simulate(truth, 1), nulls=19, seed=2) for truth in (scenario, louder)
+    )
+    spread = found.null_statistics.std()
+    assert found.statistic > found.null_statistics.mean() + 4 * spread
+    assert other.statistic < other.null_statistics.mean() + 4 * spread
+
+
 def test_only_a_cut_against_the_confusion_counts_the_background():
     def threshold(omega, against):
         few = BINARIES | {"count": 1, "snr_max": 7, "snr_against": against}
