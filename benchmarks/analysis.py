@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 from measure import Figure, fastest, isolated
 
-from chirpfield import analytic, inference
+from chirpfield import analytic, inference, sim
 from chirpfield.inference.data_likelihood import ExactLikelihood
 from chirpfield.inference.parametrisation.coordinates import Coordinates
 from chirpfield.inference.parametrisation.total_power import PowerModel
@@ -47,6 +47,15 @@ def masked_likelihood() -> Iterator[Figure]:
     masked, whole = (isolated(_likelihood, "model-1", {}, flag) for flag in (True, False))
     yield Figure("likelihood of model-1 with a mask", masked.seconds, "s")
     yield Figure("  over the unmasked", masked.seconds / whole.seconds, "x", at_most=1.5)
+
+
+def screening() -> Iterator[Figure]:
+    """Screening one realisation of Model I, beside one exact likelihood."""
+    likelihood = isolated(_likelihood, "model-1", {})
+    for form in ("spectrum", "strain"):
+        ours = isolated(_screening, form)
+        yield Figure(f"screening the {form} of model-1", ours.seconds, "s")
+        yield Figure("  over one likelihood", ours.seconds / likelihood.seconds, "x", at_most=3)
 
 
 def tdi_likelihood() -> Iterator[Figure]:
@@ -99,6 +108,18 @@ def _likelihood(model: str, overrides: dict[str, object], masked: bool = False) 
     log_l = inference.Likelihood(scenario, Spectrum(power, scenario.grid, mask=masked & mask))
     steps = itertools.count(1)
     return fastest(lambda: log_l(scenario.fiducial * (1 + 0.01 * next(steps))), 3)
+
+
+def _screening(form: str) -> float:
+    """Each timing has a scenario of its own, so that none reuses another's tables."""
+    scenario, steps = Scenario.load("model-1"), itertools.count(1)
+    strain = sim.simulate(scenario, 1)
+    data = strain if form == "strain" else sim.morlet_spectrum(strain, scenario.grid)
+
+    def screen() -> None:
+        inference.screen(scenario.at(scenario.fiducial * (1 + 0.01 * next(steps))), data)
+
+    return fastest(screen, 3)
 
 
 def _one_of_many() -> float:

@@ -29,6 +29,7 @@ BENCHMARKS = {
         simulator.spectrum,
         analysis.likelihood,
         analysis.masked_likelihood,
+        analysis.screening,
         analysis.tdi_likelihood,
         analysis.bins,
         analysis.fisher,

@@ -59,6 +59,15 @@ Simulations = Annotated[
     int | None,
     typer.Option(min=1, metavar="N", help="Realisations to simulate for a calibrated likelihood."),
 ]
+MaskOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--mask",
+        metavar="WHAT",
+        help="Leave out what `screen` finds (auto), a range ('1.2 to 1.3 mHz', '10 to 12 d'), or "
+        "the pixels of a .npy file. May be repeated.",
+    ),
+]
 CheckpointOption = Annotated[
     Path | None,
     typer.Option(

@@ -55,6 +55,12 @@ def note_contaminants(terminal: Terminal, settings: Sequence[str] | None) -> Non
     note_unread(terminal, settings, ["contaminants"], "The model leaves contaminants out.")
 
 
+def note_own_gaps(terminal: Terminal, settings: Sequence[str] | None, data: object) -> None:
+    """Report any of `settings` on the gaps, unless `data` are a spectrum that states none."""
+    if getattr(data, "gaps_stated", True):
+        note_unread(terminal, settings, ["gaps"], GAPS_FROM_DATA)
+
+
 def _flags(options: dict[str, object]) -> Iterator[str]:
     """The flags of the options that are set. A seed of 0 is set."""
     for name, value in options.items():

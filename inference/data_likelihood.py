@@ -1,8 +1,9 @@
 """The likelihood of one data set, as our sampler takes it and as a user's own does."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,13 @@ from ..model.parameters import si_parameters
 from ..sim.ensemble.runner import Stage
 from .factorisations import has_fixed_tracks, side_by_side
 from .forecast.sandwich_errors import Scatter
+from .influence import Change
 from .likelihoods.gaussian import Likelihood
-from .likelihoods.sandwich import Stretched, stretched
+from .likelihoods.sandwich import Stretched, stretch, stretched
 from .mcmc.walkers import LogDensity
 from .parametrisation.coordinates import Coordinates
 
+_STEP = 0.1  # of a posterior's width: small enough to stay where the theory holds
 _SPAN = 0.7
 """Shared bases span this much of the way to a posterior's extreme draws. More raises their rank,
 and less makes more zones need fresh ones: this leaves one zone in twenty."""
@@ -36,6 +39,7 @@ class DataLikelihood:
         warnings: What a user should know of it.
         doubts: Why a posterior from it must not pass.
         doubts_at: Further such reasons, given that posterior's points.
+        change: What other spectra, which differ from the data in a few pixels, add to ln L.
         training: A few numbers that tell the simulations behind it from any others.
     """
 
@@ -45,6 +49,7 @@ class DataLikelihood:
     warnings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     doubts_at: Callable[[Array], tuple[str, ...]] = lambda points: ()
+    change: Change | None = None
     training: tuple[float, ...] = ()
 
     def with_exact(self, exact: LogDensity) -> LogDensity:
@@ -78,11 +83,42 @@ def on_the_covariance(
     emulator, error = emulate(DataSets.of(coordinates, spectrum.power[None]), collect, rng)
     found = DataLikelihood(emulator, error, len(emulator.points))
     if scatter_at is None:
-        return found
+        return replace(found, change=partial(_change, coordinates, spectrum, None))
     adjusted = stretched(emulator, 0, scatter_at, rng)
     scatter = adjusted.scatter
-    found = replace(found, emulated=adjusted, training=tuple(np.diag(scatter.variance)))
-    return replace(found, warnings=scatter.warnings, doubts=scatter.doubts)
+    return replace(
+        found,
+        emulated=adjusted,
+        warnings=scatter.warnings,
+        doubts=scatter.doubts,
+        change=partial(_change, coordinates, spectrum, scatter),
+        training=tuple(np.diag(scatter.variance)),
+    )
+
+
+def _change(
+    coordinates: Coordinates,
+    spectrum: Spectrum,
+    scatter: Scatter | None,
+    others: Sequence[Spectrum],
+    points: Array,
+) -> Array:
+    """ln L of the `others` less that of `spectrum`, at a posterior's `points`, up to a constant.
+
+    They differ in a few pixels, so the difference is linear across the posterior, with a slope g.
+    That moves the Gaussian likelihood's peak by H^-1 g, and the sandwich's with it. The sandwich's
+    curvature is H J^-1 H, so its own slope is H J^-1 g: the square of its stretch times g.
+    """
+    widths = points.std(axis=0)
+    centre = points[np.linalg.norm((points - points.mean(axis=0)) / widths, axis=1).argmin()]
+    likelihood = Likelihood(coordinates.power.scenario, [spectrum, *others])
+    nodes = coordinates.to_parameters(np.vstack([centre, centre + _STEP * np.diag(widths)]))
+    values = np.array(list(side_by_side(spectrum.grid, likelihood, nodes)))
+    differences = values[:, 1:] - values[:, :1]
+    slopes = (differences[1:] - differences[0]).T / (_STEP * widths)
+    if scatter is not None:
+        slopes = slopes @ np.linalg.matrix_power(stretch(scatter, coordinates.spread), 2)
+    return slopes @ (points - centre).T
 
 
 class ExactLikelihood:

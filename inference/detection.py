@@ -20,13 +20,15 @@ from ..model.arguments import public
 from ..sim.ensemble.dask_backend import Scheduler
 from ..sim.ensemble.runner import Stage, open_runner
 from ..storage.checkpoint import CheckpointLike
+from .mask_choice import MaskLike
 from .null_model import NullModel, amounts, with_free
 from .parametrisation.amplitude_moments import present
 from .parametrisation.coordinates import Coordinates
 from .parametrisation.mean_shapes import MeanShapes
 from .parametrisation.total_power import PowerModel
-from .prepared_data import data_warnings
-from .simulations import Simulator, as_spectrum, masked_simulator, require_simulations, simulator_on
+from .prepared_data import prepare
+from .screening.findings import Screening
+from .simulations import Simulator, masked_simulator, require_simulations, simulator_on
 from .statistics.low_frequency_cut import first_row, from_row
 from .statistics.template_bank import Bank
 from .statistics.track_evidence import TrackEvidence
@@ -52,6 +54,8 @@ class Detection(Displayed):
         null_statistics: The same in each realisation without it.
         seed: The seed of those.
         warnings: What a user should know of the data or the result.
+        doubts: Why the p-value is not to be trusted: outliers that are still in the data.
+        screening: What `screen` found in the data.
     """
 
     population: str
@@ -59,6 +63,8 @@ class Detection(Displayed):
     null_statistics: Array
     seed: int
     warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    screening: Screening | None = None
 
     @property
     def exceeded(self) -> int:
@@ -72,8 +78,8 @@ class Detection(Displayed):
 
     @property
     def detected(self) -> bool:
-        """Whether the p-value is 0.01 or less."""
-        return self.p_value <= THRESHOLD
+        """Whether the p-value is 0.01 or less, in data that the model allows."""
+        return self.p_value <= THRESHOLD and not self.doubts
 
     @property
     def statement(self) -> str:
@@ -84,6 +90,8 @@ class Detection(Displayed):
             f"realisations without it reached that (p = {self.p_value:.2g}"
         )
         found += ")." if self.exceeded else ", the smallest that this many can show)."
+        if self.doubts:
+            return f"{name} is undecided: {found} {self.doubts[0]}"
         if self.detected:
             return f"{name} is detected: {found}"
         if 1 / (1 + nulls) > THRESHOLD:
@@ -101,6 +109,7 @@ class Detection(Displayed):
     def summary(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
         return {
+            "verdict": "inconclusive" if self.doubts else "pass",
             "population": self.population,
             "detected": self.detected,
             "statement": self.statement,
@@ -110,7 +119,8 @@ class Detection(Displayed):
             "nulls": len(self.null_statistics),
             "largest_null": float(self.null_statistics.max()),
             "seed": self.seed,
-            "warnings": list(self.warnings),
+            "warnings": list(self.doubts + self.warnings),
+            "screening": self.screening and self.screening.summary(),
         }
 
 
@@ -120,6 +130,7 @@ def detect(
     spectrum: Spectrum | Strain | TDI,
     *,
     population: str | None = None,
+    mask: MaskLike = None,
     nulls: int = NULLS,
     seed: int | None = None,
     scheduler: Scheduler = None,
@@ -128,25 +139,34 @@ def detect(
 ) -> Detection:
     """Test for one population's tracks, against simulated realisations without it.
 
+    The data are screened first, and nothing is detected in data that still hold outliers.
+
     Args:
         scenario: A scenario, a preset's name or a file.
         spectrum: The data, on the scenario's grid. Strain or TDI is transformed first.
         population: Its name. By default the one with the heaviest sources: in the presets, the
             EMRIs.
+        mask: What to leave out of the data, as in `sample`.
         nulls: How many realisations to simulate. The p-value is never below 1 / (nulls + 1).
         seed: Fixes them. Without it one is drawn, and recorded in the result.
         scheduler: A Dask client or address on which to simulate.
         checkpoint: A file in which to save progress. The same call then resumes.
         progress: True for a bar, or a function of (stage, done, total).
     """
-    spectrum = as_spectrum(scenario, spectrum)
-    scenario = scenario.matching(spectrum)
+    data = prepare(scenario, spectrum, mask)
+    scenario, spectrum = data.scenario, data.spectrum
     detector = TrackSearch.build(scenario, population)
     with open_runner(
         "detect", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
         found = detector.test(spectrum, simulator_on(runner), nulls, runner.seed)
-    return replace(found, warnings=data_warnings(scenario, spectrum))
+    warnings = data.warnings
+    if np.isinf(detector.evidence.norms).all():
+        warnings += (
+            f"On this grid the tracks of {detector.population} are the same as the other "
+            "populations', so the test has no power. Lengthen the record, or raise grid.f_max.",
+        )
+    return replace(found, warnings=warnings, doubts=data.doubts, screening=data.screening)
 
 
 @dataclass(frozen=True, eq=False)

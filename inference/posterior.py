@@ -12,6 +12,7 @@ from ..model import Scenario
 from ..model.parameters import heading, show_errors, to_coordinates
 from .forecast.fisher_matrix import Forecast
 from .goodness_of_fit import FitTest
+from .screening.findings import Outlier, Screening
 
 EMULATOR_TOLERANCE = 0.1
 """The largest rms error of an emulated ln L that we accept. It moves means by under 0.1 sigma."""
@@ -39,6 +40,8 @@ class Posterior(Displayed):
         warnings: All that a user should know, the `doubts` included.
         fit: The goodness-of-fit test. It is None in a file from version 0.1, which made none.
         doubts: The warnings that keep the posterior from passing.
+        screening: What `screen` found in the data. It is None in a file from version 0.1 or 0.2.
+        cleaned: Whether `mask="auto"` left out those outliers that a mask can mend.
     """
 
     names: tuple[str, ...]
@@ -56,6 +59,8 @@ class Posterior(Displayed):
     warnings: tuple[str, ...]
     fit: FitTest | None = None
     doubts: tuple[str, ...] = ()
+    screening: Screening | None = None
+    cleaned: bool = False
 
     @property
     def samples(self) -> Array:
@@ -80,7 +85,8 @@ class Posterior(Displayed):
     @property
     def verdict(self) -> str:
         """It is "fail" if the model misfits the data, "inconclusive" if in doubt, or "pass"."""
-        if self.fit is not None and self.fit.failed:
+        broken = any(not outlier.maskable for outlier in self._outliers)
+        if broken or (self.fit is not None and self.fit.failed):
             return "fail"
         accurate = self.emulator_error is None or self.emulator_error <= EMULATOR_TOLERANCE
         return "pass" if self.converged and accurate and not self.doubts else "inconclusive"
@@ -92,13 +98,21 @@ class Posterior(Displayed):
             return (self.doubts or self.warnings or ("The chain has not converged.",))[0]
         if self.fit is None:
             return "The chain converged. The fit to the data was not tested."
+        if self._outliers:  # they are the likeliest cause of any misfit
+            return f"{self.doubts[0]} {self.fit.headline() * self.fit.failed}".strip()
         remedy = " Do not trust this posterior: check the scenario's noise, populations and priors."
         return self.fit.headline() + remedy * self.fit.failed
 
     @property
     def other_warnings(self) -> tuple[str, ...]:
         """The warnings, less the one that `grounds` gives."""
-        return tuple(warning for warning in self.warnings if warning != self.grounds)
+        return tuple(warning for warning in self.warnings if warning not in self.grounds)
+
+    @property
+    def _outliers(self) -> tuple[Outlier, ...]:
+        """Those that were in the data as they were sampled. The first doubt names them."""
+        found = self.screening.outliers if self.screening else ()
+        return tuple(each for each in found if not (self.cleaned and each.maskable))
 
     def interval(self, level: float = 0.9) -> Array:
         """The central intervals of credibility `level`, as (2, parameters), in SI units."""
@@ -151,6 +165,8 @@ class Posterior(Displayed):
             "verdict": self.verdict,
             "grounds": self.grounds,
             "fit": self.fit and self.fit.summary(),
+            "screening": self.screening and self.screening.summary(),
+            "cleaned": self.cleaned,
             "converged": self.converged,
             "likelihood": self.likelihood,
             "reason": self.reason,

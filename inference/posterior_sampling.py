@@ -15,13 +15,15 @@ from ..storage.checkpoint import CheckpointLike
 from .checkpoint_keys import data_numbers, tolerant_key
 from .data_likelihood import DataLikelihood, ExactLikelihood
 from .goodness_of_fit import fit_test
+from .influence import influence_doubts
 from .likelihoods.selection import select
+from .mask_choice import MaskLike
 from .mcmc import diagnostics
 from .mcmc.chain import MAX_STEPS, STAGE, Chain, Schedule, run_chain
 from .mcmc.walkers import scout
 from .posterior import Posterior
-from .prepared_data import data_warnings
-from .simulations import UserSimulator, as_spectrum
+from .prepared_data import PreparedData, prepare
+from .simulations import UserSimulator
 from .training import TrainedLikelihood, Trainer
 
 MIN_STEPS = 10
@@ -35,6 +37,7 @@ def sample(
     spectrum: Spectrum | Strain | TDI,
     *,
     likelihood: str | TrainedLikelihood = "auto",
+    mask: MaskLike = None,
     exact: bool = False,
     simulator: UserSimulator | None = None,
     simulations: int | None = None,
@@ -46,6 +49,9 @@ def sample(
 ) -> Posterior:
     """The posterior of the scenario's free parameters, sampled with emcee, and a test of its fit.
 
+    The data are screened first. A posterior on data with outliers does not pass, nor does one that
+    a few pixels decide. Nothing is left out of the data unless `mask` asks for it.
+
     Args:
         scenario: A scenario, a preset's name or a file.
         spectrum: The data, on the scenario's grid. Strain or TDI is transformed first.
@@ -53,6 +59,8 @@ def sample(
             corrected, and "learned" is fitted to simulations. "auto" takes the sandwich where the
             tails are light, and the learned one where they are heavy. What `train` returned needs
             no more simulations.
+        mask: What to leave out: "auto" for all that `screen` finds; a range such as "1.2 to
+            1.3 mHz" or "10 to 12 d"; booleans of the grid's shape; or a list of these.
         exact: Run emcee on the exact Gaussian or sandwich likelihood, with no emulator.
         simulator: Your own `simulator(stage, scenarios, compress)`, in place of ours. It returns
             one row `compress(power)` for each scenario.
@@ -67,13 +75,13 @@ def sample(
     Returns:
         The draws. Look at its `verdict` before you use them.
     """
-    spectrum = as_spectrum(scenario, spectrum)
-    scenario = scenario.matching(spectrum)
     max_steps = MAX_STEPS if max_steps is None else max_steps
     if max_steps < MIN_STEPS:
         raise InputError(f"A chain of {max_steps} steps says nothing. Allow {MIN_STEPS} or more.")
     if simulator is not None and scheduler is not None:
         raise InputError("Your own simulator does not use the scheduler. Leave one of the two out.")
+    data = prepare(scenario, spectrum, mask)
+    scenario, spectrum = data.scenario, data.spectrum
     if isinstance(likelihood, TrainedLikelihood):
         likelihood = likelihood.adapted(scenario, spectrum.mask)
         select(scenario, likelihood.likelihood, exact)
@@ -122,25 +130,29 @@ def sample(
         found = replace(found, emulator_error=None, evaluations=evaluations)
     if progress is not None:
         progress("Testing the fit", 0, 0)
-    return _posterior(trained, found, spectrum, chain, runner.seed)
+    return _posterior(trained, found, data, chain, runner.seed)
 
 
 def _posterior(
-    trained: TrainedLikelihood, found: DataLikelihood, spectrum: Spectrum, chain: Chain, seed: int
+    trained: TrainedLikelihood, found: DataLikelihood, data: PreparedData, chain: Chain, seed: int
 ) -> Posterior:
     coordinates, scenario, training = trained.coordinates, trained.scenario, trained.training
     parameters, prior_in_points = coordinates.with_prior(chain.points)
-    draws = np.concatenate(parameters)
+    draws, points = np.concatenate(parameters), np.concatenate(chain.points)
+    spectrum = data.spectrum
     fit = fit_test(coordinates, spectrum.power, draws[chain.log_density.argmax()])
     doubts = (
-        diagnostics.pinned_doubts(scenario, draws)
+        data.doubts
+        + diagnostics.pinned_doubts(scenario, draws)
         + found.doubts
-        + found.doubts_at(np.concatenate(chain.points))
+        + found.doubts_at(points)
         + diagnostics.chain_doubts(chain)
         + diagnostics.emulator_doubts(found.emulator_error)
     )
-    warnings = data_warnings(scenario, spectrum) + found.warnings
-    warnings += diagnostics.prior_warnings(scenario, draws)
+    if found.change and chain.converged and not data.doubts:
+        tracks = data.screening.tracks
+        doubts += influence_doubts(coordinates, spectrum, tracks, points, found.change)
+    warnings = data.warnings + found.warnings + diagnostics.prior_warnings(scenario, draws)
     return Posterior(
         names=scenario.free,
         chain=parameters,
@@ -157,4 +169,6 @@ def _posterior(
         warnings=doubts + warnings,
         fit=fit,
         doubts=doubts,
+        screening=data.screening,
+        cleaned=data.cleaned,
     )

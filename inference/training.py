@@ -195,7 +195,11 @@ class TrainedLikelihood(Displayed):
             )
             ranges = tuple(np.ptp(fit.extremes, axis=0))
             return DataLikelihood(
-                learned, warnings=self.warnings, doubts_at=learned.doubts, training=ranges
+                learned,
+                warnings=self.warnings,
+                doubts_at=learned.doubts,
+                change=learned.change,
+                training=ranges,
             )
         if self.training.scatters:
             scatter_at = self.training.scatters.__getitem__

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..common.errors import InputError, suggestion
-from ..common.types import Array
+from ..common.types import Array, Mask
 
 SPECTRA = {
     **dict.fromkeys(("XX", "YY", "ZZ"), "XX"),
@@ -51,7 +51,7 @@ def spectrum_names(given: Any) -> tuple[str, ...]:
 def reduced(names: Sequence[str], f: Array, columns: Array) -> dict[str, Array]:
     """AA and TT, or AA or XX alone, from the `columns` (spectra, frequencies) of these `names`."""
 
-    def require(holds: Array, message: str) -> None:
+    def require(holds: Mask, message: str) -> None:
         if not holds.all():
             raise InputError(f"at {f[np.argmin(holds)]:.4g} Hz, {message}")
 
@@ -86,14 +86,15 @@ def reduced(names: Sequence[str], f: Array, columns: Array) -> dict[str, Array]:
 
     # Any two of the four give the others. AA and TT come first, since XX + 2 XY loses digits.
     in_a_and_t = {"AA": (1, 0), "TT": (0, 1), "XX": (2 / 3, 1 / 3), "XY": (-1 / 3, 1 / 3)}
-    one, other, *spare = (kind for kind in in_a_and_t if kind in given)
-    aa, tt = np.linalg.solve([in_a_and_t[one], in_a_and_t[other]], [given[one], given[other]])
+    kinds = [kind for kind in in_a_and_t if kind in given]
+    pair, spare, both = kinds[:2], kinds[2:], " and ".join(kinds[:2])
+    aa, tt = np.linalg.solve(np.array([in_a_and_t[k] for k in pair]), [given[k] for k in pair])
     require(
         (aa > 0) & (tt > -_ROUNDING * size),
-        f"{one} and {other} are not positive semi-definite, so no noise has them. XY must lie "
+        f"{both} are not positive semi-definite, so no noise has them. XY must lie "
         "between -XX / 2 and XX. Check that the columns are of one generation and convention.",
     )
     for kind in spare:
         implied = np.dot(in_a_and_t[kind], [aa, tt])
-        require_alike(kind, given[kind], f"what {one} and {other} imply for it", implied, size)
+        require_alike(kind, given[kind], f"what {both} imply for it", implied, size)
     return {"AA": aa, "TT": np.maximum(tt, _QUIETEST_T * aa)}

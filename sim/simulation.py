@@ -244,7 +244,7 @@ def _tasks(
     catalogue: Sources | Iterable[Sources],
 ) -> Iterator[Callable[[], Outcome]]:
     record = plan.record
-    gaussian = [thinning.psd for thinning in plan.thinned.values()]
+    gaussian: list[Callable[[Array], Array]] = [each.psd for each in plan.thinned.values()]
     if scenario.background.omega:
         gaussian.append(scenario.background.psd)
 

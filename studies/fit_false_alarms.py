@@ -32,7 +32,7 @@ def main() -> int:
     options = parser.parse_args()
     scenario = Scenario.load(options.scenario, dict(each.split("=", 1) for each in options.set))
     power = PowerModel.of(scenario)
-    injected = Injections(Coordinates(power), DerivedParameters.of(power), options.seed)
+    injected = Injections(scenario, Coordinates(power), DerivedParameters.of(power), options.seed)
 
     def judge(index: int) -> list[float]:
         test = fit_test(injected.coordinates, injected.power(index), injected.truth(index))

@@ -42,7 +42,7 @@ def main() -> int:
     allowed = int(stats.binom.ppf(CONFIDENCE, options.count, FALSE_ALARM))
     for form, count in flagged.items():
         print(
-            f"As {form}, {count} of {options.count} are flagged, and a rate of {FALSE_ALARM} allows "
+            f"As {form}, {count} of {options.count} are flagged, and the stated rate allows "
             f"{allowed}. Each lists {tracks[form] / options.count:.1f} loud sources of the model."
         )
     return 0 if max(flagged.values()) <= allowed else 1

@@ -32,6 +32,7 @@ QUICKER = {
     "chirpfield sample contest": "chirpfield sample --simulations 20 contest",
     "chirpfield sample tdi.h5": "chirpfield sample tdi.h5 --simulations 20",
     "chirpfield detect": "chirpfield detect --nulls 19",
+    "nulls=99": "nulls=9",
     "chirpfield validate": "chirpfield validate --tolerance 0.3",
     "sample(scenario, spectrum, seed": "sample(scenario, spectrum, simulations=20, seed",
     "train(scenario,": "train(scenario, simulations=20,",

@@ -13,6 +13,7 @@ from ..common.types import Progress
 from ..inference import Forecast, Posterior, fisher, sample
 from ..inference.factorisations import likelihood_bytes
 from ..inference.likelihoods.selection import Tails
+from ..inference.mask_choice import MaskLike
 from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
 from ..model.seeds import resolve_seed
@@ -92,6 +93,7 @@ def run(
     likelihood: str = "auto",
     realisations: int | None = None,
     simulations: int | None = None,
+    mask: MaskLike = None,
     seed: int | None = None,
     scheduler: Scheduler = None,
     checkpoint: CheckpointLike = None,
@@ -104,6 +106,7 @@ def run(
         likelihood: Passed to `sample`.
         realisations: Passed to `validate`.
         simulations: Passed to `sample`.
+        mask: Passed to `sample`, for a scenario with contaminants.
         seed: Fixes every stage. Without it one is drawn, and recorded in the result.
         scheduler: A Dask client or address on which to simulate.
         checkpoint: A file in which to save progress. The same call then resumes.
@@ -134,8 +137,9 @@ def run(
             with _timed(seconds, "sample"):
                 posterior = sample(
                     scenario,
-                    spectrum,
+                    strain,
                     likelihood=likelihood,
+                    mask=mask,
                     simulations=simulations,
                     checkpoint=checkpoint and CheckpointPart(checkpoint, "sample", seed),
                     progress=checks.report_in_front,
@@ -145,7 +149,12 @@ def run(
             if posterior.likelihood == "learned" and Tails.of(scenario).heavy:
                 with _timed(seconds, "gaussian"):
                     gaussian = sample(
-                        scenario, spectrum, likelihood="gaussian", seed=seed, progress=progress
+                        scenario,
+                        strain,
+                        likelihood="gaussian",
+                        mask=mask,
+                        seed=seed,
+                        progress=progress,
                     )
             forecast, validation = checks.result()
     seconds |= checking

@@ -5,17 +5,18 @@ from typing import Annotated
 import typer
 
 from ...common.progress import progress_bar
-from ..input_data import Channel, DataArgument, DataLayout, Start, Step, load_spectrum, scenario_for
+from ..input_data import Channel, DataArgument, DataLayout, Start, Step, load_data, scenario_for
 from ..options import (
     CheckpointOption,
     Json,
+    MaskOption,
     ScenarioOption,
     Scheduler,
     Seed,
     Settings,
 )
 from ..terminal import Terminal
-from ..unused_options import COVARIANCE_KEYS, GAPS_FROM_DATA, note_contaminants, note_unread
+from ..unused_options import COVARIANCE_KEYS, note_contaminants, note_own_gaps, note_unread
 
 
 def detect(
@@ -32,6 +33,7 @@ def detect(
             metavar="N", help="Realisations to simulate without it. p is at least 1/(N + 1)."
         ),
     ] = None,
+    mask: MaskOption = None,
     seed: Seed = None,
     checkpoint: CheckpointOption = None,
     scheduler: Scheduler = None,
@@ -43,23 +45,24 @@ def detect(
     """Test whether the data hold a population's tracks.
 
     The significance comes from simulations of the other populations alone. Finding nothing is a
-    result too, so the exit status is 0 either way.
+    result too, so the exit status is 0 either way. It is 3 if the data hold outliers.
     """
     from ... import validation
     from ...inference.detection import NULLS
 
     terminal, scenario = Terminal(as_json), scenario_for(data, source, settings, channel=channel)
     note_contaminants(terminal, settings)
-    spectrum = load_spectrum(data, scenario, DataLayout(dt, t0, channel), terminal)
-    note_unread(terminal, settings, ["gaps"] if spectrum.gaps_stated else [], GAPS_FROM_DATA)
+    given = load_data(data, scenario, DataLayout(dt, t0, channel), terminal)
+    note_own_gaps(terminal, settings, given)
     reason = "The significance comes from simulations, and not from the covariance."
     note_unread(terminal, settings, COVARIANCE_KEYS, reason)
     with progress_bar() as progress:
         detection = validation.detect(
             scenario,
-            spectrum,
+            given,
             population=population,
             nulls=NULLS if nulls is None else nulls,
+            mask=mask,
             seed=seed,
             scheduler=scheduler,
             checkpoint=checkpoint,

@@ -6,12 +6,13 @@ from typing import Annotated
 import typer
 
 from ...common.progress import progress_bar
-from ..input_data import Channel, DataArgument, DataLayout, Start, Step, load_spectrum, scenario_for
+from ..input_data import Channel, DataArgument, DataLayout, Start, Step, load_data, scenario_for
 from ..options import (
     CheckpointOption,
     Force,
     Json,
     Likelihood,
+    MaskOption,
     Output,
     Paper,
     Report,
@@ -22,7 +23,7 @@ from ..options import (
     Simulations,
 )
 from ..terminal import Terminal
-from ..unused_options import GAPS_FROM_DATA, note_contaminants, note_unread, note_without
+from ..unused_options import note_contaminants, note_own_gaps, note_without
 
 Exact = Annotated[
     bool, typer.Option("--exact", help="Run emcee on the exact likelihood, with no emulator. Slow.")
@@ -51,6 +52,7 @@ def sample(
     exact: Exact = False,
     simulations: Simulations = None,
     max_steps: MaxSteps = None,
+    mask: MaskOption = None,
     seed: Seed = None,
     checkpoint: CheckpointOption = None,
     scheduler: Scheduler = None,
@@ -65,9 +67,9 @@ def sample(
 ) -> None:
     """Sample the posterior of the free parameters with emcee.
 
-    The chain runs until it has converged, and the model's fit to the data is then tested. The
-    posterior is written whatever the verdict. The exit status is 1 for a misfit, and 3 if the chain
-    has not converged or is pinned against its prior.
+    The data are screened, the chain runs until it has converged, and the model's fit is tested. The
+    posterior is written whatever the verdict. The exit status is 1 for a misfit, and 3 for a doubt,
+    such as outliers in the data or a chain that is pinned against its prior.
     """
     from ... import formats
     from ...common.errors import InputError
@@ -85,18 +87,19 @@ def sample(
         data, source, settings, paper, ready.scenario if ready else None, channel
     )
     check_outputs([output, csv, arviz, report], force, inputs=[data, source, checkpoint, trained])
-    spectrum = load_spectrum(data, scenario, DataLayout(dt, t0, channel), terminal)
-    note_unread(terminal, settings, ["gaps"] if spectrum.gaps_stated else [], GAPS_FROM_DATA)
+    given = load_data(data, scenario, DataLayout(dt, t0, channel), terminal)
+    note_own_gaps(terminal, settings, given)
     with progress_bar() as progress:
         from ... import inference  # slow to import, so after the checks
 
         posterior = inference.sample(
             scenario,
-            spectrum,
+            given,
             likelihood=ready or likelihood,
             exact=exact,
             simulations=simulations,
             max_steps=max_steps,
+            mask=mask,
             seed=seed,
             scheduler=scheduler,
             checkpoint=checkpoint,

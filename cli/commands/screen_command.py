@@ -8,7 +8,7 @@ import typer
 from ..input_data import Channel, DataArgument, DataLayout, Start, Step, load_data, scenario_for
 from ..options import Force, Json, Report, ScenarioOption, Settings
 from ..terminal import Terminal
-from ..unused_options import COVARIANCE_KEYS, GAPS_FROM_DATA, note_force, note_unread
+from ..unused_options import COVARIANCE_KEYS, note_force, note_own_gaps, note_unread
 
 
 def screen(
@@ -31,7 +31,6 @@ def screen(
     Give strain or TDI if you have it: more can be found in it than in a spectrum.
     """
     from ... import inference, plot
-    from ...model import Spectrum
     from ...storage.atomic import check_outputs
 
     terminal, scenario = Terminal(as_json), scenario_for(data, source, settings, channel=channel)
@@ -42,8 +41,7 @@ def screen(
     check_outputs([report, figure], force, inputs=[data, source])
     note_force(terminal, force, report, figure)
     given = load_data(data, scenario, DataLayout(dt, t0, channel), terminal)
-    own_gaps = not isinstance(given, Spectrum) or given.gaps_stated
-    note_unread(terminal, settings, ["gaps"] if own_gaps else [], GAPS_FROM_DATA)
+    note_own_gaps(terminal, settings, given)
     note_unread(terminal, settings, COVARIANCE_KEYS, "Screening does not use the covariance.")
     found = inference.screen(scenario, given)
     if figure is not None:

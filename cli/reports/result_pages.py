@@ -31,6 +31,7 @@ def write_run_report(path: Path, name: str, run: Run, force: bool) -> None:
         words=posterior_view,
         cards=_cards(run),
         spectrum=plot.spectrum(run.spectrum, scenario),
+        screened=posterior.screening and plot.screening(posterior.screening),
         validation=validation_view.view(run.validation),
         corner=plot.posterior(posterior, scenario, forecast, other=run.gaussian_posterior),
         build_up=plot.build_up(forecast),
@@ -69,6 +70,7 @@ def write_posterior_report(
         posterior=posterior,
         words=posterior_view,
         corner=plot.posterior(posterior),
+        screened=posterior.screening and plot.screening(posterior.screening),
     )
     write_text(path, page, force)
 

@@ -2,7 +2,8 @@
 
 Each array of the result is a dataset under the field's own name, or within a part of the result
 under a path such as `profiles/0/measured`. The other fields form one JSON object, in the attribute
-`fields`, with numbers that are not finite as the text "inf", "-inf" or "nan".
+`fields`, with numbers that are not finite as the text "inf", "-inf" or "nan". A posterior's
+screening is the group of `Screening.to_arrays`.
 """
 
 import dataclasses
@@ -15,7 +16,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import h5py
 import numpy as np
 
-from ...inference import Forecast, Posterior
+from ...inference import Forecast, Posterior, Screening
 from ...model import Scenario
 from ...model.arguments import public
 from ...storage.atomic import PathLike
@@ -115,6 +116,10 @@ def _load(file: h5py.File, result_type: type) -> Any:
 
 def _encode(file: h5py.File, path: str, value: Any) -> Any:
     """`value` as JSON, less its arrays, which go into the file under `path`."""
+    if isinstance(value, Screening):
+        for name, array in value.to_arrays().items():
+            file.create_dataset(f"{path}/{name}", data=array, fletcher32=array.size > 1)
+        return {}
     if dataclasses.is_dataclass(value):
         fields = {}
         for field in dataclasses.fields(value):
@@ -139,6 +144,8 @@ def _decode(file: h5py.File, path: str, value: Any, kind: Any) -> Any:
         if value is None:
             return None
         kind = next(each for each in get_args(kind) if each is not NoneType)
+    if kind is Screening:
+        return Screening.from_arrays({name: read_array(file[path], name) for name in file[path]})
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         fields = {}
         for field in dataclasses.fields(kind):

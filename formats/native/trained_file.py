@@ -60,7 +60,10 @@ def read_trained(path: PathLike) -> TrainedLikelihood:
         if not scenario or not (fields[_FIT] or anchors):
             raise ValueError("it lacks its scenario or its training")
         training = Training(
-            *(fields[name] for name in ("likelihood", "reason", "simulations", "seed")),
+            fields["likelihood"],
+            fields["reason"],
+            fields["simulations"],
+            fields["seed"],
             fields[_FIT] and _read_fit(file, fields[_FIT]),
             tuple(Scatter(*_get(file, f"scatters/{i}", "curvature", "scores")) for i in anchors),
         )

@@ -80,7 +80,7 @@ class DataSets:
         A last column holds the exact ln L of data set `owner`, to check the emulator against.
         """
         model = self.coordinates.power
-        mean, shared = factored(model.scenario, parameters, mask=self._masks.all(axis=0))
+        mean, shared = factored(model.scenario, parameters, mask=np.logical_and.reduce(self._masks))
         closed = model.predicted(parameters)
         basis = np.vstack([np.ones(len(mean)), self.shapes])
         count, size = len(self.powers), len(basis)

@@ -59,7 +59,8 @@ class Likelihood(Displayed):
         self._masks = np.array([one.mask.ravel() for one in spectra])
 
     def __call__(self, parameters: Sequence[float] | Array) -> Any:
-        mean, shared = factored(self.scenario, parameters, self._bases, self._masks.all(axis=0))
+        common = np.logical_and.reduce(self._masks)
+        mean, shared = factored(self.scenario, parameters, self._bases, common)
         values = np.empty(len(self._masks))
         for group, solver in by_mask(shared, self._masks):
             with np.errstate(over="ignore", invalid="ignore"):

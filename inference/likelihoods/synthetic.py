@@ -5,7 +5,8 @@ pixels' distribution, and describes the realisations that occur, where the ensem
 belong to rare ones. One training serves any number of data sets.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 
@@ -14,7 +15,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from ...common.types import Array
-from ...model import Scenario
+from ...model import Scenario, Spectrum
 from ...sim.ensemble.runner import Stage
 from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.mean_shapes import MeanShapes
@@ -72,6 +73,11 @@ class SyntheticLikelihood:
 
     def __call__(self, points: Array) -> Array:
         return tempered(self.retained * self._evaluate(points)[1], self.fit.weight)
+
+    def change(self, others: Sequence[Spectrum], points: Array) -> Array:
+        """ln L of the `others` less that of the data, as (others, points)."""
+        observed = (self.summaries(each.power[self.fit.row :]) for each in others)
+        return np.array([replace(self, observed=each)(points) for each in observed]) - self(points)
 
     def doubts(self, points: Array) -> tuple[str, ...]:
         """Say so if the data are unlike the simulations, even at their posterior's `points`."""

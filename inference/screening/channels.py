@@ -60,9 +60,8 @@ def broken_channels(scenario: Scenario, data: TDI) -> list[Outlier]:
     faintest = int(powers.argmin())
     cause = "X, Y and Z do not cancel in the null channel T, as Michelson channels do."
     remedy = "Check that they are three different channels, in one unit and on one clock."
-    if powers[faintest] < _DEAD * np.median(powers) + (faintest == 2) * limit.mean() * np.median(
-        powers
-    ):
+    # If the third is really T, it is as faint as the limit allows.
+    if powers[faintest] < (_DEAD + (faintest == 2) * limit.mean()) * np.median(powers):
         one, other = np.delete(pixels / np.linalg.norm(pixels, axis=0).clip(1e-300), faintest, 0)
         # Two Michelson channels share an arm, and have the correlation -1/2. A and E have none.
         if np.vdot(one, other).real < -0.2 * np.linalg.norm(one) * np.linalg.norm(other):
@@ -70,7 +69,7 @@ def broken_channels(scenario: Scenario, data: TDI) -> list[Outlier]:
         cause = "The three channels look like A, E and T, given as X, Y and Z."
         remedy = "Give X, Y and Z, or one series with its tdi_channel set to A or E."
     for name, signs in zip("XYZ", 1 - 2 * np.eye(3), strict=True):
-        if chance(pixels * signs[:, None, None]) > 0.5:
+        if chance(pixels * signs.astype(complex)[:, None, None]) > 0.5:
             cause, remedy = f"The channel {name} is negated.", f"Multiply {name} by -1."
     return [
         whole(grid, "channel", -float(ndtri_exp(math.log(p))) if p else math.inf, cause, remedy)

@@ -50,7 +50,7 @@ def timed(burst: Burst, grid: Grid) -> Outlier:
     # An inspiral merges after it has left the band: the time that it has left goes as f^(-8/3).
     left = min((low / high) ** (8 / 3), 0.5) * burst.rises
     end = burst.t_max + 2 * left * (burst.t_max - burst.t_min)
-    place = map(float, (low, high, burst.t_min, end, burst.significance))
+    place = float(low), float(high), float(burst.t_min), float(end), float(burst.significance)
     remedy = f"Subtract it, set its samples to NaN, or {_AUTO}."
     return Outlier("burst", *place, _MERGER if burst.rises else _GLITCH, remedy)
 
@@ -99,9 +99,8 @@ def _times(columns: Indices, grid: Grid, reach: float) -> tuple[float, float]:
     """`reach` (s) beyond these windows, or to the record's end beyond the first and the last."""
     first, last = grid.times[columns[[0, -1]]].tolist()
     begin, end = grid.record
-    return begin if columns[0] == 0 else first - reach, end if columns[
-        -1
-    ] == grid.n_tau - 1 else last + reach
+    at_start, at_end = columns[0] == 0, columns[-1] == grid.n_tau - 1
+    return begin if at_start else first - reach, end if at_end else last + reach
 
 
 def _continues(old: Outlier, new: Outlier, event: Event, grid: Grid) -> bool:

@@ -22,6 +22,7 @@ from scipy.special import erf, fdtrc
 from ...analytic.effects.envelope import mean_gain
 from ...common.types import Array, Indices
 from ...model import Grid, Population, Scenario
+from ...model.constants import YEAR
 from ...model.distributions.amplitudes import inclination_nodes
 from ...model.eccentricity import chirp_enhancement, harmonic_amplitude, harmonic_count
 from ...model.waveform import amplitude, chirp_rate
@@ -32,6 +33,10 @@ _ZONE = 0.04  # in ln f: the rows that share a table
 _RAREST = 1e-13  # of the sources at one frequency, so that 1e7 in a band have none rarer
 _FAINTEST = 0.02  # of the level. Sources that add less to any pixel count as Gaussian
 _POINTS, _PER_EXCESS = 512, 64  # the lattice of U, and its steps within the observed excess
+_MOST_OF_A_YEAR = 0.75 * YEAR
+_YEARLY_GAIN = 1.3
+"""The most that the antenna pattern of A + E adds to a source's power over so long. It is 1.08 in
+the ecliptic, and the rest is room for a level that has its own seasons."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -61,11 +66,11 @@ class OwnSources:
     grid: Grid
     expected: Expected
     level: Level
-    _zones: dict[int, _Sources] = field(default_factory=dict)
+    _zones: dict[tuple[int, bool], _Sources] = field(default_factory=dict)
 
     def fastest(self) -> float:
         """The largest chirp rate (Hz / s) of any source that could stand out at the band's top."""
-        return float(np.abs(self._at(self.grid.n_f - 1).rates).max(initial=0))
+        return float(np.abs(self._at(self.grid.n_f - 1, False).rates).max(initial=0))
 
     def probability(
         self, strip: Strip, counts: Array, total: float, dof: float, cap: float
@@ -102,7 +107,9 @@ class OwnSources:
         Third is the share of each class's power that the level lacks.
         """
         grid, middle = self.grid, (strip.low + strip.high) // 2
-        rates, which, power, density = self._at(int(np.median(middle)))
+        yearlong = strip.rate == 0 and len(strip.columns) * grid.dtau > _MOST_OF_A_YEAR
+        yearlong &= len(self.scenario.detector.channels) == 2
+        rates, which, power, density = self._at(int(np.median(middle)), bool(yearlong))
         if not len(rates):
             return np.zeros((0, 1)), np.zeros((0, 1)), np.zeros(0)
         # The class nearest to the strip's rate is given just that, and so overlaps it fully.
@@ -121,23 +128,23 @@ class OwnSources:
         matters = (power * whole.max(axis=1)[which] > 0.5) | (peaks > 1)
         which, power, density, peaks = (each[matters] for each in (which, power, density, peaks))
         jumps = power[:, None] * whole[which]
-        if len(
-            loud := np.flatnonzero(power * overlaps.max(axis=(1, 2))[which] > caps.min() / step)
-        ):
+        loud = np.flatnonzero(power * overlaps.max(axis=(1, 2))[which] > caps.min() / step)
+        if len(loud):
             each = np.minimum(power[loud, None, None] * overlaps[which[loud]], caps / step)
             jumps[loud] = each.sum(axis=-1)
         numbers = density[:, None] * span[which] * grid.df / count
         return jumps, np.broadcast_to(numbers, jumps.shape), 1 - _untrimmed(peaks)
 
-    def _at(self, row: int) -> _Sources:
+    def _at(self, row: int, yearlong: bool) -> _Sources:
         grid = self.grid
         zone = int(math.log1p(row * grid.df / grid.f_min) / _ZONE)
-        if zone not in self._zones:
+        if (zone, yearlong) not in self._zones:
             ends = grid.f_min / grid.df * np.expm1(_ZONE * np.array([zone, zone + 1]))
-            self._zones[zone] = self._in_zone(slice(int(ends[0]), int(ends[1]) + 1))
-        return self._zones[zone]
+            rows = slice(int(ends[0]), int(ends[1]) + 1)
+            self._zones[zone, yearlong] = self._in_zone(rows, yearlong)
+        return self._zones[zone, yearlong]
 
-    def _in_zone(self, rows: slice) -> _Sources:
+    def _in_zone(self, rows: slice, yearlong: bool) -> _Sources:
         scenario, grid, expected = self.scenario, self.grid, self.expected
         f, level = float(grid.frequencies[rows].mean()), self.level.mean[rows]
         noise = expected.ranges[None][0][rows] * expected.parts[None][rows]
@@ -146,7 +153,7 @@ class OwnSources:
         for name in scenario.populations.keys() & expected.parts.keys():
             most = (expected.ranges[name][1][rows] * expected.parts[name][rows]).mean(axis=1).max()
             rate, strength, share = np.hstack(
-                [_table(scenario, p, f) for p in _loud(scenario, name)]
+                [_table(scenario, p, f, yearlong) for p in _loud(scenario, name)]
             )
             power = strength**2 / 4 * mean_gain(scenario.detector, f)
             peak = power * grid.resolution / grid.track_width(rate)
@@ -160,7 +167,8 @@ class OwnSources:
         slow = abs(rate) * grid.n_tau * grid.dtau < grid.resolution / 4
         rates, which = np.unique(np.where(slow, 0, rate), return_inverse=True)
         classes, index = np.unique(which + 1j * power, return_inverse=True)
-        return _Sources(rates, classes.real.astype(int), classes.imag, np.bincount(index, density))
+        totals = np.bincount(index, density).astype(float)
+        return _Sources(rates, classes.real.astype(int), classes.imag, totals)
 
 
 def _untrimmed(peak: Array) -> Array:
@@ -173,14 +181,15 @@ def _rows_sum(strip: Strip, centres: Array, widths: Array) -> Array:
     sizes = strip.high - strip.low
     if sizes.max() <= 5:
         offsets = (strip.low + k - centres for k in range(sizes.max()))
-        return sum(np.exp(-((x / widths) ** 2)) * (k < sizes) for k, x in enumerate(offsets))
+        terms = (np.exp(-((x / widths) ** 2)) * (k < sizes) for k, x in enumerate(offsets))
+        return np.asarray(sum(terms))
     # The integral, times the ripple that sampling leaves on a narrow track (Poisson's summation).
     ends = [erf((edge - 0.5 - centres) / widths) for edge in (strip.low, strip.high)]
     ripple = sum(
         np.exp(-((math.pi * k * widths) ** 2)) * np.cos(2 * math.pi * k * centres)
         for k in (1, 2, 3)
     )
-    return math.sqrt(math.pi) / 2 * widths * (ends[1] - ends[0]) * (1 + 2 * ripple).clip(0)
+    return math.sqrt(math.pi) / 2 * widths * (ends[1] - ends[0]) * np.maximum(1 + 2 * ripple, 0)
 
 
 def _loud(scenario: Scenario, name: str) -> list[Population]:
@@ -196,8 +205,11 @@ def _loud(scenario: Scenario, name: str) -> list[Population]:
 
 
 @lru_cache(maxsize=256)
-def _table(scenario: Scenario, population: Population, f: float) -> Array:
-    """Rows of the chirp rate, amplitude and share of the sources that pass the frequency `f`."""
+def _table(scenario: Scenario, population: Population, f: float, yearlong: bool) -> Array:
+    """Rows of the chirp rate, amplitude and share of the sources that pass the frequency `f`.
+
+    In a `yearlong` line, the antenna pattern of a source that stays in its row averages out.
+    """
     mixture, groups, tables = population.mixture, population.mixture.groups, [np.zeros((3, 0))]
     shares = mixture.by_group(np.array([f]))[0]
     origin = np.log([[chirp_rate(f, 1.0)], [amplitude(f, 1.0, 1.0)]])
@@ -218,9 +230,12 @@ def _table(scenario: Scenario, population: Population, f: float) -> Array:
             cuts = (scenario.resolved_amplitude(population, nu) for nu in (f, start))
             kept = cells[0][1] <= np.log(np.maximum(*cuts)) + _STEPS[1]
             cells = cells[0][:, kept], cells[1][kept]
-        # A TDI source's orientation scatters its power, and the antenna pattern does so again.
-        for _ in range(2 * scenario.detector.tdi):
-            cells = _product(cells, (by_gain * gains, p_gain))
+        if scenario.detector.tdi:  # orientation scatters the power, and the pattern does so again
+            logs, weights = _product(cells, (by_gain * gains, p_gain))
+            steady = yearlong & (np.exp(logs[0]) * YEAR < scenario.grid.resolution)
+            passing = _product((logs[:, ~steady], weights[~steady]), (by_gain * gains, p_gain))
+            averaged = logs[:, steady] + by_gain * math.log(_YEARLY_GAIN) / 2
+            cells = np.hstack([averaged, passing[0]]), np.append(weights[steady], passing[1])
         tables.append(np.vstack([np.exp(cells[0]) * [[sign], [1]], cells[1]]))
     return np.hstack(tables)
 
@@ -251,4 +266,4 @@ def _binned(logs: Array, shares: Array) -> tuple[Array, Array]:
     shape = np.ptp(places, axis=1) + 1
     sums = np.bincount(np.ravel_multi_index(tuple(places - least), shape), shares)
     filled = np.flatnonzero(sums > _RAREST)
-    return (np.array(np.unravel_index(filled, shape)) + least) * _STEPS, sums[filled]
+    return (np.array(np.unravel_index(filled, shape)) + least) * _STEPS, sums[filled].astype(float)

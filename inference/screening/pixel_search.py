@@ -82,11 +82,11 @@ def events(power: Array, own: OwnSources, gaps: Array) -> Iterator[Event]:
     shifts, widths = (np.array([each[k] for each in shapes]).T for k in (2, 3))
     favour = np.array([_SIMPLER if family.kind == "line" else 1 for family in shapes])
 
-    def stands_out(which: Array | int, count: Array, total: Array) -> Mask:
+    def stands_out(which: Indices | int, count: Array, total: Array) -> Mask:
         mean = total / count.clip(1)
         return gaussian_sigma(mean, count * worths[which], level.dof) > thresholds[which]
 
-    def clarity(which: Array, start: Array) -> Array:
+    def clarity(which: Indices, start: Indices) -> Array:
         """In the pixels' logarithms, so that the strip along an event beats those across it."""
         low = start + shifts[:, which]
         count, total, logs = sums.over(low, low + widths[:, which])
@@ -145,7 +145,7 @@ def events(power: Array, own: OwnSources, gaps: Array) -> Iterator[Event]:
 
 def empty_windows(power: Array, own: OwnSources) -> Iterator[tuple[Indices, float]]:
     """Each run of columns that lacks much of its power, and its Gaussian sigma."""
-    grid, ratio = own.grid, np.ma.masked_invalid(power / own.level.fitted).clip(0, TRIM)
+    grid, ratio = own.grid, np.ma.masked_invalid((power / own.level.fitted).clip(0, TRIM))
     means = ratio.mean(axis=0).filled(1)
     usual = np.median(means)
     counts = ratio.count(axis=0) / correlated(grid.f_step, grid.n_f)

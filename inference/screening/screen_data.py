@@ -22,7 +22,7 @@ from .own_sources import OwnSources
 from .pixel_search import empty_windows, events, pixels
 from .strain_search import LONGEST_GATE, bursts, constant_runs
 
-Series = TypeVar("Series", Strain, TDI)
+Series = TypeVar("Series", bound=Strain | TDI)
 
 MOST_OUTLIERS = 200
 """With more than these, it is the model that does not belong."""
@@ -46,11 +46,16 @@ def screen(scenario: Scenario, data: Spectrum | Strain | TDI) -> Screening:
         data: Strain or TDI, in which more can be found and timed, or a spectrum on the scenario's
             grid. Gaps and masked pixels are passed over.
     """
+    return screen_outside(scenario, data, np.zeros(scenario.grid.shape, bool))
+
+
+def screen_outside(scenario: Scenario, data: Spectrum | Strain | TDI, known: Mask) -> Screening:
+    """`screen`, passing over the `known` pixels of the scenario's grid as well."""
     with serial_blas:
-        return _screen(scenario, data)
+        return _screen(scenario, data, known)
 
 
-def _screen(scenario: Scenario, data: Spectrum | Strain | TDI) -> Screening:
+def _screen(scenario: Scenario, data: Spectrum | Strain | TDI, known: Mask) -> Screening:
     spectrum = as_spectrum(scenario, data)
     scenario = scenario.matching(spectrum)
     grid, channels = scenario.grid, len(scenario.detector.channels)
@@ -64,15 +69,19 @@ def _screen(scenario: Scenario, data: Spectrum | Strain | TDI) -> Screening:
     def sources(power: Array) -> OwnSources:
         return OwnSources(scenario, fine, expected, Level.fit(power, expected, fine, channels))
 
-    raw = power = spectrum.power if parts == 1 else as_spectrum(on_fine, data).power
+    rows = np.arange(fine.n_f) / parts
+    hidden = known[np.floor(rows).astype(int)] | known[np.ceil(rows).astype(int)]
+    whole = spectrum if parts == 1 else as_spectrum(on_fine, data)
+    raw = power = np.where(hidden, np.nan, whole.power)
     own, gaps, gates = sources(raw), scenario.gap_intervals, np.zeros((0, 2))
-    found, mask = [], np.zeros(fine.shape, bool)
+    found: list[Outlier] = []
+    mask = np.zeros(fine.shape, bool)
     if not isinstance(data, Spectrum):
         data = _within_record(data, grid)
-        found, gates, mask[:] = _in_strain(scenario, data, own)
+        found, gates, mask[:] = _in_strain(scenario, data, own, known)
         if len(gates):
-            gated = as_spectrum(on_fine, data := _gated(data, gates))
-            power, gaps = np.where(mask, np.nan, gated.power), gated.gaps
+            whole = as_spectrum(on_fine, data := gated(data, gates))
+            power, gaps = np.where(mask | hidden, np.nan, whole.power), whole.gaps
             own = sources(power)
         if isinstance(data, TDI) and all(outlier.maskable for outlier in found):
             found += broken_channels(scenario, data)
@@ -105,13 +114,13 @@ def clean(scenario: Scenario, data: Spectrum | Strain | TDI, screening: Screenin
     if len(screening.gates):
         if isinstance(data, Spectrum):
             raise InputError("Only strain can be gated. Give the strain that was screened.")
-        data = _gated(_within_record(data, scenario.grid), screening.gates)
+        data = gated(_within_record(data, scenario.grid), screening.gates)
     spectrum = as_spectrum(scenario, data)
     return spectrum.masked(screening.mask) if screening.mask.any() else spectrum
 
 
 def _in_strain(
-    scenario: Scenario, data: Strain | TDI, own: OwnSources
+    scenario: Scenario, data: Strain | TDI, own: OwnSources, known: Mask
 ) -> tuple[list[Outlier], Array, Mask]:
     """The runs of a constant and the bursts, their gates, and the windows to mask instead."""
     grid, columns = scenario.grid, np.zeros(scenario.grid.n_tau, bool)
@@ -120,17 +129,27 @@ def _in_strain(
     for series, spans in zip(each, runs, strict=True):
         if np.diff(spans).sum() > 0.95 * series.dt * np.isfinite(series.values).sum():
             return [dead_channel(grid, series.tdi_channel)], np.zeros((0, 2)), columns
-    flat = _merged(np.vstack(runs), grid)
+    every_flat = _merged(np.vstack(runs), grid)
+    flat = every_flat[[_shows(grid, known, a, b, 0, math.inf) for a, b in every_flat]]
     long = np.diff(flat)[:, 0] > LONGEST_GATE * grid.window
     for begin, end in flat[long] + _WINDOW_REACH * grid.window * np.array([-1, 1]):
         columns |= (begin < grid.times) & (grid.times < end)
     if isinstance(data, TDI):
         each = [data[name] for name in scenario.detector.channels]
-    gaps = np.vstack([scenario.gap_intervals, flat])
+    gaps = np.vstack([scenario.gap_intervals, every_flat])
     timed = bursts(each, gaps, own.grid, own.level.mean.min(axis=1), own.fastest())
+    timed = [burst for burst in timed if _shows(grid, known, *burst[:4])]
     gates = _merged(np.vstack([flat[~long], *(burst.gate(grid) for burst in timed)]), grid)
     found = describe.constant(flat, grid) + [describe.timed(burst, grid) for burst in timed]
     return found, gates, columns
+
+
+def _shows(grid: Grid, known: Mask, begin: float, end: float, low: float, high: float) -> bool:
+    """Whether something at these times and frequencies reaches a pixel that is not `known`."""
+    reach = max(_WINDOW_REACH * grid.window, grid.dtau / 2)
+    columns = (begin - reach <= grid.times) & (grid.times <= end + reach)
+    block = known[(low <= grid.frequencies) & (grid.frequencies <= high)][:, columns]
+    return not (block.size and block.all())
 
 
 def _in_pixels(
@@ -164,7 +183,8 @@ def _within_record(data: Series, grid: Grid) -> Series:
     return replace(data, values=values, t0=data.t0 + first * data.dt)
 
 
-def _gated(data: Series, gates: Array) -> Series:
+def gated(data: Series, gates: Array) -> Series:
+    """The data with a gap for each (begin, end) of `gates`."""
     values = data.values.copy()
     blank_gaps(values, data.t0, data.dt, gates)
     return replace(data, values=values)

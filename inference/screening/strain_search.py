@@ -17,7 +17,7 @@ from scipy.fft import ifft, next_fast_len, rfft
 from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.optimize import brentq
 
-from ...common.types import Array, Complex, Mask
+from ...common.types import Array, Complex, Indices, Mask
 from ...model import Grid, Strain
 from ...model.gaps import gate
 from .findings import BUDGET, OTHER
@@ -25,9 +25,7 @@ from .findings import BUDGET, OTHER
 LONGEST_GATE = 1.0
 """In T. A gate this long leaves half of a window. What lasts longer is masked in the spectrum."""
 
-_SCALES = (
-    3  # of tile, each four times as long as the last, which loses a fifth of an energy at most
-)
+_SCALES = 3  # of tile, each four times as long as the last. A burst loses a fifth at most
 _BLOCK, _LEAST_BLOCK = 127, 31  # independent tiles in one median
 _SPACING = 3  # tiles are one deviation apart, and every third is taken as independent
 _NOTCH = 10.0  # times the power around it, above which a line is notched out
@@ -71,7 +69,7 @@ class _Tiles(NamedTuple):
     threshold: float
 
 
-def runs(flags: Mask) -> Array:
+def runs(flags: Mask) -> Indices:
     """The first index of each run of True, and the index after its last."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
@@ -91,8 +89,8 @@ def bursts(
 ) -> list[Burst]:
     """The bursts in the summed energy of `channels`, outside the `gaps`.
 
-    `mean` is the least fitted power in each row of `grid`. No source of the model chirps faster than
-    `fastest` (Hz / s).
+    `mean` is the least fitted power in each row of `grid`. No source of the model chirps faster
+    than `fastest` (Hz / s).
     """
     found: list[Burst] = []
     for _ in range(_ROUNDS):

@@ -72,7 +72,7 @@ def gaussian_sigma(mean: Any, dof: Any, level_dof: float = math.inf) -> Any:
 
 def worth(grid: Grid, family: Family, channels: int) -> float:
     """The independent exponentials for each pixel of a family's strips."""
-    columns = np.count_nonzero(family.widths)
+    columns = int(np.count_nonzero(family.widths))
     pixels = correlated(grid.f_step, int(family.widths.max())) * correlated(grid.t_step, columns)
     return channels / pixels
 

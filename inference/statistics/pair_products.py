@@ -48,6 +48,6 @@ def pair_products(blocks: Iterable[RowBlock], residual: Array) -> Array:
 def pair_counts(blocks: Sequence[RowBlock], mask: Mask) -> tuple[Array, Array]:
     """The pairs in each sum, and those that `mask` leaves, or zero if it leaves too few."""
     pairs, kept = (
-        pair_products(blocks, each).round() for each in (np.ones(mask.shape), 1.0 - mask)
+        pair_products(blocks, each).round() for each in (np.ones(mask.shape), (~mask).astype(float))
     )
     return pairs, np.where(kept >= _FEWEST_PAIRS * pairs, kept, 0)

@@ -99,7 +99,7 @@ class RateBins:
 
     def _share(self, block: RowBlock) -> Array:
         """The unmasked pairs at each step and lag, over those that `in_time` alone would leave."""
-        pairs = block.products(self.kept).round()
+        pairs = block.products(self.kept.astype(float)).round()
         evenly = block.products(np.broadcast_to(self.in_time, self.grid.shape))
         return np.divide(pairs, evenly, out=np.zeros_like(pairs), where=pairs > 0)
 

@@ -84,7 +84,9 @@ def test_results_need_no_file_but_their_own(chirpfield, scenario_file):
 
     run("spectrum", "h.h5", "-o", "s.h5")
     found = run("detect", "s.h5", "--population", "own", "--nulls", 9, "--seed", 2)
-    assert np.isfinite(found["statistic"]) and found["largest_null"] > 0
+    powerless = any("the test has no power" in each for each in found["warnings"])
+    assert powerless == (scenario.populations["own"].sky == "galaxy")  # neither population chirps
+    assert np.isfinite(found["statistic"]) and (found["largest_null"] > 0) != powerless
     (forecast,) = run("fisher", "c/public/scenario.toml")["forecasts"]
     assert forecast["matrix"][1][1] > 0 and forecast["derivative_error"] < 1e-2
 

@@ -267,7 +267,9 @@ def test_the_ldcs_orbits_state_their_angles_and_follow_a_new_clock(
     if stated:
         assert "state the initial_position 0.3 rad" in outcome.json["error"]
     else:
-        assert outcome.json["warnings"] == [*cf.read_spectrum("s.h5").warnings] == [*data.warnings]
+        *read, trusted = outcome.json["warnings"]
+        assert read == [*cf.read_spectrum("s.h5").warnings] == [*data.warnings]
+        assert "does not state its initial_position" in trusted
 
 
 @pytest.mark.parametrize(("mark", "response"), [("2", "tdi-2"), ("1.5", "tdi-1.5"), ("1", None)])

@@ -56,8 +56,19 @@ def test_a_linear_summary_spends_few_of_its_terms_on_noise():
     assert count * np.mean(scores**2) < 70 / 4
 
 
-def test_fewer_simulations_afford_a_lower_degree():
-    assert [affordable_degree(count, 4) for count in (64, 256, 1024)] == [2, 3, 4]
+def test_the_degree_rises_with_the_simulations_so_that_few_are_not_overfitted():
+    """A quartic needs the higher degree, whose 70 terms 64 simulations could not even fix."""
+    rng = np.random.default_rng(8)
+
+    def fitted(count):
+        x, fresh = rng.uniform(-1, 1, (2, count, 4))
+        noisy = x[:, :1] ** 4 + 0.01 * rng.normal(size=(count, 1))
+        density = Density.fit(x, noisy, affordable_degree(count, 4))
+        return len(density.powers), density.evaluate(fresh, fresh[:, :1] ** 4)[1].mean()
+
+    (few_terms, few), (_, many) = fitted(64), fitted(512)
+    # A quadratic leaves 0.076 rms of x^4, so following it to the noise gains ln 7.6 = 2.
+    assert few_terms < 64 / 4 and many - few > 1.5
 
 
 @pytest.mark.parametrize(("copies", "expected"), [(1, 1.0), (2, 0.5)])
@@ -86,5 +97,8 @@ def test_a_constant_summary_says_nothing():
     assert np.ptp(terms[:, 1]) < 1e-3 < np.ptp(terms[:, 0])
 
 
-def test_tempering_spares_the_level():
-    assert tempered(np.array([1.0, 10.0, 100.0]), 0.5) == 56
+def test_tempering_widens_a_posterior_but_not_along_total_power():
+    """Each of two summaries measures one coordinate to 1. A weight of 1/4 doubles the second."""
+    points = np.stack(np.meshgrid(*[np.linspace(-12, 12, 97)] * 2), axis=-1).reshape(-1, 2)
+    weights = np.exp(tempered(-(points**2) / 2, 0.25))
+    assert np.sqrt(weights @ points**2 / weights.sum()) == pytest.approx([1, 2], rel=1e-6)

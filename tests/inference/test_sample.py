@@ -69,7 +69,7 @@ def test_the_emulated_posterior_matches_a_quadrature_of_the_likelihood(data):
     size = posterior.effective_size[0]
     assert abs(np.log(posterior.samples).mean() - mean) < 4 * width / np.sqrt(size)
     assert abs(posterior.fractional_errors[0] / width - 1) < 4 / np.sqrt(size)
-    assert posterior.emulator_error < 0.1 and posterior.verdict == "pass"
+    assert posterior.emulator_error < 0.1 and posterior.converged and not posterior.fit.failed
 
 
 def test_an_exact_chain_holds_the_exact_likelihood(data):
@@ -78,6 +78,21 @@ def test_an_exact_chain_holds_the_exact_likelihood(data):
     offsets = posterior.log_prob[-1, :4] - [likelihood(draw) for draw in posterior.chain[-1, :4]]
     assert np.ptp(offsets) < 1e-3  # the fast solver's accuracy, on bases made once
     assert posterior.emulator_error is None and posterior.verdict == "inconclusive"
+
+
+def test_an_exact_sandwich_chain_holds_the_exact_likelihood_stretched(data):
+    """With one parameter, the stretch divides the fall of ln L by J / H."""
+    options = {"simulator": toy_simulator, "simulations": 400, "max_steps": 10, "seed": 2}
+    posterior = sample(CROWD, data, exact=True, **options)
+    assert (posterior.likelihood, posterior.emulator_error) == ("sandwich", None)
+    likelihood = Likelihood(CROWD, data)
+    logs, kept = np.unique(np.log(posterior.samples[:, 0] / 2e11), return_index=True)
+    plain = [likelihood([2e11 * np.exp(each)]) for each in logs]
+    curvatures = [
+        np.polyfit(logs, each, 3)[1] for each in (plain, posterior.log_prob.ravel()[kept])
+    ]
+    # J of 400 exponential spectra is good to sqrt(2 / 400).
+    assert curvatures[0] / curvatures[1] == pytest.approx(13 / 3, rel=4 * np.sqrt(2 / 400))
 
 
 def test_the_sandwich_widens_total_power_by_the_known_factor(data):

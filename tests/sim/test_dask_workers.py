@@ -15,7 +15,6 @@ import pytest
 from chirpfield.common import version
 from chirpfield.common.memory import require_memory
 from chirpfield.model import InputError, Scenario
-from chirpfield.sim import simulate
 from chirpfield.sim.ensemble.runner import Stage, open_runner
 
 dask = pytest.importorskip("dask")
@@ -132,10 +131,10 @@ def test_a_worker_under_a_nanny_keeps_its_freed_memory():
 
     def task(index):
         assert "MALLOC_TRIM_THRESHOLD_" in os.environ
-        untuned = page_faults()
-        simulate(SMALL, 1, threads=1)
-        return [untuned, page_faults()]
+        return [page_faults()]
 
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster:
-        ((untuned, tuned),) = collect(cluster, task)
+        with cluster.get_client() as client:
+            untuned = client.submit(page_faults).result()
+        ((tuned,),) = collect(cluster, task)
     assert tuned < untuned / 20

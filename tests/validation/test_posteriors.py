@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from chirpfield.analytic import moments
 from chirpfield.formats import CheckpointFile, read_posterior, write_posterior
 from chirpfield.inference import train
 from chirpfield.inference.detection import TrackSearch
@@ -14,8 +15,10 @@ from chirpfield.inference.likelihoods.selection import Tails
 from chirpfield.inference.parametrisation.coordinates import Coordinates
 from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.inference.simulations import observe
+from chirpfield.inference.statistics.low_frequency_cut import first_row, from_row
 from chirpfield.model import TDI, InputError, Scenario, Spectrum
 from chirpfield.sim import morlet_spectrum, simulate
+from chirpfield.sim.population.thinning import thinnings
 from chirpfield.validation import calibrate, detect, sample, sandwich_forecast
 
 # The top of the demo's band, moved down in frequency so that its strain has few samples. The masses
@@ -94,6 +97,24 @@ def test_the_learned_likelihood_ranks_truths_evenly_and_beats_the_prior():
     assert (learned.widths < learned.prior_widths * [0.8, 0.8, 0.1]).all()
 
 
+def test_thinned_training_on_the_upper_rows_holds_for_injections_of_every_source():
+    """This is the path of Model I. Posteriors moved by 1 sigma have a mean score of 5.7 sigma."""
+    wide = CROWD.override(
+        {
+            "grid.window": "0.02 yr",
+            "grid.t_max": "0.5 yr",
+            "grid.f_min": "0.05 mHz",
+            "grid.f_max": "0.45 mHz",
+            "populations.gwdb.nu_min": "0.045 mHz",
+            "populations.gwdb.count": 1.5e6,
+            "inference.priors.gwdb.count": {"min": 1e6, "max": 2e6},
+        }
+    )
+    assert first_row(wide) > 0 and thinnings(from_row(wide, first_row(wide)))
+    found = calibrate(wide, 32, likelihood="learned", simulations=128, seed=3)
+    assert found.verdict != "fail" and found.distorted(shift=1).verdict == "fail"
+
+
 def test_the_gaussian_likelihood_fails_calibration_where_the_default_sandwich_holds():
     gaussian = calibrate(CROWD, 25, likelihood="gaussian", seed=3)
     assert gaussian.verdict == "fail" and gaussian.emulator_error < 0.1
@@ -146,6 +167,18 @@ def test_tracks_are_detected_but_equal_power_in_white_dwarfs_is_not(data):
     assert few.p_value == 0.1 and not few.detected and "undecided" in few.statement
 
 
+def test_a_population_of_free_mass_is_not_taken_for_a_heavier_one():
+    """The control holds the lighter one's mass at the scenario's value, which the data's is not."""
+    light = SMALL.populations["emri"].model_dump(exclude_defaults=True)
+    light |= {"mass_mean": "8000 Msun", "mass_std": "800 Msun", "count": 4000}
+    known = SMALL.override({"populations.light": light, "inference.free": ["emri.mass_mean"]})
+    free = known.override({"inference.free": ["emri.count", "emri.mass_mean", "light.mass_mean"]})
+    without = spectrum_of(free.at(free.fiducial * [1e-6, 1, 1.4]), 6)
+    assert detect(known, without, nulls=99, seed=5).detected
+    assert not detect(free, without, nulls=99, seed=5).detected
+    assert detect(free, spectrum_of(free, 7), nulls=99, seed=5).detected
+
+
 def test_the_statistic_is_the_likelihood_ratio_of_least_squares_fits():
     scenario = SMALL.override(
         {"populations.gwdb.mass_mean": "7000 Msun", "populations.gwdb.mass_std": "700 Msun"}
@@ -192,8 +225,13 @@ def test_a_prior_may_reach_empty_realisations(data):
     posterior = sample(wide, data, likelihood="learned", simulations=128, max_steps=100, seed=8)
     low, high = posterior.interval(0.999)
     assert (low < SMALL.fiducial).all() and (SMALL.fiducial < high).all()
-    # The prior alone would leave each count's logarithm a scatter of over 2.
-    assert (posterior.fractional_errors < 1).all()
+    # The prior would hold the truth too, but its draws mostly have far too little power.
+    prior = Coordinates(PowerModel.of(wide)).draw(np.random.default_rng(1), 25)
+    ours, unknowing = (
+        np.abs(np.log([moments(wide.at(d)).mean.mean() / data.power.mean() for d in draws]))
+        for draws in (posterior.samples[::200], prior)
+    )
+    assert stats.mannwhitneyu(ours, unknowing, alternative="less").pvalue < 1e-3
 
 
 def test_detection_needs_a_known_population_and_another_beside_it(data):

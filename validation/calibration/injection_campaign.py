@@ -13,13 +13,16 @@ from ...common.types import Progress
 from ...inference import TrainedLikelihood, fisher
 from ...inference.data_likelihood import DataLikelihood
 from ...inference.likelihoods.sandwich import stretched
+from ...inference.mask_choice import MaskChoice, MaskLike
 from ...inference.mcmc.chain import Schedule, run_chain
 from ...inference.mcmc.walkers import scout
+from ...inference.prepared_data import prepare
 from ...inference.simulations import scenario_key
 from ...inference.training import Trainer
 from ...model import Scenario
 from ...model.arguments import public
 from ...model.seeds import stream
+from ...sim import simulate
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import Runner, Stage, open_runner
 from ...sim.simulation import require_contaminants
@@ -45,6 +48,7 @@ def calibrate(
     *,
     likelihood: str = "auto",
     simulations: int | None = None,
+    mask: MaskLike = None,
     seed: int | None = None,
     scheduler: Scheduler = None,
     checkpoint: CheckpointLike = None,
@@ -60,6 +64,8 @@ def calibrate(
         injections: How many truths to draw from the prior.
         likelihood: As in `sample`: "auto", "gaussian", "sandwich" or "learned".
         simulations: How many realisations the training simulates, as in `train`.
+        mask: What to leave out of each injection, as in `sample`. With "auto" each is screened.
+            The shared training takes the gaps and the mask of one realisation of the scenario.
         seed: Fixes everything. Without it one is drawn, and recorded in the result.
         scheduler: A Dask client or address on which to run.
         checkpoint: A file in which to save progress. The same call then resumes.
@@ -73,15 +79,20 @@ def calibrate(
     with open_runner(
         "calibrate", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        trained = Trainer.of(scenario, likelihood, simulations, runner).train()
+        model, pixels, key = scenario, None, scenario_key(scenario)
+        if mask is not None:
+            typical = prepare(scenario, simulate(scenario, stream(runner.seed, "masked")), mask)
+            model, pixels = typical.scenario, typical.spectrum.mask
+            key += f" {MaskChoice.of(mask, scenario.grid, can_gate=True).digest}"
+        trained = Trainer.of(model, likelihood, simulations, runner, mask=pixels).train()
         coordinates, training = trained.coordinates, trained.training
         derived = DerivedParameters.of(coordinates.power)
-        injected = Injections(coordinates, derived, runner.seed, scenario.contaminants)
-        key, error = f"{scenario_key(scenario)} {training.likelihood} {training.simulations}", None
+        injected = Injections(scenario, coordinates, derived, runner.seed, mask)
+        data_key, key, error = key, f"{key} {training.likelihood} {training.simulations}", None
         if training.likelihood == "learned":
             task = _Injection(injected, partial(_learned, trained, injected))
         else:
-            emulator, error = _emulate_all(injected, injections, runner)
+            emulator, error = _emulate_all(injected, injections, runner, data_key)
             task, key = (
                 _Injection(injected, partial(_emulated, trained, emulator)),
                 f"{key} {injections}",
@@ -104,13 +115,14 @@ def calibrate(
     )
 
 
-def _emulate_all(injected: Injections, count: int, runner: Runner) -> tuple["Emulator", float]:
+def _emulate_all(
+    injected: Injections, count: int, runner: Runner, key: str
+) -> tuple["Emulator", float]:
     """One emulator of the Gaussian likelihood for all injections, and its error."""
     from ...inference.emulation.data_sets import DataSets  # the Gaussian process is slow to import
     from ...inference.emulation.refinement import emulate
 
-    scenario = injected.coordinates.power.scenario
-    size, key = 8 * _COPIES * count * scenario.grid.size, scenario_key(scenario)
+    size = 8 * _COPIES * count * injected.scenario.grid.size
     require_memory(size, f"holding {count} spectra", "Ask for fewer injections.")
     stage = Stage("Simulating injections", "Simulating the injections")
     powers = runner.collect(stage, injected.power, count, key)

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.types import Array
+from ...inference.mask_choice import MaskLike
 from ...inference.parametrisation.coordinates import Coordinates
+from ...inference.prepared_data import prepare
 from ...inference.simulations import observe
 from ...inference.statistics.low_frequency_cut import from_row
-from ...model import Spectrum
-from ...model.contaminants import Contaminants
+from ...model import Scenario, Spectrum
 from ...model.seeds import stream
+from ...sim import simulate
 from .derived_parameters import DerivedParameters
 
 Records = NDArray[Any]
@@ -23,21 +25,26 @@ _DRAWS = 499  # kept of each chain, whose effective size is several thousand
 
 @dataclass(frozen=True)
 class Injections:
-    """The injections of one `seed`. They are the same whichever likelihood is tested on them."""
+    """The injections of one `seed`. They are the same whichever likelihood is tested on them.
 
+    They hold the contaminants of `scenario`, and each is then masked as `sample` would mask it.
+    """
+
+    scenario: Scenario
     coordinates: Coordinates
     derived: DerivedParameters
     seed: int
-    contaminants: Contaminants = Contaminants()  # noqa: RUF009, as it is frozen
+    mask: MaskLike = None
 
     def truth(self, index: int) -> Array:
         return self.coordinates.draw(self.generator(index, "truth"), 1)[0]
 
     def spectrum(self, index: int, row: int = 0) -> Spectrum:
         """With every source that reaches the rows from `row` up. Those below are not to be used."""
-        scenario = self.coordinates.power.scenario.at(self.truth(index))
-        scenario = scenario._with({"contaminants": self.contaminants})
+        scenario = self.scenario.at(self.truth(index))
         seed = stream(self.seed, "injection", index, "strain")
+        if self.mask is not None:
+            return prepare(self.scenario, simulate(scenario, seed, threads=1), self.mask).spectrum
         return observe(scenario, seed, band=from_row(scenario, row).grid, contaminated=True)
 
     def power(self, index: int) -> Array:

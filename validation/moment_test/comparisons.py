@@ -101,7 +101,7 @@ class Experiment:
     @property
     def converged(self) -> NDArray[np.bool_]:
         """The bands in which the plain covariance can be judged."""
-        return self._sum(1.0 * self.heavy(each) for each in self.populations.values()) == 0
+        return self._sum(self.heavy(each).astype(float) for each in self.populations.values()) == 0
 
     def predicted(self, subject: Subject) -> Array:
         """The theory's binned sums for `subject`."""

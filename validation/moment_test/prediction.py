@@ -75,7 +75,7 @@ class Nodes:
             if -FEWEST_NODES < (edge - grid.f_min) / grid.df - rows[0] < np.ptp(rows) + FEWEST_NODES
         ]
         inside = (binning.slices[:-1, None] <= rows) & (rows < binning.slices[1:, None])
-        return _rule(grid.f_min + grid.df * rows, self.row_step, near, 1.0 * inside)
+        return _rule(grid.f_min + grid.df * rows, self.row_step, near, inside.astype(float))
 
     def lags(self, low: int, high: int) -> tuple[Indices, Array]:
         """Lags from `low` up to `high`, and the weights that sum over all of them."""

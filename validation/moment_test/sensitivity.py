@@ -27,7 +27,7 @@ class Sensitivity:
 
 def sensitivities(checks: Sequence[Check]) -> list[Sensitivity]:
     """For each subject that a pass requires: the mean, the variance and each one's tracks."""
-    found = {}
+    found: dict[str, Sensitivity] = {}
     for whole in (check for check in checks if check.required and check.place.axis == "all"):
         subject = whole.subject
         own = [check for check in checks if check.subject == subject and check.place.shape]
