@@ -91,17 +91,25 @@ def moments(
     ]
     four_point: dict[FourPoint, float] = {}
     rank_one = [(weight["noise_fourth"] - weight["noise_mean"], noise_mean.ravel())]
+    line_pairs = []
     for name, population in chosen.items():
         count, power = population.count, source_power(silent, one_of[name])
         sky = SkyDistribution.of(silent, one_of[name], 2) if scenario.detector.tdi else None
         own_mean = power[::2, ::2] * mean_factor(setting, sky)
         mean += count * own_mean
         by_sky[sky] = by_sky.get(sky, 0.0) + count * power
-        products.append((frozenset([sky]), -weight["confusion_self"] * count * power**2))
-        rank_one.append((-weight["mean_self"] * count, own_mean.ravel()))
+        if not population.flows:  # a flow's count is Poisson, which makes up for these two
+            products.append((frozenset([sky]), -weight["confusion_self"] * count * power**2))
+            rank_one.append((-weight["mean_self"] * count, own_mean.ravel()))
         if weight["four_point"]:
             key = FourPoint(silent, one_of[name])
             four_point[key] = four_point.get(key, 0.0) + weight["four_point"] * count
+            if key.between_lines:
+                level = (
+                    scenario.noise.unscaled.as_seen_by(scenario.detector),
+                    population.rough_count,
+                )
+                line_pairs.append((weight["four_point"] * count, key.between_lines, level))
     crossed = weight["noise_source"] + weight["source_noise"]
     for sky, power in by_sky.items():
         products.append((frozenset([sky, None]), crossed * noise * power))
@@ -111,9 +119,8 @@ def moments(
     mean += noise_mean
     rank_one = [(factor, vector) for factor, vector in rank_one if factor]
     two_point = TwoPoint.of(setting, products)
-    return Moments(
-        mean, Covariance(setting, mean.min(axis=1), two_point, four_point, tuple(rank_one))
-    )
+    parts = two_point, four_point, tuple(rank_one), tuple(line_pairs)
+    return Moments(mean, Covariance(setting, mean.min(axis=1), *parts))
 
 
 def without_gaussian(scenario: Scenario) -> Scenario:

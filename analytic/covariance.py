@@ -14,13 +14,14 @@ from ..common.memory import require_memory
 from ..common.parallel import unlocked_property
 from ..common.tables import Displayed, Table
 from ..common.types import Array, Indices
-from ..model import Grid, Scenario
+from ..model import Grid, Noise, Scenario
 from ..model.config.quantities import FREQUENCY
 from ..model.config.si_values import si_float
 from .effects.eccentric_harmonics import between_harmonics
 from .effects.gap_side_lobes import strip_with_side_lobes
 from .interpolation.chebyshev_panels import ORDER, Panel, geometric
 from .interpolation.four_point_table import FourPointTable, look_up, tabulate
+from .lines.between_lines import BetweenLines
 from .solvers.banded import BandedSolver
 from .solvers.blocks import fade, last_row
 from .solvers.dense import DenseSolver
@@ -48,7 +49,8 @@ class Covariance(Displayed):
     It is a symmetric matrix over the pixels, with the flat index n_tau l + m, and is dimensionless.
     Covariances on one grid add, subtract and scale. `entry` and `lags` give the whole theory.
     `dense`, `dot` and `factor` give what a likelihood uses, which is the same unless there are
-    gaps (their side lobes are smoothed) or eccentric sources (harmonics are uncorrelated).
+    gaps (their side lobes are smoothed), sources of constant eccentricity (their harmonics are
+    uncorrelated) or sources with many lines (the term between those is of low rank).
 
     Attributes:
         setting: The scenario, without its populations.
@@ -56,6 +58,8 @@ class Covariance(Displayed):
         two_point: The terms that are products of two-point functions (their Eqs. 17 and 18).
         four_point: Each population's term for one source (their Eq. 19), with its weight.
         rank_one: A weight and a vector over the pixels, for each product of two means.
+        line_pairs: For each flow, a weight, its term between lines, and the noise and the count
+            beside which that is given a low rank.
     """
 
     setting: Scenario
@@ -63,6 +67,7 @@ class Covariance(Displayed):
     two_point: TwoPoint
     four_point: dict[FourPoint, float]
     rank_one: tuple[tuple[float, Array], ...]
+    line_pairs: tuple[tuple[float, BetweenLines, tuple[Noise, float]], ...] = ()
 
     __array_ufunc__ = None  # so that NumPy and astropy leave `factor * covariance` to us
 
@@ -86,6 +91,7 @@ class Covariance(Displayed):
             ("two-point", int(near), reach(self.two_point.reach)),
             ("four-point", len(self.four_point), reach(self.reach)),
             ("rank-one", len(self.rank_one), "the whole band"),
+            ("between lines", len(self.line_pairs), "the whole band"),
         ]
         rows = [(name, str(count), far) for name, count, far in parts if count]
         return [Table("", ("part", "terms", "reach"), rows)]
@@ -115,20 +121,22 @@ class Covariance(Displayed):
         return values.reshape(shape) if shape else float(values[0])
 
     def between_harmonics(self, i: Any, j: Any) -> Array:
-        """The part of the entries that eccentric sources put between their harmonics, flattened."""
+        """The part of the entries between different harmonics or lines of one source, flattened."""
         rows, times = np.divmod(self._pairs(i, j), self.grid.n_tau)
         values = np.zeros(len(rows))
         for term, weight in self.four_point.items():
             if term.population.eccentric:
                 f, tau = self.grid.frequencies[rows], self.grid.times[times]
                 values += weight * between_harmonics(term, f, tau)
+        for weight, pairs, _ in self.line_pairs:
+            values += weight * pairs.entries(rows, times)
         return values
 
     def lags(self, rows: Any, lags: Any) -> Array:
         """C[(l, m1), (l + lag, m2)] as (rows, lags, n_tau, n_tau), and zero past the last row.
 
         This reads a table, so it is quick in bulk. It leaves out what `entry` holds of the
-        correlations between harmonics.
+        harmonics of a constant eccentricity, and smooths the term between lines by 5 % of the lag.
 
         Args:
             rows: The indices l of frequencies.
@@ -144,6 +152,9 @@ class Covariance(Displayed):
         for weight, vector in self.rank_one:
             by_row = vector.reshape(grid.shape)
             blocks += weight * by_row[rows][..., None] * by_row[rows + lags][..., None, :]
+        for weight, pairs, _ in self.line_pairs:
+            each = pairs.blocks((rows + 0 * lags).ravel(), lags.ravel())
+            blocks += weight * each.reshape(blocks.shape)
         blocks[~inside] = 0
         return blocks
 
@@ -157,7 +168,7 @@ class Covariance(Displayed):
             blocked[rows + lags, :, rows] = blocks.swapaxes(1, 2)
             blocked[rows, :, rows + lags] = blocks
         matrix = blocked.reshape(grid.size, grid.size)
-        for weight, vector in self.rank_one:
+        for weight, vector in self.low_rank:
             matrix += np.outer(weight * vector, vector)
         return matrix
 
@@ -217,6 +228,7 @@ class Covariance(Displayed):
             two_point=self.two_point + other.two_point,
             four_point={term: weight for term, weight in terms.items() if weight != 0},
             rank_one=_merged([*self.rank_one, *other.rank_one]),
+            line_pairs=self.line_pairs + other.line_pairs,
         )
 
     def __mul__(self, factor: float) -> "Covariance":
@@ -226,6 +238,7 @@ class Covariance(Displayed):
             two_point=self.two_point * factor,
             four_point={term: factor * weight for term, weight in self.four_point.items()},
             rank_one=tuple((factor * weight, vector) for weight, vector in self.rank_one),
+            line_pairs=tuple((factor * weight, *rest) for weight, *rest in self.line_pairs),
         )
 
     __rmul__ = __mul__
@@ -240,6 +253,16 @@ class Covariance(Displayed):
         """Refuse to factor if some row has no power at all."""
         if self.level.min() <= 0:
             raise not_positive_definite(self.grid, self.grid.n_tau * int(self.level.argmin()))
+
+    @unlocked_property
+    def low_rank(self) -> tuple[tuple[float, Array], ...]:
+        """The `rank_one` terms, and those that stand for the `line_pairs`."""
+        between = [
+            (weight * value, vector)
+            for weight, pairs, level in self.line_pairs
+            for value, vector in pairs.low_rank(*level)
+        ]
+        return self.rank_one + _merged(between)
 
     @unlocked_property
     def scale(self) -> Array:

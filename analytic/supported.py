@@ -22,6 +22,9 @@ def require_in_scope(scenario: Scenario, populations: dict[str, Population]) -> 
     if scenario.moving:
         envelope.require_supported(grid, scenario.detector)
     for name, population in populations.items():
+        if population.flows:
+            _require_slow_lines(scenario, name, population)
+            continue
         distributions = weighted_distributions(scenario, population, 2)
         for each in distributions:
             _require_wide(grid, name, each.population)
@@ -37,6 +40,17 @@ def require_in_scope(scenario: Scenario, populations: dict[str, Population]) -> 
                 f"{sweep:.0%} in one window, and the theory needs under {FASTEST_CHIRP:.0%}. "
                 "Lower grid.f_max, grid.window or the masses."
             )
+
+
+def _require_slow_lines(scenario: Scenario, name: str, population: Population) -> None:
+    grid = scenario.grid
+    share = scenario.unresolved(population).faster_than(FASTEST_CHIRP / grid.window)
+    if share > 0.5:
+        raise InputError(
+            f"At f_max, {share:.0%} of the power of population {name!r} is in lines that change "
+            f"their frequency by over {FASTEST_CHIRP:.0%} in one window, and the theory needs that "
+            "to be under half. Lower grid.f_max or grid.window."
+        )
 
 
 def _require_wide(grid: Grid, name: str, population: Population) -> None:

@@ -25,17 +25,30 @@ if TYPE_CHECKING:
         read_spectrum,
         read_strain,
         read_tdi,
+        read_tracks,
         read_trained,
         read_validation,
         write_forecast,
         write_posterior,
         write_spectrum,
         write_strain,
+        write_tracks,
         write_trained,
         write_validation,
     )
     from .inference import detect, fisher, sample, screen, train
-    from .model import TDI, Detector, Grid, Noise, Population, Prior, Scenario, Spectrum, Strain
+    from .model import (
+        TDI,
+        Detector,
+        Grid,
+        Noise,
+        Population,
+        Prior,
+        Scenario,
+        Spectrum,
+        Strain,
+        Tracks,
+    )
     from .sim import morlet_spectrum, simulate
     from .validation import calibrate, run, validate
 else:
@@ -54,6 +67,7 @@ __all__ = [
     "Scenario",
     "Spectrum",
     "Strain",
+    "Tracks",
     "analytic",
     "calibrate",
     "detect",
@@ -70,6 +84,7 @@ __all__ = [
     "read_spectrum",
     "read_strain",
     "read_tdi",
+    "read_tracks",
     "read_trained",
     "read_validation",
     "run",
@@ -84,6 +99,7 @@ __all__ = [
     "write_posterior",
     "write_spectrum",
     "write_strain",
+    "write_tracks",
     "write_trained",
     "write_validation",
 ]

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .native.sources_file import write_sources
     from .native.spectrum_file import read_spectrum, write_spectrum
     from .native.strain_file import write_strain
+    from .native.tracks_file import read_tracks, write_tracks
     from .native.trained_file import read_trained, write_trained
 else:  # so that opening a file does not load the samplers too
     __getattr__, __dir__ = lazy_imports(__name__)
@@ -43,6 +44,7 @@ __all__ = [
     "read_spectrum",
     "read_strain",
     "read_tdi",
+    "read_tracks",
     "read_trained",
     "read_validation",
     "score_challenge",
@@ -51,6 +53,7 @@ __all__ = [
     "write_sources",
     "write_spectrum",
     "write_strain",
+    "write_tracks",
     "write_trained",
     "write_validation",
 ]

@@ -190,7 +190,9 @@ class TrackSearch:
                 "background."
             )
         if population is None:
-            population = max(names, key=lambda name: scenario.populations[name].typical_mass)
+            population = max(
+                names, key=lambda name: scenario.outlined().populations[name].typical_mass
+            )
         if population not in names:
             raise InputError(
                 f"There is no population {population!r} with any sources. "

@@ -61,7 +61,9 @@ class NullModel:
         coordinates = with_free(without, [*unbounded, *(each.name for each in free)], priors)
         shared = len(unbounded) > 1
         hidden = [
-            each.name for each in free if (shared if each.amount else each.dimension is not None)
+            each.name
+            for each in free
+            if (shared if each.amount else each.dimension or each.key == "chirp_scale")
         ]
         return cls(whole, population, coordinates, tuple(hidden))
 
@@ -100,7 +102,7 @@ class NullModel:
         """A function from the `hidden` parameters, or none, to the null at the data's mean."""
         model, null = self.coordinates.power, self.coordinates.power.scenario
         amount = max(np.exp(mean.power.fit(power)) - mean.power.floor, _FAINTEST)
-        reshaped = any(each.owner is None or each.key == "slope" for each in null.parameters)
+        reshaped = any(each.owner is None or each.reshapes for each in null.parameters)
         spectrum, places = mean.fit(power)[1], [null.free.index(name) for name in self.hidden]
 
         def fitted(hidden: Array) -> Scenario:

@@ -7,6 +7,7 @@ from .config.toml_file import PRESETS, preset_text
 from .data import TDI, Spectrum, Strain
 from .detector import Detector
 from .grid import Grid
+from .lines.user_tracks import Tracks
 from .noise import Noise
 from .population import Population
 from .priors import Prior
@@ -28,5 +29,6 @@ __all__ = [
     "Scenario",
     "Spectrum",
     "Strain",
+    "Tracks",
     "preset_text",
 ]

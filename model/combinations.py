@@ -13,10 +13,12 @@ from .population import Population
 Options = Any
 """A `Scenario`, whose own module imports this one."""
 
+_EVOLVING = ' (waveform = "peters" has no such limit)'
+
 _NEVER = {
-    ("eccentricity", "newtonian"): "the eccentricity would have to evolve too",
-    ("eccentricity", "cut"): "the cut knows only circular sources",
-    ("eccentricity", "tdi"): "the harmonics are not polarised as a circular binary is",
+    ("eccentricity", "newtonian"): f"the eccentricity would have to evolve too{_EVOLVING}",
+    ("eccentricity", "cut"): f"that cut knows only circular sources{_EVOLVING}",
+    ("eccentricity", "tdi"): f"the harmonics are not polarised as a circular binary is{_EVOLVING}",
     ("eccentricity", "list"): "the listed sources are taken as circular",
     ("galaxy", "list"): 'both set the distances, whereas sky = "disc" sets only directions',
     ("newtonian", "falling"): "no inspiral has a negative chirp rate",
@@ -27,10 +29,10 @@ _NEVER = {
 
 _NOT_IN_THEORY = (("eccentricity", "doppler"), ("eccentricity", "gaps"))
 
-_NEED_DRIFT = ("doppler", "tdi", "gaps", "newtonian", "eccentricity", "cut")
+_NEED_DRIFT = ("doppler", "tdi", "gaps", "newtonian", "eccentricity", "cut", "lines")
 """The options that neither of the paper's approximations allows."""
 
-_NOT_LOG_NORMAL = ("mass_table", "redshift", "list")
+_NOT_LOG_NORMAL = ("mass_table", "redshift", "list", "chirp_scale")
 """The paper's quadrature excludes these too, as its nodes are those of one log-normal of masses."""
 
 
@@ -69,7 +71,7 @@ def require_theory(scenario: Options, populations: Iterable[str]) -> None:
             if one in on and other in on:
                 raise InputError(
                     f"{on[one]} with {on[other]} is not supported by the theory. Turn one of the "
-                    "two off."
+                    f"two off{_EVOLVING}."
                 )
 
 
@@ -90,6 +92,8 @@ def _of_population(p: Population) -> list[tuple[str, bool, str]]:
     return [
         ("eccentricity", p.eccentric, "eccentricity_max"),
         ("newtonian", p.waveform == "newtonian", "from_plunges" if p.from_plunges else "waveform"),
+        ("lines", p.flows, "from_tracks" if p.from_tracks else "waveform"),
+        ("chirp_scale", p.chirp_scale != 1, "chirp_scale"),
         ("cut", p.snr_max is not None, "snr_max"),
         ("inclination", p.inclination != "fixed", "inclination"),
         ("galaxy", p.sky == "galaxy", 'sky = "galaxy"'),

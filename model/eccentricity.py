@@ -13,6 +13,9 @@ from scipy.special import jv
 
 MAX_ECCENTRICITY = 0.7
 
+MOST_ECCENTRIC = 0.999
+"""The limit for an eccentricity that evolves, as in `lines.orbits`."""
+
 NEGLECTED_POWER = 1e-10
 """The share of a source's strain power left in dropped harmonics: 1e-5 of its rms."""
 

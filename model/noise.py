@@ -227,6 +227,11 @@ class Noise(FromTable, Record):
             f, self.scale * self.oms_scale * oms, self.scale * self.acc_scale * acc
         )
 
+    @property
+    def unscaled(self) -> Self:
+        """The same curve, with every scale that may be free at 1."""
+        return self._with(dict.fromkeys(SCALES, 1.0))
+
     def as_seen_by(self, detector: Detector) -> Self:
         """The noise that scalar strain would need to stand as high as it does in A or in E."""
         if not detector.tdi or self.silent:

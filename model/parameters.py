@@ -48,6 +48,11 @@ class Parameter:
         return self.key in ("count", "omega")
 
     @property
+    def reshapes(self) -> bool:
+        """Whether it changes the shape of its owner's mean spectrum, and not only its height."""
+        return self.key in ("slope", "eccentricity_max")
+
+    @property
     def logarithmic(self) -> bool:
         """Whether it is positive, and derivatives are taken in its logarithm and not in itself."""
         return self.key != "slope"

@@ -1,7 +1,7 @@
 """A population of independent binaries: the settings that describe one, of any kind.
 
 The defaults are those of Ji & Dai (2025), Eqs. (9) to (11). Whatever the kind, the rest of
-chirpfield sees only its `mixture`.
+chirpfield sees only its `mixture`, or if its sources have many lines, the flow of `lines.flow`.
 """
 
 import math
@@ -34,15 +34,23 @@ from .distributions.mixture import Mixture
 from .distributions.plunges import PlungeList
 from .distributions.univariate import STEADY_SLOPE, LogNormal, PowerLaw, Shell
 from .distributions.user_tables import DensityTable
-from .eccentricity import MAX_ECCENTRICITY
-from .waveform import Waveform
+from .eccentricity import MAX_ECCENTRICITY, MOST_ECCENTRIC
+from .lines.user_tracks import Tracks
 
 STEEPEST = 20.0
 """The largest |slope|. Steeper, a decade of frequency holds under 1e-19 of the one beside it."""
 
-MAY_BE_FREE = ("count", "slope", "mass_mean", "mass_std", "d_min", "d_max")
+MAY_BE_FREE = (
+    *("count", "slope", "mass_mean", "mass_std", "d_min", "d_max"),
+    *("chirp_scale", "eccentricity_max"),
+)
 
-Eccentricity = Annotated[Number, Field(ge=0, le=MAX_ECCENTRICITY)]
+GAUSSIAN_SHARE = 0.01
+"""By default. It is a tenth of the error that a validation rules out."""
+
+_NARROWEST_MASSES = 0.025  # of the mean, in a flow: the least that its lattice of frequency follows
+
+Eccentricity = Annotated[Number, Field(ge=0, le=MOST_ECCENTRIC)]
 Slope = Annotated[Number, Field(ge=-STEEPEST, le=STEEPEST)]
 Redshift = Annotated[Number, Field(ge=0, le=100)]
 
@@ -64,12 +72,15 @@ class Population(Section, Record):
         mass_std: Its standard deviation (kg).
         d_min: The least distance (m). Sources are uniform in volume: Eq. (11).
         d_max: The greatest distance (m), which may equal `d_min`.
-        waveform: "linear" for the chirp of Eq. (4), or "newtonian" for the true inspiral.
+        waveform: "linear" for the chirp of Eq. (4); "newtonian" for the true circular inspiral;
+            "peters" for an eccentric one that evolves; or, for plunges, "kludge" for Barack &
+            Cutler's, which precesses too.
         sky: "isotropic"; "disc" for directions near the Galactic plane, which needs
             `orbit.doppler`; or "galaxy" for a disc and a bulge, which sets the distances too.
         inclination: "fixed", or "isotropic" for a spread at the same mean power.
-        eccentricity_min: The least eccentricity, which is uniform.
-        eccentricity_max: The greatest eccentricity, up to 0.7.
+        eccentricity_min: The least eccentricity, which is uniform. With "peters" it is that with
+            which a source enters, when twice its orbital frequency is `nu_min`.
+        eccentricity_max: The greatest eccentricity: up to 0.7, or with "peters" 0.999.
         snr_max: The signal-to-noise ratio above which sources are resolved and removed, if any.
         snr_against: The noise in that ratio: the "instrument" alone, or with the "confusion" of
             all that is left unresolved.
@@ -88,6 +99,14 @@ class Population(Section, Record):
             `Sources`, or the result of `read_catalogue`. `count` is the catalogue's unless set.
         from_plunges: In place of every distribution: a file of plunges, as Babak et al. list them.
         plunge_rate: Plunges a year, or a rate with its unit, in place of `count`.
+        from_tracks: In place of every distribution and of the waveform: a file of your own
+            waveforms, or `Tracks`.
+        chirp_scale: A factor on every chirp rate at the same amplitude, as from gas or mass
+            transfer.
+        snr_along: "start" judges a circular source as a steady tone at its initial frequency, and
+            "track" along its track over the record. A source with many lines is always judged so.
+        gaussian_share: For sources with many lines, the share of the four-point term that is in
+            the lines which a simulation adds as Gaussian noise.
     """
 
     # NaN stands for a value that is left out, until `_complete` finds what the rest implies.
@@ -98,7 +117,7 @@ class Population(Section, Record):
     d_min: Annotated[Distance, Field(gt=0)] | None = None
     d_max: Annotated[Distance, Field(gt=0)] | None = None
 
-    waveform: Waveform = "linear"
+    waveform: Literal["linear", "newtonian", "peters", "kludge"] = "linear"
     sky: Literal["isotropic", "disc", "galaxy"] = "isotropic"
     inclination: Literal["fixed", "isotropic"] = "fixed"
     eccentricity_min: Eccentricity = 0.0
@@ -119,10 +138,36 @@ class Population(Section, Record):
     from_catalogue: CatalogueFit | None = None
     from_plunges: PlungeList | None = None
     plunge_rate: Annotated[float, BeforeValidator(parse_rate), Field(ge=0)] | None = None
+    from_tracks: Tracks | None = None
+    chirp_scale: Annotated[Number, Field(ge=1e-3, le=1e3)] = 1.0
+    snr_along: Literal["start", "track"] = "start"
+    gaussian_share: Annotated[Number, Field(ge=0, le=0.5)] = GAUSSIAN_SHARE
+
+    @property
+    def flows(self) -> bool:
+        """Whether its sources are followed line by line, along their tracks."""
+        evolving = self.waveform in ("peters", "kludge") or self.snr_along == "track"
+        return evolving or self.from_tracks is not None
+
+    @property
+    def rough_count(self) -> float:
+        """`count` to the nearest power of 16: a key for tables that only need its size."""
+        return 16.0 ** round(math.log(self.count or 1, 16))
+
+    @property
+    def lifetime(self) -> float:
+        """For plunges or tracks, the mean time (s) for which a source counts: count over rate."""
+        if self.from_tracks:
+            return self.from_tracks.lifetime / self.chirp_scale
+        if self.from_plunges is None:
+            raise InputError("Only a list of plunges or of tracks has a lifetime.")
+        lowest = plunges.NU_MIN if math.isnan(self.nu_min) else self.nu_min
+        life = plunges.TRACED_BACK if self.flows else self.from_plunges.inspiral_time(lowest)
+        return life / self.chirp_scale
 
     @property
     def mixture(self) -> Mixture:
-        """The distribution of one source's initial frequency, chirp mass and distance."""
+        """The distribution of one circular source's initial frequency, chirp mass and distance."""
         return _mixture(self)
 
     def amplitude_sums(self, nu: Any, power: float) -> AmplitudeSums:
@@ -131,8 +176,8 @@ class Population(Section, Record):
 
     @property
     def eccentric(self) -> bool:
-        """Whether any source has an eccentric orbit."""
-        return self.eccentricity_max > 0
+        """Whether any source has an eccentricity that stays constant."""
+        return self.eccentricity_max > 0 and not self.flows
 
     @property
     def log_mass_std(self) -> float:
@@ -155,7 +200,8 @@ class Population(Section, Record):
     def adjustable(self) -> tuple[str, ...]:
         """The keys that may be free in this kind of population."""
         tabulated = self.frequency_distribution or self.from_catalogue or self.from_plunges
-        fixed = {"slope": tabulated, "d_min": self.d_max is None}
+        fixed = {"slope": tabulated or self.flows, "d_min": self.d_max is None}
+        fixed["eccentricity_max"] = not (self.flows and self.eccentricity_max)
         return tuple(k for k in MAY_BE_FREE if getattr(self, k) is not None and not fixed.get(k))
 
     def entries(self) -> dict[str, str]:
@@ -169,6 +215,8 @@ class Population(Section, Record):
 
     def describe(self) -> tuple[str, str]:
         """The chirp masses and the distances, in a few words each."""
+        if self.from_tracks:
+            return f"{len(self.from_tracks.rows):,} templates", f"from {self.from_tracks}"
         if listed := self.from_catalogue or self.from_plunges:
             return f"{MASS.show(self.typical_mass)} on average", f"from {listed}"
         masses = f"from {self.mass_distribution}"
@@ -202,12 +250,12 @@ class Population(Section, Record):
             return {"count": fit.count, "nu_min": fit.nu_min}
         if self.frequency_distribution:
             return {"nu_min": self.frequency_distribution.distribution.low}
-        if not self.from_plunges:
+        if not (self.from_plunges or self.from_tracks):
             return {}
-        implied = {"nu_min": plunges.NU_MIN, "waveform": "newtonian"}
+        implied: dict[str, Any] = {"nu_min": plunges.NU_MIN}
+        implied |= {"waveform": "newtonian"} if self.from_plunges else {}
         if self.plunge_rate is not None:
-            lowest = plunges.NU_MIN if math.isnan(self.nu_min) else self.nu_min
-            implied["count"] = self.plunge_rate / YEAR * self.from_plunges.inspiral_time(lowest)
+            implied["count"] = self.plunge_rate / YEAR * self.lifetime
         return implied
 
     @model_serializer(mode="wrap")
@@ -225,7 +273,10 @@ class Population(Section, Record):
     @classmethod
     def _read_numbers(cls, given: Any, info: ValidationInfo) -> Any:
         stored = isinstance(given, Section) or (isinstance(given, Mapping) and "rows" in given)
-        return given if given is None or stored else population_files.read(info.field_name, given)
+        waveform = info.data.get("waveform", "linear")
+        if given is None or stored:
+            return given
+        return population_files.read(info.field_name, given, waveform)
 
     @field_validator("cosmology")
     @classmethod
@@ -246,9 +297,50 @@ class Population(Section, Record):
                 'from_plunges is a flow of true inspirals. Remove waveform = "linear".'
             )
         vars(self).update(implied | given)
+        if self.from_plunges:
+            vars(self)["from_plunges"] = self.from_plunges.for_waveform(self.waveform)
         population_keys.require_whole(implied | given)
         self._check_ranges()
+        self._check_flow(chosen)
         return self
+
+    def _check_flow(self, chosen: Mapping[str, Any]) -> None:
+        if not self.flows:
+            if self.eccentricity_max > MAX_ECCENTRICITY:
+                raise InputError(
+                    f"a constant eccentricity is at most {MAX_ECCENTRICITY}. Lower "
+                    'eccentricity_max, or let it evolve with waveform = "peters".'
+                )
+            if "gaussian_share" in chosen:
+                raise InputError("gaussian_share has no effect on circular sources. Remove it.")
+            return
+        if self.snr_along == "start" and "snr_along" in self.model_fields_set:
+            raise InputError('a source with many lines has no one start. Set snr_along = "track".')
+        if self.from_tracks and "inclination" in chosen:
+            raise InputError("from_tracks sets each line's polarisation. Remove inclination.")
+        if self.waveform == "linear" and not self.from_tracks:
+            raise InputError(
+                'snr_along = "track" needs true inspirals. Set waveform = "newtonian".'
+            )
+        if self.waveform == "kludge" and not self.from_plunges:
+            raise InputError(
+                'the kludge needs spins and both masses. Set from_plunges, or "peters".'
+            )
+        unsteady = ["slope", "nu_max", "frequency_distribution", "mass_distribution", "z_max"]
+        unsteady += ["from_catalogue", *["nu_min"] * bool(self.from_plunges)]
+        unsteady += ["eccentricity_max"] * (self.waveform != "peters" or bool(self.from_plunges))
+        refused = [key for key in unsteady if key in chosen] + ["sky"] * (self.sky == "galaxy")
+        if refused:
+            raise InputError(
+                f"{refused[0]} cannot be set like this for sources that are followed along their "
+                "tracks. They are a steady flow: of a list, or of log-normal masses that enter at "
+                "nu_min. Remove it."
+            )
+        if self.mass_mean and self.log_mass_std < _NARROWEST_MASSES:
+            raise InputError(
+                f"a steady flow needs masses that spread by {_NARROWEST_MASSES:.1%} or more. Raise "
+                "mass_std."
+            )
 
     def _check_ranges(self) -> None:
         ranges = (
@@ -271,7 +363,7 @@ class Population(Section, Record):
             raise InputError("eccentricity_min is above eccentricity_max. Raise eccentricity_max.")
         self.require_normalisable(self.slope)
         table = self.distance_distribution
-        listed = self.from_catalogue or self.from_plunges
+        listed = self.from_catalogue or self.from_plunges or self.from_tracks
         reaching_zero = {
             "Set d_min": self.sky == "galaxy" and self.d_min is None and not listed,
             "Set z_min": self.z_max is not None and self.z_min == 0,
@@ -287,6 +379,18 @@ class Population(Section, Record):
 
 @lru_cache(maxsize=32)
 def _mixture(population: Population) -> Mixture:
+    if population.from_tracks:
+        raise InputError("Tracks of your own have no chirp masses. Use scenario.outline of them.")
+    mixture, log_scale = _unscaled(population), math.log(population.chirp_scale)
+    if not log_scale:
+        return mixture
+    # By Eqs. (5) and (6) of Ji & Dai, such a source is a heavier one that lies farther away.
+    groups = mixture.groups
+    heavier, farther = groups.log_mass + 3 / 5 * log_scale, groups.log_distance + log_scale
+    return replace(mixture, groups=replace(groups, log_mass=heavier, log_distance=farther))
+
+
+def _unscaled(population: Population) -> Mixture:
     p: Any = population  # its validator has seen to it that each kind has the settings it needs
     if p.from_catalogue:
         return p.from_catalogue.mixture

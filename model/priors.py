@@ -128,6 +128,8 @@ class PriorSetting(Section):
         dimension, law = parameter.dimension, self.law
         factor = DEFAULT_COUNT_RANGE if parameter.amount else DEFAULT_RANGE
         low, high, floor = fiducial / factor, fiducial * factor, 0.0
+        if parameter.key == "eccentricity_max":  # it must stay below 1
+            high = min(high, (1 + fiducial) / 2)
         try:
             if not parameter.logarithmic:
                 if law != "uniform" and "law" in self.model_fields_set:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import tomli_w
@@ -28,8 +28,10 @@ from .data import Spectrum
 from .detector import Detector
 from .distributions import confusion
 from .distributions.confusion import ReferenceNoise
+from .eccentricity import MOST_ECCENTRIC
 from .gaps import Gaps
 from .grid import Grid
+from .lines.user_tracks import Tracks
 from .noise import Noise
 from .parameters import (
     Parameter,
@@ -44,7 +46,14 @@ from .priors import Inference, Prior, PriorSetting
 from .sky import Orbit
 from .theory_options import TERMS, Theory
 
+if TYPE_CHECKING:
+    from .lines.unresolved import Unresolved
+
 _TYPED, _STORED = Origin(needs_units=True), Origin(needs_units=True, stored=True)
+
+_NO_LINES = Population(
+    count=0, nu_min=1e-5, mass_mean="1 Msun", mass_std=0, d_min="1 Gpc", d_max="1 Gpc"
+)
 
 _IN_TABLES = (
     "curve",
@@ -178,7 +187,8 @@ class Scenario(Section, Displayed):
         """What was assumed or left out as its tables were read, in sentences."""
         settings = (value for each in self.populations.values() for _, value in each)
         read = [(self.noise.curve, self.noise.warnings)]
-        read += [(each.name, each.warnings) for each in settings if isinstance(each, NumberRows)]
+        tables = (each for each in settings if isinstance(each, NumberRows | Tracks))
+        read += [(each.name, each.warnings) for each in tables]
         return tuple(dict.fromkeys(f"{name}: {each}" for name, said in read for each in said))
 
     @property
@@ -277,6 +287,12 @@ class Scenario(Section, Displayed):
                 require_plausible(value, parameter.dimension)
             if parameter.key == "slope":
                 self._owners[parameter.owner].require_normalisable(value)
+            if parameter.key == "eccentricity_max":
+                least = self._owners[parameter.owner].eccentricity_min
+                if not least <= value <= MOST_ECCENTRIC:
+                    raise InputError(
+                        f"keep it from {least:g} to {MOST_ECCENTRIC}, not {value:.4g}."
+                    )
         except InputError as error:
             raise InputError(f"{what}{parameter.name}: {error}") from None
 
@@ -336,6 +352,39 @@ class Scenario(Section, Displayed):
         psd = self._reference_noise(population).psd(nu)
         return population.snr_max * np.sqrt(psd / self._observed)
 
+    def unresolved(self, population: Population) -> "Unresolved":
+        """What the cut leaves of a population that `flows`, for each source of its count.
+
+        Args:
+            population: One of `populations`.
+        """
+        noise = None if population.snr_max is None else self._reference_noise(population)
+        return _unresolved(self.grid, self.detector.tdi, population, noise)
+
+    def outline(self, population: Population) -> Population:
+        """Circular binaries that are roughly like the lines which a population has in the band.
+
+        Args:
+            population: One of `populations`. Unless it `flows`, it is its own outline.
+        """
+        if not population.flows:
+            return population
+        from .lines.outline import outline  # numba is slow to import
+
+        if (fit := outline(self.unresolved(population))) is None:
+            return _NO_LINES
+        count, seen = population.count * fit.count, {"sky", "inclination"}
+        return Population(from_catalogue=fit)._with(
+            {"count": count} | {key: getattr(population, key) for key in seen}
+        )
+
+    def outlined(self) -> Self:
+        """A copy with each population's `outline` in its place, and every cut where it was."""
+        if not any(population.flows for population in self.populations.values()):
+            return self
+        fixed = self.with_fixed_cuts().populations
+        return self._with({"populations": {name: self.outline(p) for name, p in fixed.items()}})
+
     @property
     def _observed(self) -> float:
         """T_obs, counted once for each independent channel."""
@@ -349,7 +398,8 @@ class Scenario(Section, Displayed):
         if population.snr_against == "instrument":
             return ReferenceNoise(instrument=noise)
         populations = tuple(self.populations.values())
-        return _with_foreground(noise, self._observed, populations, self.background)
+        records = self.grid if any(p.flows for p in populations) else None, self.detector.tdi
+        return _with_foreground(noise, self._observed, populations, self.background, *records)
 
     def matching(self, spectrum: Spectrum) -> Self:
         """This scenario with the gaps and orbit of `spectrum`, if its theory can describe it.
@@ -499,7 +549,7 @@ class Scenario(Section, Displayed):
                     "inference.free."
                 )
         for parameter, prior in zip(self.parameters, self.priors, strict=True):
-            if not parameter.logarithmic:
+            if parameter.reshapes:
                 for end in (prior.low, prior.high):
                     self._require_possible(parameter, end, "the prior on ")
         return self
@@ -524,19 +574,43 @@ class Scenario(Section, Displayed):
         return self
 
 
+def _unresolved(
+    grid: Grid, tdi: bool, population: Population, noise: ReferenceNoise | None
+) -> "Unresolved":
+    from .lines.flow import flow_of  # numba is slow to import
+    from .lines.unresolved import unresolved
+
+    return unresolved(flow_of(population, tdi), grid, population.snr_max, noise, 2 if tdi else 1)
+
+
 @lru_cache(maxsize=8)
 def _with_foreground(
-    noise: Noise, duration: float, populations: tuple[Population, ...], background: Background
+    noise: Noise,
+    duration: float,
+    populations: tuple[Population, ...],
+    background: Background,
+    grid: Grid | None,
+    tdi: bool,
 ) -> ReferenceNoise:
-    """A background counts too, as do sources that are judged against the instrument alone."""
+    """A background counts too, as do sources that are judged against the instrument alone.
+
+    A flow counts with what is left of it after a cut against everything else.
+    """
     nu, solved, known = confusion.FREQUENCIES, [], 2 * background.psd(confusion.FREQUENCIES)
-    for population in populations:
+    for population in (each for each in populations if not each.flows):
         sums, snr = population.amplitude_sums(nu, 2), population.snr_max or math.inf
         if population.snr_against == "confusion" and population.snr_reference is None:
             solved.append((population.count, sums, snr))
         else:
             psd = (population.snr_reference or noise).psd(nu)
             known += population.count * sums.total(snr * np.sqrt(psd / duration))
+    others = confusion.with_foreground(noise, duration, known, solved)
+    if grid is None:
+        return others
+    for population in (each for each in populations if each.flows):
+        against = others if population.snr_against == "confusion" else None
+        against = population.snr_reference or against or ReferenceNoise(instrument=noise)
+        known += population.count * _unresolved(grid, tdi, population, against).per_hertz(2, nu)
     return confusion.with_foreground(noise, duration, known, solved)
 
 

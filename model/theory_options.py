@@ -27,6 +27,7 @@ class Theory(Section):
 
     `accuracy` bounds the error of the structured covariance, relative to the squared mean.
     `scale` multiplies terms by name, to make a wrong theory on purpose: 0 leaves a term out.
+    `between_lines` keeps the four-point term between different lines of one source.
     """
 
     quadrature: Literal["uniform", "gauss-hermite"] = "uniform"
@@ -35,6 +36,7 @@ class Theory(Section):
     solver: SolverName = "auto"
     accuracy: Annotated[Number, Field(ge=1e-9, le=1e-2)] = 1e-5
     scale: dict[str, Number] = Field(default_factory=dict)
+    between_lines: bool = True
 
     @field_validator("scale")
     @classmethod

@@ -83,6 +83,7 @@ def _marked_masses(
 
     A mass is negative if its frequency falls. Sources that are removed count for nothing.
     """
+    population = scenario.outline(population)
     mixture, groups = population.mixture, population.mixture.groups
     nu = np.array([covariance.frequency])
     (shares,) = population.amplitude_sums(nu, 0).by_group(

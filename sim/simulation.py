@@ -20,12 +20,22 @@ from ..model.arguments import public
 from ..model.combinations import require_compatible
 from ..model.config.si_values import Seconds
 from ..model.seeds import Seed, resolve_seed, stream
-from ..model.waveform import Waveform
 from .contamination import Limits, contamination, noise_gain
 from .instrument_noise import coloured_noise
+from .lines.drawing import (
+    Inspirals,
+    Split,
+    draw_inspirals,
+    folded_inspirals,
+    lines_of,
+    split,
+    split_for_cumulant,
+)
+from .lines.synthesis import inject_lines
 from .population.harmonics import highest_harmonic
+from .population.importance_sampling import folded_sources
 from .population.intrinsic import SourceRange, count_shells, draw_parameters, in_batches
-from .population.observables import initial_range, observed_sources
+from .population.observables import generator, initial_range, observed_sources
 from .population.thinning import Thinning, thinnings
 from .sources import Sources, concatenate
 from .synthesis.filterbank import Band
@@ -39,6 +49,9 @@ BATCH = 2**17
 
 THINNED_BATCHES = 32
 """Thinning leaves so few of a batch that one task takes this many."""
+
+LINES_A_SOURCE = 3
+"""About so many of an eccentric source's lines are loud in a band."""
 
 LOWEST_NOISE = 0.1
 """Where the band's margin reaches zero, noise still stops near this fraction of f_min."""
@@ -127,6 +140,15 @@ def draw_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]
     """
     require_compatible(scenario)
     scenario = for_any_taper(scenario)
+    for name in (name for name, population in scenario.populations.items() if population.flows):
+        raise InputError(
+            f"The sources of {name} have many lines, and no row of a catalogue can hold one. Its "
+            "scenario and the seed give the same strain again."
+        )
+    return _drawn_sources(scenario, seed)
+
+
+def _drawn_sources(scenario: Scenario, seed: Seed) -> Iterator[tuple[str, Sources]]:
     for name, population in scenario.populations.items():
         for batch in in_batches(_shells(scenario, name, seed), _batch_size(population)):
             sources = observed_sources(
@@ -161,12 +183,37 @@ def analysed_channels(
 def record_channels(
     scenario: Scenario,
     sources: Sources | Iterable[Sources],
-    waveform: Waveform,
+    newtonian: bool,
     threads: int | None = None,
 ) -> list[Strain]:
     """The same series for `sources` alone, with the scenario's sampling, response and gaps."""
     plan = _on_grid(scenario, scenario.detector.channels)
-    series = sum_sources(sources, plan.record._replace(newtonian=waveform == "newtonian"), threads)
+    series = sum_sources(sources, plan.record._replace(newtonian=newtonian), threads)
+    blank_gaps(series, plan.record.t0, plan.record.dt, plan.gaps)
+    return _named(scenario, plan, series)
+
+
+def folded_channels(
+    scenario: Scenario, name: str, order: int, density: float, seed: Seed
+) -> list[Strain]:
+    """The same series for sources whose strain has a cumulant of population `name`, of this `order`.
+
+    `density` is the mean number of lines a hertz. See `population.importance_sampling`.
+    """
+    population = scenario.populations[name]
+    if not population.flows:
+        sources = folded_sources(scenario, name, order, density, seed)
+        return record_channels(scenario, sources, population.waveform == "newtonian", threads=1)
+    plan, rng = _on_grid(scenario, scenario.detector.channels), generator(seed, "proposal")
+    chosen, total = split_for_cumulant(scenario, population, order), empty_sum(plan.record)
+    expected = density * np.ptp(chosen.sources.band) / LINES_A_SOURCE
+    drawn = folded_inspirals(chosen.sources, population.count, order, expected, rng)
+    lines = lines_of(scenario, population, chosen, drawn, rng)
+    total.add(inject_lines(chosen.sources.flow.table, lines, plan.record))
+    series = total.finish()
+    if order == 2:  # lines too faint to list have power, but no higher cumulant
+        setting = Noise(curve="none"), scenario.detector, plan.noise_from, plan.record
+        series += coloured_noise(*setting, seed, [partial(_rest, chosen, population.count)])
     blank_gaps(series, plan.record.t0, plan.record.dt, plan.gaps)
     return _named(scenario, plan, series)
 
@@ -218,12 +265,14 @@ def _realise(
     """A row for each series: the noise, any catalogue, and if it `draws` them, the populations."""
     total = empty_sum(plan.record)
     extra = contamination(scenario, plan.record, plan.band)  # first, as it may be refused
-    shells = {name: _shells(scenario, name, seed) for name in scenario.populations if draws}
+    drawn = {name: p for name, p in scenario.populations.items() if draws}
+    shells = {name: _shells(scenario, name, seed) for name, p in drawn.items() if not p.flows}
+    flows = {name: split(scenario, p) for name, p in drawn.items() if p.flows and p.count}
     expected = (
         sum(shell.count for each in shells.values() for shell in each) if catalogue is None else 0
-    )
+    ) * (not flows)
     done = 0
-    tasks = _tasks(scenario, seed, plan, shells, [] if catalogue is None else catalogue)
+    tasks = _tasks(scenario, seed, plan, shells, flows, [] if catalogue is None else catalogue)
     for count, parts in ordered_map(call, tasks, threads, tasks_ahead(plan.record)):
         total.add(parts)
         done += count
@@ -241,12 +290,14 @@ def _tasks(
     seed: Seed,
     plan: _Plan,
     shells: dict[str, list[SourceRange]],
+    flows: dict[str, Split],
     catalogue: Sources | Iterable[Sources],
 ) -> Iterator[Callable[[], Outcome]]:
     record = plan.record
     gaussian: list[Callable[[Array], Array]] = [each.psd for each in plan.thinned.values()]
     if scenario.background.omega:
         gaussian.append(scenario.background.psd)
+    gaussian += [partial(_rest, each, scenario.populations[n].count) for n, each in flows.items()]
 
     def noise() -> Outcome:
         setting = scenario.detector, plan.noise_from, record
@@ -266,6 +317,11 @@ def _tasks(
         own = record._replace(newtonian=population.waveform == "newtonian")
         return sum(r.count for batch in batches for r in batch), inject(concatenate(pieces), own)
 
+    def flowing(name: str, index: int, batch: Inspirals) -> Outcome:
+        chosen, rng = flows[name], generator(seed, "lines", name, index)
+        lines = lines_of(scenario, scenario.populations[name], chosen, batch, rng)
+        return len(batch.end), inject_lines(chosen.sources.flow.table, lines, record)
+
     def listed(sources: Sources) -> Outcome:
         return len(sources), inject(sources, record)
 
@@ -275,8 +331,15 @@ def _tasks(
         batches = in_batches(ranges, _batch_size(scenario.populations[name]))
         while together := list(islice(batches, THINNED_BATCHES if name in plan.thinned else 1)):
             yield partial(drawn, name, together)
+    for name, chosen in flows.items():
+        inspirals = draw_inspirals(name, scenario.populations[name].count, chosen, seed)
+        yield from (partial(flowing, name, *each) for each in enumerate(inspirals))
     for sources in chunks(catalogue, record):
         yield partial(listed, sources)
+
+
+def _rest(chosen: Split, count: float, f: Array) -> Array:
+    return count * chosen.psd(f)
 
 
 def _shells(scenario: Scenario, name: str, seed: Seed) -> list[SourceRange]:

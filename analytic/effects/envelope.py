@@ -34,7 +34,14 @@ MAX_SHIFT = 12.0
 MAX_ARM_PHASE = 0.525
 """The largest x, which LISA has at 10 mHz. Beyond it the patterns need more than `order`."""
 
-_A2, _A4, _A2_A2 = 1 / 5, 1 / 9, 1 / 630  # <a_+^2>, <a_+^4> and <a_+^2 a_-^2>, for uniform cos i
+_A2 = 1 / 5  # <a_+^2>
+
+_FOURTH_MOMENTS = {
+    "binary": (1 / 9, 1 / 630),
+    "circular": (2 / 25, 0.0),
+    "linear": (1 / 25, 1 / 25),
+}
+"""<a_+^4> and <a_+^2 a_-^2>: of circular binaries with uniform cos i, and of pure polarisations."""
 
 
 def require_supported(grid: Grid, detector: Detector) -> None:
@@ -131,7 +138,7 @@ def _isotropic_pattern(detector: Detector) -> Chebyshev:
     return Chebyshev.interpolate(np.vectorize(average), 10, (0, highest))
 
 
-def orientation_average(detector: Detector) -> Array:
+def orientation_average(detector: Detector, polarisation: str = "binary") -> Array:
     """Rows w_pq whose squares average a product of two powers over inclination and psi.
 
     Let K_pq be e_p e_q* at two times, summed over channels, and K' the same at two others. The
@@ -145,8 +152,9 @@ def orientation_average(detector: Detector) -> Array:
     if not detector.tdi:
         return np.ones((1, 1, 1))
     rows = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 0, 0], [0, 0, 1, 0]]).reshape(4, 2, 2)
-    weights = np.array([(_A4 + _A2_A2) / 2, (_A4 - _A2_A2) / 2, _A2_A2, _A2_A2])
-    return rows * np.sqrt(weights)[:, None, None] / _A2
+    own, crossed = _FOURTH_MOMENTS[polarisation]
+    weights = np.array([(own + crossed) / 2, (own - crossed) / 2, crossed, crossed])
+    return (rows * np.sqrt(weights)[:, None, None] / _A2)[weights > 0]
 
 
 def patterns(detector: Detector, f: float, latitudes: Array, longitudes: Array) -> Complex:

@@ -92,6 +92,13 @@ class TrackModulation:
         _add_change(tracks, *self.arguments, offsets)
 
 
+def track_area(setting: Scenario, distribution: SkyDistribution, centres: Array) -> Array:
+    """`TrackModulation.area`, which is the mean product of the patterns in two windows."""
+    area, _ = _tables(setting.grid, setting.gaps, setting.detector, distribution, 1.0)
+    low, high = _band(setting.grid)
+    return np.tensordot(chebvander(2 * (centres - low) / (high - low) - 1, len(area) - 1), area, 1)
+
+
 def _fewer_slow(grid: Grid, rates: Array, weights: Array) -> tuple[Array, Array]:
     """The same sum with a few nodes in place of all rates whose tracks are nearly alike.
 
@@ -127,7 +134,7 @@ def _frequency_count(grid: Grid, distribution: SkyDistribution) -> int:
     return 6 + math.ceil(max(doppler, 8 * math.log(high / low) if distribution.cut else 0))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _tables(
     grid: Grid, gaps: Gaps, detector: Detector, distribution: SkyDistribution, sign: float
 ) -> tuple[Array, NDArray[np.float32]]:
@@ -223,7 +230,8 @@ def _sideband_products(
 
     # Harmonic j of the patterns' product sums, over k, e_(k+j) e_k* exp(i (k + j/2) Omega u).
     e = envelope.patterns(detector, f, latitude, longitude)
-    mixed = np.einsum("wpq,dqck->dwkpc", envelope.orientation_average(detector), e.conj())
+    average = envelope.orientation_average(detector, distribution.polarisation)
+    mixed = np.einsum("wpq,dqck->dwkpc", average, e.conj())
     both = mixed.reshape(*mixed.shape[:3], -1) @ e.reshape(len(e), 1, -1, len(k))
     pairs = np.zeros((len(k), *both.shape[:2], len(j)), np.complex64)
     for index in range(len(k)):

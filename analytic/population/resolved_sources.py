@@ -15,6 +15,8 @@ from ...model.parameters import percent
 class Removed(Record):
     """The resolved sources among those whose initial frequency is in the band.
 
+    For sources with many lines, the count is of all that are resolved, in the band or not.
+
     Attributes:
         count: Their expected number.
         power_share: Their share of the sum of A^2, which is the power.
@@ -50,6 +52,13 @@ def removed(scenario: Scenario) -> dict[str, Removed]:
 
 
 def _removed(scenario: Scenario, population: Population) -> Removed:
+    if population.flows:
+        left = scenario.unresolved(population)
+        whole = scenario.unresolved(population._with({"snr_max": None}))
+        f = np.linspace(scenario.grid.f_min, scenario.grid.f_max, 401)
+        sums = [[each.per_hertz(p, f).sum() for each in (left, whole)] for p in (2, 4)]
+        shares = (max(float(1 - kept / all_), 0.0) if all_ else 0.0 for kept, all_ in sums)
+        return Removed(population.count * left.resolved(), *shares)
     frequency = population.mixture.frequency
     low, high = max(scenario.grid.f_min, frequency.low), min(scenario.grid.f_max, frequency.high)
     if low >= high:

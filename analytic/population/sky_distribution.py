@@ -25,13 +25,21 @@ _COSINES, _LONGITUDES = 12, 41  # of the Galaxy's nodes: a window passes ten sid
 class SkyDistribution:
     """The directions of sources weighted by A^`power`, after any cut. Make it with `of`.
 
-    It holds only what the directions depend on, so that it is a good key for tables.
+    It holds only what the directions depend on, and the waves' `polarisation`,
+    so that it is a good key for tables.
     """
 
     name: str
     power: int = 0
     nearest: float | None = None
     cut: tuple[Scenario, Population] | None = None
+    polarisation: str = "binary"
+
+    @classmethod
+    def of_lines(cls, setting: Scenario, population: Population) -> list[Self]:
+        """One for each class of polarisation that the detector tells apart, in a flow's lines."""
+        classes = ("circular", "linear") if setting.detector.tdi else ("binary",)
+        return [cls(population.sky, polarisation=each) for each in classes]
 
     @classmethod
     def of(cls, setting: Scenario, population: Population, power: int) -> Self:

@@ -130,12 +130,17 @@ class WeightedDistribution:
         """A log-normal, weighted by kappa^power, is another, with its mean moved up."""
         mixture = self.population.mixture
         frequency, mass = mixture.frequency, mixture.mass
-        separable = self.population.adjustable[1:4] == ("slope", "mass_mean", "mass_std")
-        if not separable or self.population.snr_max or self.population.z_max:
+        groups, cut = mixture.groups, self.population.snr_max
+        one_group = len(groups) == 1 and groups.final_frequency is None
+        if cut or not (
+            one_group and isinstance(frequency, PowerLaw) and isinstance(mass, LogNormal)
+        ):
             return None
-        assert isinstance(frequency, PowerLaw) and isinstance(mass, LogNormal)
-        width, mean = max(5 / 3 * mass.std, NARROWEST), LOG_KAPPA_UNIT + 5 / 3 * mass.mean
-        strength = math.exp(self.power * mean + (self.power * width) ** 2 / 2)
+        width = max(5 / 3 * mass.std, NARROWEST)
+        mean = LOG_KAPPA_UNIT + 5 / 3 * (mass.mean + groups.log_mass[0])
+        strength = math.exp(
+            self.power * (mean - groups.log_distance[0]) + (self.power * width) ** 2 / 2
+        )
         strength *= AMPLITUDE**self.power * self.distance_moment * frequency.density(1.0)
         weights = np.array([[[0, 0, 0, strength / (math.sqrt(2 * math.pi) * width)]]])
         exponent, centre = frequency.slope + 2 * self.power / 3, mean + self.power * width**2

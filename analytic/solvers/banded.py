@@ -20,7 +20,7 @@ class BandedSolver(Solver):
             raise not_positive_definite(covariance.grid, failed - 1)
         self.log_diagonal = np.log(self._band[0] * self._scale[:, 0])
         self._updates: list[_RankOne] = []
-        for weight, vector in sorted(covariance.rank_one, key=lambda term: -term[0]):
+        for weight, vector in sorted(covariance.low_rank, key=lambda term: -term[0]):
             update = _RankOne(weight, self.whiten(vector), covariance.grid)
             self._updates.append(update)
             self.log_diagonal += np.log(update.diagonal[:, 0])

@@ -135,7 +135,7 @@ def with_exact_terms(
     covariance: CovarianceParts, scale: Array, zones: list[Zone]
 ) -> CompressedCovariance:
     """The covariance whose four-point term is in `zones`."""
-    grid, two_point, terms = covariance.grid, covariance.two_point, covariance.rank_one
+    grid, two_point, terms = covariance.grid, covariance.two_point, covariance.low_rank
     vectors = np.array([vector for _, vector in terms]).reshape(len(terms), grid.size)
     rank_one = vectors / np.repeat(scale, grid.n_tau), np.array([w for w, _ in terms], float)
     lobe = two_point.main_lobe(), two_point.in_time

@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 
 from ...common.types import Array, Indices
-from ...model import Population, Scenario
+from ...model import Grid, Population, Scenario
 from ..effects import envelope, gap_leakage
 from ..effects.modulated_tracks import TrackModulation
+from ..lines.between_lines import BetweenLines, between_lines
+from ..lines.line_tracks import line_tracks
 from ..population.chirp_rate_density import rate_density
 from ..population.sky_distribution import SkyDistribution
 from ..population.weighted_distribution import WeightedDistribution, weighted_distributions
@@ -47,18 +49,30 @@ class FourPoint:
     population: Population
     pedestal: bool = True
 
+    @property
+    def between_lines(self) -> BetweenLines | None:
+        """Its part between different lines of the source, if it has any. Strips leave that out."""
+        many = self.population.flows and self.population.waveform != "newtonian"
+        wanted = many and self.setting.theory.between_lines
+        return between_lines(self.setting, self.population) if wanted else None
+
     def strip(self, sums: Indices) -> Strip:
         """The term at these sums of two rows' indices."""
         return _sum(((1.0, part) for part in self._parts(sums)), len(sums), self.setting.grid.n_tau)
 
     def _parts(self, sums: Indices) -> list[Strip]:
-        """A strip for each sign of chirp rate that has sources here."""
+        """A strip for each sign of chirp rate, and polarisation of lines, that has sources here."""
+        if self.population.flows:
+            centres = self.setting.grid.f_min + self.setting.grid.df / 2 * sums
+            skies = SkyDistribution.of_lines(self.setting, self.population)
+            found = line_tracks(self.setting, self.population).densities(centres)
+            return [self._tracks(skies[which], centres, *density) for which, *density in found]
         distributions = weighted_distributions(self.setting, self.population, 4)
         return [strip for each in distributions if (strip := self._one_sign(each, sums))]
 
     def _one_sign(self, distribution: WeightedDistribution, sums: Indices) -> Strip | None:
         grid = self.setting.grid
-        norm = 1 / (32 * math.sqrt(2 * math.pi) * grid.window)
+        norm = _norm(grid)
         centres = grid.f_min + grid.df / 2 * sums
         time, lag, pair = self._pairs()
         frequency = np.repeat(centres[:, None], len(time), axis=1)
@@ -74,14 +88,15 @@ class FourPoint:
         density = rate_density(distribution, distribution.harmonics, frequency, time, lag, blur)
         if density is None:
             return None
-        return self._tracks(centres, density.rates, norm * density.weights[:, pair])
+        sky = SkyDistribution.of(self.setting, self.population, 4)
+        return self._tracks(sky, centres, density.rates, density.weights[:, pair])
 
-    def _tracks(self, centres: Array, rates: Array, weights: Array) -> Strip:
+    def _tracks(self, sky: SkyDistribution, centres: Array, rates: Array, weights: Array) -> Strip:
         """The sum of G chi over `rates`, as the detector's motion, its gaps and TDI change chi."""
         grid, detector = self.setting.grid, self.setting.detector
         extent, change, pedestal = track_profile.extent(grid, rates), None, None
+        weights = _norm(grid) * weights
         if self.setting.moving:
-            sky = SkyDistribution.of(self.setting, self.population, 4)
             change = TrackModulation.of(self.setting, sky, centres, rates, weights)
             weights, extent = weights * change.area[..., None], extent + change.reach
         if self.pedestal and len(self.setting.gap_intervals):
@@ -115,6 +130,10 @@ class FourPoint:
         codes, pair = np.unique((m1 + m2) * grid.n_tau + steps, return_inverse=True)
         sums, steps = np.divmod(codes, grid.n_tau)
         return grid.half_times[sums], grid.dtau * steps.astype(float), pair.reshape(m1.shape)
+
+
+def _norm(grid: Grid) -> float:
+    return 1 / (32 * math.sqrt(2 * math.pi) * grid.window)
 
 
 def combine(terms: dict[FourPoint, float], sums: Indices, n_tau: int) -> Strip:

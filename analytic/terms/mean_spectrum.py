@@ -56,6 +56,18 @@ def noise_power(setting: Scenario) -> Array:
 @lru_cache(maxsize=8)
 def source_power(setting: Scenario, population: Population) -> Array:
     """The mean over one source of A^2 P(f) / (8 sqrt(pi) T): Eq. (15)."""
+    grid, (first, count) = setting.grid, _half_steps(setting)
+    f = first + grid.df / 2 * np.arange(count)
+    if population.flows:
+        density = setting.unresolved(population).density(2, grid.half_times)(np.log(f))
+        power = density / (8 * math.sqrt(math.pi) * grid.window * f[:, None])
+    else:
+        power = _circular_power(setting, population)
+    transfer = envelope.transfer(setting.detector, f[:, None])
+    return gap_leakage.spread(setting, transfer * np.maximum(power, 0))
+
+
+def _circular_power(setting: Scenario, population: Population) -> Array:
     grid, distributions = setting.grid, weighted_distributions(setting, population, 2)
     first, count = _half_steps(setting)
     accuracy = (_TABLE_MARGIN if distributions[0].tabulated else _MARGIN) * setting.theory.accuracy
@@ -75,14 +87,12 @@ def source_power(setting: Scenario, population: Population) -> Array:
         return expand(refine(panels, sample, lambda _, v: accuracy * max(v.max(), floor)))
 
     # One harmonic at a time, since each has its own edge to resolve.
-    total = sum(
+    parts = (
         fitted(each, each.harmonics[each.harmonics[:, 0] == factor])
         for each in distributions
         for factor in np.unique(each.harmonics[:, 0])
     )
-    frequencies = first + grid.df / 2 * np.arange(count)[:, None]
-    transfer = envelope.transfer(setting.detector, frequencies)
-    return gap_leakage.spread(setting, transfer * np.maximum(total, 0))
+    return np.asarray(sum(parts))
 
 
 def _half_steps(setting: Scenario) -> tuple[float, int]:

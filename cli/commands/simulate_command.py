@@ -110,6 +110,8 @@ def simulate(
     scenario = load_scenario(source, [*filler, *(settings or ())])
     terminal, seed = Terminal(as_json), resolve_seed(seed)
     length, step = seconds(duration, "--duration"), seconds(dt, "--dt")
+    if export is not None:
+        sim.draw_sources(scenario, 0)  # it refuses at once the sources that no file can hold
     check_outputs([output, export], force, inputs=[source, catalogue_file])
     reason = f"The strain does not depend on it. {ONLY_RECORDED}"
     unread = ["theory", "inference"] + ["populations"] * (not draws) + ["grid"] * bool(duration)

@@ -11,9 +11,11 @@ the scaling somewhat. It only chooses coordinates and summaries, never a likelih
 """
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import RectBivariateSpline
 from scipy.special import boxcox
 
 from ...common.types import Array
@@ -32,6 +34,9 @@ def log_strength(scenario: Scenario, name: str, parameters: Array, order: int) -
     low = max(grid.f_min, population.nu_min)
     high = max(min(grid.f_max, population.nu_max or math.inf), low * (1 + grid.df / grid.f_max))
     change = log_density_change(scenario, name, parameters, order, np.array([low]))[..., 0]
+    if population.flows:
+        middle = np.array([(grid.f_min + grid.f_max) / 2])
+        return log_density_change(scenario, name, parameters, order, middle)[..., 0]
     if f"{name}.slope" not in scenario.free:
         return change
     slopes = population_values(scenario, name, parameters)["slope"], population.slope
@@ -52,7 +57,26 @@ def log_density_change(
         slope, own = values["slope"][..., None], population.slope
         change = change + (slope - own) * np.log(frequencies / population.nu_min)
         change -= np.log(boxcox(span, slope + 1) / boxcox(span, own + 1))
+    if f"{name}.eccentricity_max" in scenario.free:
+        table, logs = _by_eccentricity(scenario, name, order), np.log(frequencies)
+        ends = values["eccentricity_max"][..., None], np.array([population.eccentricity_max])
+        new, own = (table.ev(*np.broadcast_arrays(np.log(e), logs)) for e in ends)
+        change = change + new - own
     return change + np.zeros((*parameters.shape[:-1], 1))
+
+
+@lru_cache(maxsize=8)
+def _by_eccentricity(scenario: Scenario, name: str, order: int) -> RectBivariateSpline:
+    """ln of that sum against ln(eccentricity_max), across its prior, and against ln f."""
+    population, grid = scenario.with_fixed_cuts().populations[name], scenario.grid
+    prior = scenario.priors[scenario.free.index(f"{name}.eccentricity_max")]
+    ends, f = (
+        np.geomspace(prior.low, prior.high, 7),
+        np.geomspace(grid.f_min, 1.01 * grid.f_max, 64),
+    )
+    flows = (scenario.unresolved(population._with({"eccentricity_max": e})) for e in ends.tolist())
+    sums = np.array([each.per_hertz(2 * order, f) for each in flows])
+    return RectBivariateSpline(np.log(ends), np.log(f), np.log(sums + 1e-9 * sums.max() + 1e-300))
 
 
 def population_values(scenario: Scenario, name: str, parameters: Array) -> dict[str, Any]:
@@ -76,6 +100,7 @@ def effective_sources(scenario: Scenario, population: Population) -> float:
     Its inverse is the relative variance of the tracks' strength between realisations. For a
     population that ends within the band, it is over the upper half of the part that it fills.
     """
+    population = scenario.outline(population)
     grid, ends = scenario.grid, population.mixture.frequency
     high = min(grid.f_max + grid.df, ends.high)
     low = max((grid.f_min + high) / 2, ends.low)

@@ -110,7 +110,7 @@ class PowerModel:
         """
         grid = self.scenario.grid
         features = [(part / self.fiducial).ravel() for part in self.parts.values()]
-        if any(parameter.key == "slope" for parameter in self.scenario.parameters):
+        if any(parameter.reshapes for parameter in self.scenario.parameters):
             features.append(np.log(grid.frequencies / grid.f_min).repeat(grid.n_tau) / 2)
         for steps in 2 ** np.arange(10, -1, -0.5):
             labels = np.zeros(grid.size, int)
@@ -213,7 +213,10 @@ class PowerModel:
         """For each part, frequencies and weights that sum its share. Only a slope needs many."""
         frequencies, found = self.scenario.grid.frequencies, {}
         for name, rows in self._row_shares.items():
-            count = min(_BANDS, len(rows)) if f"{name}.slope" in self.scenario.free else 1
+            reshaped = any(
+                each.reshapes and each.owner == name for each in self.scenario.parameters
+            )
+            count = min(_BANDS, len(rows)) if reshaped else 1
             starts = np.linspace(0, len(rows), count, endpoint=False).astype(int)
             rows = np.maximum(rows, np.finfo(float).eps * rows.max() or 1.0)
             weights = np.add.reduceat(rows, starts)

@@ -196,12 +196,11 @@ def _loud(scenario: Scenario, name: str) -> list[Population]:
     """The population at the loud corner of its priors, and as it is if a cut might empty that."""
     values = scenario.fiducial
     for index, (each, prior) in enumerate(zip(scenario.parameters, scenario.priors, strict=True)):
-        if each.owner == name and each.key not in ("count", "slope"):
+        if each.owner == name and not (each.amount or each.reshapes):
             values[index] = prior.low if each.key in ("d_min", "d_max") else prior.high
     own = scenario.populations[name]
-    if (values == scenario.fiducial).all():
-        return [own]
-    return [scenario.at(values).populations[name], *[own] * (own.snr_max is not None)]
+    loud = [] if (values == scenario.fiducial).all() else [scenario.at(values).populations[name]]
+    return [scenario.outline(p) for p in loud + [own] * (own.snr_max is not None or not loud)]
 
 
 @lru_cache(maxsize=256)

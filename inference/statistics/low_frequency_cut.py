@@ -36,4 +36,6 @@ def from_row(scenario: Scenario, row: int) -> Scenario:
 
 def _sources_above(scenario: Scenario, frequency: float) -> float:
     populations = (scenario.populations[name] for name in present(scenario))
-    return sum(p.count * p.mixture.frequency.share_above(frequency) for p in populations)
+    return sum(
+        p.count * p.mixture.frequency.share_above(frequency) for p in populations if not p.flows
+    )

@@ -87,12 +87,16 @@ class _Templates:
     def of(cls, scenario: Scenario, name: str, parameters: Array) -> Self:
         values = population_values(scenario, name, parameters)
         centre, variance = np.zeros(1), np.zeros(1)
-        if "mass_mean" in values:  # a log-normal stays one, with its mean moved up
+        population = scenario.populations[name]
+        if population.flows and "mass_mean" in values:  # its outline has the scenario's own masses
+            centre = np.log(np.atleast_1d(values["mass_mean"]) / population.mass_mean)
+        elif "mass_mean" in values:  # a log-normal stays one, with its mean moved up
             mean, std = np.broadcast_arrays(np.atleast_1d(values["mass_mean"]), values["mass_std"])
             variance = np.log1p((std / mean) ** 2)
             centre = np.log(mean) + (_TRACK_EXPONENT - 0.5) * variance
-        offsets, weights, signs = _components(scenario, scenario.populations[name])
-        widths = np.maximum(np.sqrt(variance), _MASS_STEP / 2)[:, None]
+        centre = centre + 3 / 5 * np.log(values["chirp_scale"] / population.chirp_scale)
+        offsets, weights, signs = _components(scenario, scenario.outline(population))
+        widths = np.maximum(np.sqrt(variance + 0 * centre), _MASS_STEP / 2)[:, None]
         return cls(centre[:, None] + offsets, widths, weights, signs)
 
     def spans(self, sign: float) -> Array:

@@ -51,7 +51,7 @@ class NumberRows(FromTable):
     @property
     def array(self) -> Array:
         """The numbers, as (rows, COLUMNS)."""
-        return _parsed(self.rows, self.COLUMNS)
+        return parsed(self.rows, self.COLUMNS)
 
     def __str__(self) -> str:
         return self.name
@@ -68,7 +68,8 @@ def as_rows(array: Array, pattern: str) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=16)
-def _parsed(rows: tuple[str, ...], columns: int) -> Array:
+def parsed(rows: tuple[str, ...], columns: int) -> Array:
+    """The inverse of `as_rows`."""
     try:
         array = np.array([row.split() for row in rows], float)
     except ValueError:

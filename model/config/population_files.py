@@ -13,30 +13,37 @@ from ...common.paths import user_path
 from ..distributions.catalogue_fit import fit_catalogue
 from ..distributions.plunges import read_plunges
 from ..distributions.user_tables import VARIABLES, density_from_python, read_density
+from ..lines.user_tracks import Tracks
 from .number_rows import NumberRows
 from .section import Section
 
-KEYS = (*VARIABLES, "from_catalogue", "from_plunges")
+KEYS = (*VARIABLES, "from_catalogue", "from_plunges", "from_tracks")
 
 
-def read(key: Any, given: Any) -> NumberRows:
+def read(key: Any, given: Any, waveform: str) -> NumberRows | Tracks:
     """The numbers that a scenario keeps of the file or the Python object `given` for `key`."""
-    table = _read(key, given)
+    table = _read(key, given, waveform)
     for warning in table.warnings:
         log.warning(f"{table.name}: {warning}")
     return table
 
 
-def _read(key: Any, given: Any) -> NumberRows:
+def _read(key: Any, given: Any, waveform: str) -> NumberRows | Tracks:
     if key == "from_catalogue":
         return fit_catalogue(*catalogue_pieces(given))
     if isinstance(given, str | os.PathLike):
         path = user_path(given)
         if key == "from_plunges":
-            return read_plunges(path, path.name)
+            return read_plunges(path, path.name, waveform)
+        if key == "from_tracks":
+            from ..lines.tracks_file import read_tracks_file  # h5py is slow to import
+
+            return read_tracks_file(path)
         return read_density(path, path.name, VARIABLES[key])
     if key == "from_plunges":
         raise InputError("this must name a file. Give the path of a list of plunges.")
+    if key == "from_tracks":
+        raise InputError("this must name a file of tracks, or be what Tracks.from_function gives.")
     return density_from_python(given, VARIABLES[key])
 
 

@@ -8,7 +8,7 @@ from ...common.errors import InputError
 _FREQUENCIES = ("nu_min", "nu_max", "slope", "frequency_distribution")
 _MASSES = ("mass_mean", "mass_std", "mass_distribution")
 _DISTANCES = ("d_min", "d_max", "distance_distribution", "z_max")
-_LISTS = ("from_catalogue", "from_plunges")
+_LISTS = ("from_catalogue", "from_plunges", "from_tracks")
 _EVERYTHING = (*_FREQUENCIES, *_MASSES, *_DISTANCES, "eccentricity_max", *_LISTS, "count")
 _REPLACES = {
     "frequency_distribution": _FREQUENCIES,
@@ -17,6 +17,7 @@ _REPLACES = {
     "z_max": _DISTANCES,
     "from_catalogue": _EVERYTHING,
     "from_plunges": _EVERYTHING,
+    "from_tracks": (*_EVERYTHING, "eccentricity_min", "waveform"),
     "plunge_rate": ("count",),
     "count": ("plunge_rate",),
 }
@@ -24,6 +25,7 @@ _REPLACES = {
 _MAY_BE_SET = {
     ("from_catalogue", "count"),
     ("from_plunges", "count"),
+    ("from_tracks", "count"),
     ("from_plunges", "nu_min"),
     ("sky", "d_min"),
     *((key, "eccentricity_max") for key in _LISTS),  # `combinations` refuses these, with the reason
@@ -47,14 +49,16 @@ def require_one_of_each(given: Mapping[str, Any]) -> None:
                 name = 'sky = "galaxy"' if key == "sky" else key
                 raise InputError(f"{other} cannot go with {name}, which replaces it. Remove one.")
     needs = dict.fromkeys(("z_min", "evolution", "cosmology"), "z_max")
-    for key, needed in (needs | {"plunge_rate": "from_plunges", "snr_against": "snr_max"}).items():
+    needs |= dict.fromkeys(("snr_against", "snr_along"), "snr_max")
+    needs["plunge_rate"] = "from_tracks" if "from_tracks" in given else "from_plunges"
+    for key, needed in needs.items():
         if key in given and needed not in given:
             raise InputError(f"{key} has no effect without {needed}. Set that, or remove {key}.")
 
 
 def require_whole(given: Mapping[str, Any]) -> None:
     """Refuse a population that lacks a setting which no other replaces."""
-    if "from_plunges" in given and "count" not in given:
+    if given.keys() & {"from_plunges", "from_tracks"} and "count" not in given:
         raise InputError("plunge_rate is missing. Give the number of plunges a year.")
     covered = {other for key in given for other in replaced(key, given[key])}
     for key in ("count", "nu_min", "mass_mean", "mass_std", "d_min", "d_max"):

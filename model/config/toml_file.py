@@ -66,6 +66,7 @@ PRESETS = {
     "model-3": _MODEL_1 | {"title": "Model III of Ji & Dai (2025)", "emri_mass_std": "80 Msun"},
     "tdi-demo": {},
     "sangria": {},
+    "emri-demo": {},
 }
 """What each preset fills the template with. One that fills nothing has a file of its own."""
 

@@ -74,7 +74,7 @@ def _draw(
         gain = np.sqrt(inclination_power(rng.random(len(nu))))
     strength = gain * amplitude(nu, np.exp(log_mass), np.exp(groups.log_distance[group]))
     nearest = strength / scenario.resolved_amplitude(population, nu)
-    log_distance, ratios = _draw_distances(mixture.distance, nearest, order, rng)
+    log_distance, ratios = draw_distances(mixture.distance, nearest, order, rng)
     log_distance += groups.log_distance[group]
     weights *= ratios
 
@@ -138,7 +138,7 @@ def _draw_masses(
     return mass.mean + mass.std * deviate, np.exp(tilt**2 / 2 - tilt * deviate)
 
 
-def _draw_distances(
+def draw_distances(
     distance: Shell | Tabulated, nearest: Array, order: int, rng: Generator
 ) -> tuple[Array, Array]:
     """ln D beyond `nearest` from q ~ P(D) D^-order, and P / q for each."""

@@ -106,8 +106,8 @@ def draw_parameters(mixture: Mixture, batch: list[SourceRange]) -> DrawnParamete
         _draw_tags(each.key, each.first, tags[part])
         log_nu[part] = _frequencies(mixture.frequency, each.low, tags[part])
         done += each.count
-    log_mass = _logarithms(mixture.mass, tags, Slot.MASS)
-    log_distance = _logarithms(mixture.distance, tags, Slot.DISTANCE)
+    log_mass = draw_logarithms(mixture.mass, tags, Slot.MASS)
+    log_distance = draw_logarithms(mixture.distance, tags, Slot.DISTANCE)
     group = _groups(mixture, tags, log_nu) if len(mixture.groups) > 1 else 0
     if mixture.groups.log_mass.any():
         log_mass += mixture.groups.log_mass[group]
@@ -135,7 +135,7 @@ def _frequencies(frequency: PowerLaw | Tabulated, low: float, tags: Tags) -> Arr
     return _draw_frequencies(tags, math.log(low), 1 - ratio**-decline, 1 / decline)
 
 
-def _logarithms(distribution: LogNormal | Shell | Tabulated, tags: Tags, slot: Slot) -> Array:
+def draw_logarithms(distribution: LogNormal | Shell | Tabulated, tags: Tags, slot: Slot) -> Array:
     match distribution:
         case LogNormal(mean, std):
             return draw_normal(tags, int(slot), mean, std)

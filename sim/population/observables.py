@@ -58,7 +58,8 @@ def observed_sources(
             cos_inclination = uniforms(tags, Slot.INCLINATION, -1, 1)
         inclination, psi = np.arccos(cos_inclination), uniforms(tags, Slot.POLARISATION, 0, math.pi)
     if scenario.moving:
-        latitude, longitude = draw_positions(population.sky, tags, drawn.log_distance)
+        true_distance = drawn.log_distance - math.log(population.chirp_scale)
+        latitude, longitude = draw_positions(population.sky, tags, true_distance)
     if population.eccentric:
         limits = population.eccentricity_min, population.eccentricity_max
         eccentricity = uniforms(tags, Slot.ECCENTRICITY, *limits)

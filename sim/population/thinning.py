@@ -99,6 +99,8 @@ def thinnings(scenario: Scenario) -> dict[str, Thinning]:
     """For each population that is worth thinning, and whose power is smooth and steady."""
     found = {}
     for name, population in scenario.populations.items():
+        if population.flows:  # its faint lines are always Gaussian
+            continue
         frequency, groups = population.mixture.frequency, population.mixture.groups
         low, high = frequency.share_above(np.array(initial_range(scenario, population)))
         smooth = isinstance(frequency, PowerLaw) and groups.final_frequency is None
@@ -112,7 +114,7 @@ def _spectrum(scenario: Scenario, nu: Array) -> Array:
     """The one-sided spectrum of the noise and of all unresolved sources."""
     sums = (
         p.count * p.amplitude_sums(nu, 2).total(scenario.resolved_amplitude(p, nu))
-        for p in scenario.populations.values()
+        for p in map(scenario.outline, scenario.populations.values())
     )
     return 2 * scenario.noise.two_sided(nu) + sum(sums) / 2
 

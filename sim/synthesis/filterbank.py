@@ -107,7 +107,7 @@ def _fill_band(
         reach = tiling.points // 2
         ends = (low - reach) // tiling.width, (high + reach) // tiling.width + 1
         for cells in _filled(table, share, tiling, record, *ends):
-            _add_transforms(cells, tiling, weights, band)
+            add_transforms(cells, tiling, weights, band)
             centres = cells.carrier - band.first_bin
             first, last = (centres - reach).min(initial=first), (centres + reach).max(initial=last)
     return Band(level, band.first_bin + int(first), band.coefficients[..., first:last])
@@ -135,7 +135,7 @@ def _neighbours(table: Array, members: Indices) -> list[Indices]:
     return np.split(ordered, range(NEIGHBOURS, len(ordered), NEIGHBOURS))
 
 
-def _add_transforms(cells: Cells, tiling: Tiling, weights: Array, band: Band) -> None:
+def add_transforms(cells: Cells, tiling: Tiling, weights: Array, band: Band) -> None:
     points, blocks = tiling.points, tiling.points // BLOCK
     starts = cells.carrier - points // 2 - band.first_bin
     starts += cells.segment * band.coefficients.shape[2]

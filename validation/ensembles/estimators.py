@@ -21,9 +21,7 @@ from ...common.types import Array
 from ...model import Scenario, Strain
 from ...model.seeds import Seed, stream
 from ...sim import morlet_transform
-from ...sim.population.importance_sampling import folded_sources
-from ...sim.simulation import analysed_channels, record_channels
-from ...sim.sources import Sources
+from ...sim.simulation import analysed_channels, folded_channels
 from ...storage.checkpoint import State
 from ..moment_test.binning import NEAR_BINS, Binning
 
@@ -90,7 +88,8 @@ class Components:
         for number, name in enumerate(self.populations):
             a, b = (_weighted(self.scenario, self.binning, name, 2, stream(s, name)) for s in seeds)
             sources += a, b
-            count, y = self.scenario.populations[name].count, _cross(a, b)
+            population, y = self.scenario.populations[name], _cross(a, b)
+            count = math.inf if population.flows else population.count  # a flow's is not fixed
             results |= {
                 f"mean {number}": self.binning.means(_power(a) + _power(b)) / 2,
                 f"mean_self {number}": -self.binning.products(_power(a), _power(b)) / count,
@@ -121,19 +120,13 @@ def plain_moments(binning: Binning, a: Array, b: Array) -> State:
     return {"mean": binning.means(a + b) / 2, "covariance": binning.products(d, d)}
 
 
-def draw_weighted(scenario: Scenario, name: str, order: int, seed: Seed) -> Sources:
-    """The sources of one weighted realisation."""
-    return folded_sources(scenario, name, order, OCCUPANCY[order] / scenario.grid.resolution, seed)
-
-
 def _whole(scenario: Scenario, binning: Binning, seed: Seed) -> Pixels:
     return _pixels(analysed_channels(scenario, seed, threads=1), binning)
 
 
 def _weighted(scenario: Scenario, binning: Binning, name: str, order: int, seed: Seed) -> Pixels:
-    sources = draw_weighted(scenario, name, order, seed)
-    waveform = scenario.populations[name].waveform
-    return _pixels(record_channels(scenario, sources, waveform, threads=1), binning)
+    density = OCCUPANCY[order] / scenario.grid.resolution
+    return _pixels(folded_channels(scenario, name, order, density, seed), binning)
 
 
 def _pixels(channels: list[Strain], binning: Binning) -> Pixels:

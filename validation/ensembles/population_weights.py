@@ -55,7 +55,7 @@ class PopulationWeights:
 
 def weigh_populations(scenario: Scenario, binning: Binning) -> dict[str, PopulationWeights]:
     """The weights of each population that reaches the band."""
-    grid, found = scenario.grid, {}
+    grid, found, scenario = scenario.grid, {}, scenario.outlined()
     for name, population in scenario.populations.items():
         low, high = initial_range(scenario, population)
         if high > low:

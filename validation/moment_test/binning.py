@@ -186,7 +186,7 @@ def _rough_mean(scenario: Scenario) -> Array:
     f, window = scenario.grid.frequencies, scenario.grid.window
     density = len(scenario.detector.channels) * gaussian_density(scenario, f)
     density = density + mean_gain(scenario.detector, f) * sum(
-        _power_density(population, f) for population in scenario.populations.values()
+        _power_density(population, f) for population in scenario.outlined().populations.values()
     )
     if not np.all(density > 0):
         raise InputError(

@@ -242,7 +242,9 @@ def _own_terms(experiment: Experiment, number: int, name: str) -> Iterator[Measu
     for contrast in contrasts.means(binning, scatter):
         subject = Subject("mean", "weighted", population=name)
         yield measure(experiment, subject, contrast, {COMPONENTS: [f"mean {number}"]})
-    for term in ("confusion_self", "mean_self"):
+    for term in (
+        () if experiment.scenario.populations[name].flows else ("confusion_self", "mean_self")
+    ):
         for contrast in _near(binning, scatter**2):
             subject = Subject(contrast.quantity, "weighted", term, name)
             yield measure(experiment, subject, contrast, {COMPONENTS: [f"{term} {number}"]})

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...common.types import Array
 from ..ensembles.batch_means import add, estimate
-from ..ensembles.estimators import draw_weighted
+from ...sim.population.importance_sampling import folded_sources
+from ..ensembles.estimators import OCCUPANCY
 from ..ensembles.population_weights import effective_number, locate
 from ..ensembles.stopping_rule import Goal
 from .comparisons import COMPONENTS, FULL, Experiment, Parts, recombination, tracks_of
@@ -34,7 +35,8 @@ def _effective_sources(experiment: Experiment) -> dict[str, float]:
     """For one realisation of each ensemble."""
 
     def weighted(name: str, order: int) -> float:
-        sources = draw_weighted(experiment.scenario, name, order, 0)
+        density = OCCUPANCY[order] / experiment.scenario.grid.resolution
+        sources = folded_sources(experiment.scenario.outlined(), name, order, density, 0)
         _, band, power = locate(experiment.scenario, sources, experiment.binning)
         bands = experiment.binning.shape[0]
         return float(effective_number(band, power ** (order / 2), np.ones(len(band)), bands).sum())

@@ -59,7 +59,7 @@ class Nodes:
             n / 2 * edge
             for scenario in scenarios
             for population in scenario.populations.values()
-            for edge in population.mixture.edges
+            for edge in ([] if population.flows else population.mixture.edges)
             for n in (range(1, 9) if population.eccentric else [2])
         }
         comb = leakage(grid) / grid.df if gaps else 0.0  # regular gaps make sharp sidebands

@@ -240,7 +240,7 @@ def _require_plain(scenario: Scenario) -> None:
     if not scenario.populations:
         raise InputError("The scenario has no population for an effect to act on. Add one.")
     if scenario.moving or any(
-        p.waveform != "linear" or p.eccentric or p.inclination != "fixed"
+        p.waveform != "linear" or p.flows or p.eccentric or p.inclination != "fixed"
         for p in scenario.populations.values()
     ):
         raise InputError(

@@ -1,0 +1,242 @@
+"""The four-point term between different lines of one source. The paper has none: this is ours.
+
+A source that is loud in one pixel is loud wherever its other lines are, at any time::
+
+    K(1, 2) = sum over sources and lines a != b of  H_a(1) H_b(2) + z_a(1) z_b*(1) z_a*(2) z_b(2)
+
+with H = |z|^2. The first part reaches across the band. The second is the beat of two lines within
+one window, which lasts only over a few rows, and over windows that overlap.
+
+There are three forms. `entries` sums the first part as it stands, `blocks` reads a table that
+follows it to some 5 % of a lag, and `low_rank` keeps what a likelihood can use.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import cholesky, eigh, solve_triangular
+from scipy.special import ndtr
+
+from ...common.parallel import unlocked_property
+from ...common.types import Array, Indices
+from ...model import Noise, Population, Scenario
+from ...model.lines.unresolved import Unresolved
+from ..effects import envelope, gap_leakage
+from ..effects.modulated_tracks import track_area
+from ..population.sky_distribution import SkyDistribution
+from .line_pairs import BEAT_LAGS, WIDTH_STEP, add_beats, add_pairs, sum_entries
+from .line_tracks import FrequencyLattice
+from .pixel_states import States, Views, joined, pixel_states
+
+RANK = 24
+"""The terms that a likelihood keeps. Each adds one to the solver's rank, which is some 200."""
+
+_MOST_NODES = 30_000
+_RATIO_STEP = 0.07  # of the table, in asinh(ln(f2 / f1) / `_least_ratio`)
+_HAT_WIDTH, _MOST_HATS = 0.04, 24  # of the low-rank form's basis, in ln f
+
+
+@dataclass(frozen=True, eq=False)
+class BetweenLines:
+    """The term for one source of `population`. `setting` is the scenario without populations."""
+
+    setting: Scenario
+    population: Population
+
+    def entries(self, rows: Indices, times: Indices) -> Array:
+        """For pairs of pixels at these `rows` and `times`, each (pairs, 2) with the lower first."""
+        grid, lattice = self.setting.grid, self._lattice
+        f, spread = grid.frequencies[rows], (lattice.shift, lattice.scatter)
+        sums = sum_entries(self._states, self._views, f, times, spread, grid.window)
+        beats = self._beats_at(np.log(f.mean(axis=1)), rows[:, 1] - rows[:, 0])
+        pair = np.arange(len(f)), slice(None), times[:, 0], times[:, 1]
+        return ((sums + beats[pair]) * self._gains(f[:, 0], f[:, 1])[pair]).sum(axis=1)
+
+    def blocks(self, rows: Indices, lags: Indices) -> Array:
+        """The (n_tau, n_tau) block for each of these `rows` and `lags`."""
+        grid, edges = self.setting.grid, self._ratio_edges
+        first, second = (grid.f_min + grid.df * each for each in (rows, rows + lags))
+        place = np.interp(
+            np.log(second / first), (edges[1:] + edges[:-1]) / 2, range(len(edges) - 1)
+        )
+        below = place.astype(int).clip(max=len(edges) - 3)
+        smoothing = self._lattice.smoothing(np.log(first * second) / 2) / (first * second)[:, None]
+        found = self._beats_at(np.log((first + second) / 2), lags)
+        for index in np.unique(below).tolist():
+            here = np.flatnonzero(below == index)
+            for column in (index, index + 1):
+                share = (1 - abs(place[here] - column)) / (edges[column + 1] - edges[column])
+                found[here] += np.tensordot(
+                    smoothing[here] * share[:, None], self._table[column], 1
+                )
+        return (found * self._gains(first, second)).sum(axis=1)
+
+    def low_rank(self, noise: Noise, count: float) -> tuple[tuple[float, Array], ...]:
+        """The RANK weights and vectors that matter most beside this `noise` and `count`."""
+        return _low_rank(self, noise, count)
+
+    @property
+    def _sources(self) -> Unresolved:
+        return self.setting.unresolved(self.population)
+
+    @unlocked_property
+    def _lattice(self) -> FrequencyLattice:
+        return FrequencyLattice.of(self._sources)
+
+    @unlocked_property
+    def _views(self) -> Views:
+        return Views.of(self.setting, self.population, self._sources.flow.table)
+
+    @unlocked_property
+    def _states(self) -> States:
+        return joined(list(pixel_states(self._sources, _MOST_NODES)))
+
+    @property
+    def _least_ratio(self) -> float:
+        return self.setting.grid.resolution / self.setting.grid.f_max
+
+    @unlocked_property
+    def _ratio_edges(self) -> Array:
+        """Of the table's bins in ln(f2 / f1), which reach as far below zero as above."""
+        low, high = self._sources.band
+        count = math.ceil(math.asinh(math.log(high / low) / self._least_ratio) / _RATIO_STEP)
+        return self._least_ratio * np.sinh(_RATIO_STEP * (np.arange(-count, count + 2) - 0.5))
+
+    @unlocked_property
+    def _table(self) -> Array:
+        """The sum of A_a^2 A_b^2, as (bin of ratio, node of frequency, class, m1, m2)."""
+        grid, lattice, edges, least = (
+            self.setting.grid,
+            self._lattice,
+            self._ratio_edges,
+            self._least_ratio,
+        )
+        centres = least * np.sinh(_RATIO_STEP * (np.arange(len(edges) - 1) + 1 - len(edges) // 2))
+        widths = least * np.exp(np.arange(0, math.log(0.5 / least), WIDTH_STEP))
+        # A pair is first filed by its ratio and by its width, and then spread over the ratios.
+        spread = np.diff(ndtr((edges - centres[:, None]) / widths[:, None, None]))
+        spread = spread.reshape(-1, len(centres))
+        shape = lattice.size, self._views.classes, len(widths), len(centres)
+        table = np.empty((len(centres), *shape[:2], grid.n_tau, grid.n_tau))
+        origins = lattice.first, lattice.step, least, _RATIO_STEP
+        for m1, m2 in zip(*np.triu_indices(grid.n_tau), strict=True):
+            if m1 and self.population.snr_max is None:  # it is stationary
+                found = table[..., 0, m2 - m1]
+            else:
+                filed = np.zeros(shape)
+                add_pairs(filed, self._states, self._views, m1, m2, grid.resolution, origins)
+                filed = filed.reshape(-1, len(spread))
+                used = np.flatnonzero(filed.any(axis=0))
+                found = (spread[used].T @ filed[:, used].T).reshape(table.shape[:3])
+            table[..., m2, m1], table[..., m1, m2] = found[::-1], found
+        return table
+
+    @unlocked_property
+    def _beats(self) -> Array:
+        """Their sum per Hz of offset, as (lag, node of frequency, class, m1, m2)."""
+        grid, lattice = self.setting.grid, self._lattice
+        sums = np.zeros((grid.n_tau, grid.n_tau, lattice.size, self._views.classes, BEAT_LAGS))
+        steps = grid.window, grid.f_step, grid.t_step
+        add_beats(sums, self._states, self._views, steps, (lattice.first, lattice.step))
+        if len(self.setting.gap_intervals):
+            core = gap_leakage.pedestal(grid, self.setting.gaps).core
+            sums *= np.outer(core, core)[..., None, None, None]
+        return sums.transpose(4, 2, 3, 0, 1)
+
+    def _beats_at(self, log_f: Array, lags: Indices) -> Array:
+        found = np.zeros((len(lags), *self._beats.shape[2:]))
+        for lag in np.unique(lags[lags < BEAT_LAGS]).tolist():
+            at = log_f[lags == lag]
+            smoothing = self._lattice.smoothing(at) / np.exp(at)[:, None]
+            found[lags == lag] = np.tensordot(smoothing, self._beats[lag], 1)
+        return found
+
+    def _gains(self, first: Array, second: Array) -> Array:
+        """From a density of A^4 to the covariance at these frequencies: (pair, class, m1, m2)."""
+        setting, middle = self.setting, (first + second) / 2
+        factor = envelope.transfer(setting.detector, first) * np.ones(len(first))
+        factor *= envelope.transfer(setting.detector, second) / (
+            64 * math.pi * setting.grid.window**2
+        )
+        areas = [np.ones((len(first), *[setting.grid.n_tau] * 2))]
+        if setting.detector.tdi:
+            skies = SkyDistribution.of_lines(setting, self.population)
+            areas = [track_area(setting, sky, middle) for sky in skies]
+        return factor[:, None, None, None] * np.stack(areas, axis=1)
+
+
+@lru_cache(maxsize=4)
+def between_lines(setting: Scenario, population: Population) -> BetweenLines:
+    """The same `BetweenLines` for the same settings, with all that it has summed so far."""
+    return BetweenLines(setting, population)
+
+
+@lru_cache(maxsize=4)
+def _low_rank(term: BetweenLines, noise: Noise, count: float) -> tuple[tuple[float, Array], ...]:
+    """Project K over the product of the flow's own means onto hats in ln f, window by window.
+
+    Its eigenvectors are then taken against the rough mean of the noise and the flow together.
+    """
+    setting, sources, grid = term.setting, term._sources, term.setting.grid
+    f, n = grid.frequencies, grid.n_tau
+    ends = np.log([f[0], f[-1]]) + _HAT_WIDTH * np.array([-1, 1])
+    knots = np.linspace(*ends, min(math.ceil(np.ptp(ends) / _HAT_WIDTH) + 1, _MOST_HATS))
+    own = sources.per_hertz(2, f)
+    if not own.any():
+        return ()
+
+    def hats(log_f: Array) -> Array:
+        inside = (ends[0] <= log_f) & (log_f <= ends[1])
+        return (1 - np.abs(log_f[:, None] - knots) / (knots[1] - knots[0])).clip(0) * inside[
+            :, None
+        ]
+
+    def mean(log_f: Array) -> Array:
+        """The sum of A^2 per unit ln f, kept off zero."""
+        return (sources.per_hertz(2, np.exp(log_f)) + 1e-4 * own.max()) * np.exp(log_f)
+
+    middle = np.array([math.sqrt(f[0] * f[-1])])
+    gains = term._gains(middle, middle)[0] / envelope.transfer(setting.detector, middle[0]) ** 2
+    moments = _projection(term, hats, mean) @ (term._table * gains).sum(axis=2).reshape(-1, n * n)
+    fine = np.linspace(*ends, 32 * len(knots))
+    inverse = np.linalg.inv(hats(fine).T @ hats(fine) * (fine[1] - fine[0]))
+    moments = moments.reshape(len(knots), len(knots), n, n)
+    coefficients = np.einsum("ac,cdmn,db->ambn", inverse, moments, inverse, optimize=True)
+
+    basis = hats(np.log(f)) * (mean(np.log(f)) / f)[:, None]
+    level = count * mean(np.log(f)) / f + (0 if noise.silent else 2 * noise.psd(f))
+    gram = (basis / level[:, None]).T @ (basis / level[:, None])
+    root = cholesky(gram + 1e-9 * np.trace(gram) * np.eye(len(gram)))
+    whitened = np.einsum("ac,cmdn,bd->ambn", root, coefficients, root, optimize=True)
+    values, vectors = eigh(whitened.reshape(len(knots) * n, -1))
+    basis = solve_triangular(root, basis.T, trans="T").T * envelope.transfer(
+        setting.detector, f[:, None]
+    )
+    return tuple(
+        (float(values[k]), (basis @ vectors[:, k].reshape(-1, n)).ravel())
+        for k in np.argsort(-np.abs(values))[:RANK]
+        if values[k]
+    )
+
+
+def _projection(
+    term: BetweenLines, hats: Callable[[Array], Array], mean: Callable[[Array], Array]
+) -> Array:
+    """The matrix that integrates the table against each pair of `hats` over the `mean`."""
+    lattice, edges, parts = term._lattice, term._ratio_edges, 4
+    places = lattice.nodes[0] + lattice.step / 2 * np.arange(2 * lattice.size - 1) + lattice.shift
+    by_node = lattice.smoothing(places) * (lattice.step / 2)
+    columns = []
+    for low, high in pairwise(edges):
+        half = (low + (high - low) * (np.arange(parts) + 0.5) / parts)[:, None] / 2
+        first, second = (
+            (hats(at) / mean(at)[:, None]).reshape(parts, len(places), -1)
+            for at in ((places - half).ravel(), (places + half).ravel())
+        )
+        products = first.transpose(1, 2, 0) @ second.swapaxes(0, 1) / parts
+        columns.append(products.reshape(len(places), -1).T @ by_node)
+    return np.hstack(columns)

@@ -1,0 +1,1 @@
+"""Sources that radiate in many lines: their waveforms, and populations that flow through them."""

@@ -1,0 +1,1 @@
+"""Drawing and synthesizing sources that radiate in many lines."""
