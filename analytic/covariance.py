@@ -238,7 +238,7 @@ class Covariance(Displayed):
             two_point=self.two_point * factor,
             four_point={term: factor * weight for term, weight in self.four_point.items()},
             rank_one=tuple((factor * weight, vector) for weight, vector in self.rank_one),
-            line_pairs=tuple((factor * weight, *rest) for weight, *rest in self.line_pairs),
+            line_pairs=tuple((factor * w, pairs, level) for w, pairs, level in self.line_pairs),
         )
 
     __rmul__ = __mul__

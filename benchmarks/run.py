@@ -11,6 +11,7 @@ from pathlib import Path
 import analysis
 import commands
 import first_release
+import many_lines
 import numba
 import populations
 import simulator
@@ -38,6 +39,9 @@ BENCHMARKS = {
         commands.start,
         commands.catalogue,
         tdi_simulator.galaxy,
+        many_lines.emris,
+        many_lines.emri_likelihood,
+        many_lines.emri_run,
         first_release.run,
         first_release.compiling,
         first_release.fine_fisher,

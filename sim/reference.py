@@ -51,10 +51,11 @@ def direct_sum(
     record = Recording.checked(t0, dt, size, waveform, doppler, detector)
     t = record.t0 + record.dt * np.arange(size, dtype=np.longdouble)
     total = np.zeros((len(record.weights), size))
-    for source in in_chunks(sources, 1):
-        record.require_fit(source)
+    singly = (each for one in in_chunks(sources, 1) for each in one.by_waveform(record.newtonian))
+    for newtonian, source in singly:
+        record._replace(newtonian=newtonian).require_fit(source)
         for nu, rate, amplitude, phase in _circular_parts(source):
-            evolution = _inspiral if record.newtonian else _linear_chirp
+            evolution = _inspiral if newtonian else _linear_chirp
             chirp = partial(evolution, np.longdouble(nu), np.longdouble(rate))
             turns, frequency, growth = chirp(t)
             if doppler and source.latitude is not None and source.longitude is not None:

@@ -50,8 +50,8 @@ BATCH = 2**17
 THINNED_BATCHES = 32
 """Thinning leaves so few of a batch that one task takes this many."""
 
-LINES_A_SOURCE = 3
-"""About so many of an eccentric source's lines are loud in a band."""
+LINES_A_SOURCE = {2: 20, 4: 3}
+"""About so many of an eccentric source's lines make its power in a band, and its tracks."""
 
 LOWEST_NOISE = 0.1
 """Where the band's margin reaches zero, noise still stops near this fraction of f_min."""
@@ -95,7 +95,6 @@ def simulate(
         scenario: What to simulate.
         seed: One seed gives the same bits on any number of threads. By default it is fresh.
         catalogue: Sources, whole or as a stream of pieces, to take the place of the populations.
-            They are linear chirps.
         keep_populations: Whether the populations join the catalogue instead.
         duration: With `dt` and a catalogue, the length of a record that starts at t = 0 (s, or a
             quantity). The scenario's grid is then not used.
@@ -183,12 +182,11 @@ def analysed_channels(
 def record_channels(
     scenario: Scenario,
     sources: Sources | Iterable[Sources],
-    newtonian: bool,
     threads: int | None = None,
 ) -> list[Strain]:
     """The same series for `sources` alone, with the scenario's sampling, response and gaps."""
     plan = _on_grid(scenario, scenario.detector.channels)
-    series = sum_sources(sources, plan.record._replace(newtonian=newtonian), threads)
+    series = sum_sources(sources, plan.record, threads)
     blank_gaps(series, plan.record.t0, plan.record.dt, plan.gaps)
     return _named(scenario, plan, series)
 
@@ -196,17 +194,17 @@ def record_channels(
 def folded_channels(
     scenario: Scenario, name: str, order: int, density: float, seed: Seed
 ) -> list[Strain]:
-    """The same series for sources whose strain has a cumulant of population `name`, of this `order`.
+    """The same series for sources whose strain has population `name`'s cumulant of this `order`.
 
     `density` is the mean number of lines a hertz. See `population.importance_sampling`.
     """
     population = scenario.populations[name]
     if not population.flows:
         sources = folded_sources(scenario, name, order, density, seed)
-        return record_channels(scenario, sources, population.waveform == "newtonian", threads=1)
+        return record_channels(scenario, sources, threads=1)
     plan, rng = _on_grid(scenario, scenario.detector.channels), generator(seed, "proposal")
     chosen, total = split_for_cumulant(scenario, population, order), empty_sum(plan.record)
-    expected = density * np.ptp(chosen.sources.band) / LINES_A_SOURCE
+    expected = density * np.ptp(chosen.sources.band) / LINES_A_SOURCE[order]
     drawn = folded_inspirals(chosen.sources, population.count, order, expected, rng)
     lines = lines_of(scenario, population, chosen, drawn, rng)
     total.add(inject_lines(chosen.sources.flow.table, lines, plan.record))
@@ -314,8 +312,7 @@ def _tasks(
             parameters = draw_parameters(population.mixture, batch)
             kept = thinning(parameters) if thinning else (parameters, None)
             pieces.append(observed_sources(scenario, population, *kept))
-        own = record._replace(newtonian=population.waveform == "newtonian")
-        return sum(r.count for batch in batches for r in batch), inject(concatenate(pieces), own)
+        return sum(r.count for batch in batches for r in batch), inject(concatenate(pieces), record)
 
     def flowing(name: str, index: int, batch: Inspirals) -> Outcome:
         chosen, rng = flows[name], generator(seed, "lines", name, index)

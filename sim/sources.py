@@ -38,6 +38,8 @@ class Sources:
             response reads it, and then A is the amplitude that the source would have face on.
         polarisation: The polarisation angle psi (rad) on ecliptic axes, as the LISA Data
             Challenges define it. A TDI response needs it too.
+        newtonian: 1 for each source that is a Newtonian inspiral, and 0 for a linear chirp. If it
+            is not given, they are all what `synthesize` is told, or in `simulate` linear chirps.
     """
 
     frequency: Array
@@ -50,6 +52,7 @@ class Sources:
     final_frequency: Array | None = None
     inclination: Array | None = None
     polarisation: Array | None = None
+    newtonian: Array | None = None
 
     def __post_init__(self) -> None:
         for name in ("frequency", "chirp_rate", "amplitude", "phase"):
@@ -68,6 +71,8 @@ class Sources:
                 raise InputError(f"Sources: give both {one} and {other}, or neither.")
         if self.latitude is not None:
             _require_within("latitude", self.latitude, -_POLE, _POLE, "Give it in radians.")
+        if self.newtonian is not None and not np.isin(self.newtonian, (0, 1)).all():
+            raise InputError("Sources: newtonian is neither 0 nor 1. Give 1 for each inspiral.")
         if self.eccentricity is not None:
             remedy = "Higher ones need too many harmonics: leave such sources out."
             _require_within("eccentricity", self.eccentricity, 0, MAX_ECCENTRICITY, remedy)
@@ -88,6 +93,17 @@ class Sources:
             raise InputError("The selection of sources has masked entries. Fill them in first.")
         return type(self)(**{name: column[index] for name, column in self.columns().items()})
 
+    def by_waveform(self, newtonian: bool) -> Iterator[tuple[bool, Self]]:
+        """Whether they are inspirals, and the sources, of each kind. The argument is a default."""
+        if self.newtonian is None:
+            yield newtonian, self
+            return
+        for kind in (False, True):
+            if (chosen := self.newtonian == kind).any():
+                changes = {"newtonian": None} | ({} if kind else {"final_frequency": None})
+                own = vars(self if chosen.all() else self[chosen]) | changes
+                yield kind, self._drawn(*(own[field.name] for field in fields(self)))
+
     def columns(self) -> dict[str, Array]:
         """The arrays that are present, by name."""
         every = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -105,6 +121,7 @@ _UNITS = {
     "final_frequency": "Hz",
     "inclination": "rad",
     "polarisation": "rad",
+    "newtonian": "",
 }
 _POLE = np.pi / 2 + 1e-4  # leaves room for a catalogue's rounding
 

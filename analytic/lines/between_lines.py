@@ -28,14 +28,16 @@ from ...model.lines.unresolved import Unresolved
 from ..effects import envelope, gap_leakage
 from ..effects.modulated_tracks import track_area
 from ..population.sky_distribution import SkyDistribution
-from .line_pairs import BEAT_LAGS, WIDTH_STEP, add_beats, add_pairs, sum_entries
 from .line_tracks import FrequencyLattice
-from .pixel_states import States, Views, joined, pixel_states
+from .pair_sums import BEAT_LAGS, WIDTH_STEP, Pairs, add_beats, add_pairs, sum_entries
+from .pixel_states import FREQUENCY, Views, joined, line_pairs, pixel_states
 
 RANK = 24
 """The terms that a likelihood keeps. Each adds one to the solver's rank, which is some 200."""
 
-_MOST_NODES = 30_000
+_MOST_NODES = 10_000
+_FAINTEST = 0.001  # of the squared power of a source's loudest line: fainter pairs are skipped
+_NODE_SPREAD = 0.55  # of a node's width: Gaussians so wide add up to a level sum, to 0.5 %
 _RATIO_STEP = 0.07  # of the table, in asinh(ln(f2 / f1) / `_least_ratio`)
 _HAT_WIDTH, _MOST_HATS = 0.04, 24  # of the low-rank form's basis, in ln f
 
@@ -50,8 +52,10 @@ class BetweenLines:
     def entries(self, rows: Indices, times: Indices) -> Array:
         """For pairs of pixels at these `rows` and `times`, each (pairs, 2) with the lower first."""
         grid, lattice = self.setting.grid, self._lattice
-        f, spread = grid.frequencies[rows], (lattice.shift, lattice.scatter)
-        sums = sum_entries(self._states, self._views, f, times, spread, grid.window)
+        f, sums = grid.frequencies[rows], np.zeros((len(rows), self._views.classes))
+        floors = (grid.resolution / f) ** 2 / 2
+        sum_entries(self._pairs, np.log(f) - lattice.shift, times, floors, lattice.scatter, sums)
+        sums /= f.prod(axis=1, keepdims=True)
         beats = self._beats_at(np.log(f.mean(axis=1)), rows[:, 1] - rows[:, 0])
         pair = np.arange(len(f)), slice(None), times[:, 0], times[:, 1]
         return ((sums + beats[pair]) * self._gains(f[:, 0], f[:, 1])[pair]).sum(axis=1)
@@ -92,8 +96,12 @@ class BetweenLines:
         return Views.of(self.setting, self.population, self._sources.flow.table)
 
     @unlocked_property
-    def _states(self) -> States:
-        return joined(list(pixel_states(self._sources, _MOST_NODES)))
+    def _pairs(self) -> Pairs:
+        states = joined(list(pixel_states(self._sources, _MOST_NODES, _FAINTEST)))
+        values, wide = states.values.swapaxes(0, 1).copy(), states.width > self.setting.grid.window
+        smear = (_NODE_SPREAD * states.width * wide).repeat(np.diff(states.first))
+        one, other, weights = line_pairs(states, self._views, False, _FAINTEST)
+        return Pairs(one, other, weights, values, np.log(values[..., FREQUENCY] + 1e-300), smear)
 
     @property
     def _least_ratio(self) -> float:
@@ -128,10 +136,10 @@ class BetweenLines:
                 found = table[..., 0, m2 - m1]
             else:
                 filed = np.zeros(shape)
-                add_pairs(filed, self._states, self._views, m1, m2, grid.resolution, origins)
-                filed = filed.reshape(-1, len(spread))
-                used = np.flatnonzero(filed.any(axis=0))
-                found = (spread[used].T @ filed[:, used].T).reshape(table.shape[:3])
+                add_pairs(filed, self._pairs, m1, m2, grid.resolution, origins)
+                flat = filed.reshape(-1, len(spread))
+                used = np.flatnonzero(flat.any(axis=0))
+                found = (spread[used].T @ flat[:, used].T).reshape(table.shape[:3])
             table[..., m2, m1], table[..., m1, m2] = found[::-1], found
         return table
 
@@ -141,7 +149,7 @@ class BetweenLines:
         grid, lattice = self.setting.grid, self._lattice
         sums = np.zeros((grid.n_tau, grid.n_tau, lattice.size, self._views.classes, BEAT_LAGS))
         steps = grid.window, grid.f_step, grid.t_step
-        add_beats(sums, self._states, self._views, steps, (lattice.first, lattice.step))
+        add_beats(sums, self._pairs, steps, (lattice.first, lattice.step))
         if len(self.setting.gap_intervals):
             core = gap_leakage.pedestal(grid, self.setting.gaps).core
             sums *= np.outer(core, core)[..., None, None, None]
@@ -184,7 +192,7 @@ def _low_rank(term: BetweenLines, noise: Noise, count: float) -> tuple[tuple[flo
     setting, sources, grid = term.setting, term._sources, term.setting.grid
     f, n = grid.frequencies, grid.n_tau
     ends = np.log([f[0], f[-1]]) + _HAT_WIDTH * np.array([-1, 1])
-    knots = np.linspace(*ends, min(math.ceil(np.ptp(ends) / _HAT_WIDTH) + 1, _MOST_HATS))
+    knots = np.linspace(ends[0], ends[1], min(math.ceil(np.ptp(ends) / _HAT_WIDTH) + 1, _MOST_HATS))
     own = sources.per_hertz(2, f)
     if not own.any():
         return ()
@@ -202,7 +210,7 @@ def _low_rank(term: BetweenLines, noise: Noise, count: float) -> tuple[tuple[flo
     middle = np.array([math.sqrt(f[0] * f[-1])])
     gains = term._gains(middle, middle)[0] / envelope.transfer(setting.detector, middle[0]) ** 2
     moments = _projection(term, hats, mean) @ (term._table * gains).sum(axis=2).reshape(-1, n * n)
-    fine = np.linspace(*ends, 32 * len(knots))
+    fine = np.linspace(ends[0], ends[1], 32 * len(knots))
     inverse = np.linalg.inv(hats(fine).T @ hats(fine) * (fine[1] - fine[0]))
     moments = moments.reshape(len(knots), len(knots), n, n)
     coefficients = np.einsum("ac,cdmn,db->ambn", inverse, moments, inverse, optimize=True)

@@ -26,11 +26,12 @@ from .pixel_states import (
     VARIANCE,
     States,
     Views,
-    pair_weights,
+    line_pairs,
     pixel_states,
 )
 
-_MOST_NODES = 200_000
+_MOST_NODES = 60_000
+_FAINTEST = 0.015  # in power, so that each line that is skipped has 2e-4 of a source's tracks
 _FREQUENCY_STEP, _RATIO_STEP = 0.5, 0.6  # of the lattice, in deviations of ln lambda
 _SLOWEST = 0.02  # of a track's width over the record. Slower chirps are taken as this
 _FASTEST = 4.0  # of the frequency in one window. Faster ones leave no track
@@ -121,14 +122,14 @@ def line_tracks(setting: Scenario, population: Population) -> LineTracks:
     slowest = _SLOWEST * grid.resolution / np.ptp(grid.record) / grid.f_max
     step = _RATIO_STEP * lattice.scatter
     ratios = np.arange(math.log(slowest), math.log(_FASTEST / grid.window), step)
-    shape = views.classes, 2, lattice.size, len(pairs), len(ratios)
+    shape = len(pairs), views.classes, 2, lattice.size, len(ratios)
     require_memory(8 * math.prod(shape), "the tracks of many lines", "Raise grid.t_step.")
     sums, origins = np.zeros(shape), (lattice.first, lattice.step, ratios[0], step)
-    for states in pixel_states(sources, _MOST_NODES):
+    for states in pixel_states(sources, _MOST_NODES, _FAINTEST):
         _add_tracks(sums, states, views, pairs, grid.dtau, grid.window, origins)
-    sizes = np.abs(sums[:, :, :, 0]).sum(axis=(2, 3))
+    sizes = np.abs(sums[0]).sum(axis=(2, 3))
     filled = np.argwhere(sizes > 1e-5 * sizes.sum())
-    parts = {(int(c), 1.0 - 2 * s): sums[c, s].copy() for c, s in filled}
+    parts = {(int(c), 1.0 - 2 * s): sums[:, c, s].swapaxes(0, 1).copy() for c, s in filled}
     return LineTracks(grid, lattice, ratios, pair.reshape(m1.shape), parts)
 
 
@@ -143,25 +144,21 @@ def _add_tracks(
     origins: tuple[float, float, float, float],
 ) -> None:
     """Lines of one frequency, as the three of an orbit that does not precess, share one track."""
-    values = states.values
-    for node in range(len(states.weight)):
-        for one in range(states.first[node], states.first[node + 1]):
-            for other in range(states.first[node], states.first[node + 1]):
-                if states.track[one] != states.track[other]:
-                    continue
-                own = pair_weights(views, states.kind[one], states.kind[other])
-                for pair in range(len(pairs)):
-                    m1, m2 = pairs[pair, 0], pairs[pair, 1]
-                    a, b = values[one, m1], values[other, m2]
-                    direct, exchanged = states.weight[node] * a[POWER] * b[POWER], 0.0
-                    if direct == 0:
-                        continue
-                    if one != other:
-                        swapped = values[other, m1, POWER] * values[one, m2, POWER]
-                        exchanged = math.sqrt(direct) * math.sqrt(states.weight[node] * swapped)
-                    circular = direct * own[0] + exchanged * own[2]
-                    linear = direct * own[1] + exchanged * own[3]
-                    _add_pair(sums, pair, a, b, (m2 - m1) * dtau, window, circular, linear, origins)
+    values, (ones, others, weights) = states.values, line_pairs(states, views, True, 0.0)
+    for pair in range(len(pairs)):  # outermost, so that its own sums stay in the cache
+        m1, m2 = pairs[pair, 0], pairs[pair, 1]
+        for k in range(len(ones)):
+            one, other = ones[k], others[k]
+            a, b = values[one, m1], values[other, m2]
+            direct, exchanged = a[POWER] * b[POWER], 0.0
+            if direct == 0:
+                continue
+            if one != other:
+                swapped = values[other, m1, POWER] * values[one, m2, POWER]
+                exchanged = math.sqrt(direct) * math.sqrt(swapped)
+            circular = direct * weights[k, 0] + exchanged * weights[k, 2]
+            linear = direct * weights[k, 1] + exchanged * weights[k, 3]
+            _add_pair(sums, pair, a, b, (m2 - m1) * dtau, window, circular, linear, origins)
 
 
 @part
@@ -190,12 +187,12 @@ def _add_pair(
             continue
         row = (math.log(f) - origins[0]) / origins[1]
         column = max((math.log(abs(rate) / f + 1e-300) - origins[2]) / origins[3], 0.0)
-        if not (0 <= row < sums.shape[2] - 1 and column < sums.shape[4] - 1):
+        if not (0 <= row < sums.shape[3] - 1 and column < sums.shape[4] - 1):
             continue
         i, j, sign = int(row), int(column), int(rate < 0 and column > 0)
-        for polarisation in range(len(sums)):
+        for polarisation in range(sums.shape[1]):
             weight = share * (linear if polarisation else circular)
-            upper, out = weight * (row - i), sums[polarisation, sign]
+            upper, out = weight * (row - i), sums[pair, polarisation, sign]
             for di, amount in ((0, weight - upper), (1, upper)):
-                out[i + di, pair, j] += amount * (j + 1 - column)
-                out[i + di, pair, j + 1] += amount * (column - j)
+                out[i + di, j] += amount * (j + 1 - column)
+                out[i + di, j + 1] += amount * (column - j)

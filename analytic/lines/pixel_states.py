@@ -17,13 +17,12 @@ from numpy.polynomial.legendre import leggauss
 from ...common.jit import kernel, kernel_part, part
 from ...common.types import Array, Complex, Indices
 from ...model import Population, Scenario
-from ...model.lines.line_table import OFFSET, POWER_SHARE, LineTable, line_state
-from ...model.lines.unresolved import Unresolved
+from ...model.lines.line_table import LOWEST, OFFSET, POWER_SHARE, STEP, LineTable, line_state
+from ...model.lines.unresolved import Unresolved, nearest_bin
 
 POWER, FREQUENCY, VARIANCE, RATE = range(4)
 """The last axis of `States.values`."""
 
-_FAINTEST = 3e-4  # of the power of a source's loudest line in the band, below which one is skipped
 _NODES_AT_ONCE = 2**12
 _REACH = 3.3  # in T: beyond it a window has 3e-6 of its power
 _STEADY = 12.0  # in T: so long before its end, a line is a polynomial across a window
@@ -39,6 +38,7 @@ class States(NamedTuple):
         first: Node k has the entries from `first[k]` up to `first[k + 1]`.
         kind: Each entry's kind of polarisation.
         track: A number that a node's entries share if their frequencies are always the same.
+        loudness: Its power over that of its node's loudest entry, as `pixel_states` measures it.
         values: Its mean A^2, |frequency| (Hz), variance of that, and chirp rate, by window.
     """
 
@@ -47,6 +47,7 @@ class States(NamedTuple):
     first: Indices
     kind: Indices
     track: Array
+    loudness: Array
     values: Array
 
 
@@ -72,8 +73,38 @@ class Views(NamedTuple):
         return cls(scalar, weights, 1)
 
 
+@kernel
+def line_pairs(
+    states: States, views: Views, one_track: bool, faintest: float
+) -> tuple[Indices, Indices, Array]:
+    """The ordered pairs of one node's entries that are on `one_track`, or that are not.
+
+    Third is their `_pair_weights` times their node's weight. A pair is skipped if the product of
+    its two loudnesses is under `faintest`.
+    """
+    most = len(states.kind) + 1
+    ones, others, weights = np.empty(most, np.int64), np.empty(most, np.int64), np.empty((most, 4))
+    count = 0
+    for node in range(len(states.weight)):
+        for one in range(states.first[node], states.first[node + 1]):
+            for other in range(states.first[node], states.first[node + 1]):
+                faint = states.loudness[one] * states.loudness[other] < faintest
+                if faint or (states.track[one] == states.track[other]) != one_track:
+                    continue
+                if count == len(ones):
+                    ones, others = np.concatenate((ones, ones)), np.concatenate((others, others))
+                    weights = np.concatenate((weights, weights))
+                ones[count], others[count] = one, other
+                for k, each in enumerate(
+                    _pair_weights(views, states.kind[one], states.kind[other])
+                ):
+                    weights[count, k] = states.weight[node] * each
+                count += 1
+    return ones[:count], others[:count], weights[:count]
+
+
 @part
-def pair_weights(views: Views, one: int, other: int) -> tuple[float, float, float, float]:
+def _pair_weights(views: Views, one: int, other: int) -> tuple[float, float, float, float]:
     """The mean products of two lines' powers, and of their amplitudes exchanged between pixels.
 
     Each is split into the part that is like a circularly polarised wave's, and a linear one's.
@@ -95,11 +126,13 @@ def _square(z: complex) -> float:
     return z.real**2 + z.imag**2
 
 
-def pixel_states(sources: Unresolved, most: int) -> Iterator[States]:
+def pixel_states(sources: Unresolved, most: int, faintest: float) -> Iterator[States]:
     """The states in batches, at about `most` nodes or fewer.
 
-    Where there are more, a regular sample of the faint ones stands for all. Nodes fade in and out of
-    that sample, so that the sums stay continuous in the population's parameters.
+    A line is skipped if it has under `faintest` times the power of its source's loudest, with each
+    in units of the root of the flow's sum of A^4 at its own frequency. Where there are more nodes,
+    a regular sample of the faint ones stands for all. Nodes fade in and out of that sample, so that
+    the sums stay continuous in the population's parameters.
     """
     cells, flow, grid = sources.cells(4), sources.flow, sources.grid
     weight = cells.weight * flow.scattered(4)[1]
@@ -112,7 +145,8 @@ def pixel_states(sources: Unresolved, most: int) -> Iterator[States]:
         uniform = (index * _GOLDEN + cells.member * math.sqrt(2)) % 1
         mean = chance - chance * (1.5 - 1 / chance.clip(min=2 / 3)) ** 2 / 2
         weight = weight * (1.5 - uniform / chance).clip(0, 1) / mean
-    kept, table = np.flatnonzero(weight), flow.table
+    kept, table, local = np.flatnonzero(weight), flow.table, sources.typical(4)
+    scales = 1 / np.sqrt(local + 1e-12 * local[nearest_bin(np.array(sources.band))].max() + 1e-300)
     # Any one mixture of a template's coefficients tells its lines' frequencies apart.
     mixtures = table.fundamentals.sum(axis=2).repeat(np.diff(table.first), axis=0)
     tracks = (table.multiples * mixtures).sum(axis=1)
@@ -120,10 +154,12 @@ def pixel_states(sources: Unresolved, most: int) -> Iterator[States]:
         member, ends = cells.member[some], cells.begin[some] + cells.width[some] / 2
         nodes = flow.template[member], flow.speed[member], ends
         rules = np.array(hermgauss(3)), np.array(leggauss(12))
-        found = _states(flow.table, *nodes, grid.times, grid.window, *sources.band, *rules)
-        first, lines, values = found
+        found = _states(
+            flow.table, *nodes, grid.times, grid.window, (*sources.band, faintest), scales, *rules
+        )
+        first, lines, loudness, values = found
         kind = flow.table.kind[lines]
-        yield States(weight[some], cells.width[some], first, kind, tracks[lines], values)
+        yield States(weight[some], cells.width[some], first, kind, tracks[lines], loudness, values)
 
 
 def joined(batches: list[States]) -> States:
@@ -143,22 +179,25 @@ def _states(
     ends: Array,
     times: Array,
     window: float,
-    low: float,
-    high: float,
+    limits: tuple[float, float, float],
+    scales: Array,
     hermite: Array,
     legendre: Array,
-) -> tuple[Indices, Indices, Array]:
+) -> tuple[Indices, Indices, Array, Array]:
     first, lines = np.zeros(len(ends) + 1, np.int64), np.empty(2**12, np.int64)
+    loudness = np.empty(len(lines))
     for k in range(len(ends)):
         life = OFFSET * math.expm1(table.spans[template[k]])
         young = max(speed[k] * (ends[k] - times[-1] - _REACH * window), 0.0)
         old = min(speed[k] * (ends[k] - times[0] + _REACH * window), life)
-        heard = _heard(table, template[k], young, old, low, high)
+        each = _loudness(table, template[k], young, old, limits, scales)
+        heard = np.flatnonzero(each > limits[2])
         while first[k] + len(heard) > len(lines):
-            lines = np.concatenate((lines, lines))
+            lines, loudness = np.concatenate((lines, lines)), np.concatenate((loudness, loudness))
         first[k + 1] = first[k] + len(heard)
         for index in range(len(heard)):
-            lines[first[k] + index] = heard[index]
+            lines[first[k] + index] = table.first[template[k]] + heard[index]
+            loudness[first[k] + index] = each[heard[index]]
     values, sums = np.zeros((first[-1], len(times), 4)), np.zeros(4)
     for k in range(len(ends)):
         life = OFFSET * math.expm1(table.spans[template[k]]) / speed[k]
@@ -187,31 +226,32 @@ def _states(
                     out[POWER], out[FREQUENCY] = sums[POWER], abs(origin + mean)
                     out[VARIANCE] = max(sums[VARIANCE] / sums[POWER] - mean**2, 0.0)
                     out[RATE] = np.sign(origin + mean) * sums[RATE] / sums[POWER]
-    return first, lines[: first[-1]], values
+    return first, lines[: first[-1]], loudness[: first[-1]], values
 
 
 @kernel_part()
-def _heard(
-    table: LineTable, template: int, young: float, old: float, low: float, high: float
-) -> Indices:
-    """The lines that are within the band between two ages, and not faint beside the others."""
-    start, count = table.first[template], table.first[template + 1] - table.first[template]
-    powers, loudest = np.zeros((count, 4)), np.zeros(4)
-    for index in range(count if young < old else 0):
-        least, most = math.inf, 0.0
-        for k in range(4):
-            age = young + (old - young) * (k / 3) ** 2
-            f, _, powers[index, k] = line_state(table, template, start + index, age)
+def _loudness(
+    table: LineTable,
+    template: int,
+    young: float,
+    old: float,
+    limits: tuple[float, float, float],
+    scales: Array,
+) -> Array:
+    """Each line's greatest power within the band between two ages, over that of the loudest."""
+    (low, high, _), start = limits, table.first[template]
+    loudness = np.zeros(table.first[template + 1] - start)
+    for index in range(len(loudness) if young < old else 0):
+        least, most, loudest = math.inf, 0.0, 0.0
+        samples = 2 if old < 1.2 * young else 5
+        for k in range(samples):
+            age = young + (old - young) * (k / (samples - 1)) ** 2
+            f, _, power = line_state(table, template, start + index, age)
             least, most = min(least, abs(f)), max(most, abs(f))
-            if low < abs(f) < high:
-                loudest[k] = max(loudest[k], powers[index, k])
-        if most < low or least > high:
-            powers[index] = 0
-    heard, found = np.empty(count, np.int64), 0
-    for index in range(count):
-        for k in range(4):
-            if powers[index, k] > _FAINTEST * loudest[k]:
-                heard[found] = start + index
-                found += 1
-                break
-    return heard[:found]
+            if least < high and most > low and (low < abs(f) < high or not loudest):
+                loudest = max(
+                    loudest,
+                    power * scales[int((math.log(min(max(abs(f), low), high)) - LOWEST) / STEP)],
+                )
+        loudness[index] = loudest
+    return loudness / (loudness.max() or 1.0)

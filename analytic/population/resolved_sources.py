@@ -56,8 +56,8 @@ def _removed(scenario: Scenario, population: Population) -> Removed:
         left = scenario.unresolved(population)
         whole = scenario.unresolved(population._with({"snr_max": None}))
         f = np.linspace(scenario.grid.f_min, scenario.grid.f_max, 401)
-        sums = [[each.per_hertz(p, f).sum() for each in (left, whole)] for p in (2, 4)]
-        shares = (max(float(1 - kept / all_), 0.0) if all_ else 0.0 for kept, all_ in sums)
+        both = [[each.per_hertz(p, f).sum() for each in (left, whole)] for p in (2, 4)]
+        shares = (max(float(1 - kept / all_), 0.0) if all_ else 0.0 for kept, all_ in both)
         return Removed(population.count * left.resolved(), *shares)
     frequency = population.mixture.frequency
     low, high = max(scenario.grid.f_min, frequency.low), min(scenario.grid.f_max, frequency.high)

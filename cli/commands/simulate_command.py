@@ -147,7 +147,7 @@ def simulate(
     write_strain(output, strain, scenario=None if gridless else scenario, seed=seed, force=force)
     summary |= _describe(strain, output, terminal)
     if draws:
-        summary |= _describe_cut(scenario, terminal)
+        summary |= _describe_cut(scenario, terminal) | _describe_lines(scenario, terminal)
     if export is not None:
         summary |= _export(export, scenario, seed, force, terminal)
     terminal.say(f"Seed: {seed}")
@@ -197,6 +197,22 @@ def _describe_cut(scenario: "Scenario", terminal: Terminal) -> dict[str, Any]:
     return {"removed": {name: cut.summary() for name, cut in cuts.items()}}
 
 
+def _describe_lines(scenario: "Scenario", terminal: Terminal) -> dict[str, Any]:
+    from ...model.parameters import percent
+    from ...sim.lines.drawing import gaussian_shares
+
+    found = {
+        name: gaussian_shares(scenario, p) for name, p in scenario.populations.items() if p.flows
+    }
+    for name, shares in found.items():
+        power, tracks, whitened = map(percent, shares.values())
+        terminal.say(
+            f"The faint lines of {name} were added as Gaussian noise. In the band they hold "
+            f"{power} of the sum of A^2, {tracks} of that of A^4, and {whitened} of that whitened."
+        )
+    return {"gaussian_shares": found} if found else {}
+
+
 def _export(
     path: Path, scenario: "Scenario", seed: int, force: bool, terminal: Terminal
 ) -> dict[str, Any]:
@@ -207,6 +223,4 @@ def _export(
         batches = draw_sources(scenario, seed)
         count = write_sources(path, batches, scenario, seed=seed, force=force, progress=progress)
     terminal.say(f"Wrote {path}: the {count:,} sources that reach the band.")
-    if any(population.waveform != "linear" for population in scenario.populations.values()):
-        terminal.warn("As a catalogue, these sources will be injected as linear chirps.")
     return {"sources": {"output": path, "count": count}}

@@ -23,6 +23,8 @@ Batch = tuple[str, Sources]
 _UNITS = {"frequency": "Hz", "chirp_rate": "Hz^2", "amplitude": "1", "phase": "rad"}
 _SKY_UNITS = {"latitude": "rad", "longitude": "rad"}
 _TDI_UNITS = {"inclination": "rad", "polarisation": "rad"}
+_UNSTATED = {"newtonian": 0.0, "final_frequency": 1e6}
+"""The values of a source without these columns: a linear chirp, or an inspiral that never ends."""
 _CHUNK_ROWS = 2**15
 
 
@@ -49,11 +51,21 @@ def write_sources(
     """
     units = _UNITS | _SKY_UNITS if scenario.moving else _UNITS
     units = units | _TDI_UNITS if scenario.detector.tdi else units
+    populations = scenario.populations.values()
+    if inspirals := any(population.waveform == "newtonian" for population in populations):
+        ending = any(population.from_plunges for population in populations)
+        units = units | {"newtonian": "1"} | ({"final_frequency": "Hz"} if ending else {})
     batches = _checked(batches, progress)
     if user_path(path).suffix.lower() == ".csv":
         return write_csv(path, [*units, "population"], _rows(batches, list(units)), force)
     with create_hdf5(
-        path, "sources", scenario=scenario, seed=seed, force=force, streamed=True
+        path,
+        "sources",
+        scenario=scenario,
+        seed=seed,
+        force=force,
+        streamed=True,
+        format_version=1 + inspirals,
     ) as file:
         return _write_hdf5(file, batches, units, list(scenario.populations))
 
@@ -74,9 +86,14 @@ def _checked(batches: Iterable[Batch], progress: Progress | None) -> Iterator[Ba
             progress("Writing sources", count, 0)
 
 
+def _column(sources: Sources, name: str) -> Any:
+    values = getattr(sources, name)
+    return np.full(len(sources), _UNSTATED[name]) if values is None else values
+
+
 def _rows(batches: Iterable[Batch], columns: list[str]) -> Iterator[tuple[Any, ...]]:
     for population, sources in batches:
-        values = [getattr(sources, column).tolist() for column in columns]
+        values = [_column(sources, column).tolist() for column in columns]
         yield from zip(*values, [as_text(population)] * len(sources), strict=True)
 
 
@@ -94,7 +111,7 @@ def _write_hdf5(
         dataset.attrs["unit"] = unit
     count = 0
     for population, sources in batches:
-        values = {column: getattr(sources, column) for column in units}
+        values = {column: _column(sources, column) for column in units}
         values["population"] = np.full(len(sources), populations.index(population))
         for column, dataset in group.items():
             dataset.resize((count + len(sources),))

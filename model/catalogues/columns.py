@@ -27,6 +27,8 @@ _QUANTITIES = {
     "mass_2": ("kg", "mass2 m2 secondarymass"),
     "distance": ("m", "distance dist luminositydistance dl d"),
     "eccentricity": ("", "eccentricity ecc"),
+    "newtonian": ("", "newtonian"),
+    "final_frequency": ("Hz", "finalfrequency"),
     "weight": ("", "weight weights multiplicity count counts nsources nsystems nbinaries"),
     "latitude": ("rad", "latitude eclipticlatitude beta"),
     "longitude": ("rad", "longitude eclipticlongitude lambda"),
@@ -160,9 +162,10 @@ class ColumnPlan:
         return (*said, *(" ".join([each, *hints]) for each in self.table.unused_warnings(used)))
 
     def for_fit(self) -> "ColumnPlan":
-        """The plan without the angles, on which a fitted population does not depend."""
-        angles = [q for q in self.fields if _QUANTITIES[q][0] == "rad" or q.startswith("cos_")]
-        return replace(self, fields={q: f for q, f in self.fields.items() if q not in angles})
+        """The plan without the angles and waveforms, which a fitted population does not read."""
+        unread = [q for q in self.fields if _QUANTITIES[q][0] == "rad" or q.startswith("cos_")]
+        unread += ["newtonian", "final_frequency"]
+        return replace(self, fields={q: f for q, f in self.fields.items() if q not in unread})
 
 
 def has_frequencies(table: StoredTable) -> bool:
@@ -228,7 +231,7 @@ def _choose_columns(table: StoredTable, sky: bool, orientation: bool) -> dict[st
             "orbital_frequency or orbital_period may replace the frequency."
         )
     chosen = frequency | chosen
-    for optional in ("phase", "epoch", "eccentricity", "weight"):
+    for optional in ("phase", "epoch", "eccentricity", "weight", "newtonian", "final_frequency"):
         chosen |= first_complete((optional,))
     unclear = [column.name for column in table.columns if "weight" in column.key]
     if unclear and "weight" not in chosen:

@@ -70,6 +70,8 @@ class CatalogueRows(NamedTuple):
     polarisation: Array | None = None
     weight: Array | None = None
     warnings: tuple[str, ...] = ()
+    newtonian: Array | None = None
+    final_frequency: Array | None = None
 
 
 def plan_catalogue(
@@ -187,6 +189,10 @@ def _completed(plan: ColumnPlan, block: TableRows, generator: np.random.Generato
     rate = given["chirp_rate"] if "chirp_rate" in given else waveform.chirp_rate(frequency, mass)
     phase = given["phase"] if "phase" in given else generator.uniform(0, math.tau, len(frequency))
     epoch = given.get("epoch", plan.epoch)
+    if np.any(epoch * given.get("newtonian", 0)):
+        raise InputError(
+            f"{plan.table.where} has inspirals with a reference time. Give their values at t = 0."
+        )
     if np.any(epoch):
         # Ours: the linear chirp 2 pi (nu (t - T) + r (t - T)^2 / 2) + Phi, taken at t = 0.
         phase = (phase - math.tau * epoch * (frequency - rate * epoch / 2)) % math.tau
@@ -211,6 +217,8 @@ def _completed(plan: ColumnPlan, block: TableRows, generator: np.random.Generato
         polarisation=polarisation,
         weight=given.get("weight"),
         warnings=plan.warnings,
+        newtonian=given.get("newtonian"),
+        final_frequency=given.get("final_frequency"),
     )
 
 

@@ -11,7 +11,7 @@ from ...common.errors import InputError
 from ...common.notices import log
 from ...common.paths import user_path
 from ..distributions.catalogue_fit import fit_catalogue
-from ..distributions.plunges import read_plunges
+from ..distributions.plunges import PlungeList, read_plunges
 from ..distributions.user_tables import VARIABLES, density_from_python, read_density
 from ..lines.user_tracks import Tracks
 from .number_rows import NumberRows
@@ -34,7 +34,7 @@ def _read(key: Any, given: Any, waveform: str) -> NumberRows | Tracks:
     if isinstance(given, str | os.PathLike):
         path = user_path(given)
         if key == "from_plunges":
-            return read_plunges(path, path.name, waveform)
+            return _plunges(path, waveform)
         if key == "from_tracks":
             from ..lines.tracks_file import read_tracks_file  # h5py is slow to import
 
@@ -45,6 +45,15 @@ def _read(key: Any, given: Any, waveform: str) -> NumberRows | Tracks:
     if key == "from_tracks":
         raise InputError("this must name a file of tracks, or be what Tracks.from_function gives.")
     return density_from_python(given, VARIABLES[key])
+
+
+def _plunges(path: Path, waveform: str) -> PlungeList:
+    plunges = read_plunges(path, path.name, waveform)
+    if waveform != "kludge":
+        return plunges
+    from ..lines.flow import kludge_warnings  # numba is slow to import
+
+    return plunges._with({"warnings": plunges.warnings + kludge_warnings(plunges)})
 
 
 def anchored(given: Any, folder: Path) -> Any:

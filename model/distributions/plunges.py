@@ -143,10 +143,10 @@ def read_plunges(path: PathLike, name: str, waveform: str = "newtonian") -> Plun
     if not of_orbit:
         return plunges
     shape = np.zeros((3, len(mass)))
-    for k, column in enumerate(of_orbit):
+    for k, key in enumerate(of_orbit):
         low, high = _ORBIT_RANGES[k]
         shape[k] = block.values[:, 4 + k] * table.columns[used[4 + k]].factor("", path)
-        require((low <= shape[k]) & (shape[k] <= high), f"Give {column} from {low} to {high}.")
+        require((low <= shape[k]) & (shape[k] <= high), f"Give {key} from {low} to {high}.")
     orbits = as_rows(np.column_stack([small, large, orbital, *shape]), " ".join(["%.12g"] * 6))
     return plunges._with({"orbits": orbits, "waveform": waveform})
 

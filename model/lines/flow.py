@@ -16,8 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from ...common.notices import log
-from ...common.types import Array, Indices
+from ...common.types import Array, Indices, Mask
 from ..constants import PARSEC, SOLAR_MASS, C, G
 from ..distributions.mixture import PLUNGE_SCATTER
 from ..distributions.plunges import TRACED_BACK, PlungeList
@@ -32,6 +31,7 @@ _SECOND = C**3 / G  # in kg
 _MASS = 100 * SOLAR_MASS  # the chirp mass of the templates of a parametrised population
 _LAST_ORBIT = 0.5  # Hz: where those end, far above LISA's band
 _BY_MASS = 8 / 5  # at a fixed lifetime, the chirp mass goes as lambda to minus this power
+_SPAN = math.log1p(TRACED_BACK / OFFSET)
 _MASS_TAIL = 4.5  # deviations, from the peaks of both the count and A^4
 
 
@@ -85,7 +85,7 @@ def _flow(p: Any, polarised: bool) -> Flow:
         table, weights = table_of(p.from_tracks)
         gain = np.ones(len(weights))
     else:
-        table, weights = _listed(p.from_plunges, p.waveform, polarised), 1.0
+        table, weights = _listed(p.from_plunges, p.waveform, polarised), np.ones(1)
         gain = C / (p.from_plunges.array[:, 1] * PARSEC)
     ones = np.ones(len(gain))
     rate = weights * ones / np.mean(weights) / len(gain) / p.lifetime
@@ -96,22 +96,34 @@ def _flow(p: Any, polarised: bool) -> Flow:
 def _listed(plunges: PlungeList, waveform: str, polarised: bool) -> LineTable:
     mass, _, final = plunges.array.T
     zeros = np.zeros(len(mass))
-    spans = np.full(len(mass), math.log1p(TRACED_BACK / OFFSET))
+    spans = np.full(len(mass), _SPAN)
     if waveform == "newtonian":  # a circular orbit depends on its chirp mass alone
         mass = mass * SOLAR_MASS / _SECOND
         circles = Orbits(mass, mass, final / 2, zeros, zeros, zeros, zeros)
         return lines_of(circles, spans, False, False)
     orbits = Orbits._make([*plunges.orbit_array.T, zeros + (waveform == "kludge")])
-    shorter, stalled = orbits.surveyed(spans)
+    shorter, stalled = _surveyed(plunges) if waveform == "kludge" else orbits.surveyed(spans)
     if stalled.any():
-        log.warning(
-            f"{plunges.name}: traced back, {stalled.sum():,} of {len(mass):,} rows reach an orbit "
-            "at which the kludge's frequency would fall with time, as its series has failed. They "
-            "take Peters' decay, with both precessions. To avoid that, use from_tracks."
-        )
         orbits = orbits._replace(relativistic=(~stalled).astype(float))
         shorter = orbits.surveyed(spans)[0]
     return lines_of(orbits, shorter, waveform == "kludge", polarised)
+
+
+def kludge_warnings(plunges: PlungeList) -> tuple[str, ...]:
+    """A sentence on the rows for which the kludge fails, if there are any."""
+    if not (count := _surveyed(plunges)[1].sum()):
+        return ()
+    return (
+        f"Traced back, {count:,} of {len(plunges.rows):,} rows reach an orbit at which the "
+        "kludge's frequency would fall with time, as its series has failed. They take Peters' "
+        "decay, with both precessions. To avoid that, give waveforms of your own.",
+    )
+
+
+@lru_cache(maxsize=2)
+def _surveyed(plunges: PlungeList) -> tuple[Array, Mask]:
+    ones = np.ones(len(plunges.rows))
+    return Orbits._make([*plunges.orbit_array.T, ones]).surveyed(_SPAN * ones)
 
 
 def _parametrised(p: Any, polarised: bool) -> Flow:

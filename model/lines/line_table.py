@@ -70,7 +70,7 @@ class LineTable(NamedTuple):
 
     @property
     def cells(self) -> int:
-        """The number of equal steps in x in a sum over ages. Many templates average their errors."""
+        """How many equal steps in x a sum over ages takes. Many templates average their errors."""
         return (self.fundamentals.shape[2] - 3) * int(np.clip(4000 // len(self.spans), 3, 16))
 
     def ages(self, template: int) -> Array:
@@ -90,19 +90,19 @@ class LineTable(NamedTuple):
         """The rows of a template's lines."""
         return slice(*self.first[template : template + 2])
 
-    def circular_parts(self, kind: Any, cos_view: Any) -> Complex:
-        """a_+ and a_-, on a last axis, for lines of this `kind` seen at this angle from the spin."""
+    def circular_parts(self, kind: Indices, cos_view: Array, view: Indices) -> Complex:
+        """a_+ and a_-, on a last axis, of lines that are seen at `cos_view[view]` from the spin."""
         if len(self.polarisations):
-            return self.polarisations[kind + np.zeros(np.shape(cos_view), int)]
-        parts = [wigner(kind - 2, s, cos_view) for s in (2, -2)]
-        return np.stack(parts, axis=-1).astype(complex)
+            return self.polarisations[kind]
+        m, s = np.arange(-2, 3)[:, None, None], np.array([2, -2])
+        return wigner(m, s, cos_view[:, None]).astype(complex)[kind, view]
 
     def views(self) -> tuple[Complex, Array]:
         """`circular_parts` as (kind, view, 2), and weights that average over isotropic views."""
         if len(self.polarisations):
             return self.polarisations[:, None], np.ones(1)
         cosines, weights = leggauss(_VIEWS)
-        return self.circular_parts(np.arange(5)[:, None], cosines), weights / 2
+        return self.circular_parts(np.arange(5)[:, None], cosines, np.arange(_VIEWS)), weights / 2
 
 
 def wigner(m: Any, s: Any, cosine: Any) -> Array:

@@ -138,7 +138,7 @@ class Tracks(FromTable):
 
 
 def _checked(given: Any) -> Template:
-    """A template from the user's fields. Messages hold no numbers, so that like ones are counted."""
+    """A template from the user's fields. Messages hold no values, so that like ones add up."""
     if not isinstance(given, Mapping):
         raise InputError("there are no named fields. Give a dictionary of them.")
     for key in given.keys() - set(Template._fields):

@@ -2,8 +2,8 @@
 
 Billions of lines make the power, and thousands make the tracks. So a line is synthesized from the
 age at which it first becomes loud, and all that it radiates before that is added as Gaussian noise.
-With S the spectrum of the instrument's noise and of the flow itself, a line's loudness is its A^2 / S
-times the sum of that over its source's lines. It is its share of the four-point term.
+With S the spectrum of the instrument's noise and of the flow itself, a line's loudness is its
+A^2 / S times the sum of that over its source's lines. It is its share of the four-point term.
 """
 
 import math
@@ -22,11 +22,11 @@ from ...model.lines.line_table import OFFSET, POWER_SHARE, LineTable, line_state
 from ...model.lines.unresolved import LATTICE, Unresolved, nearest_bin
 from ...model.seeds import Seed
 from ..kernels.decorators import loop
+from ..kernels.splitmix import Slot
 from ..population.importance_sampling import draw_distances
 from ..population.intrinsic import draw_logarithms
 from ..population.observables import generator
 from ..population.sky_positions import draw_positions
-from ..kernels.splitmix import Slot
 from ..time_sampling import injected_band
 from .synthesis import Lines
 
@@ -64,13 +64,6 @@ class Split:
         inside = np.log(f).clip(self.rest.x[0], self.rest.x[-1])
         return self.rest(inside).clip(0) / (2 * f)
 
-    def gaussian_share(self, power: int, weights: Array) -> float:
-        """The share of the band's sum of A^`power`, under `weights` by ln f, that is noise."""
-        grid = self.sources.grid
-        weights = weights * (np.log(grid.f_min) <= LATTICE) * (np.log(grid.f_max) + 0.01 >= LATTICE)
-        rest = self.sources.density(power, grid.times, self.loud)(LATTICE).mean(axis=1)
-        return float(weights @ rest / (weights @ self.sources.typical(power) or 1.0))
-
 
 def split(scenario: Scenario, population: Population) -> Split:
     """So that the Gaussian part has the population's `gaussian_share` of the loudness."""
@@ -84,9 +77,21 @@ def split_for_cumulant(scenario: Scenario, population: Population, order: int) -
     return _split(scenario.unresolved(population), share, Noise(curve="none"), 1.0)
 
 
-def loudness_weights(scenario: Scenario, population: Population) -> Array:
-    """1 / S^2 on the lattice of ln f, up to a factor."""
-    return _weights(scenario.unresolved(population), *_reference(scenario, population))
+def gaussian_shares(scenario: Scenario, population: Population) -> dict[str, float]:
+    """The shares of the band's sums of A^2, of A^4 and of A^4 / S^2 that are added as noise."""
+    chosen, grid = split(scenario, population), scenario.grid
+    sources, log_f = chosen.sources, np.log(np.geomspace(grid.f_min, grid.f_max, 200))
+    weights = np.interp(log_f, LATTICE, _weights(sources, *_reference(scenario, population)))
+    rest = {
+        2: chosen.rest(log_f),
+        4: sources.density(4, grid.times, chosen.loud)(log_f).mean(axis=1),
+    }
+    sums = {"power": (2, 1.0), "tracks": (4, 1.0), "whitened_tracks": (4, weights)}
+    whole = {power: np.interp(log_f, LATTICE, sources.typical(power)) for power in rest}
+    return {
+        name: float(np.sum(weight * rest[power]) / (np.sum(weight * whole[power]) or 1.0))
+        for name, (power, weight) in sums.items()
+    }
 
 
 def _reference(scenario: Scenario, population: Population) -> tuple[Noise, float]:
@@ -197,7 +202,7 @@ def lines_of(
     source, line, begin = source[heard], line[heard], begin[heard]
 
     # A mirror image of a source has its two circular polarisations swapped.
-    circular = table.circular_parts(table.kind[line], np.abs(cos_view[source]))
+    circular = table.circular_parts(table.kind[line], np.abs(cos_view), source)
     circular = np.where(cos_view[source, None] < 0, circular[:, ::-1], circular)
     plus, cross, phase, angle = ellipse(circular)
     if not scenario.detector.tdi:
@@ -220,7 +225,7 @@ def lines_of(
 
 
 def ellipse(circular: Complex) -> tuple[Array, Array, Array, Array]:
-    """For rows of a_+ and a_-: h+ and hx on the ellipse's own axes, its phase and its angle (turns).
+    """For rows of a_+ and a_-: h+ and hx on the ellipse's axes, and its phase and angle (turns).
 
     Turning the axes by psi multiplies a_+ by exp(2 i psi), and a_- by the inverse.
     """
@@ -246,12 +251,12 @@ def _tags(rng: np.random.Generator, size: int) -> np.ndarray:
 
 @loop
 def _extremes(table: LineTable, template: Indices, line: Indices, ages: Array) -> Array:
-    """The least and the greatest |frequency| of each line, at five ages between these two."""
+    """The least and the greatest |frequency| of each line, at three ages between these two."""
     found = np.empty((2, len(line)))
     for i in range(len(line)):
         low, high = math.inf, -math.inf
-        for k in range(5):
-            age = ages[1, i] + (ages[0, i] - ages[1, i]) * (k / 4) ** 2
+        for k in range(3):
+            age = ages[1, i] + (ages[0, i] - ages[1, i]) * (k / 2) ** 2
             f = line_state(table, template[i], line[i], age)[0]
             low, high = min(low, f), max(high, f)
         found[0, i], found[1, i] = max(low, -high, 0.0), max(high, -low)

@@ -113,7 +113,10 @@ def inject_lines(table: LineTable, lines: Lines, record: Recording) -> list[Band
         shape = len(weights), own.segments, np.ptp(carrier[here]) + 2 * reach
         band = Band(own, int(carrier[here].min()) - reach, np.zeros(shape, complex))
         for size in range(1, _MOST_BLOCKS + 1):
-            cells, tiling = np.flatnonzero(here & (blocks == size)), Tiling(*own, size * BLOCK, 2)
+            cells, tiling = (
+                np.flatnonzero(here & (blocks == size)),
+                Tiling._make([*own, size * BLOCK, 2]),
+            )
             for first in range(0, len(cells), _BLOCKS_AT_ONCE // size):
                 some = cells[first : first + _BLOCKS_AT_ONCE // size]
                 start = segment_middle(record, own.kept, segment[some]) - duration / 2

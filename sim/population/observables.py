@@ -66,7 +66,8 @@ def observed_sources(
     if groups.final_frequency is not None:
         scatter = draw_normal(tags, int(Slot.PLUNGE), 0.0, PLUNGE_SCATTER)
         final = groups.final_frequency[drawn.group] * np.exp(scatter)
-    optional = latitude, longitude, eccentricity, final, inclination, psi
+    newtonian = np.ones(len(nu)) if population.waveform == "newtonian" else None
+    optional = latitude, longitude, eccentricity, final, inclination, psi, newtonian
     sources = Sources._drawn(nu, rate, strength, phase, *optional)
     if population.snr_max is not None:
         sources = sources[strength <= scenario.resolved_amplitude(population, nu)]

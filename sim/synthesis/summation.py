@@ -52,7 +52,8 @@ def synthesize(
         t0: The time of the first sample (s, or a quantity).
         dt: The step between samples (s, or a quantity).
         size: The number of samples.
-        waveform: "linear" for the paper's chirps, or "newtonian" for whole inspirals.
+        waveform: "linear" for the paper's chirps, or "newtonian" for whole inspirals, unless the
+            sources state their own.
         doppler: Whether to add the phase shift of the detector's yearly orbit.
         threads: How many to use; by default one a core. The result is the same on any number.
         detector: With a TDI response, the result is its X, Y and Z. The sources then need their
@@ -104,6 +105,11 @@ def empty_sum(record: Recording) -> StrainSum:
 
 def inject(sources: Sources, record: Recording) -> list[Band | Array]:
     """What one chunk of sources adds to the record."""
+    if sources.newtonian is not None:
+        kinds = sources.by_waveform(record.newtonian)
+        return [
+            part for kind, some in kinds for part in inject(some, record._replace(newtonian=kind))
+        ]
     record.require_fit(sources)
     if sources.final_frequency is not None:
         return inject_ending(sources, record, inject)

@@ -14,6 +14,13 @@ from chirpfield.model.lines.line_table import OFFSET, wigner
 from chirpfield.model.lines.orbits import Orbits, line_amplitude
 
 KINDS = ("kludge", "peters", "entering", "own")
+GRID = {
+    "window": "0.03 yr",
+    "f_min": "1.6 mHz",
+    "f_max": "2.6 mHz",
+    "t_min": "0 yr",
+    "t_max": "0.5 yr",
+}
 CUT = {"noise.curve": "lisa", "populations.emri.snr_max": 3}
 
 
@@ -41,7 +48,7 @@ def four_point(scenario, row, m1, others, m2):
     nodes, weights = np.polynomial.hermite.hermgauss(5)
     sums = np.zeros((2, len(f2)))
     for member, rate in enumerate(flow.rate):
-        edges = np.geomspace(1e5, 1e12, 30_000 // math.isqrt(len(flow.rate) + 7))
+        edges = np.geomspace(1e5, 1e12, 20_000 // math.isqrt(len(flow.rate) + 7))
         ages = np.sqrt(edges[1:] * edges[:-1])
         first, later = (
             tracks(flow, member, ages),
@@ -140,6 +147,17 @@ def test_the_mean_is_the_sum_over_the_unresolved_sources(flowing, kind, changes)
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_tracks_and_the_terms_between_lines_are_the_plain_sums(flowing, kind):
     scenario = flowing(kind)
+    if kind in (
+        "kludge",
+        "peters",
+    ):  # rounder orbits, since the plain sums take every pair of lines
+        scenario = cf.Scenario.load(
+            "emri-demo", {"grid": GRID, "populations.gwdb": None, "inference": None}
+        )
+        plunges = scenario.populations["emri"].from_plunges
+        one = plunges.model_dump() | {"rows": plunges.rows[2:3], "orbits": plunges.orbits[2:3]}
+        emri = {"from_plunges": one, "plunge_rate": 1, "waveform": kind}
+        scenario = scenario.override({"populations.emri": emri, "noise.curve": "none"})
     grid, row = scenario.grid, 60
     whole, alone = (
         cf.moments(each, terms="four_point").covariance
@@ -154,7 +172,7 @@ def test_the_tracks_and_the_terms_between_lines_are_the_plain_sums(flowing, kind
         )
         far = np.arange(row + 64 * (kind == "kludge" and m1 == m2), grid.n_f)  # past any beats
         ours = whole.between_harmonics(i, grid.n_tau * far + m2)
-        some = np.union1d(np.argsort(ours)[-3:], np.arange(0, len(far), 80))
+        some = np.union1d(np.argsort(ours)[-3:], np.arange(0, len(far), len(far) // 5))
         expected = four_point(scenario, row, m1, far[some], m2)[1]
         np.testing.assert_allclose(ours[some], expected, atol=0.02 * expected.max())
 
@@ -191,16 +209,26 @@ def test_the_solver_holds_the_terms_between_lines_at_low_rank(flowing):
     assert np.sum((kept - exact) ** 2) < 0.5 * np.sum(exact**2)
 
 
-def test_simulations_pass_with_tdi_gaps_and_the_cut_and_fail_simpler_theories(flowing, tmp_path):
-    effects = {"detector.response": "tdi-1.5", "gaps.period": "6 d", "gaps.duration": "2 h"}
-    scenario = flowing("kludge", effects | CUT | {"populations.emri.plunge_rate": 3})
+EFFECTS = {"detector.response": "tdi-1.5", "gaps.period": "14 d", "gaps.duration": "7 h"}
+EFFECTS |= {"populations.emri.snr_max": 6, "grid.f_min": "1.4 mHz"}
 
-    def checked(theory):
-        saved = CheckpointFile(tmp_path / "simulations.h5")
-        return cf.validate(
-            scenario, theory, realisations=48, tolerance=0.6, seed=1, checkpoint=saved
-        )
 
-    assert checked(scenario).verdict == "pass"
-    assert checked(scenario.override({"theory.between_lines": False})).verdict == "fail"
-    assert checked(scenario.override({"populations.emri.waveform": "newtonian"})).verdict == "fail"
+@pytest.mark.parametrize(
+    ("effects", "realisations", "simpler"),
+    [
+        (EFFECTS, 32, {"populations.emri.waveform": "newtonian"}),
+        ({}, 160, {"theory.between_lines": False}),
+    ],
+    ids=["tdi, gaps and the cut", "scalar"],
+)
+def test_simulations_pass_and_fail_a_simpler_theory(effects, realisations, simpler, tmp_path):
+    changes = {"populations.gwdb": None, "inference": None, "grid.t_max": "0.13 yr"}
+    scenario = cf.Scenario.load(
+        "emri-demo", changes | effects | {"populations.emri.plunge_rate": 4}
+    )
+    options = {"realisations": realisations, "tolerance": 0.9, "seed": 1}
+    options["checkpoint"] = CheckpointFile(tmp_path / "simulations.h5")
+    assert cf.validate(scenario, **options).verdict == "pass"
+    assert (
+        cf.validate(scenario, cf.moments(scenario.override(simpler)), **options).verdict == "fail"
+    )

@@ -11,7 +11,7 @@ from chirpfield.model.constants import YEAR
 from chirpfield.model.lines.line_table import OFFSET
 from chirpfield.model.sky import ORBIT_DELAY
 from chirpfield.sim import Sources, reference
-from chirpfield.sim.lines.drawing import Inspirals, ellipse, lines_of, loudness_weights, split
+from chirpfield.sim.lines.drawing import Inspirals, ellipse, gaussian_shares, lines_of, split
 from chirpfield.sim.lines.synthesis import Lines, inject_lines
 from chirpfield.sim.simulation import _on_grid
 from chirpfield.sim.synthesis.filterbank import StrainSum
@@ -21,7 +21,7 @@ TDI = {"detector.response": "tdi-2"}
 
 
 def directly(table, line, circular, record):
-    """One line with these a_+ and a_-. Its phase is integrated numerically, and TDI link by link."""
+    """One line with these a_+ and a_-. Its phase is a numerical integral, and TDI is by links."""
     pieces, span = table.fundamentals.shape[2] - 3, table.spans[line.template]
     knots, t = (
         np.arange(-3, pieces + 4) * span / pieces,
@@ -108,8 +108,7 @@ def test_the_threshold_changes_what_is_noise_but_not_the_power(flowing):
     for share in (0.001, 0.2):
         scenario = flowing("kludge", {"populations.emri.gaussian_share": share})
         population, mean = scenario.populations["emri"], cf.moments(scenario).mean
-        chosen, weights = split(scenario, population), loudness_weights(scenario, population)
-        shares.append([chosen.gaussian_share(power, weights ** (power / 4)) for power in (2, 4)])
+        shares.append([*gaussian_shares(scenario, population).values()][::2])
         spectra = (cf.morlet_spectrum(cf.simulate(scenario, k), scenario.grid) for k in range(24))
         ratios = [(each.power / mean).mean() for each in spectra]
         assert abs(np.mean(ratios) - 1) < 3.8 * np.std(ratios, ddof=1) / math.sqrt(24)  # p = 0.001

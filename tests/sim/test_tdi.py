@@ -178,7 +178,7 @@ def test_the_analysed_channels_are_those_of_the_whole_realisation(channel):
     alone = synthesize(sources, *sampling(scenario), detector=scenario.detector)
     for whole, parts in (
         (simulate(scenario, 3), analysed_channels(scenario, 3)),
-        (alone, record_channels(scenario, sources, newtonian=False)),
+        (alone, record_channels(scenario, sources)),
     ):
         assert [part.tdi_channel for part in parts] == names
         for name, part in zip(names, parts, strict=True):

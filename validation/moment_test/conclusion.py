@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...common.types import Array
-from ..ensembles.batch_means import add, estimate
 from ...sim.population.importance_sampling import folded_sources
+from ..ensembles.batch_means import add, estimate
 from ..ensembles.estimators import OCCUPANCY
 from ..ensembles.population_weights import effective_number, locate
 from ..ensembles.stopping_rule import Goal
