@@ -86,7 +86,8 @@ def gaussian_shares(scenario: Scenario, population: Population) -> dict[str, flo
         2: chosen.rest(log_f),
         4: sources.density(4, grid.times, chosen.loud)(log_f).mean(axis=1),
     }
-    sums = {"power": (2, 1.0), "tracks": (4, 1.0), "whitened_tracks": (4, weights)}
+    flat = np.ones_like(weights)
+    sums = {"power": (2, flat), "tracks": (4, flat), "whitened_tracks": (4, weights)}
     whole = {power: np.interp(log_f, LATTICE, sources.typical(power)) for power in rest}
     return {
         name: float(np.sum(weight * rest[power]) / (np.sum(weight * whole[power]) or 1.0))
