@@ -117,7 +117,7 @@ def _change(
     differences = values[:, 1:] - values[:, :1]
     slopes = (differences[1:] - differences[0]).T / (_STEP * widths)
     if scatter is not None:
-        slopes = slopes @ np.linalg.matrix_power(stretch(scatter, coordinates.spread), 2)
+        slopes = slopes @ np.linalg.matrix_power(stretch(scatter, coordinates.flattened.spread), 2)
     return slopes @ (points - centre).T
 
 

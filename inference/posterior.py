@@ -42,6 +42,8 @@ class Posterior(Displayed):
         doubts: The warnings that keep the posterior from passing.
         screening: What `screen` found in the data. It is None in a file from version 0.1 or 0.2.
         cleaned: Whether `mask="auto"` left out those outliers that a mask can mend.
+        bounds: Each prior's min and max, as (2, parameters). It is None in a file from version 0.1
+            or 0.2.
     """
 
     names: tuple[str, ...]
@@ -61,6 +63,7 @@ class Posterior(Displayed):
     doubts: tuple[str, ...] = ()
     screening: Screening | None = None
     cleaned: bool = False
+    bounds: Array | None = None
 
     @property
     def samples(self) -> Array:
@@ -133,7 +136,7 @@ class Posterior(Displayed):
 
         Args:
             truth: The scenario that made the data, for a column of its values.
-            forecast: A Fisher forecast, for a column of its errors.
+            forecast: A Fisher forecast, for a column of its errors, with any normal priors.
         """
         headings, sizes = zip(*map(heading, self.names, self.median), strict=True)
 
@@ -147,7 +150,7 @@ class Posterior(Displayed):
             "median": cells(self.median),
             "90% interval": [f"{low} to {high}" for low, high in ends],
             "error": show_errors(self.names, self.fractional_errors),
-            "Fisher": forecast and show_errors(self.names, forecast.fractional_errors),
+            "Fisher": forecast and show_errors(self.names, forecast.errors_with_priors),
         }
         kept = {title: column for title, column in columns.items() if column}
         return Table("Posterior", list(kept), list(zip(*kept.values(), strict=True)))

@@ -171,4 +171,5 @@ def _posterior(
         doubts=doubts,
         screening=data.screening,
         cleaned=data.cleaned,
+        bounds=np.array([(prior.low, prior.high) for prior in scenario.priors]).T,
     )

@@ -120,7 +120,7 @@ class TrainedLikelihood(Displayed):
     def tables(self) -> list[Table]:
         """The prior within which it holds."""
         rows = [
-            [name, show(name, prior.low), show(name, prior.high), prior.law]
+            [name, show(name, prior.low), show(name, prior.high), prior.entries()["law"]]
             for name, prior in zip(self.names, self.scenario.priors, strict=True)
         ]
         return [Table("It holds within these priors", ["parameter", "min", "max", ""], rows)]

@@ -21,7 +21,7 @@ from .combinations import require_compatible
 from .config import toml_file
 from .config.number_rows import NumberRows
 from .config.quantities import FREQUENCY, TIME
-from .config.section import CLASS_KEY, Origin, Section, origin, require_plausible
+from .config.section import CLASS_KEY, PLAUSIBLE, Origin, Section, origin, require_plausible
 from .config.si_values import si_value
 from .contaminants import Contaminants
 from .data import Spectrum
@@ -41,7 +41,7 @@ from .parameters import (
     si_parameters,
     to_coordinates,
 )
-from .population import MAY_BE_FREE, Population
+from .population import MAY_BE_FREE, STEEPEST, Population
 from .priors import Inference, Prior, PriorSetting
 from .sky import Orbit
 from .theory_options import TERMS, Theory
@@ -80,6 +80,8 @@ _SECTIONS = (
     Inference,
     PriorSetting,
 )
+
+_SHALLOWEST = -1.01  # without a nu_max, the number of sources diverges at a slope of -1
 
 # A nu_min of 0.05 Hz or more, and ten times f_max or more, was meant in mHz.
 _HIGH_NU_MIN, _FAR_ABOVE_BAND = 0.05, 10.0
@@ -220,9 +222,21 @@ class Scenario(Section, Displayed):
     def priors(self) -> tuple[Prior, ...]:
         """The prior of each free parameter."""
         return tuple(
-            self.inference.priors.get(each.name, PriorSetting()).resolve(each, float(value))
-            for each, value in zip(self.parameters, self.fiducial, strict=True)
+            self.inference.priors.get(each.name, PriorSetting()).resolve(
+                each, value, self._physical_range(each)
+            )
+            for each, value in zip(self.parameters, self.fiducial.tolist(), strict=True)
         )
+
+    def _physical_range(self, parameter: Parameter) -> tuple[float, float]:
+        """The values that `_require_possible` accepts."""
+        owner = self._owners[parameter.owner]
+        if parameter.key == "slope":
+            endless = isinstance(owner, Population) and owner.nu_max is None
+            return -STEEPEST, _SHALLOWEST if endless else STEEPEST
+        if parameter.key == "eccentricity_max":
+            return owner.eccentricity_min, MOST_ECCENTRIC
+        return PLAUSIBLE[parameter.dimension.name] if parameter.dimension else (0.0, np.inf)
 
     def to_coordinates(self, values: Any) -> Array:
         """From SI values, as (..., parameters), to the coordinates of derivatives and forecasts.
@@ -433,7 +447,7 @@ class Scenario(Section, Displayed):
     def tables(self) -> list[Table]:
         """The populations, the free parameters, and the settings that are not the defaults."""
         free = [
-            [name, show(name, value), f"{show(name, p.low)} to {show(name, p.high)}", p.law]
+            [name, show(name, value), "{low} to {high}".format(**p.entries()), p.entries()["law"]]
             for name, value, p in zip(self.free, self.fiducial, self.priors, strict=True)
         ]
         tables = [

@@ -75,7 +75,8 @@ def fisher(
     terminal = Terminal(as_json)
     note_contaminants(terminal, settings)
     note_force(terminal, force, output, report)
-    note_unread(terminal, settings, ["inference.priors"], NO_PRIORS)
+    if not any("normal" in prior.law for each in scenarios.values() for prior in each.priors):
+        note_unread(terminal, settings, ["inference.priors"], NO_PRIORS)
 
     forecasts, sandwiches, seed = {}, {}, resolve_seed(seed)
     with progress_bar() as bar:

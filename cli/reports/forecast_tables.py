@@ -6,6 +6,7 @@ import numpy as np
 
 from ...analytic.population.resolved_sources import Removed
 from ...common.tables import Table
+from ...common.types import Array
 from ...inference import Forecast
 from ...inference.forecast.fisher_matrix import marginal_errors
 from ...inference.forecast.sandwich_errors import SandwichForecast
@@ -18,22 +19,21 @@ _BUILD_UP_ROWS = 6
 def errors_table(
     forecasts: Mapping[str, Forecast], sandwiches: Mapping[str, SandwichForecast]
 ) -> Table:
-    """One column a parameter, and one row a scenario, followed by its sandwich errors if any."""
+    """One column a parameter, and one row a scenario, followed by any sandwich or prior errors."""
     names = list(dict.fromkeys(name for each in forecasts.values() for name in each.names))
 
-    def row(label: str, forecast: Forecast | SandwichForecast) -> list[str]:
-        errors = dict(
-            zip(
-                forecast.names, show_errors(forecast.names, forecast.fractional_errors), strict=True
-            )
-        )
-        return [label, *(errors.get(name, "fixed") for name in names)]
+    def row(label: str, free: tuple[str, ...], errors: Array) -> list[str]:
+        shown = dict(zip(free, show_errors(free, errors), strict=True))
+        return [label, *(shown.get(name, "fixed") for name in names)]
 
     rows = []
     for label, forecast in forecasts.items():
-        rows.append(row(label, forecast))
+        free = forecast.names
+        rows.append(row(label, free, forecast.fractional_errors))
         if label in sandwiches:
-            rows.append(row(f"{label} (sandwich)", sandwiches[label]))
+            rows.append(row(f"{label} (sandwich)", free, sandwiches[label].fractional_errors))
+        if any(forecast.prior_information):
+            rows.append(row(f"{label} (with normal priors)", free, forecast.errors_with_priors))
     return Table("Forecast errors (1 sigma, marginal)", ["scenario", *names], rows)
 
 

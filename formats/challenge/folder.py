@@ -27,6 +27,7 @@ from ...common.types import Progress
 from ...model import Prior, Scenario
 from ...model.arguments import public
 from ...model.parameters import dimension_of
+from ...model.priors import NormalPrior
 from ...storage.atomic import atomic_directory, write_text
 from ...validation.challenge.answers import (
     MAX_DATASETS,
@@ -156,7 +157,10 @@ def read_answers(folder: PathLike) -> tuple[Answers, str]:
         commitment = str(record["sha256"])
     with _record(folder / _TRUTH) as record:
         names = tuple(record["priors"])
-        priors = tuple(Prior(**record["priors"][name]) for name in names)
+        priors = tuple(
+            (NormalPrior if "width" in each else Prior)(**each)
+            for each in record["priors"].values()
+        )
         truths = tuple(tuple(float(truth[name]) for name in names) for truth in record["truths"])
         return Answers(names, priors, truths, int(record["seed"]), str(record["salt"])), commitment
 
@@ -214,9 +218,7 @@ def _instructions(scenario: Scenario, answers: Answers, training: int) -> str:
     """Fill in the page for entrants. Users' names go in code blocks, where they stay text."""
     priors = []
     for name, prior in zip(answers.names, answers.priors, strict=True):
-        dimension = dimension_of(name)
-        show = "{:.4g}".format if dimension is None else dimension.show
-        priors.append(f"{name}: {prior.law} from {show(prior.low)} to {show(prior.high)}")
+        priors.append(f"{name}: " + "{law} from {low} to {high}".format(**prior.entries()))
     data = _data_names(len(answers.truths))
     template = files(__package__).joinpath("templates", "challenge.md").read_text(encoding="utf-8")
     return Template(template).substitute(

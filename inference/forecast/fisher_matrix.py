@@ -21,6 +21,7 @@ from ...common.types import Array, Progress
 from ...model import Scenario
 from ...model.arguments import public
 from ...model.parameters import show_errors
+from ...model.priors import information
 
 DEGENERATE = 1e-7
 """An eigenvalue of the unit-diagonal matrix below this cannot be told from numerical error."""
@@ -53,6 +54,8 @@ class Forecast(Displayed):
         cumulative: The whole matrix for the band up to each of them.
         derivative_error: The largest relative change in a derivative when its step is changed.
         table_warnings: The scenario's `warnings`.
+        prior_information: What each parameter's normal or log-normal prior adds to the diagonal.
+            Only `covariance_with_priors` and `errors_with_priors` include it.
     """
 
     names: tuple[str, ...]
@@ -62,6 +65,7 @@ class Forecast(Displayed):
     cumulative: Array
     derivative_error: float
     table_warnings: tuple[str, ...] = ()
+    prior_information: tuple[float, ...] = ()
 
     @property
     def matrix(self) -> Array:
@@ -79,6 +83,16 @@ class Forecast(Displayed):
         return marginal_errors(self.matrix)
 
     @property
+    def covariance_with_priors(self) -> Array:
+        """`covariance`, with any normal or log-normal priors. No prior's bounds are included."""
+        return _inverse(self.matrix + np.diag(self.prior_information or [0.0] * len(self.names)))
+
+    @property
+    def errors_with_priors(self) -> Array:
+        """`fractional_errors`, with any normal or log-normal priors."""
+        return np.sqrt(self.covariance_with_priors.diagonal())
+
+    @property
     def degenerate(self) -> tuple[str, ...]:
         """The parameters that the spectrum cannot determine while all are free."""
         errors = zip(self.names, self.fractional_errors, strict=True)
@@ -88,7 +102,7 @@ class Forecast(Displayed):
     def warnings(self) -> tuple[str, ...]:
         """Reasons not to take the errors at face value."""
         found = []
-        if self.degenerate:
+        if self.degenerate and np.isinf(self.errors_with_priors).any():
             found.append(
                 f"Degenerate: the spectrum cannot determine {', '.join(self.degenerate)} while "
                 "all are free. Take one out of inference.free."
@@ -102,18 +116,29 @@ class Forecast(Displayed):
 
     def headline(self) -> str:
         """What it assumes."""
-        return "Fisher forecast, for Gaussian pixels and without the priors"
+        priors = "priors' bounds" if any(self.prior_information) else "priors"
+        return f"Fisher forecast, for Gaussian pixels and without the {priors}"
 
     def tables(self) -> list[Table]:
         """Each parameter's error, and any warnings."""
-        return [errors_table(self.names, self.fractional_errors), *warnings_table(self.warnings)]
+        table = errors_table(self.names, self.fractional_errors)
+        if any(self.prior_information):
+            both = zip(table.rows, show_errors(self.names, self.errors_with_priors), strict=True)
+            columns = ["parameter", "data alone", "with normal priors"]
+            table = Table(table.title, columns, [[*row, error] for row, error in both])
+        return [table, *warnings_table(self.warnings)]
 
     def summary(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
-        errors = [None if np.isinf(error) else error for error in self.fractional_errors.tolist()]
+
+        def named(errors: Array) -> dict[str, float | None]:
+            each = zip(self.names, errors.tolist(), strict=True)
+            return {name: None if np.isinf(error) else error for name, error in each}
+
         return {
             "names": list(self.names),
-            "fractional_errors": dict(zip(self.names, errors, strict=True)),
+            "fractional_errors": named(self.fractional_errors),
+            "errors_with_priors": named(self.errors_with_priors),
             "degenerate": list(self.degenerate),
             "matrix": self.matrix.tolist(),
             "mean_matrix": self.mean_matrix.tolist(),
@@ -152,6 +177,9 @@ def fisher(scenario: Scenario, progress: Progress | None = None) -> Forecast:
         cumulative=from_mean[rows] + traces.cumulative[rows] / 2,
         derivative_error=max(traces.error, _step_error(scenario, theory, slopes)),
         table_warnings=scenario.warnings,
+        prior_information=tuple(
+            map(information, scenario.priors, scenario.parameters, scenario.fiducial.tolist())
+        ),
     )
 
 

@@ -105,7 +105,8 @@ def stretched(
 ) -> Stretched:
     """The sandwich likelihood, with the scatter of the anchor that is nearest to its peak."""
     data, coordinates = emulator.data, emulator.data.coordinates
-    peak, spread = _peak(coordinates, partial(emulator, index=index), rng), coordinates.spread
+    flat = coordinates.flattened
+    peak, spread = _peak(flat, partial(emulator, index=index), rng), flat.spread
     places = anchors(coordinates)
     anchor = int(np.linalg.norm((coordinates.to_points(places) - peak) / spread, axis=1).argmin())
     scatter = scatter_at(anchor)

@@ -5,13 +5,18 @@ import math
 import numpy as np
 
 from ...common.types import Array
-from ...model import Scenario
+from ...model import Prior, Scenario
+from ...model.priors import DEFAULT_SIGMAS, NormalPrior
 from ..posterior import EMULATOR_TOLERANCE
 from .chain import LENGTH, Chain
 
 _EDGE = 0.02
 _PRESSING = 2.0
 """A posterior presses on its prior if the prior's outer 2 % holds over twice its own share."""
+
+_TAIL = 0.005
+"""Data that a normal prior describes leave the posterior's median this far out in one of its tails
+less than once in a hundred times."""
 
 _UNMEASURED = 0.8  # of the prior's width
 
@@ -45,30 +50,59 @@ def emulator_doubts(error: float | None) -> tuple[str, ...]:
 
 def pinned_doubts(scenario: Scenario, parameters: Array) -> tuple[str, ...]:
     """Say which parameters are pinned against their prior, while the likelihood still climbs."""
-    doubts = []
-    for index, (name, prior) in enumerate(zip(scenario.free, scenario.priors, strict=True)):
-        places = prior.cdf(parameters[..., index])
-        doubts += [
-            f"The posterior of {name} is pinned against its prior's {edge}, where the likelihood "
-            f"still climbs: the data ask for a value beyond it. Widen inference.priors.{name}."
-            for edge, gap in (("min", places), ("max", 1 - places))
-            if gap.mean() < _PINNED_WITHIN and gap.std() >= _PINNED_SHAPE * gap.mean()
-        ]
-    return tuple(doubts)
+    return tuple(
+        f"The posterior of {name} is pinned against its prior's {edge}, where the likelihood "
+        f"still climbs: the data ask for a value beyond it. Widen inference.priors.{name}."
+        for index, (name, prior) in enumerate(zip(scenario.free, scenario.priors, strict=True))
+        for edge, gaps in _gaps(prior, parameters[..., index]).items()
+        if _pinned(gaps)
+    )
+
+
+def _gaps(prior: Prior, values: Array) -> dict[str, list[Array]]:
+    """How far the draws lie from each bound, as shares of the prior's probability.
+
+    A normal prior's tail holds little probability even far from the bound, so its draws are also
+    measured along its default range. They are at a bound only if both measures say so.
+    """
+    places = prior.cdf(values)
+    gaps = {"min": [places], "max": [1 - places]}
+    if isinstance(prior, NormalPrior):
+        for edge, bound in (("min", prior.low), ("max", prior.high)):
+            step = np.log(values / bound) if prior.law == "log-normal" else values - bound
+            gaps[edge].append(np.abs(step) / (2 * DEFAULT_SIGMAS * prior.width))
+    return gaps
+
+
+def _pinned(gaps: list[Array]) -> bool:
+    return all(g.mean() < _PINNED_WITHIN and g.std() >= _PINNED_SHAPE * g.mean() for g in gaps)
 
 
 def prior_warnings(scenario: Scenario, parameters: Array) -> tuple[str, ...]:
-    """Say which parameters press on an edge of their prior, and which merely return it."""
+    """Say which parameters press on a bound, lie in a normal prior's tail, or return the prior.
+
+    One that is pinned gets no warning here, as `pinned_doubts` has said more.
+    """
     warnings, unmeasured = [], []
     for index, (name, prior) in enumerate(zip(scenario.free, scenario.priors, strict=True)):
-        places = prior.cdf(parameters[..., index])
-        shares = {"min": np.mean(places < _EDGE), "max": np.mean(places > 1 - _EDGE)}
-        warnings += [
-            f"The posterior of {name} presses on its prior's {edge}, so its interval depends on "
-            f"that bound. Widen inference.priors.{name}."
-            for edge, share in shares.items()
-            if share > _PRESSING * _EDGE
+        places, gaps = prior.cdf(parameters[..., index]), _gaps(prior, parameters[..., index])
+        if any(map(_pinned, gaps.values())):
+            continue
+        pressed = [
+            edge
+            for edge, each in gaps.items()
+            if all(np.mean(gap < _EDGE) > _PRESSING * _EDGE for gap in each)
         ]
+        if pressed:
+            warnings.append(
+                f"The posterior of {name} presses on its prior's {' and '.join(pressed)}, so its "
+                f"interval depends on where the prior ends. Widen inference.priors.{name}."
+            )
+        elif isinstance(prior, NormalPrior) and not _TAIL < np.median(places) < 1 - _TAIL:
+            warnings.append(
+                f"The posterior of {name} lies outside the central {100 - 200 * _TAIL:.0f} % of "
+                f"its prior: the data and the prior disagree. Check inference.priors.{name}."
+            )
         if places.std() > _UNMEASURED / math.sqrt(12):
             unmeasured.append(name)
     if unmeasured:

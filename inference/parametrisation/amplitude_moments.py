@@ -70,8 +70,10 @@ def _by_eccentricity(scenario: Scenario, name: str, order: int) -> RectBivariate
     """ln of that sum against ln(eccentricity_max), across its prior, and against ln f."""
     population, grid = scenario.with_fixed_cuts().populations[name], scenario.grid
     prior = scenario.priors[scenario.free.index(f"{name}.eccentricity_max")]
+    # A normal prior's range may be far wider than the default, and keeps about the same spacing.
+    nodes = math.ceil(7 * math.log(prior.high / prior.low)) if "normal" in prior.law else 0
     ends, f = (
-        np.geomspace(prior.low, prior.high, 7),
+        np.geomspace(prior.low, prior.high, max(nodes, 7)),
         np.geomspace(grid.f_min, 1.01 * grid.f_max, 64),
     )
     flows = (scenario.unresolved(population._with({"eccentricity_max": e})) for e in ends.tolist())

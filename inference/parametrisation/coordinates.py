@@ -7,6 +7,7 @@ other to ln(its power / the pivot's). The other parameters are ln(value / the sc
 for a slope the difference.
 """
 
+import copy
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,10 +20,12 @@ from scipy.stats import qmc
 from ...common.types import Array
 from ...model import Prior
 from ...model.parameters import from_coordinates, logarithmic, to_coordinates
+from ...model.priors import Distribution
 from .total_power import PowerModel
 
 _STEP = 1e-5  # of the finite differences between coordinates and ln(parameters)
 _ROUNDING = 1e-12  # keeps a point on the prior's edge inside it after a round trip
+_FLAT_LAWS: dict[str, Distribution] = {"normal": "uniform", "log-normal": "log-uniform"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,20 @@ class Coordinates:
     @cached_property
     def priors(self) -> tuple[Prior, ...]:
         return self.power.scenario.priors
+
+    @cached_property
+    def flattened(self) -> "Coordinates":
+        """The same map, with each normal or log-normal prior made flat between its bounds.
+
+        Under it the posterior peaks where the likelihood does, which an informative prior would
+        hide from the sandwich's stretch.
+        """
+        flat = copy.copy(self)
+        vars(flat).pop("spread", None)
+        vars(flat)["priors"] = tuple(
+            Prior(each.low, each.high, _FLAT_LAWS.get(each.law, each.law)) for each in self.priors
+        )
+        return flat
 
     @cached_property
     def pivot(self) -> int | None:

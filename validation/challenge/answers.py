@@ -13,6 +13,7 @@ from ...common.tables import Record
 from ...common.types import Array
 from ...model import TDI, Prior, Scenario, Strain
 from ...model.parameters import dimension_of
+from ...model.priors import SHAPE_KEYS, NormalPrior
 from ...model.seeds import resolve_seed, stream
 from ...sim import simulate
 
@@ -82,6 +83,10 @@ def public_scenario(scenario: Scenario) -> Scenario:
         name: {"min": _quantity(name, p.low), "max": _quantity(name, p.high), "law": p.law}
         for name, p in zip(scenario.free, scenario.priors, strict=True)
     }
+    for name, p in zip(scenario.free, scenario.priors, strict=True):
+        if isinstance(p, NormalPrior):
+            width = _quantity(name, p.width) if p.law == "normal" else p.width
+            written[name] |= zip(SHAPE_KEYS[p.law], (_quantity(name, p.centre), width), strict=True)
     return scenario.override({"inference.free": list(scenario.free), "inference.priors": written})
 
 
