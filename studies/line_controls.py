@@ -1,12 +1,14 @@
 """Does `validate` pass each waveform with many lines, and fail the simpler theories of it?
 
-Each is simulated once, until its tracks are measured to 5 %: in scalar strain, and then with TDI,
-gaps and the cut together. The wrong theories are judged on the same simulations.
+Each is simulated until its tracks are measured to 5 %, and the terms between its lines to 10 %: in
+scalar strain, and then with TDI, gaps and the cut together. The wrong theories are judged on the
+same simulations.
 
     python studies/line_controls.py [WAVEFORM ...] [--only scalar] [--seed 1]
 """
 
 import argparse
+import math
 import sys
 import tempfile
 from pathlib import Path
@@ -21,9 +23,12 @@ EMRI = "populations.emri."
 ALONE = {"populations.gwdb": None, "inference": None, "grid.t_max": "0.17 yr"}
 EFFECTS = {
     "scalar": {},
-    "tdi": {"detector.response": "tdi-1.5", "gaps.period": "14 d", "gaps.duration": "7 h"}
-    | {EMRI + "snr_max": 6},
+    "tdi": {"detector.response": "tdi-1.5", "gaps.period": "14 d", "gaps.duration": "7 h"},
 }
+CUTS = {"kludge": 6, "peters": 6, "entering": 6, "own": 30}
+"""Each takes about a third of the power. The last waveform's sources are the loudest."""
+
+LINE_PRECISION = 0.1
 
 
 def three_lines(lifetime: float) -> dict:
@@ -58,6 +63,20 @@ def scenarios() -> dict[str, cf.Scenario]:
     }
 
 
+def measured(scenario: cf.Scenario, **common: object) -> cf.validation.Validation:
+    """Validate, and go on if the line pairs need it. Only their errors decide that."""
+    found = cf.validate(scenario, precision=0.05, tolerance=0.25, **common)
+    error = min(
+        check.ratio_error
+        for check in found.checks
+        if (check.subject.quantity, check.subject.origin) == ("line pairs across time", "weighted")
+    )
+    if error <= LINE_PRECISION:
+        return found
+    more = found.ensembles[-1].realisations * (error / LINE_PRECISION) ** 2
+    return cf.validate(scenario, realisations=math.ceil(more), tolerance=0.25, **common)
+
+
 def main() -> int:
     every = scenarios()
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -67,7 +86,8 @@ def main() -> int:
     options, sound = parser.parse_args(), True
     for name in options.waveforms:
         for effects in [options.only] if options.only else EFFECTS:
-            scenario = every[name].override(EFFECTS[effects])
+            cut = {EMRI + "snr_max": CUTS[name]} if EFFECTS[effects] else {}
+            scenario = every[name].override(EFFECTS[effects] | cut)
             wrong = {"without the terms between lines": {"theory.between_lines": False}}
             if name != "own":
                 wrong["circular"] = {
@@ -76,7 +96,7 @@ def main() -> int:
                 }
             with tempfile.TemporaryDirectory() as folder:
                 common = {"seed": options.seed, "checkpoint": CheckpointFile(Path(folder, "s.h5"))}
-                found = cf.validate(scenario, precision=0.05, tolerance=0.25, **common)
+                found = measured(scenario, **common)
                 print(f"\n{name}, {effects}: {found}", flush=True)
                 if scenario.populations["emri"].snr_max:
                     print("The cut removes:", cf.analytic.removed(scenario)["emri"])

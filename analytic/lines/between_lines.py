@@ -30,12 +30,13 @@ from ..effects.modulated_tracks import track_area
 from ..population.sky_distribution import SkyDistribution
 from .line_tracks import FrequencyLattice
 from .pair_sums import BEAT_LAGS, WIDTH_STEP, Pairs, add_beats, add_pairs, sum_entries
-from .pixel_states import FREQUENCY, Views, joined, line_pairs, pixel_states
+from .pixel_states import FREQUENCY, POWER, Views, joined, line_pairs, pixel_states
 
 RANK = 24
 """The terms that a likelihood keeps. Each adds one to the solver's rank, which is some 200."""
 
 _MOST_NODES = 10_000
+_DRAWS = 2**20  # of pairs of lines, to find where the term is large
 _FAINTEST = 0.001  # of the squared power of a source's loudest line: fainter pairs are skipped
 _NODE_SPREAD = 0.55  # of a node's width: Gaussians so wide add up to a level sum, to 0.5 %
 _RATIO_STEP = 0.07  # of the table, in asinh(ln(f2 / f1) / `_least_ratio`)
@@ -82,6 +83,35 @@ class BetweenLines:
     def low_rank(self, noise: Noise, count: float) -> tuple[tuple[float, Array], ...]:
         """The RANK weights and vectors that matter most beside this `noise` and `count`."""
         return _low_rank(self, noise, count)
+
+    def brightest(self, scale: Array, lags: Indices, count: int) -> tuple[Indices, Indices, Array]:
+        """Up to `count` pairs of pixels in which the term is large, at these `lags` in windows.
+
+        Pairs of lines are drawn in proportion to the product of their powers, each over the `scale`
+        of its row. It returns the flat indices of the two pixels that are hit most, and their hits.
+        """
+        grid, pairs, lattice = self.setting.grid, self._pairs, self._lattice
+        rng = np.random.default_rng(0)
+        power = pairs.values[..., POWER] / np.interp(pairs.places, np.log(grid.frequencies), scale)
+        rough = power.mean(axis=0)
+        chance = pairs.weights[:, :2].sum(axis=1) * rough[pairs.one] * rough[pairs.other]
+        windows = np.argwhere(np.isin(abs(np.subtract(*np.indices([grid.n_tau] * 2))), lags))
+        if not (chance.any() and len(windows)):
+            return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
+        drawn = np.searchsorted(chance.cumsum() / chance.sum(), np.arange(0.5, _DRAWS) / _DRAWS)
+        lines, times = (
+            np.array([pairs.one[drawn], pairs.other[drawn]]),
+            rng.choice(windows, _DRAWS).T,
+        )
+        f = np.exp(pairs.places[times, lines] + rng.normal(lattice.shift, lattice.scatter, _DRAWS))
+        rows = np.rint((f - grid.f_min) / grid.df).astype(int)
+        hits = (power[times, lines] / rough[lines]).prod(axis=0)
+        seen = (rows[0] >= 0) & (rows[0] < rows[1]) & (rows[1] < grid.n_f) & (hits > 0)
+        pixels = (grid.n_tau * rows + times)[:, seen]
+        codes, place = np.unique(grid.size * pixels[0] + pixels[1], return_inverse=True)
+        hits = np.bincount(place, hits[seen])
+        best = np.argsort(-hits, kind="stable")[:count]
+        return codes[best] // grid.size, codes[best] % grid.size, hits[best]
 
     @property
     def _sources(self) -> Unresolved:

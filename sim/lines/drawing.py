@@ -101,10 +101,15 @@ def _reference(scenario: Scenario, population: Population) -> tuple[Noise, float
 
 
 def _weights(sources: Unresolved, noise: Noise, count: float) -> Array:
-    f = np.exp(LATTICE)
-    spectrum = count * sources.per_hertz(2, f) / 2 + (0 if noise.silent else noise.psd(f))
-    spectrum = np.maximum(spectrum, 1e-12 * np.interp(sources.grid.f_min, f, spectrum) + 1e-100)
-    return (1e-40 / spectrum) ** 2
+    """1 / S^2 on the LATTICE, in arbitrary units.
+
+    A cut may empty part of the band. Without noise, the rounding errors there would then outweigh
+    every line. So S stays above a thousandth of the power law f^(-7/3) through the flow's peak.
+    """
+    f, (low, high) = np.exp(LATTICE), sources.band
+    own = count * sources.per_hertz(2, f) / 2
+    floor = 1e-3 * (own * f ** (7 / 3))[(low < f) & (f < high)].max() * f ** (-7 / 3) + 1e-100
+    return (1e-40 / np.maximum(own + (0 if noise.silent else noise.psd(f)), floor)) ** 2
 
 
 @lru_cache(maxsize=8)

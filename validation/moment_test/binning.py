@@ -7,14 +7,16 @@ and by time. All the sums depend on the simulated scenario alone, never on the t
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Self
+from itertools import pairwise, product
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
+from ...analytic import moments
 from ...analytic.effects.envelope import mean_gain
 from ...analytic.terms.mean_spectrum import gaussian_density
 from ...common.errors import InputError
@@ -37,7 +39,24 @@ NEAR_BINS = 3
 HARMONIC_RATIOS = ((2, 1), (3, 2), (4, 3))
 """The n' and n of the pairs of harmonics that are summed when orbits are eccentric."""
 
+PIXEL_PAIRS = 2000
+"""In each sum between lines. The theory is read at every one of them, so that sum is exact."""
+
 _ROUGH_STEP = 0.03  # in ln f: the rough mean is smoothed over three such steps
+
+
+class LinePairs(NamedTuple):
+    """Pairs of pixels that often hold two lines of one source of `population`, and their weights.
+
+    Such pairs lie on narrow ridges, which a cell would blur or miss. Either their windows are
+    `apart`, or they are at equal times. `first` and `second` are flat indices.
+    """
+
+    population: str
+    apart: bool
+    first: Indices
+    second: Indices
+    weights: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +64,8 @@ class Binning:
     """Band b holds the rows from `bands[b]` up to `bands[b + 1]`, and `lags` bins k likewise.
 
     `scale` is the rough mean of each row. `ratios` lists the harmonics that have sums of their
-    own, at equal times and at the frequency ratio n' / n. They follow the cells in every vector.
+    own, at equal times and at the frequency ratio n' / n. They follow the cells in every vector,
+    and after them comes one sum for each of the `line_pairs`.
 
     `slices` divides the bands further. Each of the `filters` is a weight for every cell, and its
     weighted sum is mapped by slice and by the mean time of the two pixels. The maps come last.
@@ -58,6 +78,7 @@ class Binning:
     ratios: tuple[tuple[int, int], ...]
     slices: Indices
     filters: dict[str, Array] = field(default_factory=dict)
+    line_pairs: tuple[LinePairs, ...] = ()
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -68,7 +89,8 @@ class Binning:
         lags = np.array([0, *(2**n for n in range(int(math.log2(max(longest, 1))) + 1))])
         ratios = [r for r in HARMONIC_RATIOS if len(harmonic_rows(grid, r)[0]) >= FEWEST_ROWS]
         scale, bands = _rough_mean(scenario), _band_edges(grid)
-        return cls(grid, scale, bands, lags, tuple(ratios) if eccentric else (), _slices(bands))
+        cells = grid, scale, bands, lags, tuple(ratios) if eccentric else (), _slices(bands)
+        return cls(*cells, line_pairs=tuple(_line_pairs(scenario, scale)))
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -98,7 +120,8 @@ class Binning:
         """A vector that is 1 for each sum over windows that overlap, and otherwise 0."""
         near = [not (weights * self.apart).any() for weights in self.filters.values()]
         maps = np.repeat(near, math.prod(self.map_shape[1:]))
-        return self.vector(np.broadcast_to(1 - self.apart, self.shape), maps=maps)
+        far = np.array([0] * len(self.ratios) + [not each.apart for each in self.line_pairs])
+        return self.vector(np.broadcast_to(1 - self.apart, self.shape), far, maps)
 
     @property
     def pairs(self) -> Array:
@@ -113,13 +136,11 @@ class Binning:
         """`edges` of rows, cut off where a partner at a lag of this bin would leave the grid."""
         return edges.clip(max=self.grid.n_f - self.lags[lag_bin + 1] + 1)
 
-    def vector(
-        self, cells: Array, harmonics: Array | None = None, maps: Array | None = None
-    ) -> Array:
-        """One flat vector of the cells, the sums of harmonics and the maps."""
-        harmonics = np.zeros(len(self.ratios)) if harmonics is None else harmonics
+    def vector(self, cells: Array, far: Array | None = None, maps: Array | None = None) -> Array:
+        """One flat vector of the cells, the `far` sums of harmonics and of lines, and the maps."""
+        far = np.zeros(len(self.ratios) + len(self.line_pairs)) if far is None else far
         maps = np.zeros(self.map_shape) if maps is None else maps
-        return np.concatenate([cells.ravel(), harmonics, maps.ravel()])
+        return np.concatenate([cells.ravel(), far, maps.ravel()])
 
     def means(self, power: Array) -> Array:
         """The sums of `power`, already scaled, by slice and time."""
@@ -130,9 +151,13 @@ class Binning:
         blocks = self._blocks(first.real, second.real, bins)
         if np.iscomplexobj(first):
             blocks += self._blocks(first.imag, second.imag, bins)
-        far = [harmonic_rows(self.grid, ratio) for ratio in self.ratios]
-        harmonics = [np.vdot(first[low], second[high]).real for low, high in far]
-        return self.sums(blocks, np.array(harmonics))
+        rows = [harmonic_rows(self.grid, ratio) for ratio in self.ratios]
+        far = [np.vdot(first[low], second[high]).real for low, high in rows]
+        for each in self.line_pairs:
+            far.append(
+                np.vdot(each.weights * first.flat[each.first], second.flat[each.second]).real
+            )
+        return self.sums(blocks, np.array(far))
 
     def _blocks(self, first: Array, second: Array, bins: int | None) -> Array:
         first, n_tau = np.ascontiguousarray(first), self.grid.n_tau
@@ -144,7 +169,7 @@ class Binning:
                 blocks[index, k] = first[start:stop].T @ partners[start:stop]
         return blocks
 
-    def sums(self, blocks: Array, harmonics: Array | None) -> Array:
+    def sums(self, blocks: Array, far: Array | None) -> Array:
         """The vector that follows from `blocks`, the sums by (slice, bin of lag, m1, m2)."""
         filters = np.reshape([*self.filters.values()], (-1, *self.shape))[:, self.band_of_slice]
         cells, maps = np.empty((len(blocks), *self.shape[1:])), np.zeros(self.map_shape)
@@ -154,7 +179,7 @@ class Binning:
             times = slice(abs(lag), self.map_shape[2] - abs(lag), 2)
             maps[..., times] += np.einsum("fsk,skm->fsm", filters[..., index], diagonal)
         by_band = np.add.reduceat(cells, np.searchsorted(self.slices, self.bands[:-1]))
-        return self.vector(by_band, harmonics, maps)
+        return self.vector(by_band, far, maps)
 
 
 def harmonic_rows(grid: Grid, ratio: tuple[int, int]) -> tuple[Indices, Indices]:
@@ -165,6 +190,18 @@ def harmonic_rows(grid: Grid, ratio: tuple[int, int]) -> tuple[Indices, Indices]
     partners = upper * cycle + np.rint(offset + upper / lower * place).astype(int)
     inside = np.flatnonzero(partners < grid.n_f)
     return inside, partners[inside]
+
+
+def _line_pairs(scenario: Scenario, scale: Array) -> Iterator[LinePairs]:
+    """A matched filter for the terms between lines, even if the scenario's theory omits them."""
+    whole, lags = scenario.override({"theory.between_lines": True}), np.arange(scenario.grid.n_tau)
+    chosen = {False: lags[:1], True: lags[lags * scenario.grid.t_step >= OVERLAP]}
+    for name in (name for name, population in scenario.populations.items() if population.flows):
+        covariance = moments(whole, terms="four_point", populations=name).covariance
+        for (_, term, _), apart in product(covariance.line_pairs, chosen):
+            first, second, hits = term.brightest(scale, chosen[apart], PIXEL_PAIRS)
+            if len(hits):
+                yield LinePairs(name, apart, first, second, hits / hits.sum())
 
 
 def _band_edges(grid: Grid) -> Indices:

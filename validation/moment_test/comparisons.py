@@ -200,12 +200,14 @@ def _covariance_contrasts(
         *contrasts.neighbours(binning, near),
         *contrasts.off_tracks(binning, far, all_tracks),
     ]
-    if near.all():  # a sum between harmonics runs over every band, so none may be left out
+    if near.all():  # a sum between harmonics or lines runs over every band, so none may be left out
         shared += contrasts.harmonics(binning)
     yield from ((None, contrast) for contrast in shared)
     for name, template in templates.items():
         own = own_tracks(binning, template, all_tracks)
         yield from ((name, contrast) for contrast in contrasts.tracks(binning, far, own))
+        if near.all():
+            yield from ((name, contrast) for contrast in contrasts.line_pairs(binning, name))
 
 
 def own_tracks(binning: Binning, template: Array, all_tracks: Array) -> Array:
@@ -230,6 +232,7 @@ def _four_point(experiment: Experiment, name: str) -> Iterator[Measurement]:
         contrasts.neighbours(binning, scatter),
         contrasts.off_tracks(binning, scatter, template),
         contrasts.harmonics(binning) if experiment.scenario.populations[name].eccentric else (),
+        contrasts.line_pairs(binning, name),
     ):
         subject = Subject(contrast.quantity, "weighted", "four_point", name)
         parts = {tracks_of(name): ["four_point"]}

@@ -106,9 +106,22 @@ def off_tracks(binning: Binning, scatter: Array, template: Array) -> Iterator[Co
 
 def harmonics(binning: Binning) -> Iterator[Contrast]:
     """The covariance between harmonics n and n' of one source."""
-    for (upper, lower), row in zip(binning.ratios, np.eye(len(binning.ratios)), strict=True):
-        weights = binning.vector(np.zeros(binning.shape), row)
-        yield Contrast("harmonics", Place("harmonics", lower, upper), weights)
+    for index, (upper, lower) in enumerate(binning.ratios):
+        yield Contrast("harmonics", Place("harmonics", lower, upper), _far(binning, index))
+
+
+def line_pairs(binning: Binning, population: str) -> Iterator[Contrast]:
+    """The covariance between two lines of one source: at equal times, and at different ones."""
+    for index, each in enumerate(binning.line_pairs, start=len(binning.ratios)):
+        if each.population == population:
+            quantity = "line pairs across time" if each.apart else "line pairs"
+            yield Contrast(quantity, Place(), _far(binning, index))
+
+
+def _far(binning: Binning, index: int) -> Array:
+    """The weights that pick one of the sums between harmonics or lines."""
+    count = len(binning.ratios) + len(binning.line_pairs)
+    return binning.vector(np.zeros(binning.shape), np.eye(count)[index])
 
 
 def _at_lag(binning: Binning, scatter: Array, lag_bin: int, time_lag: int) -> Array:

@@ -104,9 +104,13 @@ def predict_covariance(
             weights = lag_weights / scale[here] / scale[here + lags]
             sums = np.einsum("rk,rkab->rab", weights, covariance.lags(rows[part], lags))
             blocks[:, k] += np.tensordot(row_weights[:, part], sums, 1)
-    ratios = binning.ratios if bins is None else ()
-    harmonics = np.array([_harmonic_sum(binning, covariance, nodes, ratio) for ratio in ratios])
-    return binning.sums(blocks, harmonics if ratios else None)
+    if bins is not None:
+        return binning.sums(blocks, None)
+    far = [_harmonic_sum(binning, covariance, nodes, ratio) for ratio in binning.ratios]
+    for each in binning.line_pairs:
+        weights = each.weights / scale[each.first // n_tau] / scale[each.second // n_tau]
+        far.append(weights @ covariance.entry(each.first, each.second))
+    return binning.sums(blocks, np.array(far))
 
 
 def _row_nodes(binning: Binning, nodes: Nodes, lag_bin: int) -> tuple[Indices, Array]:
