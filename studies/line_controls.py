@@ -55,6 +55,7 @@ def scenarios() -> dict[str, cf.Scenario]:
         "d_max": "0.6 Gpc",
     }
     own = {"from_tracks": cf.Tracks.from_function(three_lines, [3e7, 1e8]), "plunge_rate": 4}
+    own["gaussian_share"] = 0.001  # the default leaves a quarter of its slowest tracks in the noise
     return {
         "kludge": kludge,
         "peters": kludge.override({EMRI + "waveform": "peters"}),

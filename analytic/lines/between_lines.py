@@ -53,10 +53,24 @@ class BetweenLines:
     def entries(self, rows: Indices, times: Indices) -> Array:
         """For pairs of pixels at these `rows` and `times`, each (pairs, 2) with the lower first."""
         grid, lattice = self.setting.grid, self._lattice
-        f, sums = grid.frequencies[rows], np.zeros((len(rows), self._views.classes))
-        floors = (grid.resolution / f) ** 2 / 2
-        sum_entries(self._pairs, np.log(f) - lattice.shift, times, floors, lattice.scatter, sums)
-        sums /= f.prod(axis=1, keepdims=True)
+        f = grid.frequencies[rows]
+        order = np.argsort(f[:, 1] / f[:, 0])
+
+        def blurred(width: float) -> Array:
+            floors, logs = (grid.resolution**2 + width**2) / (2 * f**2), np.log(f) - lattice.shift
+            found = np.zeros((len(rows), self._views.classes))
+            for m1, m2 in np.unique(times, axis=0).tolist():
+                at = order[(times[order] == (m1, m2)).all(axis=1)]
+                part = found[at]
+                sum_entries(self._pairs, logs[at], (m1, m2), floors[at], lattice.scatter, part)
+                found[at] = part
+            return found / f.prod(axis=1, keepdims=True)
+
+        sums = blurred(0.0)
+        if len(self.setting.gap_intervals):  # gaps move part of a ridge onto their pedestal
+            pedestal = gap_leakage.pedestal(grid, self.setting.gaps)
+            sharp = pedestal.core[times].prod(axis=1, keepdims=True)
+            sums = sharp * sums + (1 - sharp) * blurred(pedestal.width)
         beats = self._beats_at(np.log(f.mean(axis=1)), rows[:, 1] - rows[:, 0])
         pair = np.arange(len(f)), slice(None), times[:, 0], times[:, 1]
         return ((sums + beats[pair]) * self._gains(f[:, 0], f[:, 1])[pair]).sum(axis=1)

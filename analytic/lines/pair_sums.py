@@ -16,6 +16,7 @@ WIDTH_STEP = math.log(2) / 2
 """In ln(width), between the Gaussians that stand for a pair's spread in ln(f2 / f1)."""
 
 _REACH = 5.0  # deviations of a Gaussian
+_FARTHEST = 0.3  # in ln(f2 / f1): beyond the spread of the fastest chirp
 _OVERLAP = 4.5  # in T: windows further apart share 4e-5 of a beat
 
 
@@ -41,28 +42,40 @@ class Pairs(NamedTuple):
 
 @kernel
 def sum_entries(
-    pairs: Pairs, logs: Array, times: Indices, floors: Array, scatter: float, sums: Array
+    pairs: Pairs, logs: Array, times: tuple[int, int], floors: Array, scatter: float, sums: Array
 ) -> None:
     """Add the density of A_a^2 A_b^2 in ln f1 and ln f2, at each row of `logs`, to (row, class).
 
     There a pair is a Gaussian, to whose variances the window adds `floors`. Lambda, whose deviation
-    is `scatter`, moves it along the diagonal.
+    is `scatter`, moves it along the diagonal. All rows are in the two windows `times`, and in the
+    order of f2 / f1, so that each pair visits only the rows on its own ridge.
     """
+    (m1, m2), widest = times, 0.0
     for row in range(len(logs)):
-        m1, m2 = times[row, 0], times[row, 1]
-        for k in range(len(pairs.one)):
-            one, other = pairs.one[k], pairs.other[k]
+        widest = max(widest, floors[row, 0] + floors[row, 1])
+    for k in range(len(pairs.one)):
+        one, other = pairs.one[k], pairs.other[k]
+        a, b = pairs.values[m1, one], pairs.values[m2, other]
+        if a[POWER] == 0 or b[POWER] == 0:
+            continue
+        moved1 = pairs.smear[one] * a[RATE] / a[FREQUENCY]
+        moved2 = pairs.smear[one] * b[RATE] / b[FREQUENCY]
+        own1 = a[VARIANCE] / a[FREQUENCY] ** 2 + moved1**2
+        own2 = b[VARIANCE] / b[FREQUENCY] ** 2 + moved2**2
+        both, ridge = moved1 * moved2, pairs.places[m2, other] - pairs.places[m1, one]
+        reach = min(_REACH * math.sqrt(own1 + own2 - 2 * both + widest), _FARTHEST)
+        low, high = 0, len(logs)
+        while low < high:
+            middle = (low + high) // 2
+            if logs[middle, 1] - logs[middle, 0] < ridge - reach:
+                low = middle + 1
+            else:
+                high = middle
+        for row in range(low, len(logs)):
             x1, x2 = logs[row, 0] - pairs.places[m1, one], logs[row, 1] - pairs.places[m2, other]
-            if abs(x1) > 0.4 or abs(x2 - x1) > 0.3:  # far beyond lambda and the fastest chirp
-                continue
-            a, b = pairs.values[m1, one], pairs.values[m2, other]
-            moved1, moved2 = (
-                pairs.smear[one] * a[RATE] / a[FREQUENCY],
-                pairs.smear[one] * b[RATE] / b[FREQUENCY],
-            )
-            v1 = a[VARIANCE] / a[FREQUENCY] ** 2 + floors[row, 0] + moved1**2
-            v2 = b[VARIANCE] / b[FREQUENCY] ** 2 + floors[row, 1] + moved2**2
-            both = moved1 * moved2
+            if x2 - x1 > reach:
+                break
+            v1, v2 = own1 + floors[row, 0], own2 + floors[row, 1]
             determinant = scatter**2 * (v1 + v2 - 2 * both) + v1 * v2 - both**2
             miss = (scatter * (x1 - x2)) ** 2 + v2 * x1**2 + v1 * x2**2 - 2 * both * x1 * x2
             if miss < _REACH**2 * determinant:

@@ -224,7 +224,17 @@ class Validation(Displayed):
         subjects = (check.subject for check in self.failures)
         terms = dict.fromkeys(each.term for each in subjects if each.term in TERMS)
         text += f" {len(self.failures)} of the checks failed"
-        return f"{text}, in the terms: {', '.join(map(str, terms))}." if terms else f"{text}."
+        text += f", in the terms: {', '.join(map(str, terms))}." if terms else "."
+        lines = any(check.subject.quantity == "line pairs" for check in self.checks)
+        if lines and all(
+            c.subject.origin == "universes" and c.subject.quantity != "mean" and c.ratio < 1
+            for c in self.failures
+        ):
+            text += (
+                " Only whole realisations fall short, and those hold their faintest lines as "
+                "Gaussian noise. Lower the population's gaussian_share."
+            )
+        return text
 
     def _why_inconclusive(self) -> str:
         if any(check.p_value is None for check in self._weak):
