@@ -209,26 +209,42 @@ def test_the_solver_holds_the_terms_between_lines_at_low_rank(flowing):
     assert np.sum((kept - exact) ** 2) < 0.5 * np.sum(exact**2)
 
 
-EFFECTS = {"detector.response": "tdi-1.5", "gaps.period": "14 d", "gaps.duration": "7 h"}
-EFFECTS |= {"populations.emri.snr_max": 6, "grid.f_min": "1.4 mHz"}
+GAPS = {"gaps.period": "14 d", "gaps.duration": "7 h"}
+
+
+def test_gaps_lower_a_ridge_between_lines_and_keep_its_area(flowing):
+    whole, gapped = (cf.moments(flowing("own", each)).covariance for each in ({}, GAPS))
+    n_tau = whole.grid.n_tau
+    plain, blurred = (
+        each.between_harmonics(10 * n_tau, n_tau * np.arange(11, 120)) for each in (whole, gapped)
+    )
+    assert blurred.max() < 0.97 * plain.max()
+    assert blurred.sum() / plain.sum() == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize(
-    ("effects", "realisations", "simpler"),
+    ("changes", "simpler", "wrong"),
     [
-        (EFFECTS, 32, {"populations.emri.waveform": "newtonian"}),
-        ({}, 160, {"theory.between_lines": False}),
+        (
+            GAPS
+            | {"detector.response": "tdi-1.5", "grid.f_min": "1.6 mHz"}
+            | {"populations.emri.snr_max": 6},
+            {"populations.emri.waveform": "newtonian"},
+            "tracks",
+        ),
+        (
+            {"populations.emri.waveform": "peters", "grid.f_min": "1.2 mHz"},
+            {"theory.between_lines": False},
+            "line pairs",
+        ),
     ],
-    ids=["tdi, gaps and the cut", "scalar"],
+    ids=["kludge with tdi, gaps and the cut", "peters"],
 )
-def test_simulations_pass_and_fail_a_simpler_theory(effects, realisations, simpler, tmp_path):
-    changes = {"populations.gwdb": None, "inference": None, "grid.t_max": "0.13 yr"}
-    scenario = cf.Scenario.load(
-        "emri-demo", changes | effects | {"populations.emri.plunge_rate": 4}
-    )
-    options = {"realisations": realisations, "tolerance": 0.9, "seed": 1}
+def test_simulations_pass_and_fail_a_simpler_theory(changes, simpler, wrong, tmp_path):
+    alone = {"populations.gwdb": None, "inference": None, "grid.t_max": "0.09 yr"}
+    scenario = cf.Scenario.load("emri-demo", alone | changes | {"populations.emri.plunge_rate": 4})
+    options = {"realisations": 48, "tolerance": 0.9, "seed": 1}
     options["checkpoint"] = CheckpointFile(tmp_path / "simulations.h5")
     assert cf.validate(scenario, **options).verdict == "pass"
-    assert (
-        cf.validate(scenario, cf.moments(scenario.override(simpler)), **options).verdict == "fail"
-    )
+    control = cf.validate(scenario, scenario.override(simpler), **options)
+    assert wrong in {check.subject.quantity for check in control.failures}

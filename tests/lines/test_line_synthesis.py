@@ -13,7 +13,7 @@ from chirpfield.model.sky import ORBIT_DELAY
 from chirpfield.sim import Sources, reference
 from chirpfield.sim.lines.drawing import Inspirals, ellipse, gaussian_shares, lines_of, split
 from chirpfield.sim.lines.synthesis import Lines, inject_lines
-from chirpfield.sim.simulation import _on_grid
+from chirpfield.sim.simulation import _on_grid, folded_channels
 from chirpfield.sim.synthesis.filterbank import StrainSum
 
 SHORT = {"grid.t_max": "0.02 yr", "grid.window": "0.004 yr"}
@@ -115,6 +115,16 @@ def test_the_threshold_changes_what_is_noise_but_not_the_power(flowing):
     (least_power, least_tracks), (most_power, most_tracks) = shares
     assert most_power > least_power + 0.1  # so a wrong remainder would have shown
     assert least_tracks < 0.02 and most_tracks < 0.2
+
+
+def test_a_cut_that_empties_part_of_the_band_leaves_lines_in_the_rest(flowing):
+    cut = {"noise.curve": "lisa", "populations.emri.snr_max": 0.3, "grid.f_min": "0.5 mHz"}
+    scenario = flowing("own", cut)
+    sources = scenario.unresolved(scenario.populations["emri"])
+    low, high = sources.per_hertz(2, scenario.grid.frequencies[[0, -1]])
+    assert high < 1e-9 * low
+    (strain,) = folded_channels(scenario, "emri", 4, 0.05 / scenario.grid.resolution, 1)
+    assert strain.values.any()
 
 
 def test_a_seed_gives_the_same_strain_on_any_number_of_threads(flowing):

@@ -107,9 +107,11 @@ def predict_covariance(
     if bins is not None:
         return binning.sums(blocks, None)
     far = [_harmonic_sum(binning, covariance, nodes, ratio) for ratio in binning.ratios]
-    for each in binning.line_pairs:
-        weights = each.weights / scale[each.first // n_tau] / scale[each.second // n_tau]
-        far.append(weights @ covariance.entry(each.first, each.second))
+    if pairs := binning.line_pairs:  # one call, since entries at nearby rows share their work
+        i, j = np.hstack([(each.first, each.second) for each in pairs])
+        entries = covariance.entry(i, j) / scale[i // n_tau] / scale[j // n_tau]
+        parts = np.split(entries, np.cumsum([len(each.weights) for each in pairs])[:-1])
+        far += [each.weights @ part for each, part in zip(pairs, parts, strict=True)]
     return binning.sums(blocks, np.array(far))
 
 
