@@ -22,6 +22,7 @@ SMALLER = {
     "count = 3e6": "count = 6e6",
     'window = "0.2 yr"': 'window = "0.04 yr"',
     't_max = "5 yr"': 't_max = "0.34 yr"',
+    't_max = "0.33 yr"': 't_max = "0.13 yr"',
     '"emri.mass_mean", "emri.mass_std", ': "",
 }
 QUICKER = {
