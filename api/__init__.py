@@ -36,7 +36,7 @@ if TYPE_CHECKING:
         write_trained,
         write_validation,
     )
-    from .inference import detect, fisher, sample, screen, train
+    from .inference import detect, fisher, sample, sample_many, screen, train
     from .model import (
         TDI,
         Detector,
@@ -89,6 +89,7 @@ __all__ = [
     "read_validation",
     "run",
     "sample",
+    "sample_many",
     "screen",
     "sim",
     "simulate",

@@ -7,6 +7,7 @@ from .forecast.sandwich_errors import SandwichForecast, sandwich_forecast
 from .goodness_of_fit import FitCheck, FitTest
 from .likelihoods.gaussian import Likelihood
 from .likelihoods.selection import LIKELIHOODS
+from .many_posteriors import sample_many
 from .posterior import Posterior
 from .posterior_sampling import sample
 from .screening.findings import LoudTrack, Outlier, Screening
@@ -31,6 +32,7 @@ __all__ = [
     "detect",
     "fisher",
     "sample",
+    "sample_many",
     "sandwich_forecast",
     "screen",
     "train",

@@ -1,9 +1,8 @@
 """The likelihood of one data set, as our sampler takes it and as a user's own does."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,12 @@ from ..common.tables import Displayed
 from ..common.types import Array, Progress
 from ..model import Spectrum
 from ..model.parameters import si_parameters
-from ..sim.ensemble.runner import Stage
 from .factorisations import has_fixed_tracks, side_by_side
 from .forecast.sandwich_errors import Scatter
+from .forecast.score import Score
 from .influence import Change
 from .likelihoods.gaussian import Likelihood
-from .likelihoods.sandwich import Stretched, stretch, stretched
+from .likelihoods.sandwich import ANCHORS, Stretched, anchors, nearest_anchor, stretch
 from .mcmc.walkers import LogDensity
 from .parametrisation.coordinates import Coordinates
 
@@ -40,6 +39,7 @@ class DataLikelihood:
         doubts: Why a posterior from it must not pass.
         doubts_at: Further such reasons, given that posterior's points.
         change: What other spectra, which differ from the data in a few pixels, add to ln L.
+        rough_change: The same from work that many data sets share, if it is one of many.
         training: A few numbers that tell the simulations behind it from any others.
     """
 
@@ -50,6 +50,7 @@ class DataLikelihood:
     doubts: tuple[str, ...] = ()
     doubts_at: Callable[[Array], tuple[str, ...]] = lambda points: ()
     change: Change | None = None
+    rough_change: Change | None = None
     training: tuple[float, ...] = ()
 
     def with_exact(self, exact: LogDensity) -> LogDensity:
@@ -59,47 +60,10 @@ class DataLikelihood:
         return exact
 
 
-def on_the_covariance(
+def covariance_change(
     coordinates: Coordinates,
-    spectrum: Spectrum,
-    scatter_at: Callable[[int], Scatter] | None,
-    rng: np.random.Generator,
-    progress: Progress | None,
-) -> DataLikelihood:
-    """The Gaussian likelihood, or with `scatter_at(anchor)` the sandwich, through an emulator."""
-    from .emulation.data_sets import DataSets  # the Gaussian process is slow to import
-    from .emulation.refinement import STAGE, emulate
-
-    done = itertools.count(1)
-
-    def collect(stage: Stage, task: Callable[[int], Array], count: int) -> Array:
-        rows = []
-        for row in side_by_side(spectrum.grid, task, range(count)):
-            rows.append(row)
-            if progress is not None:
-                progress(STAGE.label, next(done), 0)
-        return np.array(rows)
-
-    emulator, error = emulate(DataSets.of(coordinates, spectrum.power[None]), collect, rng)
-    found = DataLikelihood(emulator, error, len(emulator.points))
-    if scatter_at is None:
-        return replace(found, change=partial(_change, coordinates, spectrum, None))
-    adjusted = stretched(emulator, 0, scatter_at, rng)
-    scatter = adjusted.scatter
-    return replace(
-        found,
-        emulated=adjusted,
-        warnings=scatter.warnings,
-        doubts=scatter.doubts,
-        change=partial(_change, coordinates, spectrum, scatter),
-        training=tuple(np.diag(scatter.variance)),
-    )
-
-
-def _change(
-    coordinates: Coordinates,
-    spectrum: Spectrum,
     scatter: Scatter | None,
+    spectrum: Spectrum,
     others: Sequence[Spectrum],
     points: Array,
 ) -> Array:
@@ -116,9 +80,39 @@ def _change(
     values = np.array(list(side_by_side(spectrum.grid, likelihood, nodes)))
     differences = values[:, 1:] - values[:, :1]
     slopes = (differences[1:] - differences[0]).T / (_STEP * widths)
-    if scatter is not None:
-        slopes = slopes @ np.linalg.matrix_power(stretch(scatter, coordinates.flattened.spread), 2)
-    return slopes @ (points - centre).T
+    return _stretched_slopes(coordinates, scatter, slopes) @ (points - centre).T
+
+
+def anchor_change(
+    coordinates: Coordinates,
+    scatter: Scatter | None,
+    spectrum: Spectrum,
+    others: Sequence[Spectrum],
+    points: Array,
+) -> Array:
+    """`covariance_change`, roughly: from the score at the nearest anchor, which is made once.
+
+    The data are scaled to the anchor's mean spectrum, and their masked pixels are set to it.
+    """
+    model, centre = coordinates.power, points[len(points) // 2]
+    anchor = nearest_anchor(coordinates, points.mean(axis=0))
+    place, score = anchors(coordinates)[anchor], _anchor_score(coordinates, anchor)
+    own, there = model.predicted(np.array([coordinates.to_parameters(centre), place]))
+    ratios = np.array([each.power.ravel() / own for each in (spectrum, *others)])
+    scores = score((np.nan_to_num(ratios, nan=1.0) * there).reshape(-1, *spectrum.grid.shape))
+    slopes = (scores[1:] - scores[0]) @ coordinates.jacobian(coordinates.to_points(place)).T
+    return _stretched_slopes(coordinates, scatter, slopes) @ (points - centre).T
+
+
+@lru_cache(maxsize=ANCHORS)
+def _anchor_score(coordinates: Coordinates, anchor: int) -> Score:
+    return Score(coordinates.power.scenario.at(anchors(coordinates)[anchor]))
+
+
+def _stretched_slopes(coordinates: Coordinates, scatter: Scatter | None, slopes: Array) -> Array:
+    if scatter is None:
+        return slopes
+    return slopes @ np.linalg.matrix_power(stretch(scatter, coordinates.flattened.spread), 2)
 
 
 class ExactLikelihood:

@@ -35,7 +35,7 @@ from .parametrisation.amplitude_moments import effective_sources
 from .parametrisation.coordinates import Coordinates
 from .statistics.local_model import LocalModel
 from .statistics.mean_patterns import MeanPatterns, block_variance
-from .statistics.rate_bins import RateBins, overlap
+from .statistics.rate_bins import RateBins, block_edges, overlap
 
 FALSE_ALARM = 3e-3
 """The chance, at most, that sound data fail: one in a thousand for each of the three AXES."""
@@ -43,8 +43,7 @@ FALSE_ALARM = 3e-3
 AXES = ("frequency", "time", "tracks")
 
 _NAMED = {"tracks": "the tracks"}
-_BLOCKS = 64  # of rows. Their differences measure a variance with about 40 degrees of freedom
-_LEAST_ROWS = 4  # in a block: more than the window alone correlates
+_CLEAR = 0.1  # a p-value: its worst check is over 1 sigma short of failing
 _ROUNDS = 8  # of the search, at most. It takes one to four where the model fits
 _SETTLED = 0.25  # sigma: a round that moves no check by more leaves a few hundredths still to gain
 _LEAST_SHARE = 0.1  # of a step, so that the search does not stall
@@ -126,26 +125,26 @@ class FitTest(Displayed):
         }
 
 
-def fit_test(coordinates: Coordinates, power: Array, start: Array) -> FitTest:
-    """Test the spectrum `power` against the model, from the posterior's parameters `start`."""
-    scenario = coordinates.power.scenario
-    sums = _Sums(coordinates, power)
+def fit_test(
+    coordinates: Coordinates, power: Array, start: Array, one_of_many: bool = False
+) -> FitTest:
+    """Test the spectrum `power` against the model, from the posterior's parameters `start`.
+
+    If it is `one_of_many`, an expansion that many data sets share is tried first. That settles the
+    test only if the data fit with room to spare.
+    """
+    scenario, sums = coordinates.power.scenario, _Sums(coordinates, power)
+    if one_of_many and not np.isnan(power).any():
+        local = LocalModel.near(coordinates, start)
+        best = sums.best_fit(local)[0]
+        variances = sums.independent_variances(local, best)
+        test = sums.test(local, best, local.mean(best), variances, local.mean(start))
+        if test.p_value > _CLEAR:
+            return test
     local, best = _search(sums, start)
-    theory, patterns = moments(scenario.at(best)), sums.patterns
-    ratio = power / theory.mean
-    variances = np.maximum(patterns.modelled_variance(theory), patterns.measured_variance(ratio))
-    excess = patterns.sums(ratio)
-    # A likelihood that was trained on a wrong simulator misses the power that the model can fit.
-    missed = patterns.sums(power / moments(scenario.at(start)).mean)[0]
-    if abs(missed) > max(_ASTRAY * math.sqrt(variances[0]), abs(excess[0])):
-        excess[0] = missed
-    deviations = excess / np.sqrt(variances)
-    findings, p_values = np.array(patterns.findings(excess)), 2 * stats.norm.sf(np.abs(deviations))
-    checks = []
-    for axis in AXES[:2]:
-        own = np.array(patterns.axes) == axis
-        checks.append(_worst(axis, findings[own].tolist(), deviations[own], p_values[own]))
-    return FitTest((*checks, sums.check_tracks(local, best)))
+    theory = moments(scenario.at(best))
+    variances = sums.patterns.modelled_variance(theory)
+    return sums.test(local, best, theory.mean, variances, moments(scenario.at(start)).mean)
 
 
 def _search(sums: "_Sums", start: Array) -> tuple[LocalModel, Array]:
@@ -175,9 +174,7 @@ class _Sums:
 
     def __init__(self, coordinates: Coordinates, power: Array) -> None:
         self.coordinates, self.power, grid = coordinates, power, coordinates.power.scenario.grid
-        count = min(_BLOCKS, max(grid.n_f // _LEAST_ROWS, 1))
-        self.edges = np.linspace(0, grid.n_f, count + 1).astype(int)
-        mask = np.isnan(power)
+        self.edges, mask = block_edges(grid), np.isnan(power)
         self.patterns, self.bins = (
             MeanPatterns(grid, self.edges, mask),
             RateBins(grid, self.edges, mask),
@@ -194,8 +191,7 @@ class _Sums:
         """
         ratio = self.power / local.mean(local.centre)
         found, track_errors = self._tracks(local, local.centre)
-        variance = self._variances(local, local.centre).mean(where=self.pairs[0] > 0)
-        independent = self.patterns.norms * self.overlap * variance
+        independent = self.independent_variances(local, local.centre)
         mean_errors = np.sqrt(np.maximum(independent, self.patterns.measured_variance(ratio)))
 
         def residuals(places: Array) -> Array:
@@ -208,7 +204,34 @@ class _Sums:
         best = optimize.least_squares(residuals, origin, bounds=(0, 1), ftol=1e-6)
         return self.coordinates.quantiles(best.x), float(np.abs(best.fun - residuals(origin)).max())
 
-    def check_tracks(self, local: LocalModel, parameters: Array) -> FitCheck:
+    def independent_variances(self, local: LocalModel, parameters: Array) -> Array:
+        """The variance of each pattern's sum, were there no tracks to correlate the pixels."""
+        variance = self._variances(local, parameters).mean(where=self.pairs[0] > 0)
+        return self.patterns.norms * self.overlap * variance
+
+    def test(
+        self, local: LocalModel, best: Array, mean: Array, modelled: Array, sampled: Array
+    ) -> FitTest:
+        """Every check at the `best` parameters.
+
+        `mean` is the mean spectrum there, `modelled` the variance of each pattern's sum, and
+        `sampled` the mean spectrum at the posterior's own parameters.
+        """
+        patterns, ratio = self.patterns, self.power / mean
+        errors = np.sqrt(np.maximum(modelled, patterns.measured_variance(ratio)))
+        excess = patterns.sums(ratio)
+        # A likelihood trained on a wrong simulator misses the power that the model can fit.
+        missed = patterns.sums(self.power / sampled)[0]
+        if abs(missed) > max(_ASTRAY * errors[0], abs(excess[0])):
+            excess[0] = missed
+        deviations, findings = excess / errors, np.array(patterns.findings(excess))
+        p_values, checks = 2 * stats.norm.sf(np.abs(deviations)), []
+        for axis in AXES[:2]:
+            own = np.array(patterns.axes) == axis
+            checks.append(_worst(axis, findings[own].tolist(), deviations[own], p_values[own]))
+        return FitTest((*checks, self._check_tracks(local, best)))
+
+    def _check_tracks(self, local: LocalModel, parameters: Array) -> FitCheck:
         """The worst of the bins of chirp rate."""
         found, errors = self._tracks(local, parameters)
         deviations = (found - local.products(parameters).sum(axis=1))[self.used] / errors

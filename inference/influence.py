@@ -19,11 +19,12 @@ from .parametrisation.coordinates import Coordinates
 from .screening.findings import LoudTrack
 from .screening.strips import DOPPLER
 
-Change = Callable[[Sequence[Spectrum], Array], Array]
-"""`change(spectra, points)` is each spectrum's ln L less the data's, as (spectra, points)."""
+Change = Callable[[Spectrum, Sequence[Spectrum], Array], Array]
+"""`change(data, others, points)` is ln L of the others less the data's, as (others, points)."""
 
 _DRAWS = 4096  # a shift of one width leaves 1 / e of them in effect, and is good to 0.03
 _FEW = 0.05  # of the pixels. More are a part of the data, and may well move a posterior
+_SURELY_SMALL = 0.4  # widths, which leaves the rough form room to err by a factor of 2.5
 _TRACKS = 2  # of the loudest
 
 
@@ -33,8 +34,14 @@ def influence_doubts(
     tracks: Sequence[LoudTrack],
     points: Array,
     change: Change,
+    rough: Change | None = None,
 ) -> tuple[str, ...]:
-    """Name the pixels that move the posterior, of draws `points`, by over its width, if any do."""
+    """Name the pixels that move the posterior, of draws `points`, by over its width, if any do.
+
+    A `rough` form of the `change` is tried first, and is believed if it finds little.
+    """
+    if rough and largest_shift(coordinates, spectrum, tracks, points, rough)[0] < _SURELY_SMALL:
+        return ()
     shift, name, place = largest_shift(coordinates, spectrum, tracks, points, change)
     if shift <= 1:
         return ()
@@ -62,7 +69,8 @@ def largest_shift(
     few = {words: pixels for words, pixels in found if 0 < pixels.mean() <= _FEW}
     if not few:
         return 0.0, "", ("", "")
-    weights = softmax(change([spectrum.masked(pixels) for pixels in few.values()], points), axis=1)
+    others = [spectrum.masked(pixels) for pixels in few.values()]
+    weights = softmax(change(spectrum, others, points), axis=1)
     logs = scenario.to_coordinates(parameters)
     shifts = np.abs(weights @ logs - logs.mean(axis=0)) / np.maximum(logs.std(axis=0), 1e-12)
     feature, parameter = np.unravel_index(shifts.argmax(), shifts.shape)

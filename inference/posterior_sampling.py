@@ -24,7 +24,8 @@ from .mcmc.walkers import scout
 from .posterior import Posterior
 from .prepared_data import PreparedData, prepare
 from .simulations import UserSimulator
-from .training import TrainedLikelihood, Trainer
+from .statistics.own_summaries import UserSummaries
+from .training import Request, TrainedLikelihood, Trainer
 
 MIN_STEPS = 10
 
@@ -40,6 +41,7 @@ def sample(
     mask: MaskLike = None,
     exact: bool = False,
     simulator: UserSimulator | None = None,
+    summaries: UserSummaries | None = None,
     simulations: int | None = None,
     max_steps: int | None = None,
     seed: int | None = None,
@@ -64,6 +66,9 @@ def sample(
         exact: Run emcee on the exact Gaussian or sandwich likelihood, with no emulator.
         simulator: Your own `simulator(stage, scenarios, compress)`, in place of ours. It returns
             one row `compress(power)` for each scenario.
+        summaries: Your own function of a spectrum's power, (n_f, n_tau), which returns a few
+            numbers. The learned likelihood takes them beside ours. Its simulations then hold
+            every source and every row, which on a wide band takes several times as long.
         simulations: How many realisations the sandwich or the learned likelihood simulates.
         max_steps: Where a chain that has not converged stops; 10,000 unless given.
         seed: Fixes the simulations and the chain. Without it one is drawn, and recorded.
@@ -75,20 +80,16 @@ def sample(
     Returns:
         The draws. Look at its `verdict` before you use them.
     """
-    max_steps = MAX_STEPS if max_steps is None else max_steps
-    if max_steps < MIN_STEPS:
-        raise InputError(f"A chain of {max_steps} steps says nothing. Allow {MIN_STEPS} or more.")
-    if simulator is not None and scheduler is not None:
-        raise InputError("Your own simulator does not use the scheduler. Leave one of the two out.")
+    max_steps = checked_steps(max_steps)
     data = prepare(scenario, spectrum, mask)
     scenario, spectrum = data.scenario, data.spectrum
     if isinstance(likelihood, TrainedLikelihood):
         likelihood = likelihood.adapted(scenario, spectrum.mask)
         select(scenario, likelihood.likelihood, exact)
-        if (simulator, simulations, scheduler) != (None, None, None):
+        if (simulator, summaries, simulations, scheduler) != (None, None, None, None):
             raise InputError(
                 "A trained likelihood makes no more simulations. Leave out their number, and the "
-                "scheduler or simulator."
+                "scheduler, simulator or summaries."
             )
     with open_runner(
         "sample", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
@@ -96,9 +97,8 @@ def sample(
         if isinstance(likelihood, TrainedLikelihood):
             trained, trainer = likelihood, None
         else:
-            trainer = Trainer.of(
-                scenario, likelihood, simulations, runner, simulator, exact, spectrum.mask
-            )
+            request = Request(likelihood, simulations, simulator, summaries, exact)
+            trainer = Trainer.of(scenario, request, runner, spectrum.mask)
             trained = trainer.untrained
         trained.coordinates.power.fit(spectrum.power)  # refuses hopeless data before any work
         training = trained.training
@@ -108,10 +108,10 @@ def sample(
         key = tolerant_key(runner.checkpoint, STAGE, settings, numbers, earlier=None)
         if runner.checkpoint is not None:
             runner.checkpoint.load(STAGE, key)  # and likewise a checkpoint of other data
-        if trainer and trained.likelihood == "learned":
-            trained = trainer.train()
+        if trainer:
+            trained = trainer.train(lazily=True)
         rng = np.random.default_rng(stream(runner.seed, "emulator"))
-        found = trained.for_data(spectrum, rng, trainer.scatter_at if trainer else None, progress)
+        found = trained.for_data(spectrum, rng, progress)
 
     coordinates, target, evaluated = trained.coordinates, found.emulated, None
     schedule = Schedule(
@@ -130,17 +130,30 @@ def sample(
         found = replace(found, emulator_error=None, evaluations=evaluations)
     if progress is not None:
         progress("Testing the fit", 0, 0)
-    return _posterior(trained, found, data, chain, runner.seed)
+    return judged(trained, found, data, chain, runner.seed)
 
 
-def _posterior(
-    trained: TrainedLikelihood, found: DataLikelihood, data: PreparedData, chain: Chain, seed: int
+def checked_steps(max_steps: int | None) -> int:
+    """The most steps that a chain may take."""
+    if max_steps is not None and max_steps < MIN_STEPS:
+        raise InputError(f"A chain of {max_steps} steps says nothing. Allow {MIN_STEPS} or more.")
+    return MAX_STEPS if max_steps is None else max_steps
+
+
+def judged(
+    trained: TrainedLikelihood,
+    found: DataLikelihood,
+    data: PreparedData,
+    chain: Chain,
+    seed: int,
+    one_of_many: bool = False,
 ) -> Posterior:
+    """The posterior that a `chain` sampled, with the test of its fit and every doubt of it."""
     coordinates, scenario, training = trained.coordinates, trained.scenario, trained.training
     parameters, prior_in_points = coordinates.with_prior(chain.points)
     draws, points = np.concatenate(parameters), np.concatenate(chain.points)
     spectrum = data.spectrum
-    fit = fit_test(coordinates, spectrum.power, draws[chain.log_density.argmax()])
+    fit = fit_test(coordinates, spectrum.power, draws[chain.log_density.argmax()], one_of_many)
     doubts = (
         data.doubts
         + diagnostics.pinned_doubts(scenario, draws)
@@ -151,8 +164,11 @@ def _posterior(
     )
     if found.change and chain.converged and not data.doubts:
         tracks = data.screening.tracks
-        doubts += influence_doubts(coordinates, spectrum, tracks, points, found.change)
-    warnings = data.warnings + found.warnings + diagnostics.prior_warnings(scenario, draws)
+        doubts += influence_doubts(
+            coordinates, spectrum, tracks, points, found.change, found.rough_change
+        )
+    warnings = data.warnings + trained.warnings + found.warnings
+    warnings += diagnostics.prior_warnings(scenario, draws)
     return Posterior(
         names=scenario.free,
         chain=parameters,

@@ -56,8 +56,27 @@ def simulator_on(runner: Runner, thinned: bool = False) -> Simulator:
 
 
 def simulator_from(own: UserSimulator) -> Simulator:
-    """A user's simulator in the form of ours."""
-    return lambda stage, scenarios, compress: own(stage.key, scenarios, compress)
+    """A user's simulator in the form of ours, with a check of what it returns."""
+
+    def run(stage: Stage, scenarios: Sequence[Scenario], compress: Compress) -> Array:
+        rows = np.asarray(own(stage.key, scenarios, compress))
+        if rows.shape[:1] != (len(scenarios),) or rows.dtype.kind != "f":
+            raise InputError(
+                f"Your simulator was given {len(scenarios)} scenarios, and returned an array of "
+                f"shape {rows.shape}. Return one row `compress(power)` for each."
+            )
+        return rows
+
+    return run
+
+
+def chosen_simulator(runner: Runner, own: UserSimulator | None, thinned: bool = False) -> Simulator:
+    """The user's `own` simulator if there is one, and otherwise ours."""
+    if own is None:
+        return simulator_on(runner, thinned)
+    if runner.client is not None:
+        raise InputError("Your own simulator does not use the scheduler. Leave one of the two out.")
+    return simulator_from(own)
 
 
 def masked_simulator(simulator: Simulator, mask: Mask) -> Simulator:

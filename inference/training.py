@@ -1,8 +1,7 @@
 """Training: all of a likelihood that does not depend on the data, and so serves any data set."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from ..common.errors import InputError
 from ..common.notices import log
 from ..common.tables import Displayed, Table
-from ..common.types import Array, Mask, Progress
+from ..common.types import Mask, Progress
 from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
 from ..model.gaps import Gaps
@@ -19,48 +18,24 @@ from ..model.seeds import stream
 from ..sim.ensemble.dask_backend import Scheduler
 from ..sim.ensemble.runner import Runner, open_runner
 from ..storage.checkpoint import CheckpointLike, peek
-from .data_likelihood import DataLikelihood, LogLikelihood, on_the_covariance
-from .forecast.sandwich_errors import Scatter, checked_count
-from .likelihoods import sandwich, synthetic
-from .likelihoods.selection import Tails, select
+from .data_likelihood import DataLikelihood, LogLikelihood
+from .data_source import DataSource, held, here
+from .likelihoods import synthetic
+from .likelihoods.selection import select
 from .mcmc.diagnostics import emulator_doubts
+from .methods import METHODS, Likelihoods, Training, under_mask
 from .parametrisation.coordinates import Coordinates
-from .parametrisation.mean_shapes import MeanShapes
 from .parametrisation.total_power import PowerModel
 from .prepared_data import data_warnings
 from .simulations import (
     Simulator,
     UserSimulator,
     as_spectrum,
+    chosen_simulator,
     masked_simulator,
-    simulator_from,
-    simulator_on,
 )
-from .statistics.summaries import Summaries
-from .training_limits import require_small_mask, same_gaps
-
-
-@dataclass(frozen=True, eq=False)
-class Training:
-    """What the simulations gave, as plain numbers.
-
-    Attributes:
-        likelihood: "gaussian", "sandwich" or "learned".
-        reason: Why that one.
-        simulations: How many were made, for the sandwich at each anchor.
-        seed: Their seed.
-        synthetic_fit: The learned likelihood.
-        scatters: The sandwich's scatter at each anchor.
-        mask: That of the simulations, if they were made inside `sample` for one masked spectrum.
-    """
-
-    likelihood: str
-    reason: str
-    simulations: int
-    seed: int
-    synthetic_fit: synthetic.SyntheticFit | None = None
-    scatters: tuple[Scatter, ...] = ()
-    mask: Mask | None = None
+from .statistics.own_summaries import OwnSummaries, UserSummaries
+from .training_limits import WITHOUT_SPARSE, require_small_mask, same_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +68,7 @@ class TrainedLikelihood(Displayed):
     ) -> LogLikelihood:
         """ln L as a function of the free parameters, for these data.
 
-        For the sandwich likelihood this takes about a hundred exact evaluations, after which ln L
+        For the sandwich likelihood this takes some 50 exact evaluations, after which ln L
         is emulated. No fit is tested here: `sample` does that.
 
         Args:
@@ -103,7 +78,7 @@ class TrainedLikelihood(Displayed):
         spectrum = as_spectrum(self.scenario, spectrum)
         trained = self.adapted(self.scenario.matching(spectrum), spectrum.mask)
         rng = np.random.default_rng(stream(self.training.seed, "emulator"))
-        found = trained.for_data(spectrum, rng, progress=progress)
+        found = trained.for_data(spectrum, rng, progress)
         doubts = found.doubts + emulator_doubts(found.emulator_error)
         for warning in doubts + data_warnings(self.scenario, spectrum):
             log.warning(warning)
@@ -139,11 +114,12 @@ class TrainedLikelihood(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """A sentence if it was learned from fewer simulations than are advised."""
+        """A sentence if it was learned from fewer simulations than are advised, or gave up any."""
         count, advised = self.training.simulations, synthetic.default_simulations(self.scenario)
         if self.likelihood != "learned" or count >= advised:
-            return ()
+            return self.training.notes
         return (
+            *self.training.notes,
             f"The likelihood was learned from {count} simulations, and {advised} are advised. "
             "It is less precise, and less surely calibrated: test it with `calibrate`.",
         )
@@ -174,51 +150,38 @@ class TrainedLikelihood(Displayed):
         The theory takes the data's own gaps. Only what was simulated is without them.
         """
         self.require_scenario(scenario)
-        trained = self
-        if not same_gaps(self.scenario, scenario):
+        trained, training, fit = self, self.training, self.training.synthetic_fit
+        if not (same := same_gaps(self.scenario, scenario)):
             trained = replace(self, scenario=scenario.without_contaminants())
-        require_small_mask(mask, trained._retained(mask))
+        # Each gap leaks power into the faint rows, however short it is.
+        if (
+            fit
+            and fit.sparse
+            and not (same and len(self.scenario.gap_intervals) == len(scenario.gap_intervals))
+        ):
+            notes = (WITHOUT_SPARSE.format("gaps"),)
+            training = replace(training, synthetic_fit=fit.without_sparse_rows(), notes=notes)
+            trained = replace(trained, training=training)
+        if training.mask is None or not np.array_equal(mask, training.mask):
+            if training.own and mask.any():
+                raise InputError(
+                    "The likelihood was trained without the data's mask, which may change your own "
+                    "summaries. Sample without the trained likelihood, to simulate with the mask."
+                )
+            require_small_mask(
+                mask, under_mask(trained.coordinates, training, mask)[1] if fit else 1.0
+            )
         return trained
 
+    def likelihoods(self, data: DataSource, rng: np.random.Generator) -> Likelihoods:
+        """The likelihood of each of the `data`, with all the work that they can share done."""
+        return METHODS[self.likelihood].given(self.coordinates, self.training, data, rng)
+
     def for_data(
-        self,
-        spectrum: Spectrum,
-        rng: np.random.Generator,
-        scatter_at: Callable[[int], Scatter] | None = None,
-        progress: Progress | None = None,
+        self, spectrum: Spectrum, rng: np.random.Generator, progress: Progress | None = None
     ) -> DataLikelihood:
-        """The likelihood of `spectrum`. `scatter_at(anchor)` measures what training has not."""
-        if fit := self.training.synthetic_fit:
-            observed = self._summaries(spectrum.power[fit.row :])
-            learned = synthetic.SyntheticLikelihood(
-                self.coordinates, self._summaries, fit, observed, self._retained(spectrum.mask)
-            )
-            ranges = tuple(np.ptp(fit.extremes, axis=0))
-            return DataLikelihood(
-                learned,
-                warnings=self.warnings,
-                doubts_at=learned.doubts,
-                change=learned.change,
-                training=ranges,
-            )
-        if self.training.scatters:
-            scatter_at = self.training.scatters.__getitem__
-        found = on_the_covariance(self.coordinates, spectrum, scatter_at, rng, progress)
-        return replace(found, doubts=found.doubts + Tails.of(self.scenario).doubts)
-
-    def _retained(self, mask: Mask) -> Array | float:
-        """The share of each learned summary's information that `mask` leaves of the training's."""
-        fit = self.training.synthetic_fit
-        if fit is None or self.training.mask is not None or not mask.any():
-            return 1.0
-        return self._summaries.retained(mask[fit.row :])
-
-    @cached_property
-    def _summaries(self) -> Summaries:
-        fit = self.training.synthetic_fit
-        assert fit is not None
-        power = synthetic.summarised_power(self.coordinates, fit.row)
-        return Summaries(MeanShapes(power, fit.shapes), fit.filters)
+        """The likelihood of one `spectrum`."""
+        return self.likelihoods(held([spectrum], here(spectrum.grid, progress)), rng)(0, rng)
 
 
 @public
@@ -227,6 +190,8 @@ def train(
     *,
     likelihood: str = "auto",
     simulations: int | None = None,
+    simulator: UserSimulator | None = None,
+    summaries: UserSummaries | None = None,
     seed: int | None = None,
     scheduler: Scheduler = None,
     checkpoint: CheckpointLike = None,
@@ -244,6 +209,8 @@ def train(
         likelihood: "sandwich", "learned", or "auto" for the one that suits the scenario.
         simulations: How many realisations to simulate; for the sandwich, at each of nine places in
             the prior.
+        simulator: Your own, as in `sample`.
+        summaries: Your own, as in `sample`.
         seed: Fixes them. Without it one is drawn, and recorded in the result.
         scheduler: A Dask client or address on which to simulate.
         checkpoint: A file in which to save progress. The same call then resumes.
@@ -257,7 +224,20 @@ def train(
     with open_runner(
         "train", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        return Trainer.of(scenario, likelihood, simulations, runner).train()
+        return Trainer.of(
+            scenario, Request(likelihood, simulations, simulator, summaries), runner
+        ).train()
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `train`, `sample` and `calibrate` that say how to train."""
+
+    likelihood: str = "auto"
+    simulations: int | None = None
+    simulator: UserSimulator | None = None
+    summaries: UserSummaries | None = None
+    exact: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -269,65 +249,59 @@ class Trainer:
 
     @classmethod
     def of(
-        cls,
-        scenario: Scenario,
-        likelihood: str,
-        simulations: int | None,
-        runner: Runner,
-        simulator: UserSimulator | None = None,
-        exact: bool = False,
-        mask: Mask | None = None,
+        cls, scenario: Scenario, request: Request, runner: Runner, mask: Mask | None = None
     ) -> "Trainer":
         scenario = scenario.without_contaminants()
         _check_priors(scenario)
-        name, reason = select(scenario, likelihood, exact)
-        resumes_learned = peek(runner.checkpoint, synthetic.PILOT_STAGE.key) is not None
-        if likelihood == "auto" and name == "sandwich" and resumes_learned and not exact:
-            name, reason = "learned", "The checkpoint was started with it."
-        if name == "gaussian" and simulations is not None:
+        name, reason = _chosen(scenario, request, runner)
+        method = METHODS[name]
+        count = method.simulations(scenario, request.simulations)
+        if request.simulator is not None and not count:
             raise InputError(
-                "The Gaussian likelihood uses no simulations. Leave their number out, or "
-                "choose the sandwich or the learned likelihood."
+                "The Gaussian likelihood uses no simulations. Leave out your simulator, or choose "
+                "the sandwich or the learned likelihood."
             )
-        if name == "sandwich":
-            simulations = checked_count(scenario, simulations)
-        elif name == "learned" and simulations is None:
-            simulations = synthetic.default_simulations(scenario)
-        training = Training(name, reason, simulations or 0, runner.seed)
-        # The score's variance holds sums of A^6 and A^8, so the sandwich keeps every source.
-        ours = simulator_on(runner, thinned=name == "learned")
-        simulate = simulator_from(simulator) if simulator else ours
-        if mask is not None and mask.any():
-            training, simulate = replace(training, mask=mask), masked_simulator(simulate, mask)
+        own = None if request.summaries is None else OwnSummaries.of(request.summaries, scenario)
+        # Thinning is known to keep what our summaries see, but not what a user's do.
+        simulate = chosen_simulator(runner, request.simulator, method.thinned and not own)
+        mask = mask if mask is not None and mask.any() else None
+        if mask is not None:
+            simulate = masked_simulator(simulate, mask)
+        training = Training(name, reason, count, runner.seed, mask=mask, own=own)
+        if peek(runner.checkpoint, synthetic.PILOT_STAGE.key):
+            training = replace(training, sparse_rows=False)
+        if count:
+            log.info(f"The likelihood is the {name} one. {reason}")
         return cls(TrainedLikelihood(scenario, training), simulate)
 
-    @property
-    def scatter_at(self) -> Callable[[int], Scatter] | None:
-        """Measures the sandwich's scatter at one anchor, which is all that one data set needs."""
-        if self.untrained.likelihood != "sandwich":
-            return None
-        coordinates, training = self.untrained.coordinates, self.untrained.training
-        return partial(
-            sandwich.scatter_at,
-            coordinates,
-            self.simulator,
-            training.simulations,
-            mask=training.mask,
-        )
+    def train(self, lazily: bool = False) -> TrainedLikelihood:
+        """If `lazily`, what one data set may not need is simulated only when it is asked for."""
+        untrained = self.untrained
+        method = METHODS[untrained.likelihood]
+        training = method.train(untrained.coordinates, self.simulator, untrained.training, lazily)
+        return replace(untrained, training=training)
 
-    def train(self) -> TrainedLikelihood:
-        training = self.untrained.training
-        if scatter_at := self.scatter_at:
-            training = replace(training, scatters=tuple(map(scatter_at, range(sandwich.ANCHORS))))
-        elif training.likelihood == "learned":
-            coordinates = self.untrained.coordinates
-            fit = synthetic.fit_synthetic(coordinates, self.simulator, training.simulations)
-            reason = (
-                f"{training.reason} Held-out simulations give the evidence beyond total power a "
-                f"weight of {fit.weight:.2f}."
+
+def _chosen(scenario: Scenario, request: Request, runner: Runner) -> tuple[str, str]:
+    """The likelihood's name, and why it was taken."""
+    name, reason = select(scenario, request.likelihood, request.exact)
+    free_choice = request.likelihood == "auto" and not request.exact
+    if request.summaries is not None:
+        if free_choice:
+            return "learned", "It is the one that takes your own summaries."
+        if name != "learned":
+            raise InputError(
+                f"The {name} likelihood takes every pixel, and no summaries. Leave yours out, or "
+                "choose the learned likelihood."
             )
-            training = replace(training, reason=reason, synthetic_fit=fit)
-        return replace(self.untrained, training=training)
+    pilots = synthetic.PILOT_STAGE, synthetic.SPARSE_PILOT_STAGE
+    if (
+        free_choice
+        and name == "sandwich"
+        and any(peek(runner.checkpoint, each.key) for each in pilots)
+    ):
+        return "learned", "The checkpoint was started with it."
+    return name, reason
 
 
 def _check_priors(scenario: Scenario) -> None:

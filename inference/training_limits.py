@@ -21,6 +21,14 @@ the curvature, which is an average over pixels and so changes little until a lar
 LEAST_RETAINED = 0.6
 """Of each learned summary's information. Below it too much of the summary is an extrapolation."""
 
+LEAST_SPARSE = 0.9
+"""Of the sparse rows. The rest are left out whole, which moves no quantile of those that remain."""
+
+WITHOUT_SPARSE = (
+    "The likelihood was trained without the data's {}, so it leaves out what the faintest rows "
+    "say, and the posterior is wider. Sample without the trained likelihood to use them."
+)
+
 _SAME_GAPS = 2e-3  # of the record: gaps that are read from strain have their ends on its samples
 
 

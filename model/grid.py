@@ -104,7 +104,7 @@ class Grid(Section, Record):
                 f"Narrow the band or the time span, or raise f_step or t_step.{units}"
             )
         if "taper_width" not in self.model_fields_set:
-            vars(self)["taper_width"] = self._default_taper()
+            self._imply({"taper_width": self._default_taper()})
             self.model_fields_set.add("taper_width")  # a copy on part of the band keeps this one
         return self
 

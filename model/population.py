@@ -296,9 +296,9 @@ class Population(Section, Record):
             raise InputError(
                 'from_plunges is a flow of true inspirals. Remove waveform = "linear".'
             )
-        vars(self).update(implied | given)
+        self._imply(implied | given)
         if self.from_plunges:
-            vars(self)["from_plunges"] = self.from_plunges.for_waveform(self.waveform)
+            self._imply({"from_plunges": self.from_plunges.for_waveform(self.waveform)})
         population_keys.require_whole(implied | given)
         self._check_ranges()
         self._check_flow(chosen)

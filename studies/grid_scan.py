@@ -23,7 +23,7 @@ from chirpfield.inference.forecast.sandwich_errors import Scatter, sandwich_erro
 from chirpfield.inference.forecast.score import Score
 from chirpfield.inference.mcmc.walkers import scout
 from chirpfield.inference.statistics.low_frequency_cut import from_row
-from chirpfield.inference.training import Trainer
+from chirpfield.inference.training import Request, Trainer
 from chirpfield.model.constants import YEAR
 from chirpfield.model.grid import MARGIN
 from chirpfield.model.seeds import stream
@@ -75,7 +75,9 @@ def sandwich(scenario: cf.Scenario, simulator: SharedStrain) -> np.ndarray:
 
 
 def learned(scenario: cf.Scenario, simulator: SharedStrain) -> np.ndarray:
-    trained = Trainer.of(scenario, "learned", TRAINING, Runner(simulator.seed), simulator).train()
+    trained = Trainer.of(
+        scenario, Request("learned", TRAINING, simulator), Runner(simulator.seed)
+    ).train()
     coordinates, row = trained.coordinates, trained.training.synthetic_fit.row
     rng = np.random.default_rng(simulator.seed)
     truths = coordinates.draw(rng, INJECTIONS)

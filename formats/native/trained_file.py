@@ -9,18 +9,31 @@ The attribute `fields` is a JSON object with `likelihood`, `reason`, `simulation
                         synthetic_fit/filters/blocks, weights
                         synthetic_fit/density/centre, spread, powers
                         synthetic_fit/density/summaries/j/mean, log_scale
+                        synthetic_fit/sparse/masses, projection, if `sparse` gives their first row
+    own_summaries   what the user's own summaries gave on a probe spectrum, if there are any
+
+Version 0.2 would read a file that has sparse rows or own summaries as one that has none, so such a
+file has format version 2.
 """
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import h5py
+import numpy as np
 
+from ...common.errors import InputError
 from ...inference.forecast.sandwich_errors import Scatter
 from ...inference.likelihoods.regression import Density, Johnson, SummaryFit
 from ...inference.likelihoods.synthetic import SyntheticFit
+from ...inference.methods import Training
+from ...inference.statistics.low_frequency_cut import from_row
+from ...inference.statistics.own_summaries import OwnSummaries, UserSummaries
+from ...inference.statistics.sparse_rows import SparseRows
 from ...inference.statistics.summaries import TrackFilters
-from ...inference.training import TrainedLikelihood, Training
+from ...inference.training import TrainedLikelihood
+from ...model import Scenario
 from ...model.arguments import public
 from ...storage.atomic import PathLike
 from ...storage.hdf5 import create_hdf5, open_hdf5, read_array, read_header
@@ -38,7 +51,10 @@ def write_trained(path: PathLike, trained: TrainedLikelihood, *, force: bool = F
         force: Whether to replace a file that exists.
     """
     scenario, training = trained.scenario, trained.training
-    with create_hdf5(path, "trained", scenario=scenario, seed=training.seed, force=force) as file:
+    version = 2 if training.own or (training.synthetic_fit and training.synthetic_fit.sparse) else 1
+    with create_hdf5(
+        path, "trained", scenario=scenario, seed=training.seed, force=force, format_version=version
+    ) as file:
         for i, scatter in enumerate(training.scatters):
             _put(file, f"scatters/{i}", curvature=scatter.curvature, scores=scatter.scores)
         fields = {
@@ -49,11 +65,18 @@ def write_trained(path: PathLike, trained: TrainedLikelihood, *, force: bool = F
             _FIT: training.synthetic_fit and _write_fit(file, training.synthetic_fit),
             "scatters": [{} for _ in training.scatters],
         }
+        if training.own:
+            fields["own_summaries"] = training.own.probe.tolist()
         file.attrs["fields"] = json.dumps(fields)
 
 
-def read_trained(path: PathLike) -> TrainedLikelihood:
-    """The likelihood that `write_trained` stored in the HDF5 file at `path`."""
+def read_trained(path: PathLike, *, summaries: UserSummaries | None = None) -> TrainedLikelihood:
+    """The likelihood that `write_trained` stored.
+
+    Args:
+        path: The HDF5 file.
+        summaries: Your own function, if it was trained with one. A file holds no code.
+    """
     with open_hdf5(path, "trained") as file:
         header, fields = read_header(file), json.loads(file.attrs["fields"])
         scenario, anchors = header and header.scenario, range(len(fields["scatters"]))
@@ -64,10 +87,19 @@ def read_trained(path: PathLike) -> TrainedLikelihood:
             fields["reason"],
             fields["simulations"],
             fields["seed"],
-            fields[_FIT] and _read_fit(file, fields[_FIT]),
+            fields[_FIT] and _read_fit(file, fields[_FIT], scenario),
             tuple(Scatter(*_get(file, f"scatters/{i}", "curvature", "scores")) for i in anchors),
         )
-        return TrainedLikelihood(scenario, training)
+    probe = fields.get("own_summaries")
+    own = None if summaries is None else OwnSummaries.of(summaries, scenario)
+    if probe is None and own is not None:
+        raise InputError(f"{path} was trained without summaries of your own. Leave them out.")
+    if probe is not None and not (own and own.matches(np.array(probe))):
+        raise InputError(
+            f"{path} was trained with summaries of your own{', but not these' * bool(own)}. Read "
+            "it in Python, with the same function: read_trained(path, summaries=function)."
+        )
+    return TrainedLikelihood(scenario, replace(training, own=own))
 
 
 def _write_fit(file: h5py.File, fit: SyntheticFit) -> dict[str, Any]:
@@ -84,7 +116,10 @@ def _write_fit(file: h5py.File, fit: SyntheticFit) -> dict[str, Any]:
         summaries.append(
             {"tails": {"centre": e.centre, "width": e.width, "skew": e.skew, "shape": e.shape}}
         )
+    if fit.sparse:
+        _put(file, f"{_FIT}/sparse", masses=fit.sparse.masses, projection=fit.sparse.projection)
     return {
+        "sparse": fit.sparse and int(fit.sparse.first),
         "row": int(fit.row),
         "filters": {"populations": filters.populations, "counts": list(map(int, filters.counts))},
         "density": {"summaries": summaries},
@@ -92,7 +127,7 @@ def _write_fit(file: h5py.File, fit: SyntheticFit) -> dict[str, Any]:
     }
 
 
-def _read_fit(file: h5py.File, fields: dict[str, Any]) -> SyntheticFit:
+def _read_fit(file: h5py.File, fields: dict[str, Any], scenario: Scenario) -> SyntheticFit:
     """The inverse of `_write_fit`."""
     filters = TrackFilters(
         tuple(fields["filters"]["populations"]),
@@ -107,7 +142,11 @@ def _read_fit(file: h5py.File, fields: dict[str, Any]) -> SyntheticFit:
     centre, spread, powers = _get(file, f"{_FIT}/density", "centre", "spread", "powers")
     density = Density(centre, spread, powers, tuple(summaries))
     shapes, extremes = _get(file, _FIT, "shapes", "extremes")
-    return SyntheticFit(fields["row"], shapes, filters, density, float(fields["weight"]), extremes)
+    row, weight, sparse = fields["row"], float(fields["weight"]), None
+    if (first := fields.get("sparse")) is not None:
+        arrays = _get(file, f"{_FIT}/sparse", "masses", "projection")
+        sparse = SparseRows(from_row(scenario, row).grid, first, *arrays)
+    return SyntheticFit(row, shapes, filters, density, weight, extremes, sparse)
 
 
 def _put(file: h5py.File, group: str, **arrays: Any) -> None:

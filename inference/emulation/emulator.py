@@ -5,10 +5,12 @@ covariance has been factored.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Kernel
 
@@ -82,8 +84,21 @@ class Emulator:
     def series(self, points: Array, index: int) -> Array:
         """The coefficients of the quadratic in c at points."""
         inputs = self.data.inputs(points, self.data.coordinates.to_parameters(points))
-        near = self.process.kernel_(inputs, self.process.X_train_)
+        near = sum(
+            height * np.exp(-0.5 * cdist(inputs / lengths, nodes, "sqeuclidean"))
+            for height, lengths, nodes in self._parts
+        )
         return self.centre[index] + near @ self.weights[:, index]
+
+    @cached_property
+    def _parts(self) -> list[tuple[float, Array, Array]]:
+        """The height, lengths and scaled nodes of each part of the kernel of `_first_kernel`.
+
+        scikit-learn's own call checks its arguments for longer than a chain's step takes.
+        """
+        kernel, nodes = self.process.kernel_, self.process.X_train_
+        each = ((part.k1.constant_value, part.k2.length_scale) for part in (kernel.k1, kernel.k2))
+        return [(height, lengths, nodes / lengths) for height, lengths in each]
 
     def least_known(self, candidates: Array, size: int) -> Array:
         """`size` candidates, each the most uncertain once those before it are known."""

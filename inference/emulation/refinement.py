@@ -5,7 +5,6 @@ those draws nodes. So the emulator that is returned has more nodes than the one 
 measured.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,16 +12,12 @@ import numpy as np
 
 from ...common.types import Array, Indices
 from ...sim.ensemble.runner import Stage
+from ..data_source import STAGE, Collect
 from ..mcmc.walkers import advance, anneal, log_posterior
 from ..parametrisation.coordinates import sobol
 from ..posterior import EMULATOR_TOLERANCE
 from .data_sets import DataSets
 from .emulator import Emulator
-
-Collect = Callable[[Stage, Callable[[int], Array], int], Array]
-"""`collect(stage, task, count)` stacks `task(0)` to `task(count - 1)`, here or on a cluster."""
-
-STAGE = Stage("Evaluating the exact likelihood", "Evaluating the exact likelihood")
 
 _WALKERS = 96
 _SHEET_WIDTH = 4.0  # of one data set's first nodes, in errors of its mean spectrum

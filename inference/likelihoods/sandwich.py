@@ -18,10 +18,10 @@ where b is A's factor on the best measured c. c0 is the best c at the peak y0, e
 keeps the posterior from it. Where c is linear in y, this is Chandler & Bate's y0 + A (y - y0).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import linalg, optimize, stats
@@ -51,24 +51,38 @@ def anchors(coordinates: Coordinates) -> Array:
     return np.vstack([coordinates.power.scenario.fiducial, spread])
 
 
-def scatter_at(
-    coordinates: Coordinates,
-    simulator: Simulator,
-    count: int,
-    anchor: int,
-    mask: Mask | None = None,
-) -> Scatter:
-    """The scatter at one anchor, with respect to the coordinates instead of ln(parameters)."""
-    parameters = anchors(coordinates)[anchor]
-    scenario = coordinates.power.scenario.at(parameters)
-    stage = Stage(
-        f"Measuring the score's scatter at anchor {anchor + 1}",
-        f"Simulating to calibrate the likelihood's width (point {anchor + 1} of {ANCHORS})",
-    )
-    score = Score(scenario, mask)
-    scores = simulator(stage, [scenario] * count, score)
-    jacobian = coordinates.jacobian(coordinates.to_points(parameters))
-    return Scatter(jacobian @ score.curvature() @ jacobian.T, scores @ jacobian.T)
+def nearest_anchor(coordinates: Coordinates, point: Array) -> int:
+    """The index of the anchor nearest to `point`, in units of the prior's spread."""
+    offsets = coordinates.to_points(anchors(coordinates)) - point
+    return int(np.linalg.norm(offsets / coordinates.flattened.spread, axis=1).argmin())
+
+
+@dataclass(frozen=True, eq=False)
+class Scatters(Sequence[Scatter]):
+    """The scatter at each anchor, from `simulations` that are made when it is asked for.
+
+    It is with respect to the coordinates instead of ln(parameters).
+    """
+
+    coordinates: Coordinates
+    simulator: Simulator
+    simulations: int
+    mask: Mask | None = None
+
+    def __len__(self) -> int:
+        return ANCHORS
+
+    def __getitem__(self, anchor: Any) -> Any:
+        coordinates, parameters = self.coordinates, anchors(self.coordinates)[anchor]
+        scenario = coordinates.power.scenario.at(parameters)
+        stage = Stage(
+            f"Measuring the score's scatter at anchor {anchor + 1}",
+            f"Simulating to calibrate the likelihood's width (point {anchor + 1} of {ANCHORS})",
+        )
+        score = Score(scenario, self.mask)
+        scores = self.simulator(stage, [scenario] * self.simulations, score)
+        jacobian = coordinates.jacobian(coordinates.to_points(parameters))
+        return Scatter(jacobian @ score.curvature() @ jacobian.T, scores @ jacobian.T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +121,9 @@ def stretched(
     data, coordinates = emulator.data, emulator.data.coordinates
     flat = coordinates.flattened
     peak, spread = _peak(flat, partial(emulator, index=index), rng), flat.spread
-    places = anchors(coordinates)
-    anchor = int(np.linalg.norm((coordinates.to_points(places) - peak) / spread, axis=1).argmin())
+    anchor = nearest_anchor(coordinates, peak)
     scatter = scatter_at(anchor)
-    matrix = shifts(stretch(scatter, spread), data.slopes(places[anchor]), spread)
+    matrix = shifts(stretch(scatter, spread), data.slopes(anchors(coordinates)[anchor]), spread)
     best = data.peak(emulator.series(peak[None], index)[0])
     return Stretched(emulator, index, np.append(peak, best), matrix, scatter)
 

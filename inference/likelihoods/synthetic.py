@@ -7,7 +7,7 @@ belong to rare ones. One training serves any number of data sets.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from importlib import import_module
 
 import numpy as np
@@ -22,12 +22,18 @@ from ..parametrisation.mean_shapes import MeanShapes
 from ..parametrisation.total_power import PowerModel
 from ..simulations import Simulator, require_simulations
 from ..statistics.low_frequency_cut import first_row, from_row
+from ..statistics.own_summaries import OwnSummaries
+from ..statistics.sparse_rows import SparseRows
 from ..statistics.summaries import CHECKS, Summaries, TrackFilters
 from .regression import Density, affordable_degree
 from .tempering import held_out_weight, tempered
 
 PILOT_STAGE = Stage("Pilot simulations", "Simulating to tune the track filters")
+SPARSE_PILOT_STAGE = Stage(
+    f"{PILOT_STAGE.key}, with sparse rows", PILOT_STAGE.label, PILOT_STAGE.key
+)
 
+_FOR_SPARSE = 256  # simulations: four for each number that the sparse rows' projection is fitted on
 _PER_PARAMETER = 256  # simulations. The fit's own errors then cost a few per cent in width
 _LEAST_PER_PARAMETER = 16
 _PILOT = 16  # simulations that show how strong the tracks typically are
@@ -47,6 +53,7 @@ class SyntheticFit:
         density: The distribution of the summaries.
         weight: The power to which that is raised, for all but total power.
         extremes: The least and the greatest value of each summary in training.
+        sparse: The summaries of the sparse rows, if there are any.
     """
 
     row: int
@@ -55,6 +62,21 @@ class SyntheticFit:
     density: Density
     weight: float
     extremes: Array
+    sparse: SparseRows | None = None
+
+    def summaries(self, coordinates: Coordinates, own: OwnSummaries | None) -> Summaries:
+        """The function that gives what the density is of."""
+        mean = MeanShapes(summarised_power(coordinates, self.row), self.shapes)
+        return Summaries(mean, self.filters, own, self.sparse)
+
+    def without_sparse_rows(self) -> "SyntheticFit":
+        """Their summaries come last in the density, so to drop them is to marginalise them."""
+        if self.sparse is None or self.sparse.projection is None:
+            return self
+        kept = len(self.density.summaries) - self.sparse.projection.shape[1]
+        density = replace(self.density, summaries=self.density.summaries[:kept])
+        extremes = np.delete(self.extremes, slice(kept, -len(CHECKS)), axis=1)
+        return replace(self, density=density, extremes=extremes, sparse=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +96,8 @@ class SyntheticLikelihood:
     def __call__(self, points: Array) -> Array:
         return tempered(self.retained * self._evaluate(points)[1], self.fit.weight)
 
-    def change(self, others: Sequence[Spectrum], points: Array) -> Array:
-        """ln L of the `others` less that of the data, as (others, points)."""
+    def change(self, spectrum: Spectrum, others: Sequence[Spectrum], points: Array) -> Array:
+        """ln L of the `others` less that of the data, `spectrum`, as (others, points)."""
         observed = (self.summaries(each.power[self.fit.row :]) for each in others)
         return np.array([replace(self, observed=each)(points) for each in observed]) - self(points)
 
@@ -106,25 +128,39 @@ def default_simulations(scenario: Scenario) -> int:
     return _PER_PARAMETER * max(len(scenario.free), 2)
 
 
+@lru_cache(maxsize=4)
 def summarised_power(coordinates: Coordinates, row: int) -> PowerModel:
     """The model of total power on the rows that the summaries use."""
     return PowerModel.of(from_row(coordinates.power.scenario, row)) if row else coordinates.power
 
 
-def fit_synthetic(coordinates: Coordinates, simulator: Simulator, count: int) -> SyntheticFit:
+def fit_synthetic(
+    coordinates: Coordinates,
+    simulator: Simulator,
+    count: int,
+    own: OwnSummaries | None = None,
+    sparse_rows: bool = True,
+) -> SyntheticFit:
     """Learn the likelihood from `count` realisations, spread over the prior by Sobol's sequence."""
     scenario = coordinates.power.scenario
     size = len(scenario.free)
     require_simulations(count, _LEAST_PER_PARAMETER * max(size, 4), "learn a likelihood")
-    row = first_row(scenario)
+    row = 0 if own else first_row(scenario)
     power = summarised_power(coordinates, row)
     mean, parameters = MeanShapes.of(Coordinates(power)), coordinates.design(count)
     models = [power.scenario.at(values) for values in parameters]
-    filters = TrackFilters.build(mean, partial(simulator, PILOT_STAGE, models[:_PILOT]))
-    # A checkpoint's rows are of no use for other summaries, so the stage is named for them.
-    shapes = f", for {len(mean.shapes)} shapes of the mean" if len(mean.shapes) else ""
-    stage = Stage(f"Training simulations{shapes}", "Simulating to train the learned likelihood")
-    rows = simulator(stage, models, Summaries(mean, filters))
+    sparse = SparseRows.of(Coordinates(power)) if sparse_rows and count >= _FOR_SPARSE else None
+    pilot = SPARSE_PILOT_STAGE if sparse else PILOT_STAGE
+    filters = TrackFilters.build(mean, partial(simulator, pilot, models[:_PILOT]))
+    summaries = Summaries(mean, filters, own, sparse)
+    rows = simulator(_training_stage(summaries), models, summaries)
+    if sparse:
+        first = len(summaries.names) - len(CHECKS)
+        usual, features, checks = np.split(rows, [first, -len(CHECKS)], axis=1)
+        # Total power has a summary of its own, so its coordinate needs no other.
+        others = [index for index in range(size) if index != coordinates.pivot] or [0]
+        sparse, projected = sparse.fitted(features, coordinates.to_points(parameters)[:, others])
+        rows = np.hstack([usual, projected, checks])
     targets = _targets(rows, mean, parameters)
     points, degree = coordinates.to_points(parameters), affordable_degree(count, size)
     import_module("sklearn.linear_model")  # its OpenMP must be loaded before it can be limited
@@ -132,7 +168,16 @@ def fit_synthetic(coordinates: Coordinates, simulator: Simulator, count: int) ->
         density = Density.fit(points, targets, degree)
         weight = held_out_weight(points, targets, power.log_total(parameters), degree)
     extremes = np.array([rows.min(axis=0), rows.max(axis=0)])
-    return SyntheticFit(row, mean.shapes, filters, density, weight, extremes)
+    return SyntheticFit(row, mean.shapes, filters, density, weight, extremes, sparse)
+
+
+def _training_stage(summaries: Summaries) -> Stage:
+    """A checkpoint's rows are of no use for other summaries, so the stage is named for them."""
+    shapes = len(summaries.mean.shapes)
+    key = "Training simulations" + f", for {shapes} shapes of the mean" * (shapes > 0)
+    more = ", with sparse rows" * bool(summaries.sparse)
+    more += f", with summaries {summaries.own.digest}" if summaries.own else ""
+    return Stage(key + more, "Simulating to train the learned likelihood", key)
 
 
 def _targets(rows: Array, mean: MeanShapes, parameters: Array) -> Array:

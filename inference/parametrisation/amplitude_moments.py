@@ -48,16 +48,15 @@ def log_density_change(
     scenario: Scenario, name: str, parameters: Array, order: int, frequencies: Array
 ) -> Array:
     """The same ratio at each of `frequencies` (Hz), to broadcast as (..., frequencies)."""
-    population = scenario.populations[name]
-    fixed = {key: getattr(population, key) for key in population.adjustable}
+    population, (_, free, own_sums) = scenario.populations[name], _settings(scenario, name)
     values = population_values(scenario, name, parameters)
-    change = np.asarray(_log_sum(order, values) - _log_sum(order, fixed))[..., None]
-    if f"{name}.slope" in scenario.free:
+    change = np.asarray(_log_sum(order, values) - own_sums[order])[..., None]
+    if "slope" in free:
         span = (population.nu_max or math.inf) / population.nu_min
         slope, own = values["slope"][..., None], population.slope
         change = change + (slope - own) * np.log(frequencies / population.nu_min)
         change -= np.log(boxcox(span, slope + 1) / boxcox(span, own + 1))
-    if f"{name}.eccentricity_max" in scenario.free:
+    if "eccentricity_max" in free:
         table, logs = _by_eccentricity(scenario, name, order), np.log(frequencies)
         ends = values["eccentricity_max"][..., None], np.array([population.eccentricity_max])
         new, own = (table.ev(*np.broadcast_arrays(np.log(e), logs)) for e in ends)
@@ -83,12 +82,19 @@ def _by_eccentricity(scenario: Scenario, name: str, order: int) -> RectBivariate
 
 def population_values(scenario: Scenario, name: str, parameters: Array) -> dict[str, Any]:
     """The adjustable settings of population `name`, the free ones being taken from `parameters`."""
+    fixed, free, _ = _settings(scenario, name)
+    return fixed | {key: parameters[..., index] for key, index in free.items()}
+
+
+@lru_cache(maxsize=64)  # a chain asks at every step
+def _settings(
+    scenario: Scenario, name: str
+) -> tuple[dict[str, Any], dict[str, int], dict[int, Any]]:
+    """A population's adjustable settings, the place of each free one, and its own `_log_sum`s."""
     population = scenario.populations[name]
-    values = {key: getattr(population, key) for key in population.adjustable}
-    for index, parameter in enumerate(scenario.parameters):
-        if parameter.owner == name:
-            values[parameter.key] = parameters[..., index]
-    return values
+    fixed = {key: getattr(population, key) for key in population.adjustable}
+    free = {p.key: index for index, p in enumerate(scenario.parameters) if p.owner == name}
+    return fixed, free, {order: _log_sum(order, fixed) for order in (1, 2)}
 
 
 def present(scenario: Scenario) -> list[str]:

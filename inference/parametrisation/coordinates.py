@@ -109,7 +109,8 @@ class Coordinates:
         return points
 
     def to_parameters(self, points: Array) -> Array:
-        return self.with_prior(points)[0]
+        with np.errstate(all="ignore"):
+            return self._invert(points)[0]
 
     def jacobian(self, point: Array) -> Array:
         """d ln(parameters) / d `point`, as (coordinates, parameters)."""
@@ -127,7 +128,7 @@ class Coordinates:
 
     def log_prior(self, parameters: Array) -> Array:
         """ln of the prior's density in the parameters' logarithms, and in any slope itself."""
-        inside = parameters.clip([p.low for p in self.priors], [p.high for p in self.priors])
+        inside = parameters.clip(*self._bounds)
         near = np.abs(inside - parameters) <= _ROUNDING * np.maximum(np.abs(inside), ~self._logs)
         rounded = np.where(near, inside, parameters)
         densities = (prior.log_density(rounded[..., i]) for i, prior in enumerate(self.priors))
@@ -154,6 +155,10 @@ class Coordinates:
                 adjustable = adjustable - share * at_own_count
         parameters[..., counts] *= ratios[..., counts] * (adjustable / per_pivot)[..., None]
         return parameters, np.log(total / adjustable)
+
+    @cached_property
+    def _bounds(self) -> Array:
+        return np.array([(prior.low, prior.high) for prior in self.priors]).T
 
     @cached_property
     def _fiducial(self) -> Array:

@@ -15,6 +15,14 @@ from .pair_products import RowBlock
 _LONGEST_TRACK = 1 / 8  # of the band. Wider sums of pairs measure only trends in the mean
 _RATE_BIN = math.sqrt(2)  # in chirp rate: 23 % in chirp mass
 _CHIRP_EXPONENT = 11 / 3  # of the frequency, at one chirp mass: Eq. (6)
+_BLOCKS = 64  # of rows. Their differences measure a variance with about 40 degrees of freedom
+_LEAST_ROWS = 4  # in a block: more than the window alone correlates
+
+
+def block_edges(grid: Grid) -> Indices:
+    """The rows that divide the band into the blocks of the fit test."""
+    count = min(_BLOCKS, max(grid.n_f // _LEAST_ROWS, 1))
+    return np.linspace(0, grid.n_f, count + 1).astype(int)
 
 
 def overlap(grid: Grid) -> float:

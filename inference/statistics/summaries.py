@@ -20,7 +20,9 @@ from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.mean_shapes import MeanShapes
 from ..simulations import Compress
 from .filter_whitening import whitened
+from .own_summaries import OwnSummaries
 from .pair_products import RowBlock, pair_counts, pair_products
+from .sparse_rows import SparseRows
 from .template_bank import Bank
 
 CHECKS = ("curvature in frequency", "trend in time", "faintest pixels")
@@ -88,16 +90,25 @@ class TrackFilters:
 
 @dataclass(frozen=True, eq=False)
 class Summaries:
-    """Call it on a spectrum's power to get the summaries, total power first, and the CHECKS."""
+    """Call it on a spectrum's power to get the summaries, total power first, and the CHECKS.
+
+    The user's `own` follow the usual ones, and those of the `sparse` rows come last.
+    """
 
     mean: MeanShapes
     filters: TrackFilters
+    own: OwnSummaries | None = None
+    sparse: SparseRows | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
         tracks = np.repeat(self.filters.populations, self.filters.counts)
         named = (f"{population} tracks" for population in tracks)
-        return (*self.mean.names, *named, "variance of pixels", "tilt in frequency", *CHECKS)
+        more = self.own.names if self.own else ()
+        if self.sparse and self.sparse.projection is not None:
+            more += ("faint rows",) * self.sparse.projection.shape[1]
+        usual = *self.mean.names, *named, "variance of pixels", "tilt in frequency"
+        return (*usual, *more, *CHECKS)
 
     def __call__(self, power: Array) -> Array:
         amplitudes, mean = self.mean.fit(power)
@@ -109,9 +120,14 @@ class Summaries:
             variance, filled = _filled(residual**2).mean(), _filled(residual)
             residual = filled - filled.mean()
         by_row, by_time = residual.mean(axis=1), residual.mean(axis=0)
-        shape = [variance, by_row @ across / len(across), by_row @ across**2 / len(across)]
+        tilt, curvature = (by_row @ across**n / len(across) for n in (1, 2))
         faint = np.mean(power < 0.1 * mean, where=~np.isnan(power))
-        return np.concatenate([amplitudes, *tracks, shape, [by_time @ along, faint]])
+        own, sparse = (
+            self.own(power) if self.own else (),
+            self.sparse(power / mean) if self.sparse else (),
+        )
+        checks = [curvature, by_time @ along, faint]
+        return np.concatenate([amplitudes, *tracks, [variance, tilt], own, sparse, checks])
 
     def retained(self, mask: Mask) -> Array:
         """The share of each summary's information that `mask` leaves, without the CHECKS."""
@@ -123,7 +139,9 @@ class Summaries:
         weights = np.square([*map(np.ravel, amplitudes), np.ones(mask.size), tilt])
         linear = 1 - weights @ mask.ravel() / weights.sum(axis=1)
         linear[-2] = linear[-2:].min()  # the variance under a mask comes from its tilt too
-        return np.insert(linear, -2, self.filters.retained(mask))
+        usual = np.insert(linear, -2, self.filters.retained(mask))
+        rest = self.sparse.retained(mask) if self.sparse else 1 - mask.mean()
+        return np.append(usual, np.full(len(self.names) - len(CHECKS) - len(usual), rest))
 
 
 @dataclass(frozen=True, eq=False)

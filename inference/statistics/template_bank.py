@@ -35,11 +35,13 @@ class Bank:
             a signal-to-noise ratio: its variance is one if there are no tracks, and the other
             populations' tracks are projected out. The first row is for the scenario's own values.
         templates: For each population, each template's share of A^4 on each rung.
+        masses: The chirp mass (kg) of each rung, which is negative if its frequency falls.
     """
 
     correlator: TrackCorrelator
     filters: dict[str, Array]
     templates: dict[str, Array]
+    masses: Array
 
     @classmethod
     def build(cls, coordinates: Coordinates) -> Self:
@@ -49,15 +51,14 @@ class Bank:
         parameters = np.vstack([scenario.fiducial, coordinates.quantiles(cube)])
         templates = {name: _Templates.of(scenario, name, parameters) for name in present(scenario)}
         log_masses, signs = _ladder(list(templates.values()))
-        correlator = TrackCorrelator.build(
-            scenario.grid, power.fiducial, signs * np.exp(log_masses)
-        )
+        masses = signs * np.exp(log_masses)
+        correlator = TrackCorrelator.build(scenario.grid, power.fiducial, masses)
         shapes = {name: each.shapes(log_masses, signs) for name, each in templates.items()}
         filters = {}
         for name, own in shapes.items():
             others = np.array([shape[0] for other, shape in shapes.items() if other != name])
             filters[name] = _filters(own, others.reshape(-1, len(signs)), correlator.gram)
-        return cls(correlator, filters, shapes)
+        return cls(correlator, filters, shapes, masses)
 
     @property
     def shapes(self) -> Array:

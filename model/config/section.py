@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import (
     Annotated,
     Any,
@@ -121,6 +122,7 @@ class ReadOnlyDict(dict[Any, Any]):
 class Section(BaseModel):
     """A frozen table of settings. Keys and choices may be in any letter case."""
 
+    __slots__ = ("_hash",)  # a slot, so that copies and pickles do not take it along
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     def __init__(self, /, **values: Any) -> None:
@@ -161,6 +163,12 @@ class Section(BaseModel):
             del vars(copy)[cached]
         return copy
 
+    def _imply(self, settings: Mapping[str, Any]) -> None:
+        """While a section is being validated, fill in the `settings` that follow from the rest."""
+        vars(self).update(settings)
+        with suppress(AttributeError):
+            object.__delattr__(self, "_hash")
+
     def _changed(self, *always: str) -> dict[str, Any]:
         """The settings that differ from their defaults, and those named."""
         fields = type(self).model_fields
@@ -168,7 +176,12 @@ class Section(BaseModel):
         return {k: v for k, v in values.items() if k in always or v != fields[k].default}
 
     def __hash__(self) -> int:
-        return hash(_hashable([getattr(self, name) for name in type(self).model_fields]))
+        try:
+            return int(object.__getattribute__(self, "_hash"))
+        except AttributeError:
+            value = hash(_hashable([getattr(self, name) for name in type(self).model_fields]))
+            object.__setattr__(self, "_hash", value)
+            return value
 
     @model_validator(mode="before")
     @classmethod

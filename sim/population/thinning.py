@@ -18,15 +18,16 @@ from ...common.types import Array, Indices
 from ...model import Population, Scenario
 from ...model.distributions.amplitudes import AmplitudeSums
 from ...model.distributions.univariate import PowerLaw
-from ...model.waveform import amplitude, chirp_rate
+from ...model.waveform import amplitude
 from ..kernels.decorators import loop
 from ..kernels.simd_math import exp
 from ..kernels.splitmix import Slot, Tags, uniform
 from .intrinsic import DrawnParameters
 from .observables import initial_range
+from .row_floor import mean_rate, row_levels
 
 FAINT = 0.1
-"""A steady source at the limit gives a pixel this part of its mean power.
+"""A steady source at the limit gives a pixel this part of the floor of `row_floor.py`.
 
 Thinning raises the sums of A^6 and beyond. They add at most 2 FAINT^2 to the variance of a sum
 over pairs of pixels, and so 1 % to a posterior's width. What a source adds goes as its A^6 over the
@@ -66,9 +67,8 @@ class Thinning:
         mixture, (begin, end) = population.mixture, scenario.grid.record
         nu = np.geomspace(*initial_range(scenario, population), _NODES)
         squares, fourths = (AmplitudeSums(mixture, False, nu, power) for power in (2, 4))
-        drift = _mean_rate(squares) / nu
-        # A steady source gives a pixel A^2 / 4, and a spectrum S gives it S / (4 sqrt(pi) T).
-        limit = np.sqrt(FAINT * _spectrum(scenario, nu) / math.sqrt(math.pi) / scenario.grid.window)
+        drift = mean_rate(squares) / nu
+        limit = np.sqrt(FAINT * row_levels(scenario, nu)[1])
         limit *= (scenario.grid.track_width(drift * nu) / scenario.grid.resolution) ** (1 / 6)
         limit /= 1 + (drift * (abs(begin) + abs(end)) / _DRIFT) ** 4
         limit = np.minimum(
@@ -108,23 +108,6 @@ def thinnings(scenario: Scenario) -> dict[str, Thinning]:
         if smooth and plain and population.count * (low - high) > MANY:
             found[name] = Thinning.of(scenario, population)
     return found
-
-
-def _spectrum(scenario: Scenario, nu: Array) -> Array:
-    """The one-sided spectrum of the noise and of all unresolved sources."""
-    sums = (
-        p.count * p.amplitude_sums(nu, 2).total(scenario.resolved_amplitude(p, nu))
-        for p in map(scenario.outline, scenario.populations.values())
-    )
-    return 2 * scenario.noise.two_sided(nu) + sum(sums) / 2
-
-
-def _mean_rate(squares: AmplitudeSums) -> Array:
-    """The chirp rate at each frequency, weighted by A^2, which goes as M^(10/3)."""
-    mass, groups = squares.mixture.mass, squares.mixture.groups
-    shares = squares.by_group() + np.finfo(float).tiny
-    of_groups = shares @ np.exp(5 / 3 * groups.log_mass) / shares.sum(axis=1)
-    return chirp_rate(squares.nu, 1.0) * mass.moment(5) / mass.moment(10 / 3) * of_groups
 
 
 @loop

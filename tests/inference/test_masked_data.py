@@ -11,7 +11,7 @@ import chirpfield as cf
 from chirpfield.inference.detection import TrackSearch
 from chirpfield.inference.simulations import masked_simulator
 from chirpfield.inference.statistics.pair_products import RowBlock, pair_products
-from chirpfield.inference.training import Trainer
+from chirpfield.inference.training import Request, Trainer
 from chirpfield.model.seeds import stream
 from chirpfield.model.waveform import chirp_rate
 from chirpfield.sim.ensemble.runner import Runner, Stage
@@ -49,7 +49,7 @@ def toy_simulator(stage, scenarios, compress):
 
 @pytest.fixture(scope="module")
 def trained():
-    return Trainer.of(CROWD, "learned", None, Runner(0), toy_simulator).train()
+    return Trainer.of(CROWD, Request("learned", simulator=toy_simulator), Runner(0)).train()
 
 
 def test_the_gaussian_posterior_is_that_of_the_remaining_pixels():

@@ -17,7 +17,7 @@ from chirpfield.inference.parametrisation.amplitude_moments import effective_sou
 from chirpfield.inference.parametrisation.coordinates import Coordinates
 from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.inference.statistics.template_bank import Bank
-from chirpfield.inference.training import Trainer
+from chirpfield.inference.training import Request, Trainer
 from chirpfield.model import InputError, Scenario, Spectrum
 from chirpfield.model.seeds import stream
 from chirpfield.sim.ensemble.runner import Runner
@@ -55,7 +55,7 @@ def data():
 
 @pytest.fixture(scope="module")
 def learned():
-    return Trainer.of(CROWD, "learned", None, Runner(0), toy_simulator).train()
+    return Trainer.of(CROWD, Request("learned", simulator=toy_simulator), Runner(0)).train()
 
 
 def test_the_emulated_posterior_matches_a_quadrature_of_the_likelihood(data):

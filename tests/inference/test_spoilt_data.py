@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 import chirpfield as cf
-from chirpfield.inference.data_likelihood import on_the_covariance
 from chirpfield.inference.influence import largest_shift
 from chirpfield.inference.mask_choice import MaskChoice
 from chirpfield.inference.mcmc.walkers import scout
+from chirpfield.inference.methods import Training
 from chirpfield.inference.parametrisation.coordinates import Coordinates
 from chirpfield.inference.parametrisation.total_power import PowerModel
+from chirpfield.inference.training import TrainedLikelihood
 
 SCALAR = cf.Scenario.load(
     "demo",
@@ -100,7 +101,7 @@ def test_the_shift_by_reweighting_is_that_of_a_new_chain(strain):
     coordinates, rng = Coordinates(PowerModel.of(SCALAR)), np.random.default_rng(4)
 
     def draws(spectrum):
-        found = on_the_covariance(coordinates, spectrum, None, rng, None)
+        found = TrainedLikelihood(SCALAR, Training("gaussian", "", 0, 0)).for_data(spectrum, rng)
         nodes = scout(coordinates, found.emulated, rng).mean() + np.linspace(-0.2, 0.2, 4001)
         weights = np.exp((values := found.emulated(nodes[:, None])) - values.max())
         return found, rng.choice(nodes, (4000, 1), p=weights / weights.sum())

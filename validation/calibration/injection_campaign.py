@@ -1,24 +1,22 @@
 """Calibration: draw truths from the prior, simulate strain, infer, and rank the truths."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...common.errors import InputError
 from ...common.memory import require_memory
-from ...common.types import Progress
-from ...inference import TrainedLikelihood, fisher
-from ...inference.data_likelihood import DataLikelihood
-from ...inference.likelihoods.sandwich import stretched
+from ...common.types import Array, Progress
+from ...inference import fisher
+from ...inference.data_source import DataSource
 from ...inference.mask_choice import MaskChoice, MaskLike
-from ...inference.mcmc.chain import Schedule, run_chain
-from ...inference.mcmc.walkers import scout
+from ...inference.mcmc.chain import scouted_chain
+from ...inference.methods import METHODS, Likelihoods
 from ...inference.prepared_data import prepare
-from ...inference.simulations import scenario_key
-from ...inference.training import Trainer
+from ...inference.simulations import UserSimulator, as_spectrum, scenario_key, simulator_from
+from ...inference.statistics.own_summaries import UserSummaries
+from ...inference.training import Request, Trainer
 from ...model import Scenario
 from ...model.arguments import public
 from ...model.seeds import stream
@@ -30,9 +28,6 @@ from ...storage.checkpoint import CheckpointLike
 from .coverage_verdict import Calibration
 from .derived_parameters import DerivedParameters
 from .injections import Injections, Records
-
-if TYPE_CHECKING:
-    from ...inference.emulation.emulator import Emulator
 
 INJECTIONS = 200
 MAX_INJECTIONS = 20_000
@@ -48,6 +43,8 @@ def calibrate(
     *,
     likelihood: str = "auto",
     simulations: int | None = None,
+    simulator: UserSimulator | None = None,
+    summaries: UserSummaries | None = None,
     mask: MaskLike = None,
     seed: int | None = None,
     scheduler: Scheduler = None,
@@ -64,6 +61,8 @@ def calibrate(
         injections: How many truths to draw from the prior.
         likelihood: As in `sample`: "auto", "gaussian", "sandwich" or "learned".
         simulations: How many realisations the training simulates, as in `train`.
+        simulator: Your own, as in `sample`. It makes the injections as well as the training.
+        summaries: Your own, as in `sample`.
         mask: What to leave out of each injection, as in `sample`. With "auto" each is screened.
             The shared training takes the gaps and the mask of one realisation of the scenario.
         seed: Fixes everything. Without it one is drawn, and recorded in the result.
@@ -81,22 +80,30 @@ def calibrate(
     ) as runner:
         model, pixels, key = scenario, None, scenario_key(scenario)
         if mask is not None:
-            typical = prepare(scenario, simulate(scenario, stream(runner.seed, "masked")), mask)
+            one = simulate(scenario, stream(runner.seed, "masked"))
+            # A user's simulator gives spectra, which cannot be gated.
+            typical = prepare(
+                scenario, one if simulator is None else as_spectrum(scenario, one), mask
+            )
             model, pixels = typical.scenario, typical.spectrum.mask
             key += f" {MaskChoice.of(mask, scenario.grid, can_gate=True).digest}"
-        trained = Trainer.of(model, likelihood, simulations, runner, mask=pixels).train()
+        request = Request(likelihood, simulations, simulator, summaries)
+        trained = Trainer.of(model, request, runner, pixels).train()
         coordinates, training = trained.coordinates, trained.training
         derived = DerivedParameters.of(coordinates.power)
         injected = Injections(scenario, coordinates, derived, runner.seed, mask)
-        data_key, key, error = key, f"{key} {training.likelihood} {training.simulations}", None
-        if training.likelihood == "learned":
-            task = _Injection(injected, partial(_learned, trained, injected))
-        else:
-            emulator, error = _emulate_all(injected, injections, runner, data_key)
-            task, key = (
-                _Injection(injected, partial(_emulated, trained, emulator)),
-                f"{key} {injections}",
-            )
+        if simulator is not None:
+            injected = replace(injected, given=_from_user(injected, injections, simulator))
+        data = DataSource(
+            injected.spectrum,
+            partial(_powers, injected, injections, runner, key),
+            partial(runner.collect, key=f"{key} {injections}"),
+        )
+        likelihoods = trained.likelihoods(data, np.random.default_rng(stream(runner.seed, "nodes")))
+        key += f" {training.likelihood} {training.simulations}"
+        key += f" {injections}" * METHODS[training.likelihood].shares_work
+        key += f" {training.own.digest}" if training.own else ""
+        task = _Injection(injected, likelihoods)
         rows = runner.collect(Stage("Injections", "Sampling the injections"), task, injections, key)
     prior = coordinates.draw(np.random.default_rng(0), _PRIOR_DRAWS)
     return Calibration(
@@ -108,57 +115,44 @@ def calibrate(
         likelihood=training.likelihood,
         choice=training.reason,
         simulations=training.simulations,
-        emulator_error=error,
+        emulator_error=likelihoods.emulator_error,
         unconverged=int((~rows["converged"]).sum()),
         outside=int(rows["outside"].sum()),
         seed=runner.seed,
     )
 
 
-def _emulate_all(
-    injected: Injections, count: int, runner: Runner, key: str
-) -> tuple["Emulator", float]:
-    """One emulator of the Gaussian likelihood for all injections, and its error."""
-    from ...inference.emulation.data_sets import DataSets  # the Gaussian process is slow to import
-    from ...inference.emulation.refinement import emulate
+def _powers(injected: Injections, count: int, runner: Runner, key: str) -> Array:
+    """Every injection's spectrum."""
+    _require_room(injected, count)
+    stage = Stage("Simulating injections", "Simulating the injections")
+    return runner.collect(stage, injected.power, count, key)
 
+
+def _from_user(injected: Injections, count: int, simulator: UserSimulator) -> Array:
+    """The same from the user's simulator, which is asked to compress nothing."""
+    _require_room(injected, count)
+    scenarios = [injected.scenario.at(injected.truth(index)) for index in range(count)]
+    rows = simulator_from(simulator)(Stage("Injections", ""), scenarios, np.ravel)
+    return rows.reshape(count, *injected.scenario.grid.shape)
+
+
+def _require_room(injected: Injections, count: int) -> None:
     size = 8 * _COPIES * count * injected.scenario.grid.size
     require_memory(size, f"holding {count} spectra", "Ask for fewer injections.")
-    stage = Stage("Simulating injections", "Simulating the injections")
-    powers = runner.collect(stage, injected.power, count, key)
-    rng = np.random.default_rng(stream(runner.seed, "nodes"))
-    collect = partial(runner.collect, key=f"{key} {count}")
-    return emulate(DataSets.of(injected.coordinates, powers), collect, rng)
-
-
-def _learned(
-    trained: TrainedLikelihood, injected: Injections, index: int, rng: np.random.Generator
-) -> DataLikelihood:
-    fit = trained.training.synthetic_fit
-    assert fit is not None
-    return trained.for_data(injected.spectrum(index, fit.row), rng)
-
-
-def _emulated(
-    trained: TrainedLikelihood, emulator: "Emulator", index: int, rng: np.random.Generator
-) -> DataLikelihood:
-    if scatters := trained.training.scatters:
-        return DataLikelihood(stretched(emulator, index, scatters.__getitem__, rng))
-    return DataLikelihood(partial(emulator, index=index))
 
 
 @dataclass(frozen=True)
 class _Injection:
-    """An injection's record, from its `likelihood(index, rng)` to its chain."""
+    """An injection's record, from its likelihood to its chain."""
 
     injected: Injections
-    likelihood: Callable[[int, np.random.Generator], DataLikelihood]
+    likelihoods: Likelihoods
 
     def __call__(self, index: int) -> Records:
         coordinates, rng = self.injected.coordinates, self.injected.generator(index, "chain")
-        found = self.likelihood(index, rng)
-        rough = scout(coordinates, found.emulated, rng)
-        chain = run_chain(coordinates, found.emulated, rough, int(rng.integers(2**63)), Schedule())
+        found = self.likelihoods(index, rng)
+        chain = scouted_chain(coordinates, found.emulated, rng)
         points = np.concatenate(chain.points)
         draws, outside = coordinates.to_parameters(points), bool(found.doubts_at(points))
         return self.injected.record(index, draws, chain.converged, outside)

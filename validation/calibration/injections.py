@@ -28,6 +28,7 @@ class Injections:
     """The injections of one `seed`. They are the same whichever likelihood is tested on them.
 
     They hold the contaminants of `scenario`, and each is then masked as `sample` would mask it.
+    If a user's simulator made them, their power is `given`.
     """
 
     scenario: Scenario
@@ -35,17 +36,32 @@ class Injections:
     derived: DerivedParameters
     seed: int
     mask: MaskLike = None
+    given: Array | None = None
 
     def truth(self, index: int) -> Array:
         return self.coordinates.draw(self.generator(index, "truth"), 1)[0]
 
     def spectrum(self, index: int, row: int = 0) -> Spectrum:
         """With every source that reaches the rows from `row` up. Those below are not to be used."""
+        if self.given is not None:
+            spectrum = Spectrum(
+                self.given[index], self.scenario.grid, self.scenario.gap_intervals, *self._channel
+            )
+            return (
+                spectrum
+                if self.mask is None
+                else prepare(self.scenario, spectrum, self.mask).spectrum
+            )
         scenario = self.scenario.at(self.truth(index))
         seed = stream(self.seed, "injection", index, "strain")
         if self.mask is not None:
             return prepare(self.scenario, simulate(scenario, seed, threads=1), self.mask).spectrum
         return observe(scenario, seed, band=from_row(scenario, row).grid, contaminated=True)
+
+    @property
+    def _channel(self) -> tuple[str | None, dict[str, Any]]:
+        detector = self.scenario.detector
+        return detector.channel if detector.tdi else None, detector.settings()
 
     def power(self, index: int) -> Array:
         return self.spectrum(index).power
