@@ -1,6 +1,7 @@
 """Likelihoods, Fisher forecasts, and posteriors sampled with emcee."""
 
 from .data_likelihood import LogLikelihood
+from .derived import DerivedPosterior
 from .detection import Detection, detect
 from .forecast.fisher_matrix import Forecast, fisher
 from .forecast.sandwich_errors import SandwichForecast, sandwich_forecast
@@ -16,6 +17,7 @@ from .training import TrainedLikelihood, train
 
 __all__ = [
     "LIKELIHOODS",
+    "DerivedPosterior",
     "Detection",
     "FitCheck",
     "FitTest",

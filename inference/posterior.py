@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..common.errors import InputError
 from ..common.tables import Displayed, Table, warnings_table
 from ..common.types import Array
 from ..model import Scenario
 from ..model.parameters import heading, show_errors, to_coordinates
+from .derived import Derivation, DerivedPosterior, central_interval, evaluate
 from .forecast.fisher_matrix import Forecast
 from .goodness_of_fit import FitTest
 from .screening.findings import Outlier, Screening
@@ -119,9 +119,19 @@ class Posterior(Displayed):
 
     def interval(self, level: float = 0.9) -> Array:
         """The central intervals of credibility `level`, as (2, parameters), in SI units."""
-        if not 0 <= level <= 1:
-            raise InputError(f"The level {level} is not a probability. Give 0.9 for 90 %.")
-        return np.quantile(self.samples, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        return central_interval(self.samples, level)
+
+    def derive(self, /, **functions: Derivation) -> DerivedPosterior:
+        """The posterior of your own quantities, as in `derive(twice=lambda p: 2 * p["a.count"])`.
+
+        Args:
+            functions: Each takes the draws of the free parameters, by name and in SI units. It
+                returns a number for each draw, as an array or an astropy quantity.
+        """
+        samples, units = evaluate(functions, self.names, self.samples)
+        return DerivedPosterior(
+            functions, units, samples, self.likelihood, self.verdict, self.grounds, self.warnings
+        )
 
     def headline(self) -> str:
         """The verdict and its grounds."""

@@ -23,6 +23,7 @@ _REMEDIES = {
     "Scenario": "Give a Scenario, the name of a preset, or the path of a scenario file.",
     "Spectrum": "Make one with morlet_spectrum(strain, scenario.grid).",
     "Strain": "Make one with simulate, read_strain or Strain(values, t0, dt).",
+    "Axes": "Give one of matplotlib's axes, as from `figure, ax = pyplot.subplots()`.",
     "Grid": "Give scenario.grid.",
     "int": "Give a whole number.",
     "float": "Give a number.",

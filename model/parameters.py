@@ -114,13 +114,19 @@ def show(name: str, value: float) -> str:
 
 
 def heading(name: str, typical: float) -> tuple[str, float]:
-    """A parameter's name with a fitting unit, and that unit in SI. Amounts take a power of ten."""
+    """A parameter's name with a fitting unit, and that unit in SI."""
+    unit, size = fitting_unit(name, typical)
+    return f"{name} [{unit}]" if unit else name, size
+
+
+def fitting_unit(name: str, typical: float) -> tuple[str, float]:
+    """The unit in which to show a parameter, or "", and its SI size. Amounts take a power of 10."""
     dimension, amount = dimension_of(name), Parameter.named(name).amount
     if dimension is None:
         exponent = 3 * math.floor(math.log10(typical) / 3 + 0.2) if amount else 0
-        return f"{name} [1e{exponent}]" if exponent else name, 10.0**exponent
+        return f"1e{exponent}" if exponent else "", 10.0**exponent
     unit = dimension.fitting_unit(typical)
-    return f"{name} [{unit}]", dimension.units[unit]
+    return unit, dimension.units[unit]
 
 
 def show_errors(names: Sequence[str], errors: Any) -> list[str]:

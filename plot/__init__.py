@@ -2,7 +2,10 @@
 
 Each function returns a matplotlib Figure, and changes neither `rcParams` nor the backend. In a
 notebook the figure appears once, under the cell that made it. In a script, call its `savefig`, or
-its `show` for a window.
+its `show` for a window. Those of one panel take `ax`, and then draw into your axes in your style.
+
+Parameters are labelled with the symbols of Ji & Dai. `labels={"emri.count": "$N$"}` replaces any of
+them with your own text, which matplotlib typesets; the unit is still added.
 """
 
 from typing import TYPE_CHECKING

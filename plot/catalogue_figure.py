@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import NullFormatter
 from scipy.special import ndtr
 
 from ..common.types import Array
@@ -100,7 +100,7 @@ def _draw_power(
     ratios.errorbar(x, power[filled] / fitted[filled], errors / fitted[filled], **bars)
     ratios.axhline(1, color=style.PREDICTED)
     ratios.set(xlabel=f"Frequency [{unit}]", ylabel="Catalogue / fit", ylim=_RATIOS, xscale="log")
-    _plain_ticks(ratios)
+    style.plain_log_ticks(ratios.xaxis)
 
 
 def _draw_masses(axes: Axes, population: Population, sums: dict[str, Counter[int]]) -> None:
@@ -113,9 +113,9 @@ def _draw_masses(axes: Axes, population: Population, sums: dict[str, Counter[int
             own, label = groups.sign == sign, f"{key} frequency"
             below = ndtr((edges[:, None] - groups.log_mass[own]) / mixture.mass.std) @ counts[own]
             _compare(axes, edges - math.log(SOLAR_MASS), found, np.diff(below), marker, line, label)
-    axes.set(xlabel="Chirp mass that gives the rate [Msun]")
+    axes.set(xlabel=r"Chirp mass that gives the rate [$M_\odot$]")
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize=9, columnspacing=1)
-    _plain_ticks(axes)
+    style.plain_log_ticks(axes.xaxis)
 
 
 def _draw_amplitudes(axes: Axes, population: Population, sums: dict[str, Counter[int]]) -> None:
@@ -125,14 +125,6 @@ def _draw_amplitudes(axes: Axes, population: Population, sums: dict[str, Counter
     below = [population.count * widths.ravel() @ counts.total(limit) for limit in np.exp(edges)]
     _compare(axes, edges, found, np.diff(below), "o", "-", None)
     axes.set(xlabel="Amplitude")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-
-
-def _plain_ticks(axes: Axes) -> None:
-    """Matplotlib's own labels overlap on a logarithmic axis of about a decade."""
-    low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 

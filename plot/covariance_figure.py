@@ -13,8 +13,9 @@ from ..analytic.views import CovarianceMap, covariance_map
 from ..common.errors import InputError
 from ..model import Population, Scenario
 from ..model.arguments import public
-from ..model.config.quantities import FREQUENCY, MASS, TIME
+from ..model.config.quantities import FREQUENCY, TIME
 from ..model.config.si_values import Hertz
+from ..model.constants import SOLAR_MASS
 from . import style
 
 _PAPER_FREQUENCY = 0.5e-3  # Hz: where Fig. 1 shows the covariance
@@ -26,7 +27,9 @@ _HALO = [withStroke(linewidth=2.5, foreground="black")]
 
 
 @public
-def covariance(scenario: Scenario, frequency: Hertz | None = None) -> Figure:
+def covariance(
+    scenario: Scenario, frequency: Hertz | None = None, *, ax: Axes | None = None
+) -> Figure:
     """The covariance of two pixels against their separation, as in Fig. 1 of Ji & Dai.
 
     Lines mark each population's tracks, and a circle holds the two-point part.
@@ -35,6 +38,7 @@ def covariance(scenario: Scenario, frequency: Hertz | None = None) -> Figure:
         scenario: Whose theory to draw.
         frequency: Midway between the two pixels, in Hz or as a quantity. By default the paper's
             0.5 mHz, or as near as the band comes.
+        ax: Your own axes to draw into.
     """
     low, high = scenario.grid.f_min, scenario.grid.f_max
     if frequency is None:
@@ -47,8 +51,7 @@ def covariance(scenario: Scenario, frequency: Hertz | None = None) -> Figure:
     covariance = covariance_map(scenario, frequency)
     peak, lags = covariance.values.max(), covariance.lags
     floor = 10.0**-_DECADES
-    with style.figure(height=5.8, width=7.2) as drawn:
-        axes = drawn.subplots()
+    with style.panel(ax, height=5.8, width=7.2) as (drawn, axes):
         image = axes.pcolormesh(
             lags,
             lags,
@@ -57,14 +60,15 @@ def covariance(scenario: Scenario, frequency: Hertz | None = None) -> Figure:
             cmap="magma",
             rasterized=True,
         )
-        drawn.colorbar(
-            image, extend="min", label=f"Covariance over its peak, {peak:.2g}", shrink=0.9
+        axes.figure.colorbar(
+            image, ax=axes, extend="min", label=f"Covariance over its peak, {peak:.2g}", shrink=0.9
         )
         axes.add_patch(Circle((0, 0), _CIRCLE_RADIUS, fill=False, color="white", linestyle="--"))
         for name, population in scenario.populations.items():
             for mass in _marked_masses(scenario, population, covariance):
                 slope = math.copysign(covariance.slope(abs(mass)), mass)
-                _draw_track(axes, slope, lags[-1], f"{name}, {MASS.show(abs(mass))}")
+                text = rf"{style.label(name)}, {abs(mass) / SOLAR_MASS:.3g} $M_\odot$"
+                _draw_track(axes, slope, lags[-1], text)
         axes.set(
             aspect="equal",
             xlim=(lags[0], lags[-1]),
@@ -109,7 +113,7 @@ def _draw_track(axes: Axes, slope: float, reach: float, text: str) -> None:
     axes.text(
         x,
         slope * x,
-        style.label(text),
+        text,
         color="white",
         fontsize=9,
         path_effects=_HALO,

@@ -11,7 +11,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import StrMethodFormatter
 
 from ..analytic.views import power_budget
 from ..common.errors import InputError
@@ -22,6 +21,7 @@ from ..model import Scenario
 from ..model.arguments import public
 from ..model.parameters import logarithmic, show_errors
 from . import style
+from .labels import Labels, symbols
 from .spectrum_figure import draw_strains, frequency_unit
 
 LEVEL = 0.9
@@ -56,6 +56,8 @@ def shared_names(free: Sequence[Sequence[str]]) -> list[str]:
 def forecast(
     forecast: Forecast | Mapping[str, Forecast],
     scenario: Scenario | Mapping[str, Scenario] | None = None,
+    *,
+    labels: Labels = None,
 ) -> Figure:
     """The 90% contours of each parameter over its true value, as in Fig. 2 of Ji & Dai.
 
@@ -66,6 +68,7 @@ def forecast(
             that they share.
         scenario: Adds the characteristic strain of each population and of the noise. Several
             forecasts take as many scenarios, under the same names.
+        labels: Your own labels, by parameter.
     """
     forecasts = _by_name(forecast, Forecast, "forecast")
     scenarios = {} if scenario is None else _by_name(scenario, Scenario, "scenario")
@@ -73,6 +76,7 @@ def forecast(
         raise InputError("Give one scenario for one forecast, or several under the same names.")
     budgets = {name: power_budget(scenarios[name]) for name in forecasts if scenarios}
     names = shared_names([each.names for each in forecasts.values()])
+    shown = symbols(names, labels)
     covariances = [covariance_of(names, each) for each in forecasts.values()]
     errors = np.sqrt([np.diag(covariance) for covariance in covariances])
     views = _VIEW * np.where(np.isfinite(errors), errors, 0).max(axis=0)
@@ -92,7 +96,7 @@ def forecast(
                 pair = [column, row]
                 axes.set_ylim(centres[row] - views[row], centres[row] + views[row])
                 _draw_ellipses(axes, centres[pair], [c[np.ix_(pair, pair)] for c in covariances])
-            _label_cell(axes, names, row, column)
+            _label_cell(axes, names, shown, row, column)
         if budgets:
             place = _STRAINS_PLACE_BESIDE_THREE if cells == 3 else _STRAINS_PLACE
             draw_strains(drawn.add_axes(place), budgets)
@@ -108,26 +112,28 @@ def forecast(
 
 
 @public
-def build_up(forecast: Forecast) -> Figure:
+def build_up(forecast: Forecast, *, labels: Labels = None, ax: Axes | None = None) -> Figure:
     """Each parameter's marginal error, as the band is widened upward.
 
     Args:
         forecast: What `fisher` returned.
+        labels: Your own labels, by parameter.
+        ax: Your own axes to draw into.
     """
     unit, size = frequency_unit(forecast.frequencies[-1])
     errors = np.array([marginal_errors(matrix) for matrix in forecast.cumulative])
-    with style.figure(height=3.3) as drawn:
-        axes = drawn.subplots()
-        for name, column in zip(forecast.names, errors.T, strict=True):
-            name = name if logarithmic((name,))[0] else f"{name} (100% is 1)"
+    each = zip(symbols(forecast.names, labels), logarithmic(forecast.names), errors.T, strict=True)
+    with style.panel(ax, height=3.3) as (drawn, axes):
+        for symbol, log, column in each:
+            name = symbol if log else f"{symbol} (100% is 1)"
             shown = np.where(column < _LARGEST_ERROR, 100 * column, np.nan)
-            axes.plot(forecast.frequencies / size, shown, ".-", ms=4, label=style.label(name))
+            axes.plot(forecast.frequencies / size, shown, ".-", ms=4, label=name)
         axes.set(xlabel=f"Highest frequency used [{unit}]", ylabel="Forecast error")
         if (errors < _LARGEST_ERROR).any():
             axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}%"))
+            style.plain_log_ticks(axes.yaxis, "{x:g}%")
         axes.grid(axis="y", which="both", alpha=0.2)
-        drawn.legend(loc="outside right upper")
+        axes.legend(**({} if ax else {"loc": "upper left", "bbox_to_anchor": (1, 1)}))
         return drawn
 
 
@@ -144,10 +150,11 @@ def _by_name(given: Any, kind: type, argument: str) -> dict[str, Any]:
     return {str(name): value for name, value in named.items()}
 
 
-def covariance_of(names: Sequence[str], forecast: Forecast) -> Array:
+def covariance_of(names: Sequence[str], forecast: Forecast, priors: bool = False) -> Array:
     """The covariance of these parameters' logarithms, marginalised over the others."""
     indices = [forecast.names.index(name) for name in names]
-    return forecast.covariance[np.ix_(indices, indices)]
+    whole = forecast.covariance_with_priors if priors else forecast.covariance
+    return whole[np.ix_(indices, indices)]
 
 
 def _draw_ellipses(axes: Axes, centre: Array, covariances: Sequence[Array]) -> None:
@@ -174,10 +181,12 @@ def _draw_marginals(axes: Axes, name: str, centre: float, errors: Array, view: f
     axes.spines["left"].set_visible(False)
 
 
-def _label_cell(axes: Axes, names: Sequence[str], row: int, column: int) -> None:
+def _label_cell(
+    axes: Axes, names: Sequence[str], shown: Sequence[str], row: int, column: int
+) -> None:
     bottom, left = row == len(names) - 1, column == 0 and row > 0
     axes.locator_params(axis="x", nbins=4)
     axes.tick_params(labelbottom=bottom, labelleft=left, labelsize=9)
-    signs = np.where(logarithmic(tuple(names)), "/", "-")
-    axes.set_xlabel(style.label(f"{names[column]} {signs[column]} truth") if bottom else "")
-    axes.set_ylabel(style.label(f"{names[row]} {signs[row]} truth") if left else "")
+    signs = np.where(logarithmic(tuple(names)), "/", "\N{MINUS SIGN}")
+    axes.set_xlabel(f"{shown[column]} {signs[column]} truth" if bottom else "")
+    axes.set_ylabel(f"{shown[row]} {signs[row]} truth" if left else "")

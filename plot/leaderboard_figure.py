@@ -5,9 +5,10 @@ from matplotlib.figure import Figure
 
 from ..common.errors import InputError
 from ..model.arguments import public
-from ..model.parameters import to_coordinates
+from ..model.parameters import logarithmic, to_coordinates
 from ..validation.challenge.scoring import Leaderboard
 from . import style
+from .labels import Labels, symbols
 
 _PLOTTED_ENTRIES = 30
 _PLOTTED_DATASETS = 20
@@ -16,7 +17,7 @@ _PANELS_PER_ROW = 4
 
 
 @public
-def leaderboard(board: Leaderboard) -> Figure:
+def leaderboard(board: Leaderboard, *, labels: Labels = None) -> Figure:
     """Each leading entry's mean and standard deviation about the truth, a panel a parameter.
 
     A bar that reaches further from the truth than the prior is wide would flatten the others. If
@@ -24,6 +25,7 @@ def leaderboard(board: Leaderboard) -> Figure:
 
     Args:
         board: What `formats.score_challenge` returned.
+        labels: Your own labels, by parameter.
     """
     if not board.entries:
         raise InputError("No entry was scored, so there is nothing to draw. Print the board.")
@@ -32,11 +34,12 @@ def leaderboard(board: Leaderboard) -> Figure:
     spread = (np.arange(shown) - (shown - 1) / 2) * 0.7 / shown  # within an entrant's row
     bounds = [(prior.low, prior.high) for prior in board.answers.priors]
     prior_widths = np.ptp(to_coordinates(names, np.transpose(bounds)), axis=0)
+    titles, logs = symbols(names, labels), logarithmic(names)
     columns = min(len(names), _PANELS_PER_ROW)
     rows = -(-len(names) // columns)
     with style.figure(rows * (1.1 + len(entries) * (0.3 + 0.04 * shown))) as drawn:
         panels = drawn.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-        for index, (name, axes) in enumerate(zip(names, panels, strict=False)):
+        for index, (title, axes) in enumerate(zip(titles, panels, strict=False)):
             axes.axvline(0, color=style.GREY, linewidth=1)
             for place, entry in enumerate(entries):
                 offsets, widths = entry.offsets[:shown, index], entry.widths[:shown, index]
@@ -53,7 +56,8 @@ def leaderboard(board: Leaderboard) -> Figure:
                     markersize=4 if shown == 1 else 2.5,
                     color=style.colour(place),
                 )
-            axes.set(title=_label(name), xlabel="ln(estimate / truth)")
+            offset = "ln(estimate / truth)" if logs[index] else "estimate \N{MINUS SIGN} truth"
+            axes.set(title=title, xlabel=offset)
             axes.locator_params(axis="x", nbins=4)
         for spare in panels[len(names) :]:
             spare.remove()

@@ -48,8 +48,9 @@ def screening(screening: Screening) -> Figure:
         plane.pcolormesh(f, t, np.isnan(image.T), cmap="Oranges", vmin=0, vmax=4, rasterized=True)
         mesh = plane.pcolormesh(f, t, image.T.clip(0.5), norm=norm, cmap="Greys", rasterized=True)
         pixels = -(-grid.n_f // len(image)) * -(-grid.n_tau // image.shape[1])
-        label = "Data / model" + (f", the loudest of up to {pixels:,} pixels" * (pixels > 1))
-        drawn.colorbar(mesh, ax=plane, extend="both", label=label, pad=0.02)
+        label = "Data / model" + (f",\nthe loudest of up to {pixels:,} pixels" * (pixels > 1))
+        bar = drawn.colorbar(mesh, ax=plane, extend="both", label=label, pad=0.02)
+        style.plain_log_ticks(bar.ax.yaxis)
         margin = _CLEARANCE * np.ptp(limits, axis=0)
         for number, outlier in enumerate(screening.outliers, 1):
             _outline(plane, outlier, number, units, limits, margin)

@@ -84,7 +84,7 @@ def _draw_band(axes: Axes, spectrum: Spectrum, budget: PowerBudget | None) -> No
     quantity = "Characteristic strain" if channel is None else f"√(f S) of TDI {channel}"
     axes.set(xlabel=f"Frequency [{unit}]", ylabel=style.label(quantity))
     axes.set_yscale("log" if measured.any() else "linear")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, fontsize=9, columnspacing=1)
+    axes.figure.legend(loc="outside upper left", ncols=7, fontsize=9, columnspacing=1)
 
 
 def _draw_budget(axes: Axes, x: Array, budget: PowerBudget) -> None:
@@ -92,7 +92,7 @@ def _draw_budget(axes: Axes, x: Array, budget: PowerBudget) -> None:
     for index, (name, power) in enumerate(budget.populations.items()):
         if power.any():
             strain = characteristic_strain(power, grid)
-            axes.plot(x, strain, color=style.colour(index), label=style.label(name))
+            axes.plot(x, strain, color=style.colour(index), lw=2.5, label=style.label(name))
     if budget.noise.any():
         axes.plot(x, characteristic_strain(budget.noise, grid), "--", c=style.GREY, label="noise")
     total = characteristic_strain(budget.total, grid)

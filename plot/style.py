@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..common.errors import InputError
 from ..common.notebook import notebook_shell
@@ -48,6 +51,7 @@ _SETTINGS: Any = {
     "font.size": 10,
     "legend.frameon": False,
     "lines.linewidth": 1.5,
+    "mathtext.fontset": "dejavusans",
     "text.color": INK,
     "text.parse_math": True,
     "text.usetex": False,
@@ -81,8 +85,7 @@ class StyledFigure(Figure):
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """What a notebook shows, whether or not matplotlib's inline backend has been loaded."""
-        width = round(_PIXELS_PER_INCH * self.get_figwidth())
-        return {"image/png": to_bytes(self)}, {"image/png": {"width": width}}
+        return {"image/png": to_bytes(self)}, {"image/png": {"width": shown_width(self)}}
 
 
 @contextmanager
@@ -96,6 +99,16 @@ def figure(height: float = 3.6, width: float = WIDTH, by_hand: bool = False) -> 
         yield drawn
     if (shell := notebook_shell()) is not None:
         _show_after_cell(drawn, shell)
+
+
+@contextmanager
+def panel(ax: Axes | None, height: float, width: float = WIDTH) -> Iterator[tuple[Figure, Axes]]:
+    """Yield a figure and its one panel: new ones, or the user's `ax` in the user's own style."""
+    if ax is None:
+        with figure(height, width) as drawn:
+            yield drawn, drawn.subplots()
+    else:
+        yield ax.figure.figure, ax  # which is the whole figure, even from within a subfigure
 
 
 def _show_after_cell(drawn: StyledFigure, shell: Any) -> None:
@@ -119,6 +132,20 @@ def label(text: str) -> str:
     """A user's text, which matplotlib will neither typeset as maths nor drop from a legend."""
     escaped = plain(text).plain.replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def plain_log_ticks(axis: Axis, form: str = "{x:g}") -> None:
+    """Matplotlib's own labels overlap, or mix two notations, on an axis of about a decade."""
+    low, high = axis.get_view_interval()
+    steps = range(1, 10) if high < 5 * low else (1, 2, 5) if high < 300 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(form)
+    axis.set_minor_formatter(NullFormatter())
+
+
+def shown_width(drawn: Figure) -> int:
+    """The width in CSS pixels at which the figure's text has the size of the page's."""
+    return round(_PIXELS_PER_INCH * drawn.get_figwidth())
 
 
 def to_bytes(drawn: Figure, image_format: str = "png") -> bytes:

@@ -12,6 +12,7 @@ from ..validation import ApproximationMap, Effects, Gaussianity
 from ..validation.systematics.gaussianity_test import EDGES
 from ..validation.systematics.paper_approximations import NEGLIGIBLE_ERROR
 from . import style
+from .labels import symbols
 
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
 
@@ -45,10 +46,10 @@ def approximations(errors: ApproximationMap) -> Figure:
                     else f"{name}: {part}, none",
                     fontsize=10,
                 )
-            row[0].set_ylabel(f"{axis} [{t_unit}]")
+            row[0].set_ylabel(f"{axis.capitalize()} [{t_unit}]")
         for axes in panels[-1]:
             axes.set_xticks(ticks, labels)
-            axes.set_xlabel(f"frequency [{f_unit}]")
+            axes.set_xlabel(f"Frequency [{f_unit}]")
         figure.colorbar(mesh, ax=panels, label="relative error", extend="both")
         return figure
 
@@ -72,12 +73,12 @@ def gaussianity(test: Gaussianity) -> Figure:
         chi_square.set(xlabel=r"$(\chi^2 - n) / \sqrt{2 n}$", title="Chi-square")
 
         values = [*test.scatter, test.largest_scatter]
-        names = [*map(style.label, test.names), "worst combination"]
+        names = [*symbols(test.names), "worst combination"]
         scatter.barh(range(len(values)), values, color=style.MEASURED)
         scatter.set_yticks(range(len(values)), names, fontsize=8)
         scatter.invert_yaxis()
         scatter.axvline(1, color=style.PREDICTED)
-        scatter.set(xlabel="measured / Fisher", title="Scatter of the score")
+        scatter.set(xlabel="Measured / Fisher", title="Scatter of the score")
         return figure
 
 
@@ -101,8 +102,8 @@ def effects(result: Effects) -> Figure:
                 axes.plot(track.lags, track.changed, label=effect.name, **look)
                 last = max(last, np.flatnonzero(track.changed >= 0.01 * track.changed.max())[-1])
             axes.set_title(f"{style.label(name)}, from {FREQUENCY.show(plain.frequency)}")
-            axes.set(xlim=(0, last + 1), xlabel="rows between the two pixels")
-        panels[0].set_ylabel("correlation, first time to last")
+            axes.set(xlim=(0, last + 1), xlabel="Rows between the two pixels")
+        panels[0].set_ylabel("Correlation, first time to last")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 

@@ -22,6 +22,8 @@ _CLEAR = 6.0
 """A cut across the tracks ends after the last bin that is predicted, or measured at this sigma."""
 
 _OFFSET = 0.016  # of the axis, between series, so that their error bars do not hide each other
+_NEUTRAL = (style.INK, style.GREY)  # for series that are not populations
+_LAG_COLOURS = ("#b39ddb", "#7e57c2", "#311b92")  # darker for longer lags, and no population's
 _ROW_HEIGHT = 2.5  # inches
 _MOST_CUTS = 3  # populations whose cuts fit side by side
 
@@ -47,37 +49,37 @@ def validation(validation: Validation) -> Figure:
 
 
 @public
-def four_point_scatter(validation: Validation) -> Figure:
+def four_point_scatter(validation: Validation, *, ax: Axes | None = None) -> Figure:
     """One realisation's four-point term over the ensemble's: the median, and the central 90%.
 
     Far below 1, the ensemble's tracks belong to rare, near sources that most realisations lack.
 
     Args:
         validation: What `validate` returned.
+        ax: Your own axes to draw into.
     """
     if not validation.tails:
         raise InputError("This validation has no source in the band, and so no four-point term.")
     names = list(dict.fromkeys(tail.population for tail in validation.tails))
     unit = FREQUENCY.fitting_unit(max(tail.place.high for tail in validation.tails))
-    with style.figure(3.2) as figure:
-        axes = figure.subplots()
+    with style.panel(ax, 3.2) as (figure, axes):
         for name in names:
             tails = [tail for tail in validation.tails if tail.population == name]
             edges = np.array([tails[0].place.low, *(tail.place.high for tail in tails)])
             edges /= FREQUENCY.units[unit]
             low, median, high = np.array([(t.low, t.median, t.high) for t in tails]).T
-            colour = style.colour(names.index(name))
+            colour = _colours(validation)[name]
             axes.stairs(median, edges, baseline=None, color=colour, lw=1.5, label=style.label(name))
             axes.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.2)
         axes.axhline(1, color=style.GREY, lw=1, zorder=0)
-        axes.set(xlabel=f"frequency [{unit}]", ylabel="one realisation / ensemble", ylim=(0, None))
+        axes.set(xlabel=f"Frequency [{unit}]", ylabel="One realisation / ensemble", ylim=(0, None))
         axes.set_title("The four-point term of a typical realisation")
         axes.legend(ncols=min(len(names), 4))
         return figure
 
 
 @public
-def modulation(validation: Validation) -> Figure:
+def modulation(validation: Validation, *, ax: Axes | None = None) -> Figure:
     """The mean power against time: measured as points, and predicted as lines.
 
     With a TDI response it shows the Galaxy's foreground wax and wane. Each series is summed over
@@ -86,21 +88,22 @@ def modulation(validation: Validation) -> Figure:
 
     Args:
         validation: What `validate` returned.
+        ax: Your own axes to draw into.
     """
     series = validation.means_by_time
     label, size = _axis_unit("time", next(iter(series.values())))
-    with style.figure(3.4) as figure:
-        axes = figure.subplots()
-        for index, (name, checks) in enumerate(series.items()):
+    with style.panel(ax, 3.4) as (figure, axes):
+        for name, checks in series.items():
             x = np.array([_position(check, size) for check in checks])
             values = np.array([(c.predicted, c.measured, c.error) for c in checks]).T
             predicted, measured, errors = values / (values[0].mean() or values[1].mean() or 1.0)
-            colour, shown = style.colour(index), style.label("all" if name is None else name)
+            colour = style.INK if name is None else _colours(validation)[name]
+            shown = style.label("all" if name is None else name)
             axes.plot(x, predicted, color=colour, lw=1.2)
             axes.errorbar(x, measured, errors, fmt="o", ms=4, lw=1, color=colour, label=shown)
             failed = np.array([check.failed for check in checks])
             axes.plot(x[failed], measured[failed], "o", ms=9, mfc="none", mec=style.PREDICTED)
-        axes.set(xlabel=label, ylabel="power / predicted average", ylim=(0, None))
+        axes.set(xlabel=label, ylabel="Power / predicted average", ylim=(0, None))
         axes.set_title("The yearly modulation: simulation (points) and theory (lines)")
         _legend(axes)
         return figure
@@ -112,7 +115,7 @@ def _mean_row(row: SubFigure, result: Validation) -> None:
         "all" if name is None else name: [c for c in means if c.subject.population == name]
         for name in dict.fromkeys(check.subject.population for check in means)
     }
-    _ratio_row(row, "Mean", ("frequency", "time"), series)
+    _ratio_row(row, "Mean", ("frequency", "time"), series, _colours(result))
 
 
 def _variance_row(row: SubFigure, result: Validation) -> None:
@@ -121,7 +124,9 @@ def _variance_row(row: SubFigure, result: Validation) -> None:
         ORIGINS[origin]: [c for c in variances if c.subject.origin == origin]
         for origin in dict.fromkeys(c.subject.origin for c in variances)
     }
-    _ratio_row(row, "Variance", ("frequency", "time"), origins)
+    _ratio_row(
+        row, "Variance", ("frequency", "time"), origins, dict(zip(origins, _NEUTRAL, strict=False))
+    )
 
 
 def _cuts_row(row: SubFigure, result: Validation) -> None:
@@ -135,17 +140,30 @@ def _tracks_row(row: SubFigure, result: Validation) -> None:
         name: [check for check in result.checks if check.subject == whole.subject]
         for name, whole in result.tracks.items()
     }
-    _ratio_row(row, "Tracks", ("frequency", "time", "time lag", "frequency lag"), series)
+    _ratio_row(
+        row, "Tracks", ("frequency", "time", "time lag", "frequency lag"), series, _colours(result)
+    )
 
 
 def _ratio_row(
-    row: SubFigure, title: str, along: Sequence[str], series: dict[str, list[Check]]
+    row: SubFigure,
+    title: str,
+    along: Sequence[str],
+    series: dict[str, list[Check]],
+    colours: dict[str, str],
 ) -> None:
     panels = row.subplots(1, len(along))
     for axes, axis in zip(panels, along, strict=True):
         first = axes is panels[0]
-        _ratios(axes, f"{title} by {axis}" if first else f"by {axis}", axis, series, legend=first)
-    panels[0].set_ylabel("measured / predicted")
+        _ratios(axes, axis, series, colours, legend=first)
+        axes.set_title(f"{title} by {axis}" if first else f"by {axis}")
+    panels[0].set_ylabel("Measured / predicted")
+
+
+def _colours(result: Validation) -> dict[str, str]:
+    """Each population has one colour in every panel. What belongs to none is drawn in ink."""
+    names = dict.fromkeys(c.subject.population for c in result.checks if c.subject.population)
+    return {name: style.colour(index) for index, name in enumerate(names)}
 
 
 def _select(result: Validation, quantity: str) -> list[Check]:
@@ -153,7 +171,7 @@ def _select(result: Validation, quantity: str) -> list[Check]:
 
 
 def _ratios(
-    axes: Axes, title: str, axis: str, series: dict[str, list[Check]], legend: bool
+    axes: Axes, axis: str, series: dict[str, list[Check]], colours: dict[str, str], legend: bool
 ) -> None:
     """Error bars for each series along one axis. Failures are ringed, and unjudged points open."""
     shown = {
@@ -169,14 +187,14 @@ def _ratios(
         x = np.array([_position(check, size) for check in checks])
         x += _OFFSET * span * (index - (len(shown) - 1) / 2)
         y, errors = np.array([(check.ratio, check.ratio_error) for check in checks]).T
-        colour = style.colour(index)
+        colour = colours.get(name, style.INK)
         axes.errorbar(x, y, errors, fmt="o", ms=3.5, lw=1, color=colour, label=style.label(name))
         failed = np.array([check.failed for check in checks])
         unjudged = np.array([check.p_value is None for check in checks])
         axes.plot(x[failed], y[failed], "o", ms=9, mfc="none", mec=style.PREDICTED)
         axes.plot(x[unjudged], y[unjudged], "o", ms=4, mfc="white", mec=colour, zorder=3)
     axes.axhline(1, color=style.GREY, lw=1, zorder=0)
-    axes.set(title=title, xlabel=label)
+    axes.set_xlabel(label)
     axes.ticklabel_format(axis="y", useOffset=False)
     if not every:
         axes.text(0.5, 0.6, "no ratio is measured", ha="center", transform=axes.transAxes)
@@ -204,10 +222,10 @@ def _legend(axes: Axes) -> None:
 
 def _axis_unit(axis: str, checks: Iterable[Check]) -> tuple[str, float]:
     if axis == "frequency lag":
-        return "frequency lag [rows]", 1.0
+        return "Frequency lag [rows]", 1.0
     dimension = FREQUENCY if axis == "frequency" else TIME
     unit = dimension.fitting_unit(max((abs(check.place.high) for check in checks), default=1.0))
-    return f"{axis} [{unit}]", dimension.units[unit]
+    return f"{axis.capitalize()} [{unit}]", dimension.units[unit]
 
 
 def _position(check: Check, unit: float) -> float:
@@ -233,16 +251,19 @@ def _profiles(axes: Axes, profiles: Sequence[Profile]) -> None:
     clear = [p.measured * (abs(p.measured) > _CLEAR * p.error) for p in profiles]
     heights = np.abs([*clear, *(p.predicted for p in profiles)]).max(axis=0) * widths
     count = min(np.flatnonzero(heights >= 0.01 * heights.max()).max() + 3, len(widths))
-    bins = np.arange(count)
+    bins, unit = np.arange(count), TIME.fitting_unit(profiles[-1].time_lag)
     for index, profile in enumerate(profiles):
         values = np.array([profile.predicted, profile.measured, profile.error]) * widths
         predicted, measured, errors = values[:, :count] / (heights.max() or 1.0)
-        colour, label = style.COLOURS[index], TIME.show(profile.time_lag)
+        colour, label = _LAG_COLOURS[index], f"{profile.time_lag / TIME.units[unit]:.3g} {unit}"
         axes.stairs(predicted, np.arange(count + 1) - 0.5, baseline=None, color=colour, lw=1.2)
         x = bins + 0.15 * (index - 1)
         axes.errorbar(x, measured, errors, fmt="o", ms=3.5, lw=1, color=colour, label=label)
     axes.axhline(0, color=style.GREY, lw=1, zorder=0)
-    axes.set_title(style.label(f"{profiles[0].population}\n{profiles[0].place}"), fontsize=10)
-    axes.set(xlabel="frequency lag [rows]", ylabel="covariance in the bin / peak")
+    axes.set_title(
+        style.label(f"Tracks of {profiles[0].population}, at each time lag,\n{profiles[0].place}"),
+        fontsize=10,
+    )
+    axes.set(xlabel="Frequency lag [rows]", ylabel="Covariance / peak")
     _legend(axes)
     _label_lag_bins(axes)

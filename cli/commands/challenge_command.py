@@ -94,7 +94,7 @@ def score(
         reasons = "".join(f"\n{name}: {reason}" for name, reason in board.rejected)
         raise InputError(f"No entry could be scored.{reasons}")
     for table in board.score_tables():
-        terminal.table(*table)
+        terminal.table(*(table.shortened() if table.columns[0] == "data set" else table))
     for entry in board.entries:
         for note in entry.notes:
             terminal.say(f"{entry.name}: {note}")

@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from ...plot.style import to_bytes
+from ...plot.style import shown_width, to_bytes
 
 
 def render(template: str, **values: Any) -> str:
@@ -20,6 +20,7 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["data_uri"] = _data_uri
+    environment.filters["width"] = shown_width
     return environment.get_template(template).render(version=version("chirpfield"), **values)
 
 

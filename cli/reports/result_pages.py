@@ -12,6 +12,7 @@ from ...model.config.quantities import FREQUENCY, TIME
 from ...storage.atomic import write_text
 from ...validation import Calibration, Run
 from ...validation.challenge.scoring import Leaderboard
+from ...validation.moment_test.significance import ORIGINS
 from . import forecast_tables, posterior_view, validation_view
 from .page import render
 
@@ -113,8 +114,8 @@ def _cards(run: Run) -> list[tuple[str, str, str]]:
     tracks = [
         (
             f"Tracks of {name}",
-            f"{check.ratio:.3f} ± {check.ratio_error:.3f}",
-            f"measured / predicted, seen at {check.significance:.0f} sigma",
+            check.ratio_text(),
+            f"measured / predicted, in the {ORIGINS[check.subject.origin]} ensemble",
         )
         for name, check in run.validation.tracks.items()
     ]

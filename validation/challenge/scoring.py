@@ -20,7 +20,7 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.tables import Displayed, Record, Table, warnings_table
 from ...common.types import Array
-from ...model.parameters import dimension_of, logarithmic, to_coordinates
+from ...model.parameters import dimension_of, heading, logarithmic, to_coordinates
 from .answers import Answers
 
 LEVELS = (0.68, 0.90)  # of the central intervals whose coverage is reported
@@ -31,6 +31,7 @@ _FEW_SAMPLES = 200
 _SINGULAR = 1e-12
 # A posterior has no samples outside its prior, but rounding or a smoothed fit may put a few there.
 _MOST_OUTSIDE = 0.01
+_MOST_COLUMNS = 8  # entrants that fit side by side on a page
 _PRIOR_POINTS = 10_000  # of the midpoint rule for the priors' moments
 
 
@@ -146,7 +147,7 @@ class Leaderboard(Displayed):
         return [*self.score_tables(), *warnings_table(self.warnings)]
 
     def score_tables(self) -> list[Table]:
-        """The ranking, and each parameter's bias and width."""
+        """The ranking, each parameter's bias and width, and each data set's truth and scores."""
         ranking = [
             entry.entries() | {"entrant": f"{rank}. {entry.name}"}
             for rank, entry in enumerate(self.entries, start=1)
@@ -168,7 +169,22 @@ class Leaderboard(Displayed):
                 biases,
             ),
         ]
+        tables += self._data_set_tables() if self.entries else []
         return [table for table in tables if table.rows]
+
+    def _data_set_tables(self) -> list[Table]:
+        def numbered(values: Array, form: str) -> list[list[str]]:
+            return [[str(n), *map(form.format, row)] for n, row in enumerate(values, start=1)]
+
+        truths, leaders = np.array(self.answers.truths), self.entries[:_MOST_COLUMNS]
+        headings, sizes = zip(*map(heading, self.answers.names, np.median(truths, 0)), strict=True)
+        tables = [Table("The truths", ["data set", *headings], numbered(truths / sizes, "{:.4g}"))]
+        if len(truths) > 1:
+            whose = f", of the best {len(leaders)} entries" * (len(leaders) < len(self.entries))
+            columns = ["data set", *(entry.name for entry in leaders)]
+            scores = numbered(np.transpose([entry.scores for entry in leaders]), "{:.2f}")
+            tables.append(Table(f"The score on each data set{whose}", columns, scores))
+        return tables
 
     def summary(self) -> dict[str, Any]:
         """The whole board as plain JSON values."""
@@ -179,6 +195,7 @@ class Leaderboard(Displayed):
             "commitment": self.commitment,
             "names": list(names),
             "datasets": len(self.answers.truths),
+            "truths": list(map(list, self.answers.truths)) if self.entries else None,
             "score": "Dawid-Sebastiani, less the prior's, in nats; lower is better",
             "entries": [
                 {"rank": rank} | entry.summary(names) for rank, entry in enumerate(self.entries, 1)
