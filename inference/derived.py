@@ -118,7 +118,10 @@ def evaluate(
             raise InputError(f"{name} is not a function. Give one such as {example}.")
         with np.errstate(all="ignore"):  # what is not finite is reported below
             result = function(_Draws(zip(names, samples.T.copy(), strict=True)))
-        values = np.ma.asarray(getattr(result, "value", result))
+        try:
+            values = np.ma.asarray(getattr(result, "value", result))
+        except ValueError:  # a ragged list
+            values = np.ma.asarray(result, dtype=object)
         if values.dtype.kind not in "biuf" or values.shape != samples.shape[:1]:
             raise InputError(
                 f"{name} returned values of type {values.dtype} and shape {values.shape}. Return "

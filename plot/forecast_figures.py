@@ -105,9 +105,9 @@ def forecast(
             for index, name in enumerate(forecasts)
             if name
         ]
-        drawn.legend(
-            handles=handles, loc="upper center", ncols=4, title="Fisher forecast, 90% regions"
-        )
+        informed = any(any(each.prior_information) for each in forecasts.values())
+        title = "Fisher forecast, 90% regions" + ", without the priors" * informed
+        drawn.legend(handles=handles, loc="upper center", ncols=4, title=title)
         return drawn
 
 

@@ -188,6 +188,7 @@ def _corner(first: Axes, titles: Sequence[str], limits: Array) -> Cells:
         layout = figure.add_gridspec(size, size)
         first.remove()
         axes = [figure.add_subplot(layout[index]) for index in range(size**2)]
+    font = {"fontsize": "large"} if size > 1 else {}  # so that subscripts can be read
     cells = {divmod(index, size): each for index, each in enumerate(axes)}
     for (row, column), each in cells.items():
         each.set_visible(column <= row)
@@ -195,13 +196,13 @@ def _corner(first: Axes, titles: Sequence[str], limits: Array) -> Cells:
         each.locator_params(nbins=4 if size < 6 else 3, min_n_ticks=3 if size < 6 else 2)
         each.tick_params(labelbottom=row == size - 1, labelleft=column == 0)
         if row == size - 1:
-            each.set_xlabel(titles[column], fontsize="large")
+            each.set_xlabel(titles[column], font)
         if row == column:
             each.set_yticks([])
             each.spines["left"].set_visible(size == 1)
         else:
             each.set_ylim(*limits[:, row])
-            each.set_ylabel(titles[row] if column == 0 else "", fontsize="large")
+            each.set_ylabel(titles[row] if column == 0 else "", font)
     if size == 1:
         first.set_ylabel("Posterior density")
     else:

@@ -31,7 +31,8 @@ def screening(screening: Screening) -> Figure:
         screening: What `screen` returned.
     """
     grid, image = screening.grid, screening.image
-    (f_unit, hertz), t_unit = frequency_unit(grid.f_max), TIME.fitting_unit(np.ptp(grid.record))
+    f_unit, hertz = frequency_unit(grid.f_max)
+    t_unit = TIME.fitting_unit(np.ptp(grid.record) / 10)  # days, for a record of under a year
     units = np.array([hertz, TIME.units[t_unit]])
     f = (grid.f_min + grid.df * (cell_edges(grid.n_f, len(image)) - 0.5)) / units[0]
     t = (grid.t_min + grid.dtau * (cell_edges(grid.n_tau, image.shape[1]) - 0.5)) / units[1]
@@ -43,6 +44,7 @@ def screening(screening: Screening) -> Figure:
         top.stairs(loudest, f, baseline=None, color=style.INK, linewidth=0.8)
         top.set(yscale="log", ylabel="Loudest\npixel")
         top.set_ylim(min(np.nanmin(loudest), 1) / 1.5, max(np.nanmax(loudest), 10) * 1.5)
+        style.plain_log_ticks(top.yaxis, steps=(1,))
         top.set_title(screening.headline(), wrap=True, fontsize=10)
         norm = LogNorm(0.5, float(np.clip(np.nanmax(image), *_DARKEST)))
         plane.pcolormesh(f, t, np.isnan(image.T), cmap="Oranges", vmin=0, vmax=4, rasterized=True)
@@ -55,7 +57,7 @@ def screening(screening: Screening) -> Figure:
         for number, outlier in enumerate(screening.outliers, 1):
             _outline(plane, outlier, number, units, limits, margin)
         places = np.array([(each.frequency, each.time) for each in screening.tracks])
-        plane.plot(*(places.reshape(-1, 2) / units).T, "o", color=style.BLUE, mfc="none")
+        plane.plot(*(places.reshape(-1, 2) / units).T, "o", color=style.SKY, mfc="none")
         plane.set(xlabel=f"Frequency [{f_unit}]", ylabel=f"Time [{t_unit}]")
         (left, bottom), (right, upper) = limits + 2 * np.array([-margin, margin])
         plane.set(xlim=(left, right), ylim=(bottom, upper))
@@ -80,7 +82,7 @@ def _outline(
 def _legend(screening: Screening) -> list[Line2D]:
     entries = [
         (screening.outliers, "s", style.RED, "none", "outlier"),
-        (screening.tracks, "o", style.BLUE, "none", "loud source that the model allows"),
+        (screening.tracks, "o", style.SKY, "none", "middle of a loud track that the model allows"),
         (np.isnan(screening.image).any(), "s", "#fdd0a2", "#fdd0a2", "masked before"),
     ]
     return [

@@ -77,7 +77,7 @@ def _draw_band(axes: Axes, spectrum: Spectrum, budget: PowerBudget | None) -> No
     if budget is None:
         axes.plot(x, strain, color=style.GREY, alpha=0.5, linewidth=0.5, label="each frequency")
     else:
-        _draw_budget(axes, x, budget)
+        _draw_budget(axes, np.r_[np.nan, x[1:]], budget)  # row 0 may hold half its sources
     centres, measured = _in_bands(x[kept]), np.sqrt(_in_bands(strain[kept] ** 2))
     axes.plot(centres, measured, "o", color=style.INK, markersize=3, label="data, in bands")
     channel = spectrum.tdi_channel

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -134,11 +134,11 @@ def label(text: str) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def plain_log_ticks(axis: Axis, form: str = "{x:g}") -> None:
+def plain_log_ticks(axis: Axis, form: str = "{x:g}", steps: Sequence[int] = ()) -> None:
     """Matplotlib's own labels overlap, or mix two notations, on an axis of about a decade."""
     low, high = axis.get_view_interval()
-    steps = range(1, 10) if high < 5 * low else (1, 2, 5) if high < 300 * low else (1,)
-    axis.set_major_locator(LogLocator(subs=steps))
+    fitting = range(1, 10) if high < 5 * low else (1, 2, 5) if high < 300 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps or fitting))
     axis.set_major_formatter(form)
     axis.set_minor_formatter(NullFormatter())
 

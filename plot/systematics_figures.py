@@ -41,16 +41,16 @@ def approximations(errors: ApproximationMap) -> Figure:
                 shown, scale = values.T.clip(NEGLIGIBLE_ERROR), LogNorm(NEGLIGIBLE_ERROR, 1)
                 mesh = axes.pcolormesh(np.arange(len(values)), y, shown, norm=scale, cmap="magma_r")
                 axes.set_title(
-                    f"{name}: {part}, up to {100 * values.max():.3g} %"
+                    f"{name}: {part}\nup to {100 * values.max():.3g} %"
                     if values.max() > NEGLIGIBLE_ERROR
-                    else f"{name}: {part}, none",
+                    else f"{name}: {part}\nnegligible",
                     fontsize=10,
                 )
             row[0].set_ylabel(f"{axis.capitalize()} [{t_unit}]")
         for axes in panels[-1]:
             axes.set_xticks(ticks, labels)
             axes.set_xlabel(f"Frequency [{f_unit}]")
-        figure.colorbar(mesh, ax=panels, label="relative error", extend="both")
+        figure.colorbar(mesh, ax=panels, label="Relative error", extend="both")
         return figure
 
 
@@ -73,9 +73,9 @@ def gaussianity(test: Gaussianity) -> Figure:
         chi_square.set(xlabel=r"$(\chi^2 - n) / \sqrt{2 n}$", title="Chi-square")
 
         values = [*test.scatter, test.largest_scatter]
-        names = [*symbols(test.names), "worst combination"]
+        names = [*symbols(test.names), "worst\ncombination"]
         scatter.barh(range(len(values)), values, color=style.MEASURED)
-        scatter.set_yticks(range(len(values)), names, fontsize=8)
+        scatter.set_yticks(range(len(values)), names)
         scatter.invert_yaxis()
         scatter.axvline(1, color=style.PREDICTED)
         scatter.set(xlabel="Measured / Fisher", title="Scatter of the score")

@@ -104,7 +104,7 @@ def modulation(validation: Validation, *, ax: Axes | None = None) -> Figure:
             failed = np.array([check.failed for check in checks])
             axes.plot(x[failed], measured[failed], "o", ms=9, mfc="none", mec=style.PREDICTED)
         axes.set(xlabel=label, ylabel="Power / predicted average", ylim=(0, None))
-        axes.set_title("The yearly modulation: simulation (points) and theory (lines)")
+        axes.set_title("Simulation (points) and theory (lines)")
         _legend(axes)
         return figure
 
@@ -152,7 +152,13 @@ def _ratio_row(
     series: dict[str, list[Check]],
     colours: dict[str, str],
 ) -> None:
-    panels = row.subplots(1, len(along))
+    """A panel for each axis, less those with a single bin, which would only repeat the total."""
+
+    def bins(axis: str) -> int:
+        return len({check.place.low for each in series.values() for check in _shown(each, axis)})
+
+    along = [axis for axis in along if bins(axis) > 1] or along[:1]
+    panels = row.subplots(1, len(along), squeeze=False)[0]
     for axes, axis in zip(panels, along, strict=True):
         first = axes is panels[0]
         _ratios(axes, axis, series, colours, legend=first)
@@ -174,10 +180,7 @@ def _ratios(
     axes: Axes, axis: str, series: dict[str, list[Check]], colours: dict[str, str], legend: bool
 ) -> None:
     """Error bars for each series along one axis. Failures are ringed, and unjudged points open."""
-    shown = {
-        name: [check for check in _finest(checks, axis) if check.ratio_error < _VAGUEST]
-        for name, checks in series.items()
-    }
+    shown = {name: _shown(checks, axis) for name, checks in series.items()}
     every = [check for checks in shown.values() for check in checks]
     label, size = _axis_unit(axis, every)
     span = np.ptp([_position(check, size) for check in every]) if every else 0
@@ -204,11 +207,12 @@ def _ratios(
         _label_lag_bins(axes)
 
 
-def _finest(checks: Sequence[Check], axis: str) -> list[Check]:
-    """The checks along `axis`, less those of shapes and of bands that are also split in slices."""
+def _shown(checks: Sequence[Check], axis: str) -> list[Check]:
+    """The checks along `axis`, less vague ones, shapes, and bands that are split in slices too."""
     along = [check for check in checks if check.place.axis == axis and not check.place.shape]
     widest_first = sorted(along, key=lambda check: check.place.low - check.place.high)
-    return list({check.place.low: check for check in widest_first}.values())
+    finest = {check.place.low: check for check in widest_first}
+    return [check for check in finest.values() if check.ratio_error < _VAGUEST]
 
 
 def _legend(axes: Axes) -> None:
@@ -237,7 +241,7 @@ def _position(check: Check, unit: float) -> float:
 
 def _label_lag_bins(axes: Axes) -> None:
     """Bin 0 holds the lag 0, and bin n the lags from 2^(n - 1)."""
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter(_first_lag)
 
 

@@ -44,10 +44,11 @@ def view(
     result: Validation, errors: ApproximationMap | None = None, gaussian: Gaussianity | None = None
 ) -> View:
     """The tables and figures for a report."""
+    cuts = ", then cuts across the chirp tracks (points are measured, and steps predicted)"
+    tracks = cuts * bool(result.profiles) + ", then the tracks' amplitude"
     caption = (
-        "Simulation over theory: the mean and the variance, then cuts across the chirp tracks "
-        "(points are measured, and steps predicted), then the tracks' amplitude. Bars are one "
-        "standard deviation; failed checks are ringed, and unjudged ones open."
+        f"Simulation over theory: the mean and the variance{tracks * bool(result.tracks)}. Bars "
+        "are one standard deviation; failed checks are ringed, and unjudged ones open."
     )
     figures = [(plot.validation(result), caption)]
     if _modulated(result):
@@ -58,8 +59,8 @@ def view(
         figures.append((plot.modulation(result), caption))
     if result.tails:
         caption = (
-            "The median realisation, and the central 90%. Far below 1, the ensemble's tracks "
-            "belong to rare, near sources that most realisations lack."
+            "The median and the central 90% of source lists drawn from the scenario. Far below 1, "
+            "the ensemble's tracks belong to rare, near sources that most realisations lack."
         )
         figures.append((plot.four_point_scatter(result), caption))
     if errors is not None:

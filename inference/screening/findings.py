@@ -135,7 +135,9 @@ class Screening(Displayed):
     def headline(self) -> str:
         """How many outliers there are of each kind."""
         kinds = [outlier.kind for outlier in self.outliers]
-        counts = ", ".join(f"{kind} ({kinds.count(kind)})" for kind in dict.fromkeys(kinds))
+        counts = ", ".join(
+            f"{kinds.count(kind)} \N{MULTIPLICATION SIGN} {kind}" for kind in dict.fromkeys(kinds)
+        )
         found = f"what the model does not allow: {counts}" if kinds else "no outliers"
         rate = f"{100 * self.false_alarm:g}%"
         return f"At a false-alarm rate of {rate}, the data hold {found}."

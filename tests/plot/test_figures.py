@@ -1,6 +1,7 @@
 """What the figures show, and that they keep to themselves."""
 
 import io
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 import chirpfield as cf
 from chirpfield import plot
 from chirpfield.inference import Detection, Forecast, Posterior
+from chirpfield.model.constants import SOLAR_MASS
 from chirpfield.plot import style
 
 SMALL = cf.Scenario.load(
@@ -66,7 +68,7 @@ def test_a_second_posterior_is_matched_by_name_and_both_are_named():
     assert legend(figure) == ["sandwich likelihood", "Gaussian likelihood (inconclusive)"]
     low, high = figure.axes[3].get_xlim()  # solar masses, and three deviations of the wider one
     assert 300 < low < 600 * np.exp(-0.3) and 600 * np.exp(0.3) < high < 1000
-    tallest = max(patch.get_xy()[:, 1].max() for patch in figure.axes[3].patches)
+    tallest = max(patch.get_data().values.max() for patch in figure.axes[3].patches)
     assert tallest < figure.axes[3].get_ylim()[1] < 2 * tallest
 
 
@@ -121,3 +123,89 @@ def test_what_does_not_match_is_bad_input():
         plot.forecast({"a": forecast}, {"b": SMALL})
     with pytest.raises(cf.InputError, match="outside the scenario's band"):
         plot.covariance(SMALL, 1.1)
+
+
+def test_contours_hold_their_share_of_a_thin_sheet_and_stop_at_a_bound():
+    z = np.random.default_rng(1).multivariate_normal([0, 0], [[1, 0.99], [0.99, 1]], 40_000)
+    draws = SMALL.fiducial * (1 + 0.1 * z[z[:, 0] < 0.5])
+    bounds = np.array([SMALL.fiducial / 10, SMALL.fiducial * [1.05, 10]])
+    cut = replace(posterior_of(0.1), chain=draws[:, None], bounds=bounds)
+    figure = plot.posterior(cut, forecast=forecast_of([0.005, 0.1]))
+    filled, _ = figure.axes[2].collections
+    shown = draws / [1e3, SOLAR_MASS]
+    inner = filled.get_paths()[0]
+    assert inner.contains_points(shown).mean() == pytest.approx(0.5, abs=0.02)
+    assert inner.vertices[:, 0].max() == pytest.approx(3.15, rel=1e-3)
+    assert max(path.vertices[:, 0].max() for path in filled.get_paths()) <= 3.15
+    assert len(figure.axes[2].patches) == 1 and "outside the prior" in legend(figure)
+    assert figure.axes[0].lines[0].get_ydata().max() < figure.axes[0].get_ylim()[1]
+
+
+def test_labels_are_mathematical_unless_they_are_the_users_own():
+    figure = plot.posterior(posterior_of(0.1), labels={"emri.mass_mean": "$m$"})
+    assert figure.axes[2].get_xlabel() == r"$N_{\mathrm{emri}}$ [$10^{3}$]"
+    assert figure.axes[2].get_ylabel() == r"$m$ [$M_\odot$]"
+    for labels, message in (
+        ({"emri.cont": "N"}, "Did you mean 'emri.count'"),
+        ({"emri.count": BROKEN_MATHS}, "cannot typeset"),
+        (["N", "M"], "dictionary"),
+    ):
+        with pytest.raises(cf.InputError, match=message):
+            plot.forecast(forecast_of([0.1, 0.1]), labels=labels)
+
+
+def test_one_panel_is_drawn_into_the_users_axes_and_nowhere_else():
+    figure = Figure()
+    first, second, third, spare = figure.subfigures(2)[0].subplots(1, 4)
+    one = posterior_of(0.1).derive(count=lambda p: p["emri.count"])
+    assert plot.posterior(one, SMALL, ax=first) is figure
+    assert plot.build_up(forecast_of([0.1, 0.1]), ax=second) is figure
+    assert plot.detection(Detection("emri", 5.0, np.arange(9.0), 1), ax=third) is figure
+    assert [axes.has_data() for axes in figure.axes] == [True, True, True, False]
+    assert first.get_xlabel() == "count" and first.lines[0].get_xdata()[0] == 3000
+    with pytest.raises(cf.InputError, match="does not fit"):
+        plot.posterior(posterior_of(0.1), ax=spare)
+
+
+def test_a_grid_of_two_times_has_no_panel_of_one_point():
+    tiny = SMALL.override({"grid.f_max": "1.1 mHz", "grid.t_max": "0.02 yr"})
+    figure = plot.validation(cf.validate(tiny, realisations=24, seed=1))
+    titles = [axes.get_title("left") for axes in figure.axes]
+    assert titles[-1] == "Tracks by frequency" and titles.count("by time") == 2
+
+
+def test_derived_quantities_keep_their_units_and_the_verdict():
+    doubted = replace(posterior_of(0.1), doubts=("A doubt.",), warnings=("A doubt.", "A warning."))
+    derived = doubted.derive(
+        ratio=lambda p: p["emri.count"] / 3000,
+        mass=lambda p: (p["emri.mass_mean"] * units.kg).to(units.Msun),
+    )
+    expected = np.exp(0.1 * 1.645 * np.array([[-1], [1]])) * [1, 600]
+    np.testing.assert_allclose(derived.interval(), expected, rtol=0.015)
+    assert all(text in repr(derived) for text in ("INCONCLUSIVE. A doubt.", "A warning.", "[Msun]"))
+    assert [row[1] for row in derived.table(SMALL).rows] == ["1", "600"]
+    summary = json.loads(json.dumps(derived.summary()))
+    assert summary["parameters"]["mass"]["standard_deviation"] == pytest.approx(60, rel=0.06)
+    figure = plot.posterior(derived, {"ratio": 1, "mass": 600 * SOLAR_MASS * units.kg})
+    assert legend(figure)[0] == "sandwich likelihood (inconclusive)"
+    np.testing.assert_allclose(figure.axes[3].lines[0].get_xdata(), 600, rtol=1e-4)
+    assert pixels(
+        plot.posterior(doubted.derive(a=lambda p: 0 * p["emri.count"], **derived.functions))
+    )
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda p: np.log(p["emri.count"] - 3000), r"x is not finite at [\d,]+ of 2,000 draws"),
+        (lambda p: np.ma.log(p["emri.count"] - 3000), "x is not finite"),
+        (lambda p: p["emri.count"].mean(), r"shape \(\).*shape \(2000,\)"),
+        (lambda p: [p["emri.count"], 1.0], "one real number for each draw"),
+        (lambda p: 1j * p["emri.count"], "complex"),
+        (lambda p: p["emri.cont"], "Did you mean 'emri.count'"),
+        (3.0, "not a function"),
+    ],
+)
+def test_what_cannot_be_derived_is_bad_input(function, message):
+    with pytest.raises(cf.InputError, match=message):
+        posterior_of(0.1).derive(x=function)

@@ -11,7 +11,7 @@ from chirpfield.validation.challenge.answers import (
     draw_truth,
     public_scenario,
 )
-from chirpfield.validation.challenge.scoring import crps, dawid_sebastiani, score_entry
+from chirpfield.validation.challenge.scoring import Leaderboard, crps, dawid_sebastiani, score_entry
 
 SETS, DRAWS = 300, 500
 ROOT = np.linalg.cholesky(0.05**2 * np.array([[1, -0.95], [-0.95, 1]]))  # a thin posterior
@@ -103,3 +103,13 @@ def test_public_priors_stay_put_when_an_entrant_edits_a_value():
     edited = public.override({"populations.emri.count": 2e6})
     bounds = [[(prior.low, prior.high) for prior in each.priors] for each in (edited, scenario)]
     np.testing.assert_allclose(*bounds, rtol=1e-14, atol=0)
+
+
+def test_the_board_lists_truths_and_scores_only_once_an_entry_is_scored():
+    answers = Answers(("a.count",), (Prior(1e3, 9e3),), ((2e3,), (5e3,)), 1, "")
+    entry = score_entry("x", answers, [np.linspace(1e3, 3e3, 50)[:, None]] * 2)
+    *_, truths, scores = Leaderboard(answers, answers.commitment, (entry,)).score_tables()
+    assert (truths.columns[1], truths.rows) == ("a.count [1e3]", [["1", "2"], ["2", "5"]])
+    assert [float(row[1]) for row in scores.rows] == pytest.approx(entry.scores, abs=0.005)
+    empty = Leaderboard(answers, answers.commitment)
+    assert not empty.tables() and empty.summary()["truths"] is None
