@@ -152,12 +152,13 @@ def _ratio_row(
     series: dict[str, list[Check]],
     colours: dict[str, str],
 ) -> None:
-    """A panel for each axis, less those with a single bin, which would only repeat the total."""
+    """A panel for each axis. A single bin only repeats the total, so it is shown if it fails."""
 
-    def bins(axis: str) -> int:
-        return len({check.place.low for each in series.values() for check in _shown(each, axis)})
+    def tells(axis: str) -> bool:
+        checks = [check for each in series.values() for check in _shown(each, axis)]
+        return len({check.place.low for check in checks}) > 1 or any(c.failed for c in checks)
 
-    along = [axis for axis in along if bins(axis) > 1] or along[:1]
+    along = list(filter(tells, along)) or along[:1]
     panels = row.subplots(1, len(along), squeeze=False)[0]
     for axes, axis in zip(panels, along, strict=True):
         first = axes is panels[0]
