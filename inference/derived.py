@@ -119,7 +119,7 @@ def evaluate(
         with np.errstate(all="ignore"):  # what is not finite is reported below
             result = function(_Draws(zip(names, samples.T.copy(), strict=True)))
         try:
-            values = np.ma.asarray(getattr(result, "value", result))
+            values: Any = np.ma.asarray(getattr(result, "value", result))
         except ValueError:  # a ragged list
             values = np.ma.asarray(result, dtype=object)
         if values.dtype.kind not in "biuf" or values.shape != samples.shape[:1]:

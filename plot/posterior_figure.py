@@ -148,7 +148,7 @@ def _true_values(truth: Any, posterior: Drawn) -> Array:
         truth = [truth[name] for name in names]
     if isinstance(posterior, Posterior):
         values = si_parameters(names, truth)
-    elif np.iterable(truth) and len(truth) == len(names):
+    elif np.iterable(truth) and len(truth := list(truth)) == len(names):
         values = np.array(list(map(si_float, truth, posterior.units, names)))
     else:
         values = np.array([np.nan])
@@ -254,8 +254,8 @@ def _draw_bounds(cells: Cells, bounds: Array, limits: Array) -> bool:
     """Shade what lies beyond each bound that is in view, and say whether any is."""
     in_view = (limits[0] < bounds) & (bounds < limits[1])
     for (row, column), axes in cells.items():
-        spans = [(column, axes.axvspan), (row, axes.axhspan)][: 1 + (row != column)]
-        for index, span in spans:
+        spans: dict[int, Any] = {row: axes.axhspan, column: axes.axvspan}  # one on the diagonal
+        for index, span in spans.items():
             for end in np.flatnonzero(in_view[:, index]):
                 span(bounds[end, index], limits[end, index], zorder=0, **_BEYOND)
     return bool(in_view.any())

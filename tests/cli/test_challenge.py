@@ -217,7 +217,7 @@ def test_names_stay_text(chirpfield, name):
     assert "<b>x" not in page and f"1. {name}".replace("<", "&lt;").replace(">", "&gt;") in page
     panel = plot.leaderboard(score_challenge("c", {name: "entry.csv"})).axes[0]
     assert panel.get_yticklabels()[0].get_text() == name.replace("$", r"\$")
-    assert panel.get_title("left") == f"{name}.count".replace("$", r"\$")
+    assert panel.get_title("left") == "$N$ (" + name.replace("$", r"\$") + ")"
 
 
 def test_entries_outside_the_prior_are_warned_of_and_do_not_flatten_the_figure(chirpfield, answers):
