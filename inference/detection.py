@@ -4,6 +4,10 @@ The statistic is a likelihood ratio for the population's tracks, over the mass d
 prior and in the other populations' (`statistics/track_evidence.py`). It is ranked among simulations
 of the others alone, whose every free parameter is fitted to the data (`null_model.py`). It is taken
 about a mean that was fitted with the population too, so power alone is never a detection.
+
+Where rows are sparse, each is weighted by its own level (`statistics/sparse_rows.py`). The floor of
+the faintest rows is then ranked among the nulls too. It is reported, but decides nothing, because
+noise that is a little louder than the scenario's would raise it just as well.
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +15,7 @@ from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
+from scipy.stats import median_abs_deviation
 
 from ..common.errors import InputError, suggestion
 from ..common.tables import Displayed, Table, warnings_table
@@ -19,7 +24,7 @@ from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
 from ..sim.ensemble.dask_backend import Scheduler
 from ..sim.ensemble.runner import Stage, open_runner
-from ..storage.checkpoint import CheckpointLike
+from ..storage.checkpoint import CheckpointLike, peek
 from .mask_choice import MaskLike
 from .null_model import NullModel, amounts, with_free
 from .parametrisation.amplitude_moments import present
@@ -28,8 +33,16 @@ from .parametrisation.mean_shapes import MeanShapes
 from .parametrisation.total_power import PowerModel
 from .prepared_data import prepare
 from .screening.findings import Screening
-from .simulations import Simulator, masked_simulator, require_simulations, simulator_on
+from .simulations import (
+    Simulator,
+    UserSimulator,
+    chosen_simulator,
+    masked_simulator,
+    require_simulations,
+)
 from .statistics.low_frequency_cut import first_row, from_row
+from .statistics.own_summaries import OwnSummaries, UserSummaries
+from .statistics.sparse_rows import first_sparse_row, log_floor, weighted_residual
 from .statistics.template_bank import Bank
 from .statistics.track_evidence import TrackEvidence
 
@@ -51,11 +64,13 @@ class Detection(Displayed):
     Attributes:
         population: The population that was sought.
         statistic: The signal-to-noise ratio of its tracks, beyond what the others' can explain.
+            The deviations of the user's own summaries, if any, are added in quadrature.
         null_statistics: The same in each realisation without it.
         seed: The seed of those.
         warnings: What a user should know of the data or the result.
         doubts: Why the p-value is not to be trusted: outliers that are still in the data.
         screening: What `screen` found in the data.
+        faint_rows_p: Where rows are sparse, the p-value of their floor being as high as it is.
     """
 
     population: str
@@ -65,6 +80,7 @@ class Detection(Displayed):
     warnings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     screening: Screening | None = None
+    faint_rows_p: float | None = None
 
     @property
     def exceeded(self) -> int:
@@ -100,7 +116,16 @@ class Detection(Displayed):
 
     def headline(self) -> str:
         """The result in words."""
-        return self.statement
+        if self.faint_rows_p is None:
+            return self.statement
+        if self.faint_rows_p > THRESHOLD:
+            return (
+                f"{self.statement} The faintest rows show no excess (p = {self.faint_rows_p:.2g})."
+            )
+        return (
+            f"{self.statement} The faintest rows are louder than without it (p = "
+            f"{self.faint_rows_p:.2g}), as they would also be under more noise."
+        )
 
     def tables(self) -> list[Table]:
         """Any warnings."""
@@ -115,6 +140,7 @@ class Detection(Displayed):
             "statement": self.statement,
             "statistic": self.statistic,
             "p_value": self.p_value,
+            "faint_rows_p_value": self.faint_rows_p,
             "threshold": THRESHOLD,
             "nulls": len(self.null_statistics),
             "largest_null": float(self.null_statistics.max()),
@@ -132,6 +158,8 @@ def detect(
     population: str | None = None,
     mask: MaskLike = None,
     nulls: int = NULLS,
+    simulator: UserSimulator | None = None,
+    summaries: UserSummaries | None = None,
     seed: int | None = None,
     scheduler: Scheduler = None,
     checkpoint: CheckpointLike = None,
@@ -148,6 +176,9 @@ def detect(
             EMRIs.
         mask: What to leave out of the data, as in `sample`.
         nulls: How many realisations to simulate. The p-value is never below 1 / (nulls + 1).
+        simulator: Your own, as in `sample`.
+        summaries: Your own, as in `sample`. How far each lies from those of the nulls, either way,
+            then adds to the statistic.
         seed: Fixes them. Without it one is drawn, and recorded in the result.
         scheduler: A Dask client or address on which to simulate.
         checkpoint: A file in which to save progress. The same call then resumes.
@@ -155,11 +186,13 @@ def detect(
     """
     data = prepare(scenario, spectrum, mask)
     scenario, spectrum = data.scenario, data.spectrum
-    detector = TrackSearch.build(scenario, population)
+    detector = TrackSearch.build(scenario, population, summaries)
     with open_runner(
         "detect", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        found = detector.test(spectrum, simulator_on(runner), nulls, runner.seed)
+        if peek(runner.checkpoint, _NULLS.key):  # version 0.2 weighted all rows alike
+            detector = replace(detector, sparse=None)
+        found = detector.test(spectrum, chosen_simulator(runner, simulator), nulls, runner.seed)
     warnings = data.warnings
     if np.isinf(detector.evidence.norms).all():
         warnings += (
@@ -171,16 +204,26 @@ def detect(
 
 @dataclass(frozen=True, eq=False)
 class TrackSearch:
-    """The test for `population`, on the rows from `row` upward. `null` is the model without it."""
+    """The test for `population`, on the rows from `row` upward. `null` is the model without it.
+
+    The rows are sparse from `sparse` upward, counted from `row`.
+    """
 
     population: str
     row: int
     evidence: TrackEvidence
     mean: MeanShapes
     null: NullModel
+    sparse: int | None = None
+    own: OwnSummaries | None = None
 
     @classmethod
-    def build(cls, scenario: Scenario, population: str | None = None) -> "TrackSearch":
+    def build(
+        cls,
+        scenario: Scenario,
+        population: str | None = None,
+        summaries: UserSummaries | None = None,
+    ) -> "TrackSearch":
         """By default the population is the one with the heaviest sources, which chirp fastest."""
         names = present(scenario)
         if len(amounts(scenario)) < 2:
@@ -198,18 +241,34 @@ class TrackSearch:
                 f"There is no population {population!r} with any sources. "
                 f"{suggestion(population, names)}"
             )
-        row = first_row(scenario)
+        own = None if summaries is None else OwnSummaries.of(summaries, scenario)
+        row = 0 if own else first_row(scenario)
         scenario = from_row(scenario, row)
         bank = Bank.build(Coordinates(PowerModel.of(scenario)))
         whole = with_free(scenario, [*scenario.free, *amounts(scenario)], scenario.inference.priors)
         mean, null = MeanShapes.of(whole), NullModel.of(scenario, population)
         if not len(mean.shapes):  # the null's own mean then serves for any mixture
             mean = replace(mean, power=null.coordinates.power)
-        return cls(population, row, TrackEvidence.of(bank, population), mean, null)
+        return cls(
+            population,
+            row,
+            TrackEvidence.of(bank, population),
+            mean,
+            null,
+            first_sparse_row(scenario),
+            own,
+        )
 
     def __call__(self, power: Array) -> Array:
         """The statistic of a spectrum on the detector's own rows."""
         return np.array(self.evidence(self._residual(power)))
+
+    def numbers(self, power: Array) -> Array:
+        """The statistic, ln of the faintest rows' power or else 0, and the user's summaries."""
+        floor = 0.0
+        if self.sparse is not None:
+            floor = log_floor((power / self.mean.fit(power)[1])[self.sparse :])
+        return np.array([self(power), floor, *(self.own(power) if self.own else ())])
 
     def of_rivals(self, power: Array) -> Array:
         """What such a spectrum says of the other populations' tracks."""
@@ -226,9 +285,39 @@ class TrackSearch:
             lambda pilots: simulator(_PILOTS, pilots, self.of_rivals),
         )
         stage = _DRAWN_NULLS if self.null.hidden else _NULLS
-        simulated = simulator(stage, list(islice(cycle(fitted), nulls)), self)
-        return Detection(self.population, float(self(power)), simulated, seed)
+        models = list(islice(cycle(fitted), nulls))
+        if self.sparse is None and self.own is None:
+            return Detection(
+                self.population, float(self(power)), simulator(stage, models, self), seed
+            )
+        key = f"{stage.key}, with more numbers {self.own.digest if self.own else ''}".rstrip()
+        simulated = simulator(Stage(key, stage.label, stage.key), models, self.numbers)
+        rows = np.vstack([self.numbers(power), simulated])
+        statistics = _joined(rows[:, 0], rows[:, 2:]) if self.own else rows[:, 0]
+        floor_p = None if self.sparse is None else float(np.mean(rows[:, 1] >= rows[0, 1]))
+        return Detection(
+            self.population, float(statistics[0]), statistics[1:], seed, faint_rows_p=floor_p
+        )
 
     def _residual(self, power: Array) -> Array:
-        residual = self.mean.residual(power)
-        return residual / (residual.std() or 1.0)
+        mean = self.mean.fit(power)[1]
+        residual = self.mean.residual(power, mean)
+        residual = residual / (residual.std() or 1.0)
+        if self.sparse is not None:
+            np.ma.getdata(residual)[self.sparse :] = weighted_residual(
+                (power / mean)[self.sparse :]
+            )
+        return residual
+
+
+def _joined(tracks: Array, own: Array) -> Array:
+    """The tracks' ratio and the deviations of the `own` summaries, in quadrature.
+
+    The data and the nulls are standardised together, so that their ranks stay exact.
+    """
+    deviations = own - np.median(own, axis=0)
+    spread = median_abs_deviation(own, scale="normal")
+    spread = np.where(spread > 0, spread, own.std(axis=0))
+    return np.sqrt(
+        tracks.clip(0) ** 2 + np.sum((deviations / np.where(spread > 0, spread, 1)) ** 2, axis=1)
+    )

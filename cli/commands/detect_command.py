@@ -68,7 +68,7 @@ def detect(
             checkpoint=checkpoint,
             progress=progress,
         )
-    terminal.say(detection.statement, "bold")
+    terminal.say(detection.headline(), "bold")
     for warning in detection.warnings:
         terminal.warn(warning)
     terminal.say(f"Seed: {detection.seed}")

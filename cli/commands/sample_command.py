@@ -1,19 +1,19 @@
 """`chirpfield sample`: the posterior of the free parameters, given data."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from ...common.progress import progress_bar
-from ..input_data import Channel, DataArgument, DataLayout, Start, Step, load_data, scenario_for
+from ..input_data import Channel, DataLayout, Start, Step, load_data, scenario_for
+from ..many_data import Files, naming, result_names
 from ..options import (
     CheckpointOption,
     Force,
     Json,
     Likelihood,
     MaskOption,
-    Output,
     Paper,
     Report,
     ScenarioOption,
@@ -21,10 +21,25 @@ from ..options import (
     Seed,
     Settings,
     Simulations,
+    adjust,
 )
 from ..terminal import Terminal
 from ..unused_options import note_contaminants, note_own_gaps, note_without
 
+if TYPE_CHECKING:
+    from ...inference import Posterior
+    from ...model import Scenario
+
+Data = Annotated[
+    list[Path],
+    typer.Argument(metavar="DATA...", help="Spectra, or strain or TDI in any known layout."),
+]
+Output = Annotated[
+    Path,
+    typer.Option(
+        "--output", "-o", metavar="FILE|DIR", help="The HDF5 file, or for several DATA a folder."
+    ),
+]
 Exact = Annotated[
     bool, typer.Option("--exact", help="Run emcee on the exact likelihood, with no emulator. Slow.")
 ]
@@ -42,7 +57,7 @@ ArvizFile = Annotated[
 
 
 def sample(
-    data: DataArgument,
+    data: Data,
     output: Output,
     source: ScenarioOption = None,
     settings: Settings = None,
@@ -70,11 +85,14 @@ def sample(
     The data are screened, the chain runs until it has converged, and the model's fit is tested. The
     posterior is written whatever the verdict. The exit status is 1 for a misfit, and 3 for a doubt,
     such as outliers in the data or a chain that is pinned against its prior.
+
+    Several DATA share most of the work. Then -o, --csv, --arviz and --report name folders, and the
+    exit status is that of the worst verdict.
     """
     from ... import formats
     from ...common.errors import InputError
-    from ...storage.atomic import check_outputs
-    from ..reports.posterior_view import print_posterior
+    from ...storage.atomic import check_directory, check_outputs
+    from ..reports.posterior_view import print_posterior, print_posteriors
 
     terminal, ready = Terminal(as_json), trained and formats.read_trained(trained)
     note_contaminants(terminal, settings)
@@ -83,39 +101,85 @@ def sample(
             f"{trained} holds the {ready.likelihood} likelihood, not {likelihood!r}. Leave out "
             "--likelihood or --trained."
         )
-    scenario = scenario_for(
-        data, source, settings, paper, ready.scenario if ready else None, channel
-    )
-    check_outputs([output, csv, arviz, report], force, inputs=[data, source, checkpoint, trained])
-    given = load_data(data, scenario, DataLayout(dt, t0, channel), terminal)
-    note_own_gaps(terminal, settings, given)
-    with progress_bar() as progress:
+    outputs, inputs = _Outputs(output, csv, arviz, report), [*data, source, checkpoint, trained]
+    many = len(data) > 1 or output.is_dir()
+    if many and exact:
+        raise InputError("--exact takes one data set, and a file for -o. Sample each in turn.")
+    if many and ready and source is None:  # simulated data each record their own truth
+        scenario = adjust(ready.scenario, settings, paper)
+    else:
+        fallback, recorded = ready.scenario if ready else None, data if source is None else data[:1]
+        scenario, *others = (
+            scenario_for(each, source, settings, paper, fallback, channel) for each in recorded
+        )
+        if any(other != scenario for other in others):
+            raise InputError(
+                "The DATA record different scenarios. Name the one to analyse them all with, by "
+                "--scenario or --trained."
+            )
+    places = [outputs.inside(name) for name in result_names(data)] if many else [outputs]
+    for folder in outputs if many else ():
+        if folder is not None:
+            check_directory(folder, force=True)
+    check_outputs([path for place in places for path in place], force, inputs=inputs)
+
+    def read(path: Path) -> Any:
+        given = load_data(path, scenario, DataLayout(dt, t0, channel), terminal)
+        note_own_gaps(terminal, settings, given)
+        return given
+
+    options: dict[str, Any] = {"likelihood": ready or likelihood, "simulations": simulations}
+    options |= {"max_steps": max_steps, "mask": mask, "seed": seed}
+    options |= {"scheduler": scheduler, "checkpoint": checkpoint}
+    given = Files(data, read) if many else read(data[0])
+    with progress_bar() as progress, naming(data):
         from ... import inference  # slow to import, so after the checks
 
-        posterior = inference.sample(
-            scenario,
-            given,
-            likelihood=ready or likelihood,
-            exact=exact,
-            simulations=simulations,
-            max_steps=max_steps,
-            mask=mask,
-            seed=seed,
-            scheduler=scheduler,
-            checkpoint=checkpoint,
-            progress=progress,
+        if many:
+            posteriors = inference.sample_many(scenario, given, progress=progress, **options)
+        else:
+            posteriors = [
+                inference.sample(scenario, given, exact=exact, progress=progress, **options)
+            ]
+    for path, place, posterior in zip(data, places, posteriors, strict=True):
+        place.write(path.name, scenario, posterior, force)
+    if many:
+        summary = print_posteriors(terminal, [str(path) for path in data], posteriors)
+        for each, place in zip(summary["posteriors"], places, strict=True):
+            each["output"] = place.posterior
+    else:
+        note_without(
+            terminal, posteriors[0].simulations, "Nothing was simulated.", scheduler=scheduler
         )
-    note_without(terminal, posterior.simulations, "Nothing was simulated.", scheduler=scheduler)
-    formats.write_posterior(output, posterior, scenario=scenario, force=force)
-    if csv is not None:
-        formats.export_csv(csv, posterior, force=force)
-    if arviz is not None:
-        formats.export_arviz(arviz, posterior, force=force)
-    if report is not None:
-        from ..reports.result_pages import write_posterior_report
+        print_posterior(terminal, posteriors[0], posteriors[0].table())
+        summary = posteriors[0].summary()
+    terminal.say(f"Seed: {posteriors[0].seed}")
+    terminal.wrote(*outputs)
+    terminal.finish(summary | {"output": output})
 
-        write_posterior_report(report, data.name, scenario, posterior, force)
-    print_posterior(terminal, posterior, posterior.table())
-    terminal.say(f"Seed: {posterior.seed}")
-    terminal.wrote(output, csv, arviz, report)
-    terminal.finish(posterior.summary() | {"output": output})
+
+class _Outputs(NamedTuple):
+    """Where one posterior is written, in each form that was asked for."""
+
+    posterior: Path
+    csv: Path | None
+    arviz: Path | None
+    report: Path | None
+
+    def inside(self, name: str) -> "_Outputs":
+        """The files of this `name`, when these are folders."""
+        each = zip(self, (".h5", ".csv", ".nc", ".html"), strict=True)
+        return self._make(folder and folder / f"{name}{suffix}" for folder, suffix in each)
+
+    def write(self, title: str, scenario: "Scenario", posterior: "Posterior", force: bool) -> None:
+        from ... import formats
+
+        formats.write_posterior(self.posterior, posterior, scenario=scenario, force=force)
+        if self.csv is not None:
+            formats.export_csv(self.csv, posterior, force=force)
+        if self.arviz is not None:
+            formats.export_arviz(self.arviz, posterior, force=force)
+        if self.report is not None:
+            from ..reports.result_pages import write_posterior_report
+
+            write_posterior_report(self.report, title, scenario, posterior, force)

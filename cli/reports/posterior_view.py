@@ -1,10 +1,15 @@
 """A posterior in words, for the terminal and for the reports."""
 
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from ...common.tables import Table
 from ...inference import Posterior
 from ...inference.likelihoods.selection import Tails
+from ...model.parameters import heading
 from ...validation import Run
 from ..terminal import Terminal
 
@@ -17,6 +22,39 @@ def print_posterior(terminal: Terminal, posterior: Posterior, estimates: Table) 
     for warning in posterior.other_warnings:
         terminal.warn(warning)
     terminal.verdict(posterior.verdict, posterior.grounds)
+
+
+def print_posteriors(
+    terminal: Terminal, names: Sequence[str], posteriors: Sequence[Posterior]
+) -> dict[str, Any]:
+    """A row for each data set, every warning, and the worst verdict. Returns the same for JSON."""
+    first, each = posteriors[0], list(zip(names, posteriors, strict=True))
+    headings, sizes = zip(*map(heading, first.names, first.median), strict=True)
+    rows = [
+        [
+            name,
+            one.verdict,
+            *(
+                f"{value:.4g} ± {error:.2g}"
+                for value, error in zip(
+                    one.median / sizes, one.samples.std(axis=0) / sizes, strict=True
+                )
+            ),
+        ]
+        for name, one in each
+    ]
+    terminal.table("Posteriors", ["data", "verdict", *headings], rows)
+    terminal.say(likelihood_sentence(first))
+    concerned: dict[str, list[str]] = {}
+    for name, one in each:
+        for warning in (*([one.grounds] if one.verdict != "pass" else []), *one.other_warnings):
+            concerned.setdefault(warning, []).append(name)
+    for warning, some in concerned.items():
+        terminal.warn(f"{'All' if len(some) == len(each) > 1 else ', '.join(some)}: {warning}")
+    counts = Counter(one.verdict for one in posteriors)
+    worst = next(verdict for verdict in ("fail", "inconclusive", "pass") if counts[verdict])
+    terminal.verdict(worst, f"Posteriors that pass: {counts['pass']} of {len(each)}.")
+    return {"verdict": worst, "posteriors": [{"data": name} | one.summary() for name, one in each]}
 
 
 def chain_sentence(posterior: Posterior) -> str:

@@ -71,6 +71,12 @@ def faint_quantiles(ratio: Array) -> Array:
     return np.log(np.ravel([np.quantile(part, _QUANTILES) for part in parts]) + _TINY)
 
 
+def log_floor(ratio: Array) -> float:
+    """ln of the power of the faintest rows in the upper half, over the smooth mean."""
+    rows = _usable(ratio)
+    return float(np.log(np.quantile(rows[len(rows) // 2 :].mean(axis=1), _FLOOR_QUANTILE) + _TINY))
+
+
 def weighted_residual(ratio: Array) -> Array:
     """Each pixel's score for more power: (x / L - c) / L, scaled to a unit variance nearby.
 
