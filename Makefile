@@ -2,10 +2,19 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: $(PINS) --editable
-FOLDERS := common model storage sim analytic inference validation formats plot cli
+INSTALL := $(BIN)/python -m pip install --quiet --only-binary :all: $(PINS) \
+	--config-settings editable_mode=strict --editable
 
-.PHONY: run test lint docs interop lowest bench tracks
+# A strict editable install is a tree of links in build/, one for each source file, which editors
+# and type checkers can follow. It is made again whenever the list of files changes. On a file system
+# without symbolic links the tree may not follow edits, so there it depends on the files themselves.
+FOLDERS := api common model storage sim analytic inference validation formats plot cli
+SOURCE := $(sort $(shell find $(FOLDERS) -path '*/.*' -prune -o \
+	\( -name '*.py' -o -name '*.toml' -o -name '*.html' -o -name '*.md' \) -print))
+LINKED := $(shell find build/__editable__.*/chirpfield/__init__.py -type l 2>/dev/null)
+INSTALLED_FROM := pyproject.toml build/source-files $(if $(LINKED),,$(SOURCE))
+
+.PHONY: run test lint docs interop lowest bench tracks always
 
 # The whole job on the demo scenario, into a new folder each time.
 # Another scenario: make run ARGS="my.toml --seed 1"
@@ -15,12 +24,9 @@ run: $(VENV)/has-package
 test: $(VENV)/has-extra-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
-# mypy finds the folders under their installed names through the links.
 lint: $(VENV)/has-extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/types && mkdir -p build/types/chirpfield
-	ln -s $(addprefix ../../../,$(wildcard api/*.py) $(FOLDERS)) build/types/chirpfield
 	$(BIN)/mypy -p chirpfield
 
 # The site, in build/docs. Any warning is an error, and so is a public name that it lacks.
@@ -44,12 +50,12 @@ interop:
 
 # The tests, on the lowest version of each dependency that pyproject.toml allows.
 lowest: .venv-lowest/has-lowest
+	$(MAKE) VENV=$(<D) PINS="--constraint $(<D)/lowest.txt" $(<D)/has-extra-dev
 	.venv-lowest/bin/pytest $(ARGS)
 
 .venv-lowest/has-lowest: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)
 	sed -nE '/^requires /!s/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)".*/\1==\3/p' $< > $(@D)/lowest.txt
-	$(MAKE) VENV=$(@D) PINS="--constraint $(@D)/lowest.txt" $(@D)/has-extra-dev
 	@touch $@
 
 $(BIN)/python:
@@ -57,11 +63,15 @@ $(BIN)/python:
 		{ echo "Python 3.11 or later is needed. Name one: make PYTHON=python3.12"; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/has-package: pyproject.toml | $(BIN)/python
-	@echo "Installing chirpfield into $(VENV), once."
+build/source-files: always
+	@mkdir -p $(@D)
+	@echo $(SOURCE) | cmp -s - $@ || echo $(SOURCE) > $@
+
+$(VENV)/has-package: $(INSTALLED_FROM) | $(BIN)/python
+	@echo "Installing chirpfield into $(VENV)."
 	$(INSTALL) .
 	@touch $@
 
-$(VENV)/has-extra-%: pyproject.toml | $(BIN)/python
+$(VENV)/has-extra-%: $(INSTALLED_FROM) | $(BIN)/python
 	$(INSTALL) ".[$*]"
 	@touch $@ $(VENV)/has-package
