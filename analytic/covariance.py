@@ -17,19 +17,19 @@ from ..common.types import Array, Indices
 from ..model import Grid, Noise, Scenario
 from ..model.config.quantities import FREQUENCY
 from ..model.config.si_values import si_float
-from .effects.eccentric_harmonics import between_harmonics
-from .effects.gap_side_lobes import strip_with_side_lobes
+from .blocks import fade, last_row
 from .interpolation.chebyshev_panels import ORDER, Panel, geometric
-from .interpolation.four_point_table import FourPointTable, look_up, tabulate
+from .interpolation.four_point_table import FourPointTable, Strip, look_up, tabulate
 from .lines.between_lines import BetweenLines
 from .solvers.banded import BandedSolver
-from .solvers.blocks import fade, last_row
 from .solvers.dense import DenseSolver
 from .solvers.fast import FastSolver, multiply
 from .solvers.interface import Solver, as_columns, not_positive_definite
 from .solvers.quasiseparable import CompressedCovariance, SharedBases, compress
 from .terms import four_point
-from .terms.four_point import FourPoint, Strip
+from .terms.eccentric_harmonics import between_harmonics
+from .terms.four_point import FourPoint
+from .terms.gap_side_lobes import strip_with_side_lobes
 from .terms.two_point import TwoPoint
 
 SOLVERS = ("fast", "banded", "dense")

@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from ..analytic import SharedBases, moments
-from ..analytic.solvers.blocks import factor_bytes
-from ..analytic.solvers.fixed_tracks import FixedTracks
+from ..analytic.blocks import factor_bytes
+from ..analytic.fixed_tracks import FixedTracks
 from ..analytic.solvers.interface import Solver
 from ..analytic.solvers.low_rank_mask import LowRankMask, with_mask
 from ..common.memory import keep_freed_memory

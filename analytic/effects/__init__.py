@@ -1,1 +1,1 @@
-"""What Doppler shifts, gaps and eccentricity do to the moments."""
+"""What Doppler shifts, the TDI response and gaps do to the moments."""

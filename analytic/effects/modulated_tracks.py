@@ -29,10 +29,10 @@ from ...common.memory import require_memory
 from ...common.types import Array, Complex, Indices
 from ...model import Detector, Grid, Scenario, sky
 from ...model.gaps import Gaps
+from .. import track_profile
+from ..blocks import last_row
 from ..interpolation.chebyshev_panels import ORDER
 from ..population.sky_distribution import SkyDistribution, directions
-from ..solvers.blocks import last_row
-from ..terms import track_profile
 from . import envelope, gap_leakage
 
 _ANGLES = 32

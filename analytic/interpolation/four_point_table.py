@@ -1,7 +1,8 @@
 """The four-point term over the whole band, as a table of polynomial patches in (sum, lag)."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +10,21 @@ from ...common.jit import in_place, part
 from ...common.parallel import parallel_map
 from ...common.types import Array, Indices
 from ..blas import ALL, flattened, product, tile
-from ..terms.four_point import Strip
 from .chebyshev_panels import ORDER, Panel, Piece, octaves, refine
 
 _LINES = 16  # the most that one product makes: few enough to stay in cache
+
+
+@dataclass(frozen=True)
+class Strip:
+    """The term at some row sums. `at(lags)` is (sums, lags, n_tau, n_tau), and zero past `reach`.
+
+    Below the lag `rough` it may have peaks so narrow that sampling would miss them.
+    """
+
+    at: Callable[[Any], Array]
+    reach: float
+    rough: int = 0
 
 
 class FourPointTable(NamedTuple):

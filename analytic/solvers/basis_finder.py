@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.types import Array, Indices
+from ..blocks import fade, rows_a_block
 from ..interpolation.chebyshev_panels import ORDER, Panel, Piece, octaves, refine
 from ..interpolation.four_point_table import sample_matrix
-from .blocks import fade, rows_a_block
 from .interface import CovarianceParts
 from .state_basis import ZoneBasis, coefficients
 

@@ -24,9 +24,9 @@ from ...common.memory import require_memory
 from ...common.parallel import parallel_map
 from ...common.types import Array
 from ...model import Grid
+from ..blocks import factor_bytes, last_row, longest_zone, rows_a_block
 from ..interpolation.chebyshev_panels import ORDER, Panel, between
 from .basis_finder import BasisFinder, FittedZone
-from .blocks import factor_bytes, last_row, longest_zone, rows_a_block
 from .interface import CovarianceParts
 from .state_basis import ZoneBasis
 

@@ -7,34 +7,23 @@ the first everywhere and in the second wherever it is wide.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...common.types import Array, Indices
 from ...model import Grid, Population, Scenario
+from .. import track_profile
 from ..effects import envelope, gap_leakage
 from ..effects.modulated_tracks import TrackModulation
+from ..interpolation.four_point_table import Strip
 from ..lines.between_lines import BetweenLines, between_lines
 from ..lines.line_tracks import line_tracks
 from ..population.chirp_rate_density import rate_density
 from ..population.sky_distribution import SkyDistribution
 from ..population.weighted_distribution import WeightedDistribution, weighted_distributions
-from . import gauss_hermite, track_profile
-
-
-@dataclass(frozen=True)
-class Strip:
-    """The term at some row sums. `at(lags)` is (sums, lags, n_tau, n_tau), and zero past `reach`.
-
-    Below the lag `rough` it may have peaks so narrow that sampling would miss them.
-    """
-
-    at: Callable[[Any], Array]
-    reach: float
-    rough: int = 0
+from . import gauss_hermite
 
 
 @dataclass(frozen=True)

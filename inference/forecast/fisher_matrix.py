@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ...analytic import Moments, derivatives, moments
 from ...analytic.assemble import DERIVATIVE_STEP
-from ...analytic.solvers.expansion import Expansion
+from ...analytic.expansion import Expansion
 from ...common.errors import InputError
 from ...common.tables import Displayed, Table, warnings_table
 from ...common.types import Array, Progress

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...analytic import derivatives, moments
-from ...analytic.solvers.expansion import Expansion
+from ...analytic.expansion import Expansion
 from ...common.types import Array, Mask
 from ...model import Scenario
 

@@ -6,11 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chirpfield.analytic import SharedBases, derivatives, moments
+from chirpfield.analytic import SharedBases, derivatives, moments, track_profile
+from chirpfield.analytic.expansion import Expansion
 from chirpfield.analytic.interpolation.chebyshev_panels import ORDER, Panel, expand, octaves, refine
 from chirpfield.analytic.solvers.basis_finder import BasisFinder
-from chirpfield.analytic.solvers.expansion import Expansion
-from chirpfield.analytic.terms import track_profile
 from chirpfield.model import InputError, Scenario
 
 

@@ -12,8 +12,8 @@ from numpy.polynomial.legendre import leggauss
 
 from chirpfield import InputError
 from chirpfield.analytic import moments
+from chirpfield.analytic.blocks import rows_a_block
 from chirpfield.analytic.effects.envelope import mean_gain
-from chirpfield.analytic.solvers.blocks import rows_a_block
 from chirpfield.model import Scenario
 from chirpfield.model.constants import AU, PARSEC, C
 from chirpfield.model.distributions import galaxy

@@ -15,14 +15,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...common.memory import require_memory
-from ...common.parallel import parallel_map
-from ...common.types import Array, Mask, Progress
-from ..covariance import Covariance
-from .fast import FastSolver, log_diagonal
-from .interface import USE_FAST, Solver, as_columns
-from .quadratic_forms import quadratic_forms
-from .quasiseparable import compress, weighted_sum
+from ..common.memory import require_memory
+from ..common.parallel import parallel_map
+from ..common.types import Array, Mask, Progress
+from .covariance import Covariance
+from .solvers.fast import FastSolver, log_diagonal
+from .solvers.interface import USE_FAST, Solver, as_columns
+from .solvers.quadratic_forms import quadratic_forms
+from .solvers.quasiseparable import compress, weighted_sum
 
 _SLOPE_STEP = 1e-5
 """The e of a first derivative. Truncation goes as e^2 and rounding as 1e-16 / e: they balance."""

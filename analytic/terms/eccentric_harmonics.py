@@ -16,8 +16,8 @@ from ...model.eccentricity import chirp_enhancement, harmonic_amplitude, harmoni
 from ...model.grid import track_width
 from ..population.ladder import Ladder, seen_density
 from ..population.weighted_distribution import WeightedDistribution, weighted_distributions
-from ..terms.four_point import FourPoint
-from ..terms.track_profile import REACH
+from ..track_profile import REACH
+from .four_point import FourPoint
 
 _LEAST_SHARPNESS = 4.0  # as in `chirp_rate_density`, where no track is sharper
 

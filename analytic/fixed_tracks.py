@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...common.types import Mask
-from ..covariance import Covariance
-from .fast import FastSolver
-from .interface import Solver
-from .quasiseparable import CompressedCovariance, compress, weighted_sum, with_exact_terms
+from ..common.types import Mask
+from .covariance import Covariance
+from .solvers.fast import FastSolver
+from .solvers.interface import Solver
+from .solvers.quasiseparable import CompressedCovariance, compress, weighted_sum, with_exact_terms
 
 REACH = 4.0
 """The tracks may grow this many times against the squared mean, and still meet `theory.accuracy`.

@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
-from ...common.jit import greater, in_place, lesser
-from ...common.types import Array
-from ...model import Grid
-from ..blas import ALL, product, tile
+from ..common.jit import greater, in_place, lesser
+from ..common.types import Array
+from ..model import Grid
+from .blas import ALL, product, tile
 
 REACH = 7.0
 """A track is taken as zero beyond this many of its widths, where it is 2e-11 of its peak."""

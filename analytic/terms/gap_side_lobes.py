@@ -8,10 +8,11 @@ import numpy as np
 
 from ...common.types import Array, Indices
 from ...model import Scenario
+from ..effects import gap_leakage
 from ..interpolation.chebyshev_panels import Panel, expand, octaves, refine
-from ..terms import four_point
-from ..terms.four_point import FourPoint, Strip
-from . import gap_leakage
+from ..interpolation.four_point_table import Strip
+from . import four_point
+from .four_point import FourPoint
 
 
 def strip_with_side_lobes(

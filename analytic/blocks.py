@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from ...common.types import Array, Indices
-from ...model import Grid
+from ..common.types import Array, Indices
+from ..model import Grid
 
 BLOCK_PIXELS = 56
 """Near the rank: larger blocks cost more to factor, and smaller ones more to step through."""
