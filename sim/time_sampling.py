@@ -2,19 +2,31 @@
 
 import math
 
+import numpy as np
+
 from ..model import Scenario
 from ..model.arguments import public
 from ..model.constants import YEAR
 from ..model.gaps import leakage
 from ..model.grid import USUAL_TAPER
 from ..model.sky import ORBIT_DELAY
-from .synthesis.tiling_selection import CARTWHEEL_HARMONICS, sidebands
+from .kernels.decorators import inline
 
 GUARD = 8.0
 """The band's margin, in 1 / (2 pi T). A tone so far outside gives a pixel 1e-28 of its power."""
 
 HEADROOM = 1.2
 """The least Nyquist frequency over the band's top. Fading starts well above the band."""
+
+CARTWHEEL_HARMONICS = 4
+"""An arm's direction has harmonics up to two a year, and the response is quadratic in it."""
+
+
+@inline
+def sidebands(depth: float) -> float:
+    """How many Bessel sidebands J_m(depth) of a phase modulation exceed 5e-7: a close fit."""
+    root = math.sqrt(depth)
+    return np.floor(1.1 + depth + 1.3 * root + 4 * math.sqrt(root))
 
 
 def injected_band(scenario: Scenario) -> tuple[float, float]:

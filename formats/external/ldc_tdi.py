@@ -23,6 +23,7 @@ from ...model import TDI
 from ...model.arguments import public
 from ...model.config.si_values import Hertz, Seconds
 from ...storage.hdf5 import open_hdf5, read_header, stored_warnings
+from ..native.strain_file import LDC_TDI
 from .decimation import decimated, decimation_factor
 from .even_rows import even_rows
 from .stated_detector import Stated, ldc_detector, mojito_detector, on_other_clock, with_generation
@@ -36,7 +37,6 @@ from .strain_table import (
 )
 from .time_attributes import chosen_timing, start_and_step
 
-LDC_TDI = "obs/tdi"
 RADLER_TDI = "H5LISA/PreProcess/TDIdata"
 MOJITO_TDI = "tdis/X2"
 

@@ -13,23 +13,13 @@ from ...common.text.cell_values import number
 from ...common.text.column_units import name_key
 from ...common.types import Array
 from ...model.detector import ORBITAL_RATE, stated_settings
-
-LDC_GENERATION = "instru/config/TDI_GENERATION"
-LDC_ORBIT = {
-    "initial_position": ("obs/config/initial_position", "rad"),
-    "initial_rotation": ("obs/config/initial_rotation", "rad"),
-    "arm_length": ("obs/config/nominal_arm_length", "m"),
-}
-"""Where the LISA Data Challenge keeps each key, and its SI unit."""
+from ..native.strain_file import CHANNEL_ATTRIBUTE, LDC_GENERATION, LDC_ORBIT
 
 _EQUAL_ARMS = ("", "analytic", "equalarmlength", "equalarmlengthorbits")
 """The LDC's names, as keys, for the `orbit_type` that we model."""
 
 Stated = tuple[dict[str, Any], tuple[str, ...]]
 """Keys of the [detector] section, and warnings of where the file's orbit is not the model's."""
-
-CHANNEL_ATTRIBUTE = "analysed_channel"
-"""On the root of our own files: what their scenario analyses."""
 
 OBLIQUITY = math.radians(84_381.406 / 3600)
 """Of the ecliptic at J2000 (IAU 2006)."""

@@ -24,7 +24,8 @@ from ...model.arguments import public
 from ...model.config.si_values import Seconds
 from ...model.detector import COMBINATIONS
 from ...storage.hdf5 import open_hdf5, read_header, stored_warnings
-from .ldc_tdi import LDC_TDI, MOJITO_TDI, RADLER_TDI, radler_table, read_tdi
+from ..native.strain_file import LDC_TDI
+from .ldc_tdi import MOJITO_TDI, RADLER_TDI, radler_table, read_tdi
 from .stated_detector import ldc_detector, on_other_clock, with_generation
 from .strain_table import (
     CHANNEL_FLAG,

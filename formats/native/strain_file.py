@@ -15,8 +15,18 @@ from ...common.paths import PathLike
 from ...model import TDI, Scenario, Strain
 from ...model.arguments import public
 from ...storage.hdf5 import create_hdf5
-from ..external.ldc_tdi import LDC_TDI
-from ..external.stated_detector import CHANNEL_ATTRIBUTE, LDC_GENERATION, LDC_ORBIT
+
+LDC_TDI = "obs/tdi"
+LDC_GENERATION = "instru/config/TDI_GENERATION"
+LDC_ORBIT = {
+    "initial_position": ("obs/config/initial_position", "rad"),
+    "initial_rotation": ("obs/config/initial_rotation", "rad"),
+    "arm_length": ("obs/config/nominal_arm_length", "m"),
+}
+"""Where the LISA Data Challenge keeps each key, and its SI unit."""
+
+CHANNEL_ATTRIBUTE = "analysed_channel"
+"""On the root of our own files: what their scenario analyses."""
 
 _CHUNK = 2**16  # rows under one checksum: 2 MB
 _LARGEST_IN_MEMORY = 2**28  # bytes of samples; a larger file goes straight to the disk

@@ -49,7 +49,8 @@ from ..synthesis.tiling import (
     Tiling,
     segment_middle,
 )
-from ..synthesis.tiling_selection import CARTWHEEL_HARMONICS, FADE_CYCLES, sidebands
+from ..synthesis.tiling_selection import FADE_CYCLES
+from ..time_sampling import CARTWHEEL_HARMONICS, sidebands
 
 _MOST_BLOCKS = 3  # in a cell. Beyond, four cells of the next level have fewer points
 _MOST_AGEING = (

@@ -15,6 +15,7 @@ from ...common.types import Array, Indices
 from ...model.constants import YEAR
 from ..kernels.decorators import inline, loop, step
 from ..kernels.simd_math import TURN
+from ..time_sampling import CARTWHEEL_HARMONICS, sidebands
 from .phase_evolution import SourceState, advance, end_frequencies
 from .record import FADE_START, Recording
 from .tiling import (
@@ -38,9 +39,6 @@ LEVEL_COST = 24
 
 FEW = 2**15
 """So few sources are probably most of the job, and must pay for the levels that they use."""
-
-CARTWHEEL_HARMONICS = 4
-"""An arm's direction has harmonics up to two a year, and the response is quadratic in it."""
 
 FADE_CYCLES = 16
 """The fade has no content above this many cycles over its length, to 1e-7."""
@@ -208,10 +206,3 @@ def _smallest_cell(bins: float, tdi: bool) -> tuple[int, float]:
         if allowed & (bins <= CELLS[k][0] - CELLS[k][1]):
             kind, points = k, CELLS[k][0]
     return kind, points
-
-
-@inline
-def sidebands(depth: float) -> float:
-    """How many Bessel sidebands J_m(depth) of a phase modulation exceed 5e-7: a close fit."""
-    root = math.sqrt(depth)
-    return np.floor(1.1 + depth + 1.3 * root + 4 * math.sqrt(root))
