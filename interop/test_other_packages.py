@@ -13,8 +13,8 @@ from chirpfield import formats
 from chirpfield.formats.challenge.folder import read_answers
 from chirpfield.inference import Posterior
 from chirpfield.model import InputError, Scenario, Strain
-from chirpfield.model.config.noise_curve_file import read_noise_curve
 from chirpfield.model.constants import SOLAR_MASS
+from chirpfield.model.loading.noise_curve_file import read_noise_curve
 from chirpfield.validation.challenge.scoring import score_entry
 
 VALUES = 1e-21 * np.array([1.0, -2, np.nan, 4, 5, -6])

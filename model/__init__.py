@@ -3,11 +3,11 @@
 from ..common.errors import InputError
 from ..common.types import Progress
 from .background import Background
-from .config.toml_file import PRESETS, preset_text
 from .data import TDI, Spectrum, Strain
 from .detector import Detector
 from .grid import Grid
 from .lines.user_tracks import Tracks
+from .loading.toml_file import PRESETS, preset_text
 from .noise import Noise
 from .population import Population
 from .priors import Prior

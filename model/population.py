@@ -22,7 +22,6 @@ from pydantic import (
 
 from ..common.errors import InputError
 from ..common.tables import Record
-from .config import population_files, population_keys
 from .config.quantities import DISTANCE, FREQUENCY, MASS, parse_rate
 from .config.section import Distance, Frequency, Mass, Number, Section
 from .constants import YEAR
@@ -36,6 +35,7 @@ from .distributions.univariate import STEADY_SLOPE, LogNormal, PowerLaw, Shell
 from .distributions.user_tables import DensityTable
 from .eccentricity import MAX_ECCENTRICITY, MOST_ECCENTRIC
 from .lines.user_tracks import Tracks
+from .loading import population_files, population_keys
 
 STEEPEST = 20.0
 """The largest |slope|. Steeper, a decade of frequency holds under 1e-19 of the one beside it."""

@@ -18,7 +18,6 @@ from ..common.tables import Displayed, Table, warnings_table
 from ..common.types import Array
 from .background import BACKGROUND, Background
 from .combinations import require_compatible
-from .config import toml_file
 from .config.number_rows import NumberRows
 from .config.quantities import FREQUENCY, TIME
 from .config.section import CLASS_KEY, PLAUSIBLE, Origin, Section, origin, require_plausible
@@ -32,6 +31,7 @@ from .eccentricity import MOST_ECCENTRIC
 from .gaps import Gaps
 from .grid import Grid
 from .lines.user_tracks import Tracks
+from .loading import toml_file
 from .noise import Noise
 from .parameters import (
     Parameter,

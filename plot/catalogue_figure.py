@@ -14,9 +14,9 @@ from scipy.special import ndtr
 from ..common.types import Array
 from ..model import Population
 from ..model.arguments import public
-from ..model.config.population_files import catalogue_pieces
 from ..model.constants import SOLAR_MASS
 from ..model.distributions.catalogue_fit import fit_catalogue, restated, weighted_rows
+from ..model.loading.population_files import catalogue_pieces
 from . import style
 from .spectrum_figure import frequency_unit
 

@@ -155,7 +155,7 @@ def simulate(
 
 
 def _has_grid(source: str) -> bool:
-    from ...model.config.toml_file import parse, read_source
+    from ...model.loading.toml_file import parse, read_source
 
     return "grid" in map(str.lower, parse(read_source(source)[0]))
 

@@ -1,1 +1,1 @@
-"""From a scenario file, its units and its noise curve to checked settings."""
+"""Checked settings: the base class of a section, its units, and its rows of numbers."""

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from chirpfield.formats import read_catalogue, read_strain
 from chirpfield.formats.external.posterior_samples import read_samples
 from chirpfield.model import InputError, Prior
-from chirpfield.model.config.noise_curve_file import read_noise_curve
 from chirpfield.model.constants import SOLAR_MASS
+from chirpfield.model.loading.noise_curve_file import read_noise_curve
 
 ROWS = 6
 STEP = np.arange(1, ROWS + 1)

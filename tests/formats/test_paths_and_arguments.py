@@ -10,7 +10,7 @@ from astropy import units
 
 from chirpfield import formats
 from chirpfield.model import InputError, Scenario, Strain
-from chirpfield.model.config.noise_curve_file import read_noise_curve
+from chirpfield.model.loading.noise_curve_file import read_noise_curve
 from chirpfield.sim import Sources
 from chirpfield.storage.atomic import atomic_directory, check_writable, write_text
 from chirpfield.storage.hdf5 import header_of

@@ -13,8 +13,8 @@ from astropy.utils.masked import Masked
 from chirpfield.formats import read_catalogue, read_strain
 from chirpfield.formats.external.posterior_samples import read_samples
 from chirpfield.model import InputError, Prior
-from chirpfield.model.config.noise_curve_file import read_noise_curve
 from chirpfield.model.constants import SOLAR_MASS, YEAR
+from chirpfield.model.loading.noise_curve_file import read_noise_curve
 
 STEP = np.array([1.0, 2, 3, 4])
 MASK = STEP == 2

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from chirpfield.model import InputError, Scenario
-from chirpfield.model.config.noise_curve_file import read_noise_curve
+from chirpfield.model.loading.noise_curve_file import read_noise_curve
 
 KINDS = ("psd", "asd", "characteristic_strain")
 FREQUENCIES = np.geomspace(1e-5, 1, 400)

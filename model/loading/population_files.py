@@ -10,12 +10,12 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.notices import log
 from ...common.paths import user_path
+from ..config.number_rows import NumberRows
+from ..config.section import Section
 from ..distributions.catalogue_fit import fit_catalogue
 from ..distributions.plunges import PlungeList, read_plunges
 from ..distributions.user_tables import VARIABLES, density_from_python, read_density
 from ..lines.user_tracks import Tracks
-from .number_rows import NumberRows
-from .section import Section
 
 KEYS = (*VARIABLES, "from_catalogue", "from_plunges", "from_tracks")
 
