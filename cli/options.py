@@ -11,7 +11,9 @@ if TYPE_CHECKING:
 
 DEFAULT_SCENARIO = "demo"
 
-PRESET_NAMES = "demo, demo-fine, model-1, model-1-fine, model-2, model-3, tdi-demo or sangria"
+PRESET_NAMES = (
+    "demo, demo-fine, emri-demo, model-1, model-1-fine, model-2, model-3, tdi-demo or sangria"
+)
 _SCENARIO_HELP = f"A scenario file, or a preset: {PRESET_NAMES}."
 
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)]

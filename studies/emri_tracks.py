@@ -225,6 +225,8 @@ def page(results: dict) -> str:
         detected=f"{DETECTED:g}",
         grids=rows_of(by_grid(*grid) for grid in GRIDS),
         tenfold=figure_of(results["tenfold"]["ratios"][3]),
+        scanned=figure_of(np.interp(10 * RATE, RATES, main["by_rate"])),
+        apart=figure_of(results[f"{GRIDS[-1]}"]["apart"][3]),
         removed=f"{main['removed']:,.0f}",
         nulls=_NULLS,
         detections=rows_of([detection(f"{MAIN}", 20), detection("loud", LOUD_CUT)]),

@@ -200,6 +200,8 @@ def _numbers(key: str, value: Any) -> Any:
             f"{key} has no unit. Give an astropy quantity, or in a file the attribute unit, such "
             f"as {UNITS[key]!r}."
         )
+    if key in UNITS and not value.unit.is_equivalent(UNITS[key]):
+        raise InputError(f"{key} is in {value.unit}. Give it in a unit such as {UNITS[key]!r}.")
     if key in ("plus", "cross") and np.iscomplexobj(value):
         return _numbers(key, np.real(value)) + 1j * _numbers(key, np.imag(value))
     numbers = np.asarray(si_array(value, UNITS.get(key, ""), key), float)
