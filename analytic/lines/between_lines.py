@@ -123,9 +123,9 @@ class BetweenLines:
         seen = (rows[0] >= 0) & (rows[0] < rows[1]) & (rows[1] < grid.n_f) & (hits > 0)
         pixels = (grid.n_tau * rows + times)[:, seen]
         codes, place = np.unique(grid.size * pixels[0] + pixels[1], return_inverse=True)
-        hits = np.bincount(place, hits[seen])
-        best = np.argsort(-hits, kind="stable")[:count]
-        return codes[best] // grid.size, codes[best] % grid.size, hits[best]
+        totals = np.bincount(place, hits[seen]).astype(float)
+        best = np.argsort(-totals, kind="stable")[:count]
+        return codes[best] // grid.size, codes[best] % grid.size, totals[best]
 
     @property
     def _sources(self) -> Unresolved:
