@@ -173,8 +173,7 @@ def _tell_detector(scenario: "Scenario", spectrum: "Spectrum", terminal: Termina
         "Channel {channel} of {response}, with initial_position {initial_position:.6g} rad, "
         "initial_rotation {initial_rotation:.6g} rad and arms of {arm_length:.6g} m.".format(**used)
     )
-    for warning in scenario.detector.unstated(spectrum.detector):
-        terminal.warn(warning)
+    terminal.warn(*scenario.detector.unstated(spectrum.detector))
 
 
 def seconds(text: str | None, option: str) -> float | None:

@@ -34,12 +34,12 @@ class Terminal:
         """Print a line of the results."""
         _console(self.as_json).print(plain(text, style), soft_wrap=True)
 
-    def warn(self, text: str) -> None:
-        """Print a warning on standard error, once: a result repeats those of its data."""
-        if text in self.warned:
-            return
-        self.warned.add(text)
-        _console(True).print(plain("Warning:", "bold yellow"), plain(text), soft_wrap=True)
+    def warn(self, *texts: str) -> None:
+        """Print warnings on standard error, each once: a result repeats those of its data."""
+        for text in texts:
+            if text not in self.warned:
+                self.warned.add(text)
+                _console(True).print(plain("Warning:", "bold yellow"), plain(text), soft_wrap=True)
 
     def note_unused(self, option: str, reason: str) -> None:
         """Say once that `option` has no effect, on standard error now and in the JSON later."""

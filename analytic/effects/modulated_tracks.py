@@ -31,7 +31,7 @@ from ...model import Detector, Grid, Scenario, sky
 from ...model.gaps import Gaps
 from .. import track_profile
 from ..blocks import last_row
-from ..interpolation.chebyshev_panels import ORDER
+from ..interpolation.chebyshev_panels import ORDER, interpolation_matrix, to_series
 from ..population.sky_distribution import SkyDistribution, directions
 from . import envelope, gap_leakage
 
@@ -108,10 +108,7 @@ def _fewer_slow(grid: Grid, rates: Array, weights: Array) -> tuple[Array, Array]
     if slow.sum() <= _STENCIL:
         return rates, weights
     nodes, fastest = chebpts1(_STENCIL), rates[slow][-1]
-    at_nodes, between = (
-        chebvander(x, _STENCIL - 1) for x in (nodes, 2 * rates[slow] / fastest - 1)
-    )
-    shared = weights[..., slow] @ (between @ np.linalg.inv(at_nodes))
+    shared = weights[..., slow] @ interpolation_matrix(nodes, 2 * rates[slow] / fastest - 1)
     few = fastest * (nodes + 1) / 2
     return np.append(few, rates[~slow]), np.concatenate([shared, weights[..., ~slow]], axis=-1)
 
@@ -163,10 +160,8 @@ def _tables(
     )
     area = products[:, 0, 0].real
     change = products - area[:, None, None] * np.exp(-(delays**2) / 2)[:, None, None]
-    to_angle, to_frequency = (
-        np.linalg.inv(chebvander(nodes, len(nodes) - 1)) for nodes in (angle_nodes, frequency_nodes)
-    )
-    to_angle = chebvander(chebpts1(2 * _ANGLES), _ANGLES - 1) @ to_angle
+    to_angle = interpolation_matrix(angle_nodes, chebpts1(2 * _ANGLES))
+    to_frequency = to_series(frequency_nodes)
     # Single precision is ample for a table that is the same at all parameters, and is quicker.
     table = np.empty((*area.shape[1:], len(to_angle), len(offsets), len(area)), np.float32)
     for m1, m2 in np.ndindex(area.shape[1:]):
@@ -214,7 +209,7 @@ def _by_delay(
     passed = math.ceil((_LAST_DELAY * _LONGEST_DELAY + track_profile.REACH) / turn)
     turns = turn * _SHARED_DELAY * (nodes + 1) / 2
     n, means = _sideband_products(detector, distribution, f, turns, passed)
-    return n, np.linalg.inv(chebvander(nodes, len(nodes) - 1)) @ means.reshape(len(nodes), -1)
+    return n, to_series(nodes) @ means.reshape(len(nodes), -1)
 
 
 def _sideband_products(

@@ -21,6 +21,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from ...common.types import Array, Complex, Indices
 from ...model import Detector, Grid, Scenario
 from ...model.gaps import Gaps
+from ..interpolation.chebyshev_panels import to_series
 from ..population.ladder import stencil
 from ..population.sky_distribution import SkyDistribution, directions
 from . import envelope, gap_leakage
@@ -131,7 +132,7 @@ def _by_direction(detector: Detector, name: str, highest: float) -> Complex:
         e = patterns @ np.exp(1j * np.outer(envelope.harmonics(order), alpha))
         products = np.einsum("dpct,dpet->dcet", e, e.conj())
         series.append(np.moveaxis(products @ np.exp(-1j * np.outer(alpha, n)) / len(n), -1, 1))
-    return np.tensordot(np.linalg.inv(chebvander(nodes, _PATTERN_NODES - 1)), series, 1)
+    return np.tensordot(to_series(nodes), series, 1)
 
 
 @lru_cache(maxsize=4)

@@ -78,6 +78,16 @@ def expand(pieces: Iterable[Piece]) -> Array:
     return np.concatenate([np.tensordot(panel.basis, values, 1) for panel, values in pieces])
 
 
+def to_series(nodes: Array) -> Array:
+    """The matrix from values at `nodes`, between -1 and 1, to their Chebyshev coefficients."""
+    return np.linalg.inv(chebvander(nodes, len(nodes) - 1)).astype(float)
+
+
+def interpolation_matrix(nodes: Array, points: Array) -> Array:
+    """The matrix from values at `nodes` to their polynomial at `points`, as (points, nodes)."""
+    return chebvander(points, len(nodes) - 1) @ to_series(nodes)
+
+
 def between(breaks: Iterable[int]) -> list[Panel]:
     return [Panel(start, stop) for start, stop in pairwise(sorted(set(breaks)))]
 
@@ -106,8 +116,7 @@ def _offsets(length: int) -> Indices:
 @lru_cache(maxsize=1024)
 def _coefficients(length: int) -> Array:
     """From values at the nodes to Chebyshev coefficients."""
-    polynomials = chebvander(2 * _offsets(length) / (length - 1) - 1, ORDER - 1)
-    return np.linalg.inv(polynomials).astype(float)
+    return to_series(2 * _offsets(length) / (length - 1) - 1)
 
 
 @lru_cache(maxsize=256)

@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from typing import Self
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebpts1
 from numpy.polynomial.hermite_e import hermegauss
 from numpy.polynomial.legendre import leggauss
 from scipy.special import diric
@@ -17,6 +17,7 @@ from ...model.distributions import galaxy
 from ...model.distributions.amplitudes import PartialMoment, inclination_nodes
 from ...model.distributions.univariate import STEADY_SLOPE
 from ...model.waveform import amplitude
+from ..interpolation.chebyshev_panels import interpolation_matrix
 
 _COSINES, _LONGITUDES = 12, 41  # of the Galaxy's nodes: a window passes ten sidebands either way
 
@@ -118,9 +119,8 @@ def _fewer(latitude: Array, longitude: Array) -> tuple[Array, Array, Array]:
     are a polynomial in cos(latitude) plus sin(latitude) times another.
     """
     nodes, longitudes = chebpts1(_COSINES), np.arange(_LONGITUDES) * 2 * math.pi / _LONGITUDES
-    at_nodes, between = (chebvander(x, _COSINES - 1) for x in (nodes, 2 * np.cos(latitude) - 1))
     latitudes = np.outer([1, -1], np.arccos((nodes + 1) / 2)).ravel()
-    by_latitude = np.tile(between @ np.linalg.inv(at_nodes), 2)
+    by_latitude = np.tile(interpolation_matrix(nodes, 2 * np.cos(latitude) - 1), 2)
     by_latitude *= (1 + np.sin(latitude)[:, None] / np.sin(latitudes)) / 2
     by_longitude = diric(longitude[:, None] - longitudes, _LONGITUDES)
     few = np.meshgrid(latitudes, longitudes, indexing="ij")

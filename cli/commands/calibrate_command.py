@@ -84,8 +84,7 @@ def calibrate(
         )
     terminal.say(f"Likelihood: {result.likelihood}. {result.choice}")
     terminal.table(*result.table())
-    for remark in remarks:
-        terminal.warn(remark)
+    terminal.warn(*remarks)
     terminal.verdict(result.verdict, result.reason)
     if report is not None:
         from ..reports.result_pages import write_calibration_report

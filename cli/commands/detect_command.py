@@ -69,7 +69,6 @@ def detect(
             progress=progress,
         )
     terminal.say(detection.headline(), "bold")
-    for warning in detection.warnings:
-        terminal.warn(warning)
+    terminal.warn(*detection.warnings)
     terminal.say(f"Seed: {detection.seed}")
     terminal.finish(detection.summary())

@@ -75,8 +75,7 @@ def effects(
     for table in result.tables():
         terminal.table(*table)
     terminal.say(f"{realisations} realisations for each effect, seed {result.seed}.")
-    for warning in result.warnings:
-        terminal.warn(warning)
+    terminal.warn(*result.warnings)
     if figure is not None:
         style.save(plot.effects(result), figure, force)
     terminal.wrote(figure)

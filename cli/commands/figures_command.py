@@ -63,8 +63,7 @@ def figures(
     style.save(plot.forecast(forecasts, scenarios), paths[1], force)
 
     terminal.table(*forecast_tables.errors_table(forecasts, {}))
-    for warning in forecast_tables.forecast_warnings(forecasts, {}):
-        terminal.warn(warning)
+    terminal.warn(*forecast_tables.forecast_warnings(forecasts, {}))
     terminal.wrote(*paths)
     summaries = [{"scenario": name, **forecast.summary()} for name, forecast in forecasts.items()]
     terminal.finish({"figures": paths, "paper": paper, "forecasts": summaries})

@@ -124,5 +124,4 @@ def _print(
         terminal.table(*forecast_tables.build_up_table(label, forecast))
     for label, sandwich in sandwiches.items():
         terminal.say(f"{label}: {sandwich.headline()}")
-    for warning in forecast_tables.forecast_warnings(forecasts, sandwiches):
-        terminal.warn(warning)
+    terminal.warn(*forecast_tables.forecast_warnings(forecasts, sandwiches))

@@ -129,8 +129,7 @@ def _write(folder: Path, name: str, result: "Run", force: bool) -> None:
 def _print(result: "Run", terminal: Terminal) -> None:
     from ..reports.posterior_view import comparison_sentence, print_posterior
 
-    for warning in result.forecast.warnings:
-        terminal.warn(warning)
+    terminal.warn(*result.forecast.warnings)
     print_posterior(terminal, result.posterior, *result.tables())
     if result.gaussian_posterior is not None:
         terminal.say(comparison_sentence(result))

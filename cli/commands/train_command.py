@@ -81,7 +81,6 @@ def train(
     terminal.say(f"{trained.headline()}. {trained.training.reason}")
     for table in trained.tables():
         terminal.table(*table)
-    for warning in trained.warnings:
-        terminal.warn(warning)
+    terminal.warn(*trained.warnings)
     terminal.wrote(output)
     terminal.finish(trained.summary() | {"output": output})

@@ -19,8 +19,7 @@ def print_posterior(terminal: Terminal, posterior: Posterior, estimates: Table) 
     terminal.table(*estimates)
     terminal.say(likelihood_sentence(posterior))
     terminal.say(chain_sentence(posterior))
-    for warning in posterior.other_warnings:
-        terminal.warn(warning)
+    terminal.warn(*posterior.other_warnings)
     terminal.verdict(posterior.verdict, posterior.grounds)
 
 

@@ -21,6 +21,7 @@ from ...common.errors import InputError
 from ...common.tables import Displayed, Record, Table, warnings_table
 from ...common.types import Array
 from ...model.parameters import dimension_of, heading, logarithmic, to_coordinates
+from ..calibration import rank_tests
 from .answers import Answers
 
 LEVELS = (0.68, 0.90)  # of the central intervals whose coverage is reported
@@ -66,7 +67,7 @@ class Entry(Record):
 
     def coverage(self, level: float) -> Array:
         """For each parameter, the share of data sets whose central interval holds the truth."""
-        return (np.abs(self.ranks - 0.5) <= level / 2).mean(axis=0)
+        return rank_tests.coverage(self.ranks, level)
 
     def entries(self) -> dict[str, str]:
         """The entry's row of the ranking."""
