@@ -215,38 +215,64 @@ def _by_delay(
 def _sideband_products(
     detector: Detector, distribution: SkyDistribution, f: float, turns: Array, passed: int
 ) -> tuple[Indices, Complex]:
-    """The harmonics n, at most `passed`, and <c_n* c_n'> at Omega u = `turns`, as (u, n, n')."""
+    """Average c_n(u)* c_n'(u) over the sky and the sources' orientations, at the frequency `f`.
+
+    `turns` is Omega u at each delay u, and a window passes no harmonic above `passed`. Return the
+    harmonics n that matter, and the averages as (delay, n, n').
+
+    c_n is the convolution of the patterns' harmonics j with those of the Doppler phase. With P_kj
+    from `_pattern_pairs`, for a source at the longitude lambda::
+
+        c_n = exp(-i n lambda) sum_j J_(n-j)(-z) exp(i j Omega u / 2) sum_k P_kj exp(i k Omega u)
+    """
     (latitude, longitude), weights = directions(distribution.name), distribution.weights(f)
     order = envelope.order(detector)
-    z = 4 * math.pi * f * sky.ORBIT_DELAY * np.sin(turns / 2)
-    doppler = math.ceil(np.abs(z).max() + 4 * np.abs(z).max() ** (1 / 3) + 2)
+    z = 4 * math.pi * f * sky.ORBIT_DELAY * np.sin(turns / 2)  # in the ecliptic, as (delay,)
+    doppler_order = math.ceil(np.abs(z).max() + 4 * np.abs(z).max() ** (1 / 3) + 2)
     k, j = envelope.harmonics(order), envelope.harmonics(2 * order)
-    n = envelope.harmonics(min(doppler + order, passed))
-
-    # Harmonic j of the patterns' product sums, over k, e_(k+j) e_k* exp(i (k + j/2) Omega u).
-    e = envelope.patterns(detector, f, latitude, longitude)
-    average = envelope.orientation_average(detector, distribution.polarisation)
-    mixed = np.einsum("wpq,dqck->dwkpc", average, e.conj())
-    both = mixed.reshape(*mixed.shape[:3], -1) @ e.reshape(len(e), 1, -1, len(k))
-    pairs = np.zeros((len(k), *both.shape[:2], len(j)), np.complex64)
-    for index in range(len(k)):
-        pairs[index, ..., len(k) - 1 - index :][..., : len(k)] = both[:, :, index]
-    pairs *= _phasors(longitude, j)[:, None]
+    n = envelope.harmonics(min(doppler_order + order, passed))
+    pairs = _pattern_pairs(detector, distribution, f)
+    rows = pairs.shape[2]
 
     # J_n(-z) is the nth Fourier coefficient of exp(-i z sin(psi)), and FFTs beat scipy's jv here.
-    psi = np.linspace(0, 2 * math.pi, doppler + n[-1] + 2 * order + 2, endpoint=False)
+    psi = np.linspace(0, 2 * math.pi, doppler_order + n[-1] + 2 * order + 2, endpoint=False)
     means = np.zeros((len(turns), len(n), len(n)), complex)
+    # Directions with the same cos(latitude) form a ring, and share their Bessel functions.
     cosines, ring_of = np.unique(np.cos(latitude), return_inverse=True)
     for index, cosine in enumerate(cosines.tolist()):
         ring = ring_of == index
         bessel = np.fft.fft(np.exp(-1j * cosine * np.outer(z, np.sin(psi))), norm="forward").real
-        turned = bessel.astype(np.float32)[:, n - j[:, None]] * _phasors(turns / 2, j)[..., None]
-        product = _phasors(turns, k) @ pairs[:, ring].reshape(len(k), -1)
-        c = product.reshape(len(turns), -1, len(j)) @ turned
-        c *= np.repeat(_phasors(-longitude[ring], n), pairs.shape[2], axis=0)
-        weight = np.repeat(weights[ring], pairs.shape[2]).astype(np.float32)
+        # `doppler` is all in the sum over j but the sum over k, as (delay, j, n).
+        doppler = bessel.astype(np.float32)[:, n - j[:, None]] * _phasors(turns / 2, j)[..., None]
+        over_k = _phasors(turns, k) @ pairs[:, ring].reshape(len(k), -1)
+        # `c` is (delay, term, n). The average has a term for each row at each direction.
+        c = over_k.reshape(len(turns), -1, len(j)) @ doppler
+        c *= np.repeat(_phasors(-longitude[ring], n), rows, axis=0)
+        weight = np.repeat(weights[ring], rows).astype(np.float32)
         means += (c.conj() * weight[:, None]).swapaxes(1, 2) @ c
     return n, means
+
+
+def _pattern_pairs(
+    detector: Detector, distribution: SkyDistribution, f: float
+) -> NDArray[np.complex64]:
+    """Multiply the antenna patterns' harmonics in pairs, as (k, direction, row, j).
+
+    P_kj is exp(i j lambda) e_(k+j) e_k*. It is summed over the channels c, and over the two
+    polarisations p and q with the weights in one row of `envelope.orientation_average`.
+    """
+    latitude, longitude = directions(distribution.name)
+    e = envelope.patterns(detector, f, latitude, longitude)  # (direction, p, c, k)
+    average = envelope.orientation_average(detector, distribution.polarisation)  # (row, p, q)
+    count, j = e.shape[-1], envelope.harmonics(2 * envelope.order(detector))
+    conjugates = np.einsum("wpq,dqck->dwkpc", average, e.conj())
+    # Summing over p and c leaves e_k' e_k*, as (direction, row, k, k').
+    products = conjugates.reshape(*conjugates.shape[:3], -1) @ e.reshape(len(e), 1, -1, count)
+    pairs = np.zeros((count, *products.shape[:2], len(j)), np.complex64)
+    for k in range(count):  # the entry for k' belongs at j = k' - k
+        pairs[k, ..., count - 1 - k : 2 * count - 1 - k] = products[:, :, k]
+    pairs *= _phasors(longitude, j)[:, None]
+    return pairs
 
 
 def _phasors(angles: Array, n: Indices) -> NDArray[np.complex64]:

@@ -15,6 +15,7 @@ from scipy.special import ndtr
 from ...common.jit import in_place, kernel
 from ...common.types import Array
 from .ladder import Ladder, seen_density
+from .mass_table import initial_frequency
 from .weighted_distribution import TAIL, Extent, WeightedDistribution
 
 _STEP = 2**-0.25
@@ -92,49 +93,85 @@ def rate_density(
 def _lattice(
     distribution: WeightedDistribution, harmonics: Array, frequency: Array, time: Array, lag: Array
 ) -> _Lattice | None:
-    """Nodes that cover the integrand at these pixels, and resolve it.
+    """Choose evenly spaced nodes in ln |r| for the sum over chirp rates at these pairs of pixels.
 
-    It is a product of factors, each roughly a Gaussian in ln r. The product's sharpness, the
-    inverse of its standard deviation, is the root of the sum of their squares.
+    The arguments are those of `rate_density`, and one lattice serves all the pairs. It runs from
+    the slowest source that can reach them to the fastest, and is None if no source can.
+
+    The integrand is a product of factors that are each roughly a Gaussian in ln |r|. We call the
+    inverse of a factor's standard deviation its sharpness. Sharpnesses add in quadrature, and the
+    step is `_STEP` standard deviations of the whole product.
     """
-    grid, population = distribution.setting.grid, distribution.population
-    ends = population.mixture.frequency
-    low, high, latest = frequency.min(), frequency.max(), np.abs(time).max()
-    factors = harmonics[:, 0]
+    low, high = frequency.min(), frequency.max()
+    multiples = harmonics[:, 0]  # each harmonic's frequency, over that of the circular orbit
     # Sources drift to these pixels from well within a factor 1.5: see `supported`.
-    extent = distribution.extent(low / 1.5 / factors.max(), 1.5 * high / factors.min())
+    extent = distribution.extent(low / 1.5 / multiples.max(), 1.5 * high / multiples.min())
     if extent is None:
         return None
     slowest, fast, fastest = _rates(distribution, extent, harmonics, low, high, time)
+    longest_time, longest_lag = np.abs(time).max(), np.abs(lag).max()
+    # These are fractions of the frequency. `drift` is how far a fast source has moved since t = 0.
+    # `half_gap` is the largest e of `_newtonian`, whose two pixels lie at f (1 -+ e). It stops at
+    # 1/2, where their frequencies are a factor 3 apart and few sources pass through both.
+    drift = min(fast * longest_time / high, 1)
+    half_gap = min(fastest * longest_lag / (2 * high), 0.5)
 
-    # A track at the time lag Dtau moves by r Dtau for each e-fold of r.
-    width = grid.track_width(fastest)
-    sharpness = [fastest * np.abs(lag).max() / width]
-    # That width turns from constant to r T over about half an e-fold.
-    sharpness.append(2.0)
-    # Drift carries an end of the population by r tau, under a window of half that width.
-    reach, newtonian = fastest * latest + 6 * width, population.waveform == "newtonian"
-    lowest = low * (1 + 8 / 3 * reach / low) ** (-3 / 8) if newtonian else low - reach
-    if lowest < ends.low * factors.max() or high + reach > ends.high * factors.min():
-        sharpness.append(2 * fastest * latest / width)
-    # The e of `_newtonian`. Past 1/2 the pixels are a factor 3 apart, and few sources join them.
-    drift, e = min(fast * latest / high, 1), min(fastest * np.abs(lag).max() / (2 * high), 0.5)
+    # The centre of a track moves by r Dtau for each e-fold of r, which counts against its width.
+    track = fastest * longest_lag / distribution.setting.grid.track_width(fastest)
+    # The width itself turns from a constant to r T over about half an e-fold.
+    broadening = 2.0
+    ends = _sharpness_of_ends(distribution, multiples, low, high, fastest, longest_time)
+    table: tuple[float, ...] = ()
     if distribution.tabulated:
-        # It carries the table's features too, unless the table is read at the later pixel, as one
-        # of plunges is. The stencil needs a margin where all else is smooth.
-        sharpness += [(e / (1 + e) if population.from_plunges else drift) / _PROFILE_WIDTH, 3.0]
-    ladder = distribution.ladder(integrand := math.hypot(*sharpness))
-    # A faster source started lower, so ln kappa = ln r - (11/3) ln(f - r tau) outruns ln r. An
-    # inspiral's kappa is r times a secant, whose logarithmic slope is under 8 e^2.
-    sharpness.append((1 + (8 * e**2 if newtonian else 11 / 3 * drift)) / ladder.width)
+        # A table is read at the initial frequency, so drift turns its features in frequency into
+        # features in r. One of plunges is read at the later pixel's frequency instead.
+        plunges = distribution.population.from_plunges
+        moved = half_gap / (1 + half_gap) if plunges else drift
+        # The second entry keeps the ladder's stencil accurate where all else is smooth.
+        table = moved / _PROFILE_WIDTH, 3.0
+    factors = track, broadening, ends, *table
+
+    # The ladder must resolve those factors, and its own Gaussians in ln kappa are then one more.
+    # They are narrower in ln r by the slope d ln kappa / d ln r. For a linear chirp, that comes
+    # from ln kappa = ln r - (11/3) ln(f - r tau). For an inspiral, kappa is r times the `secant`
+    # of `_newtonian`, whose logarithmic slope is under 8 e^2.
+    without_ladder = math.hypot(*factors)
+    ladder = distribution.ladder(without_ladder)
+    newtonian = distribution.population.waveform == "newtonian"
+    slope = 1 + (8 * half_gap**2 if newtonian else 11 / 3 * drift)
+    sharpness = math.hypot(*factors, slope / ladder.width)
 
     # Steps come in factors of 2^(1/4), so that nearby parameters share one lattice.
-    step = _STEP * 2 ** (math.floor(-4 * math.log2(math.hypot(*sharpness))) / 4)
-    step = max(step, _FINEST_STEP)
-    beyond = _RUNG_REACH * ladder.spacing if distribution.tabulated else 0.0
-    first = math.floor((math.log(slowest) - beyond) / step)
-    last = math.ceil((math.log(fastest) + beyond) / step)
-    return _Lattice(step * np.arange(first, last + 1, dtype=float), step, integrand)
+    step = max(_STEP * 2 ** (math.floor(-4 * math.log2(sharpness)) / 4), _FINEST_STEP)
+    margin = _RUNG_REACH * ladder.spacing if distribution.tabulated else 0.0
+    first = math.floor((math.log(slowest) - margin) / step)
+    last = math.ceil((math.log(fastest) + margin) / step)
+    return _Lattice(step * np.arange(first, last + 1, dtype=float), step, without_ladder)
+
+
+def _sharpness_of_ends(
+    distribution: WeightedDistribution,
+    multiples: Array,
+    low: float,
+    high: float,
+    rate: float,
+    time: float,
+) -> float:
+    """How sharply the population's lowest or highest frequency cuts off the integrand in ln |r|.
+
+    In the time tau, drift carries such an end by r tau, and a pair of pixels sees it blurred by
+    half a track's width. The result is 0 if no source with this chirp `rate` can get from an end
+    to the pixels, which lie between `low` and `high` (Hz), within this `time` (s).
+    """
+    population, width = distribution.population, distribution.setting.grid.track_width(rate)
+    ends, distance = population.mixture.frequency, rate * time + 6 * width
+    if population.waveform == "newtonian":
+        lowest_start = low * (1 + 8 / 3 * distance / low) ** (-3 / 8)
+    else:
+        lowest_start = low - distance
+    if lowest_start < ends.low * multiples.max() or high + distance > ends.high * multiples.min():
+        return 2 * rate * time / width
+    return 0.0
 
 
 def _rates(
@@ -220,9 +257,7 @@ def _newtonian(
     log_first, log_second = np.log1p(-e), np.log1p(e)
     secant = 3 / 16 * (np.expm1(-8 / 3 * log_first) - np.expm1(-8 / 3 * log_second)) / e
     kappa = rates * secant * f ** (-11 / 3)
-    first = f * (1 - e)
-    since_start = 1 + 8 / 3 * kappa * first ** (8 / 3) * (time[:, None] - lag / 2)
-    nu = first * np.maximum(since_start, 1e-3) ** (-3 / 8)  # the floor is far above the band
+    nu = initial_frequency(f * (1 - e), kappa, time[:, None] - lag / 2)
 
     # A source that ends must last until the second pixel, and its flow is the same at any nu.
     looked_up = f * (1 + e) if distribution.population.from_plunges else nu

@@ -55,42 +55,51 @@ class MassTable:
     def of(
         cls, setting: Scenario, population: Population, power: int, sign: float, time: float
     ) -> Self:
-        """For the groups with this `sign` of chirp rate. `time` is the present, if sources end."""
+        """Tabulate the mean of A^`power` for the sources whose chirp rates have this `sign`.
+
+        The groups of a mixture share one distribution of mass, and each scales mass and distance
+        by factors of its own. So the distribution is put on the lattice in ln kappa once, and each
+        group adds a copy, which is moved along the lattice and weighted row by row.
+
+        `time` (s) matters only if sources end. The rows are then their frequencies at that time.
+        """
         mixture, groups, grid = population.mixture, population.mixture.groups, setting.grid
         # A track fixes ln r to T over its time lag. Cubics across a quarter of that err by 3e-4.
         step = min(0.01, grid.window / (4 * np.abs([*grid.times, np.ptp(grid.times), 1]).max()))
         origin, masses = _masses(population, power, step)
+
+        # A group's factor on the mass moves its copy by a number of columns that is not whole. The
+        # copy is therefore shared among a few whole moves, which begin at `starts`, as (groups,).
+        # `shares` is (groups, moves), and takes in the group's own part of the mean of A^power.
         chosen = np.flatnonzero(groups.sign == sign)
-        log_mass, log_distance = 5 / 3 * groups.log_mass[chosen], groups.log_distance[chosen]
-        starts, shifts = stencil(log_mass / step, _FINE_POINTS)
+        log_factor, log_distance = 5 / 3 * groups.log_mass[chosen], groups.log_distance[chosen]
+        starts, shares = stencil(log_factor / step, _FINE_POINTS)
+        log_amplitude = math.log(AMPLITUDE) + step * origin + log_factor - log_distance
+        shares *= (groups.share[chosen] * np.exp(power * log_amplitude))[:, None]
         columns = np.arange(starts.min(), starts.max() + len(masses) + _FINE_POINTS - 1)
         log_kappa = step * (origin + columns)
-        loudness = math.log(AMPLITUDE) + step * origin + log_mass - log_distance
-        shifts *= (groups.share[chosen] * np.exp(power * loudness))[:, None]
 
-        frequency = mixture.frequency
-        slope = frequency.slope if isinstance(frequency, PowerLaw) else STEADY_SLOPE
+        # Each group follows one of the `densities` in frequency, which are (rows, densities). The
+        # main power of nu is divided out, so that the rest is easy to interpolate.
+        slope = mixture.frequency.slope if isinstance(mixture.frequency, PowerLaw) else STEADY_SLOPE
         log_nu = _frequencies(setting, population)
         nu = np.exp(log_nu)[:, None]
-        profiles = mixture.density(nu, np.arange(groups.band[-1] + 1)) / nu**slope
-        profile = groups.band[chosen]
-        if groups.final_frequency is not None:
-            profiles, profile = profiles * groups.surviving(nu[:, 0]), chosen
-            nu = nu * (1 + 8 / 3 * np.exp(log_kappa) * nu ** (8 / 3) * time).clip(1e-3) ** (-3 / 8)
-        profiles[profiles < _NEGLIGIBLE * profiles.max(axis=1, keepdims=True)] = 0
+        densities = mixture.density(nu, np.arange(groups.band[-1] + 1)) / nu**slope
+        if groups.final_frequency is None:
+            density_of_group, initial_nu = groups.band[chosen], nu
+        else:  # each group ends at a frequency of its own, so each has its own density
+            densities = densities * groups.surviving(nu[:, 0])
+            density_of_group, initial_nu = chosen, initial_frequency(nu, np.exp(log_kappa), time)
+        densities[densities < _NEGLIGIBLE * densities.max(axis=1, keepdims=True)] = 0
 
-        distances, probabilities = mixture.distance.nodes
-        factors = [inclination_nodes(population.inclination == "isotropic")]
-        kept = PartialMoment.of([*factors, (-distances, probabilities)], power)
-        strength = math.log(AMPLITUDE) + log_kappa + 2 / 3 * np.log(nu)
-        limits = np.log(setting.resolved_amplitude(population, nu)) - strength - kept.first
+        kept, log_limits = _below_the_cut(setting, population, power, initial_nu, log_kappa)
         values = _sum_groups(
-            np.ascontiguousarray(profiles.T),
-            profile,
+            np.ascontiguousarray(densities.T),
+            density_of_group,
             starts - starts.min(),
-            shifts,
+            shares,
             masses,
-            limits / amplitudes.STEP,
+            (log_limits - kept.first) / amplitudes.STEP,
             log_distance / amplitudes.STEP,
             kept.values,
         )
@@ -104,7 +113,7 @@ class MassTable:
         return (rows / np.where(totals > 0, totals, 1)).max(axis=0)
 
     def ladder(self, spacing: float, log_lowest: float, log_highest: float) -> Ladder:
-        """The same density on rungs this far apart."""
+        """Resample the density onto Gaussians in ln kappa with the given `spacing`."""
         starts, shares = stencil(self.log_kappa / spacing, _RUNG_POINTS, RUNG_WIDTH)
         rungs = (starts - starts[0])[:, None] + np.arange(_RUNG_POINTS)
         to_rungs = np.zeros((len(starts), rungs.max() + 1))
@@ -115,6 +124,30 @@ class MassTable:
         rows = self.log_nu[0], self.log_nu[1] - self.log_nu[0]
         first = spacing * starts[0]
         return Ladder(self.exponent, first, spacing, width, *rows, weights, log_lowest, log_highest)
+
+
+def initial_frequency(f: Array, kappa: Array, time: Array | float) -> Array:
+    """The frequency at t = 0 of an inspiral, df/dt = kappa f^(11/3), that is at `f` at `time`.
+
+    At a negative time it may be about to merge. It is then put at 13 f, far above the band.
+    """
+    return f * np.maximum(1 + 8 / 3 * kappa * f ** (8 / 3) * time, 1e-3) ** (-3 / 8)
+
+
+def _below_the_cut(
+    setting: Scenario, population: Population, power: int, nu: Array, log_kappa: Array
+) -> tuple[PartialMoment, Array]:
+    """The average over distance and inclination of the sources that are too faint to resolve.
+
+    Let a be the inclination's factor on A, over the distance. The first result is the mean of
+    a^`power` below any limit on a. The second is ln of the limit that the cut sets, as (rows,
+    columns), for the initial frequencies `nu`, which are (rows, 1) or (rows, columns).
+    """
+    distances, probabilities = population.mixture.distance.nodes
+    inclinations = inclination_nodes(population.inclination == "isotropic")
+    kept = PartialMoment.of([inclinations, (-distances, probabilities)], power)
+    log_at_unit_distance = math.log(AMPLITUDE) + log_kappa + 2 / 3 * np.log(nu)
+    return kept, np.log(setting.resolved_amplitude(population, nu)) - log_at_unit_distance
 
 
 def _masses(population: Population, power: int, step: float) -> tuple[int, Array]:
@@ -146,10 +179,10 @@ def _frequencies(setting: Scenario, population: Population) -> Array:
 
 @kernel
 def _sum_groups(
-    profiles: Array,
-    profile: Indices,
+    densities: Array,
+    density_of_group: Indices,
     starts: Indices,
-    shifts: Array,
+    shares: Array,
     masses: Array,
     limits: Array,
     log_distances: Array,
@@ -161,13 +194,10 @@ def _sum_groups(
     """
     values, last = np.zeros(limits.shape), len(kept) - 1
     for g in range(len(starts)):
-        moved = np.convolve(masses, shifts[g])
-        for i in np.flatnonzero(profiles[profile[g]]):
-            level, row, limit = (
-                profiles[profile[g], i],
-                values[i, starts[g] :],
-                limits[i, starts[g] :],
-            )
+        moved = np.convolve(masses, shares[g])
+        density = densities[density_of_group[g]]
+        for i in np.flatnonzero(density):
+            level, row, limit = density[i], values[i, starts[g] :], limits[i, starts[g] :]
             for k in range(len(moved)):
                 place = limit[k] + log_distances[g]
                 if place >= last:

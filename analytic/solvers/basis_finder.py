@@ -128,30 +128,19 @@ class BasisFinder:
         stride: int,
         seed: int,
     ) -> Callable[[int], Array]:
-        """Gives combinations of all columns below a typical cut, with weights of unit variance.
+        """Return a function that draws random combinations of the columns below a typical cut.
 
-        The depths are the nodes of the panels, and each cut takes one in every `stride`. A sample
-        is weighted by the root of the number of rows that it stands for, over the number of cuts
-        that take its depth. Random mixtures of the covariances stand for them all.
+        A basis must span more columns than can be computed, so it is found from a random sketch
+        (Halko et al. 2011). A combination is distributed as if every column below one cut had a
+        weight of unit variance, with the cut averaged over the zone. It has two parts: the
+        nearest block's `columns` at every cut, and the sample of `_far_columns` for all the rest.
+
+        `sketch(count)` gives `count` new combinations, in the orthonormal polynomials of the panels
+        `ahead` of the cut, as ((panel, polynomial, m), count).
         """
-        cuts, rng = self._cuts(blocks), np.random.default_rng(seed)
-        deepest = min(self._reach(cuts), cuts[-1])
-        behind = [*ahead, *(panel for panel in octaves(deepest) if panel.stop > ahead[-1].stop)]
-        depths = np.unique(np.concatenate([panel.nodes for panel in behind]))
-        turns = np.arange(len(depths)) - _turns(stride)[:, None]
-        below = cuts[:, None] - self._height - 1 - depths
-        cut, node = np.nonzero((turns % stride == 0) & (below >= 0))
-
-        mixtures = rng.standard_normal((len(self._tables), len(cut)))
-        mixtures[0] = 1
-        mixtures *= np.sqrt(np.gradient(depths)[node] * stride / ORDER)
-        samples = (self._sample(cuts[cut] + p.nodes[:, None], below[cut, node]) for p in ahead)
-        size = ORDER * self._grid.n_tau
-        by_column = np.repeat(mixtures, self._grid.n_tau, axis=1)
-        far = [
-            np.einsum("cij,cj->ij", sample.reshape(len(mixtures), size, -1), by_column)
-            for sample in samples
-        ]
+        rng, size = np.random.default_rng(seed), ORDER * self._grid.n_tau
+        far = self._far_columns(blocks, ahead, stride, rng)
+        # The nearest columns come from all ORDER cuts, so each has 1 / ORDER of the variance.
         groups = [(1.0, far), *((1 / math.sqrt(ORDER), each) for each in columns)]
 
         def sketch(count: int) -> Array:
@@ -163,6 +152,36 @@ class BasisFinder:
             return coefficients(ahead, sums)
 
         return sketch
+
+    def _far_columns(
+        self, blocks: Panel, ahead: list[Panel], stride: int, rng: np.random.Generator
+    ) -> Columns:
+        """Sample the columns that lie further below a cut than its nearest block.
+
+        A column's depth is the number of rows between it and that block. Columns vary smoothly
+        with depth, so only the depths at interpolation nodes are used, and each of the zone's
+        ORDER cuts takes one in every `stride` of those. The result is ((node, m), (sample, m'))
+        on each panel `ahead` of the cut.
+        """
+        cuts = self._cuts(blocks)
+        deepest = min(self._reach(cuts), cuts[-1])
+        behind = [*ahead, *(panel for panel in octaves(deepest) if panel.stop > ahead[-1].stop)]
+        depths = np.unique(np.concatenate([panel.nodes for panel in behind]))
+        # These two are (cut, depth). A sample is a pair that is taken and lies within the grid.
+        taken = (np.arange(len(depths)) - _turns(stride)[:, None]) % stride == 0
+        rows = cuts[:, None] - self._height - 1 - depths
+        cut, depth = np.nonzero(taken & (rows >= 0))
+
+        # A sample is the first covariance plus a random mixture of the others, so that one column
+        # serves for them all. Its variance is the number of rows that its depth stands for, over
+        # the ORDER / stride cuts that take that depth. `weights` is (covariance, sample).
+        weights = rng.standard_normal((len(self._tables), len(cut)))
+        weights[0] = 1
+        weights *= np.sqrt(np.gradient(depths)[depth] * stride / ORDER)
+        by_column = np.repeat(weights, self._grid.n_tau, axis=1)
+        shape = len(weights), ORDER * self._grid.n_tau, -1
+        samples = (self._sample(cuts[cut] + p.nodes[:, None], rows[cut, depth]) for p in ahead)
+        return [np.einsum("cij,cj->ij", sample.reshape(shape), by_column) for sample in samples]
 
     @property
     def _exact_rows(self) -> int:
