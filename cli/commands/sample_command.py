@@ -131,7 +131,7 @@ def sample(
     options: dict[str, Any] = {"likelihood": ready or likelihood, "simulations": simulations}
     options |= {"max_steps": max_steps, "mask": mask, "seed": seed}
     options |= {"scheduler": scheduler, "checkpoint": checkpoint}
-    given = Files(data, read) if many else read(data[0])
+    given: Any = Files(data, read) if many else read(data[0])
     with progress_bar() as progress, naming(data):
         from ... import inference  # slow to import, so after the checks
 

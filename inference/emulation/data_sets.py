@@ -21,6 +21,7 @@ from typing import Self
 
 import numpy as np
 
+from ...common.jit import kernel
 from ...common.types import Array, Mask
 from ..factorisations import by_mask, factored
 from ..parametrisation.amplitude_moments import log_strength, present
@@ -82,27 +83,26 @@ class DataSets:
         model = self.coordinates.power
         mean, shared = factored(model.scenario, parameters, mask=np.logical_and.reduce(self._masks))
         closed = model.predicted(parameters)
-        basis = np.vstack([np.ones(len(mean)), self.shapes])
+        basis = closed * np.vstack([np.ones(len(mean)), self.shapes])
         count, size = len(self.powers), len(basis)
         forms, exact = np.empty((count, size, size)), np.zeros(count)
         for group, solver in by_mask(shared, self._masks):
             mask = self._masks[group[0]]
             residual = np.nan_to_num(self.powers[owner] - mean)
+            log_closed = np.log(closed / model.fiducial.ravel())[~mask].sum()
             # The first two orders of the sum of ln(1 + c B). `terms` has the rest.
             jacobian, hidden = np.zeros((size, size)), self.shapes[:, mask]
             jacobian[0, 1:] = (self.shapes.sum(axis=1) - hidden.sum(axis=1)) / 2
             jacobian[1:, 1:] = (hidden @ hidden.T - np.eye(size - 1)) / 2
             for batch in np.array_split(group, min(-(-len(group) * size // _BATCH), len(group))):
-                ratios = np.where(mask, 1.0, closed / model.predicted(self.references[batch]))
-                vectors = (self.powers[batch] * ratios)[:, None] * basis
-                vectors[:, 0] -= mean
-                found = solver.whiten(np.vstack([residual, *vectors]).T).T
-                whitened = found[1:].reshape(vectors.shape)
-                form = -whitened @ whitened.swapaxes(1, 2) / 2
-                form[:, 0, 0] += np.log(ratios).sum(axis=1) - solver.log_det / 2
-                forms[batch] = form + jacobian
+                vectors = _products(self._over_references[batch], basis, mean, residual)
+                found = solver.whiten(vectors)
+                gram = _diagonal_blocks(found, size)
+                form = jacobian - gram / 2
+                form[:, 0, 0] += log_closed - self._log_references[batch] - solver.log_det / 2
+                forms[batch] = form
             if owner in group:
-                exact[owner] = -(np.sum(found[0] ** 2) + solver.log_det) / 2
+                exact[owner] = -(np.sum(found[:, 0] ** 2) + solver.log_det) / 2
         rows, columns = np.triu_indices(size)
         return np.column_stack([forms[:, rows, columns] * (1 + (rows != columns)), exact])
 
@@ -169,6 +169,18 @@ class DataSets:
         return np.isnan(self.powers)
 
     @cached_property
+    def _over_references(self) -> Array:
+        """d_i / m_i, as (data sets, pixels), with zero at masked pixels."""
+        return np.nan_to_num(self.powers / self.coordinates.power.predicted(self.references))
+
+    @cached_property
+    def _log_references(self) -> Array:
+        """Each data set's sum of ln(m_i / the scenario's own mean), over its unmasked pixels."""
+        model = self.coordinates.power
+        logs = np.log(model.predicted(self.references) / model.fiducial.ravel())
+        return logs.sum(axis=1, where=~self._masks)
+
+    @cached_property
     def _unmasked_in_cells(self) -> Array:
         labels = self.coordinates.power.cell_labels
         return np.array([np.bincount(labels, ~mask) for mask in self._masks])
@@ -180,6 +192,30 @@ class DataSets:
     @cached_property
     def _projector(self) -> Array:
         return projector(self.coordinates.power, self.shapes)
+
+
+@kernel
+def _products(data: Array, basis: Array, mean: Array, first: Array) -> Array:
+    """The columns to whiten: `first`, then each of the `data` times each row of `basis`.
+
+    The `mean` is taken from each one's first product. The pixels are the last axis of every input.
+    """
+    size = len(basis)
+    columns = np.empty((len(mean), 1 + len(data) * size))
+    for pixel in range(len(mean)):
+        columns[pixel, 0] = first[pixel]
+        for i in range(len(data)):
+            for j in range(size):
+                columns[pixel, 1 + i * size + j] = data[i, pixel] * basis[j, pixel]
+            columns[pixel, 1 + i * size] -= mean[pixel]
+    return columns
+
+
+def _diagonal_blocks(columns: Array, size: int) -> Array:
+    """The products among each run of `size` columns after the first, as (runs, size, size)."""
+    count = (columns.shape[1] - 1) // size
+    gram = (columns.T @ columns)[1:, 1:].reshape(count, size, count, size)
+    return np.asarray(gram[range(count), :, range(count)])
 
 
 def _shapes(coordinates: Coordinates) -> Array:

@@ -12,7 +12,7 @@ the scaling somewhat. It only chooses coordinates and summaries, never a likelih
 
 import math
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
@@ -48,9 +48,9 @@ def log_density_change(
     scenario: Scenario, name: str, parameters: Array, order: int, frequencies: Array
 ) -> Array:
     """The same ratio at each of `frequencies` (Hz), to broadcast as (..., frequencies)."""
-    population, (_, free, own_sums) = scenario.populations[name], _settings(scenario, name)
-    values = population_values(scenario, name, parameters)
-    change = np.asarray(_log_sum(order, values) - own_sums[order])[..., None]
+    population, settings = scenario.populations[name], _settings(id(scenario), scenario, name)
+    values, free = settings.at(parameters), settings.free
+    change = np.asarray(_log_sum(order, values) - settings.log_sums[order])[..., None]
     if "slope" in free:
         span = (population.nu_max or math.inf) / population.nu_min
         slope, own = values["slope"][..., None], population.slope
@@ -61,7 +61,7 @@ def log_density_change(
         ends = values["eccentricity_max"][..., None], np.array([population.eccentricity_max])
         new, own = (table.ev(*np.broadcast_arrays(np.log(e), logs)) for e in ends)
         change = change + new - own
-    return change + np.zeros((*parameters.shape[:-1], 1))
+    return change if free else change + np.zeros((*parameters.shape[:-1], 1))
 
 
 @lru_cache(maxsize=8)
@@ -82,19 +82,27 @@ def _by_eccentricity(scenario: Scenario, name: str, order: int) -> RectBivariate
 
 def population_values(scenario: Scenario, name: str, parameters: Array) -> dict[str, Any]:
     """The adjustable settings of population `name`, the free ones being taken from `parameters`."""
-    fixed, free, _ = _settings(scenario, name)
-    return fixed | {key: parameters[..., index] for key, index in free.items()}
+    return _settings(id(scenario), scenario, name).at(parameters)
 
 
-@lru_cache(maxsize=64)  # a chain asks at every step
-def _settings(
-    scenario: Scenario, name: str
-) -> tuple[dict[str, Any], dict[str, int], dict[int, Any]]:
+class _Settings(NamedTuple):
     """A population's adjustable settings, the place of each free one, and its own `_log_sum`s."""
+
+    fixed: dict[str, Any]
+    free: dict[str, int]
+    log_sums: dict[int, Any]
+
+    def at(self, parameters: Array) -> dict[str, Any]:
+        return self.fixed | {key: parameters[..., index] for key, index in self.free.items()}
+
+
+@lru_cache(maxsize=64)
+def _settings(identity: int, scenario: Scenario, name: str) -> _Settings:
+    """A chain asks at every step. The scenario's `identity` saves comparing it with its copies."""
     population = scenario.populations[name]
     fixed = {key: getattr(population, key) for key in population.adjustable}
     free = {p.key: index for index, p in enumerate(scenario.parameters) if p.owner == name}
-    return fixed, free, {order: _log_sum(order, fixed) for order in (1, 2)}
+    return _Settings(fixed, free, {order: _log_sum(order, fixed) for order in (1, 2)})
 
 
 def present(scenario: Scenario) -> list[str]:

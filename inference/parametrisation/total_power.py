@@ -123,8 +123,7 @@ class PowerModel:
 
     def predicted(self, parameters: Array, pixels: Indices | slice = slice(None)) -> Array:
         """The mean at these flat `pixels`, as (..., pixels), for parameters (..., parameters)."""
-        grid = self.scenario.grid
-        frequencies = grid.frequencies.repeat(grid.n_tau)[pixels]
+        frequencies = self._frequencies[pixels]
         return self.fixed.ravel()[pixels] + sum(
             part.ravel()[pixels] * np.exp(self._log_change(name, parameters, frequencies))
             for name, part in self.parts.items()
@@ -189,6 +188,11 @@ class PowerModel:
             return _log_background_change(self.scenario, parameters, frequencies)
         scales = (self._scales[each] for each in {name, _WHOLE_NOISE} & set(self._scales))
         return np.asarray(sum(np.log(parameters[..., [index]] / own) for index, own in scales))
+
+    @cached_property
+    def _frequencies(self) -> Array:
+        """Of each pixel."""
+        return self.scenario.grid.frequencies.repeat(self.scenario.grid.n_tau)
 
     @cached_property
     def _clipped_mean(self) -> float:
