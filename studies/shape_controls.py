@@ -22,12 +22,12 @@ from chirpfield.cli.options import parse_settings
 from chirpfield.common.tables import Table
 from chirpfield.model import Scenario
 from chirpfield.sim.ensemble.runner import Runner
-from chirpfield.validation.ensembles.stopping_rule import Goal, run_ensembles
 from chirpfield.validation.moment_test.binning import Binning
 from chirpfield.validation.moment_test.comparisons import Experiment, measure_simulations
 from chirpfield.validation.moment_test.prediction import Nodes, predict_covariance, predict_mean
 from chirpfield.validation.moment_test.shapes import measure_shapes
 from chirpfield.validation.moment_test.significance import POWER, judge
+from chirpfield.validation.moment_test.stopping_rule import Goal, run_ensembles
 from chirpfield.validation.moment_test.validator import prepare
 from chirpfield.validation.moment_test.verdict import Validation
 

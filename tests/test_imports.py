@@ -86,19 +86,31 @@ def our_modules():
     return {f"{package_of(p)}.{p.stem}": ast.parse(p.read_text(encoding="utf-8")) for p in paths}
 
 
-def import_circle(modules):
-    """Modules that import each other in a ring, lazily or not, if there are any."""
+def imports_between(modules):
+    """Each pair of a module and one of the `modules` that it imports, lazily or not."""
 
     def module_of(name):
         found = [each for each in (name, f"{name}.__init__") if each in modules]
         return found[0] if found else name and module_of(name.rpartition(".")[0])
 
-    graph = {
-        name: set(map(module_of, names_imported(tree, name.rpartition(".")[0]))) - {name}
-        for name, tree in modules.items()
-    }
+    for name, tree in modules.items():
+        for imported in map(module_of, names_imported(tree, name.rpartition(".")[0])):
+            if imported and imported != name:
+                yield name, imported
+
+
+def import_circle(modules):
+    """Members of one package that import each other in a ring, if there are any.
+
+    A member is a module, or a whole sub-package with all the imports of its modules.
+    """
+    graph = TopologicalSorter()
+    for pair in imports_between(modules):
+        paths = [name.split(".") for name in pair]
+        shared = next(i for i, (a, b) in enumerate(zip(*paths, strict=False)) if a != b)
+        graph.add(*(".".join(path[: shared + 1]) for path in paths))
     try:
-        TopologicalSorter(graph).prepare()
+        graph.prepare()
     except CycleError as error:
         return error.args[1]
     return []
@@ -119,14 +131,32 @@ def hidden_modules(modules):
 
 
 FAULTS = {
-    import_circle: {"p.a": "from .b import x", "p.b": "def x():\n    from . import a"},
-    hidden_modules: {"p.__init__": "from .fisher import fisher", "p.fisher": "def fisher(): ..."},
+    "modules in a circle": (
+        import_circle,
+        {"p.a": "from .b import x", "p.b": "def x():\n    from . import a"},
+    ),
+    "sub-packages in a circle": (
+        import_circle,
+        {"p.a.x": "from ..b import y", "p.b.y": "", "p.b.z": "from ..a.x import f"},
+    ),
+    "a module both above and below a sub-package": (
+        import_circle,
+        {"p.top": "from .a import x", "p.a.x": "", "p.a.y": "from ..top import f"},
+    ),
+    "a hidden module": (
+        hidden_modules,
+        {"p.__init__": "from .fisher import fisher", "p.fisher": "def fisher(): ..."},
+    ),
 }
 
 
-@pytest.mark.parametrize("find", FAULTS)
+@pytest.mark.parametrize(("find", "sources"), FAULTS.values(), ids=FAULTS)
+def test_a_fault_is_found(find, sources):
+    assert find({name: ast.parse(source) for name, source in sources.items()})
+
+
+@pytest.mark.parametrize("find", [import_circle, hidden_modules])
 def test_the_source_is_free_of(find):
-    assert find({name: ast.parse(source) for name, source in FAULTS[find].items()})
     assert not find(our_modules())
 
 

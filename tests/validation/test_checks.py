@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from chirpfield.validation.ensembles.batch_means import BATCHES, Estimate, accumulate, add, estimate
+from chirpfield.validation.moment_test.batch_means import (
+    BATCHES,
+    Estimate,
+    accumulate,
+    add,
+    estimate,
+)
 from chirpfield.validation.moment_test.significance import POWER, Measurement, Place, Subject, judge
 
 TRIALS = 600

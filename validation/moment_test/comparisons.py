@@ -12,12 +12,12 @@ from ...analytic.terms.mean_spectrum import gaussian_density
 from ...common.types import Array
 from ...model import Scenario
 from ...storage.checkpoint import State
-from ..ensembles.batch_means import Estimate, add, estimate
-from ..ensembles.population_weights import PopulationWeights
 from . import contrasts
+from .batch_means import Estimate, add, estimate
 from .binning import NEAR_BINS, Binning
 from .contrasts import Contrast
 from .expectations import NOISE_TERMS, Expectations
+from .population_weights import PopulationWeights
 from .significance import Measurement, Subject
 
 FULL, COMPONENTS = "universes", "components"

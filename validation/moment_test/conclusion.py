@@ -6,13 +6,13 @@ import numpy as np
 
 from ...common.types import Array
 from ...sim.population.importance_sampling import folded_sources
-from ..ensembles.batch_means import add, estimate
-from ..ensembles.estimators import OCCUPANCY
-from ..ensembles.population_weights import effective_number, locate
-from ..ensembles.stopping_rule import Goal
+from .batch_means import add, estimate
 from .comparisons import COMPONENTS, FULL, Experiment, Parts, recombination, tracks_of
 from .contrasts import along_tracks, band_place
+from .estimators import OCCUPANCY
+from .population_weights import effective_number, locate
 from .significance import Measurement, judge
+from .stopping_rule import Goal
 from .verdict import Ensemble, Profile, Tail, Validation
 
 

@@ -18,7 +18,6 @@ from itertools import pairwise
 import numpy as np
 
 from ...common.types import Array, Indices
-from ..ensembles.population_weights import PopulationWeights
 from .binning import Binning
 from .comparisons import (
     COMPONENTS,
@@ -33,6 +32,7 @@ from .comparisons import (
     tracks_of,
 )
 from .contrasts import Contrast, along_tracks, inverse, rows_place
+from .population_weights import PopulationWeights
 from .significance import Measurement, Place, Subject
 
 FEWEST_SAMPLES = {"mean": 1000, "variance": 4000, "tracks": 1000}

@@ -15,7 +15,7 @@ from scipy.special import ndtri, stdtr, stdtrit
 
 from ...common.tables import Record
 from ...model.config.quantities import FREQUENCY, TIME
-from ..ensembles.batch_means import BATCHES, Estimate
+from .batch_means import BATCHES, Estimate
 
 POWER = 0.9
 """The chance with which an error of the size called detectable would fail its check."""

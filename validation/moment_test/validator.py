@@ -16,21 +16,15 @@ from ...model.arguments import public
 from ...sim.ensemble.dask_backend import Scheduler
 from ...sim.ensemble.runner import open_runner
 from ...storage.checkpoint import CheckpointLike, State
-from ..ensembles.batch_means import accumulate
-from ..ensembles.estimators import plain_moments
-from ..ensembles.population_weights import weigh_populations
-from ..ensembles.stopping_rule import (
-    FINEST_PRECISION,
-    MOST_REALISATIONS,
-    Goal,
-    keeps_maps,
-    run_ensembles,
-)
+from .batch_means import accumulate
 from .binning import Binning
 from .comparisons import FULL, Experiment, measure_simulations, measure_spectra
 from .conclusion import conclude
+from .estimators import plain_moments
 from .expectations import expect
+from .population_weights import weigh_populations
 from .shapes import filters, measure_shapes
+from .stopping_rule import FINEST_PRECISION, MOST_REALISATIONS, Goal, keeps_maps, run_ensembles
 from .user_theory import require_double
 from .verdict import Validation
 

@@ -20,7 +20,7 @@ from ...model.waveform import inclination_power
 from ...sim.population.importance_sampling import weighted_sources
 from ...sim.population.observables import initial_range
 from ...sim.sources import Sources
-from ..moment_test.binning import Binning
+from .binning import Binning
 
 SAMPLE = 16_000  # members wanted inside the band
 MOST_DRAWN = 400_000

@@ -23,7 +23,7 @@ from ...model.seeds import Seed, stream
 from ...sim import morlet_transform
 from ...sim.simulation import analysed_channels, folded_channels
 from ...storage.checkpoint import State
-from ..moment_test.binning import NEAR_BINS, Binning
+from .binning import NEAR_BINS, Binning
 
 Pixels = NDArray[Any]
 

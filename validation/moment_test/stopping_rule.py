@@ -14,18 +14,11 @@ import numpy as np
 from ...common.errors import InputError
 from ...sim.ensemble.runner import Runner, Stage
 from ...storage.checkpoint import Checkpoint, State
-from ..moment_test.comparisons import (
-    ACCURACY,
-    COMPONENTS,
-    FULL,
-    Experiment,
-    measure_simulations,
-    tracks_of,
-)
-from ..moment_test.shapes import measure_shapes
-from ..moment_test.significance import judge
 from .batch_means import accumulate
+from .comparisons import ACCURACY, COMPONENTS, FULL, Experiment, measure_simulations, tracks_of
 from .estimators import Components, Tracks, Unweighted
+from .shapes import measure_shapes
+from .significance import judge
 
 FIRST_PAIRS = 16
 """Fewer would leave the error bars themselves so uncertain that the tests lose their power."""

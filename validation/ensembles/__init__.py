@@ -1,1 +1,0 @@
-"""The simulations behind `validate`, and their streamed estimates."""
