@@ -1,4 +1,4 @@
-"""The command line: arguments, progress, figures and reports. It holds no science."""
+"""The command line: arguments, the terminal and HTML reports. It holds no science."""
 
 from .app import main
 
