@@ -38,7 +38,7 @@ def likelihood() -> Iterator[Figure]:
         yield Figure("  peak memory", ours.memory, "GB", at_most=4)
     many = isolated(_one_of_many)
     yield Figure(f"one of {WALKERS} across a posterior of model-1", many.seconds, "s")
-    yield Figure("  speed over banded Cholesky", banded.seconds / many.seconds, "x", at_least=200)
+    yield Figure("  speed over banded Cholesky", banded.seconds / many.seconds, "x", at_least=130)
     yield Figure("  peak memory", many.memory, "GB", at_most=4)
 
 

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 from measure import Figure, command, isolated
 
+import chirpfield as cf
 from chirpfield.model.constants import PARSEC, SOLAR_MASS
 from chirpfield.model.waveform import amplitude, chirp_rate
 
@@ -27,6 +28,35 @@ def start() -> Iterator[Figure]:
     cost = command("simulate", "model-1", "--seed", 1, "-o", "strain.h5")
     yield Figure("chirpfield simulate model-1", cost.seconds, "s", at_most=30)
     yield Figure("  peak memory", cost.memory, "GB", at_most=2)
+
+
+def many_posteriors() -> Iterator[Figure]:
+    """Posteriors for 100 spectra of `demo`, drawn over its prior, from one trained file."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        isolated(write_data_sets, folder)
+        data, options = (
+            sorted(folder.glob("set*")),
+            ("--trained", folder / "trained.h5", "--seed", 1),
+        )
+        # A truth near the edge of the prior may be pinned against it, which is no error here.
+        one = command("sample", data[0], *options, "-o", "one.h5", allowed=(0, 3))
+        many = command("sample", *data, *options, "-o", "many", allowed=(0, 3))
+    yield Figure("chirpfield sample, one data set", one.seconds, "s")
+    yield Figure(f"  {len(data)} data sets, over that", many.seconds / one.seconds, "x", at_most=10)
+    yield Figure("  peak memory", many.memory, "GB")
+
+
+def write_data_sets(folder: Path) -> float:
+    """The number of training simulations does not change what a posterior costs, so it is small."""
+    trained = cf.train("demo", simulations=60, seed=1)
+    cf.write_trained(folder / "trained.h5", trained)
+    for seed, truth in enumerate(trained.coordinates.draw(np.random.default_rng(5), 100)):
+        strain = cf.simulate(trained.scenario.at(truth), seed)
+        cf.write_spectrum(
+            folder / f"set{seed:03}.h5", cf.morlet_spectrum(strain, trained.scenario.grid)
+        )
+    return 0.0
 
 
 def catalogue() -> Iterator[Figure]:

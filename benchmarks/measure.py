@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from multiprocessing import get_context
@@ -71,22 +71,21 @@ def isolated(case: Callable[..., float], *arguments: object) -> Cost:
         return process.submit(_with_memory, case, *arguments).result()
 
 
-def command(*arguments: object, cache: Path | None = None, source: Path | None = None) -> Cost:
+def command(*arguments: object, source: Path | None = None, allowed: Sequence[int] = (0,)) -> Cost:
     """The cost of a `chirpfield` command, run in an empty folder, from start to exit.
 
-    `cache` is where it keeps compiled kernels. An empty one makes a cold start. `source` holds
-    another version of the package, to run in place of this one.
+    `source` holds another version of the package, to run in place of this one. Any exit status but
+    those `allowed` is an error.
     """
     program = [sys.executable, "-m", "chirpfield.cli", *map(str, arguments)]
-    places = {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": source}
-    environment = os.environ | {name: str(path) for name, path in places.items() if path}
+    environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         start = time.perf_counter()
         child = subprocess.Popen(program, cwd=folder, env=environment, stdout=log, stderr=log)
         _, status, usage = os.wait4(child.pid, 0)
         seconds = time.perf_counter() - start
         child.returncode = os.waitstatus_to_exitcode(status)
-        if child.returncode:
+        if child.returncode not in allowed:
             log.seek(0)
             raise RuntimeError(f"{program} ended with status {child.returncode}:\n{log.read()}")
     return Cost(seconds, usage.ru_maxrss * RSS_UNIT / 1e9)

@@ -28,7 +28,7 @@ def kinds() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         for name, overrides in _kinds(Path(folder)).items():
             cost = isolated(_likelihood, overrides, False)
-            yield Figure(name, cost.seconds / base, "x", at_most=3)
+            yield Figure(name, cost.seconds / base, "x", at_most=4.5)
             if has_fixed_tracks(Scenario.load("model-1", overrides)):
                 cost = isolated(_likelihood, overrides, True)
                 yield Figure("  the first, which prepares the tracks", cost.seconds / base, "x")

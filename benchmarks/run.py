@@ -10,7 +10,7 @@ from pathlib import Path
 
 import analysis
 import commands
-import first_release
+import last_release
 import many_lines
 import numba
 import populations
@@ -38,20 +38,19 @@ BENCHMARKS = {
         populations.catalogue_fit,
         commands.start,
         commands.catalogue,
+        commands.many_posteriors,
         tdi_simulator.galaxy,
         many_lines.emris,
         many_lines.emri_likelihood,
         many_lines.emri_run,
-        first_release.run,
-        first_release.compiling,
-        first_release.fine_fisher,
-        first_release.posterior,
+        last_release.paper_models,
+        last_release.posterior,
     )
 }
 
 
 def main() -> int:
-    listing = "\n".join(f"  {name:<15}{case.__doc__}" for name, case in BENCHMARKS.items())
+    listing = "\n".join(f"  {name:<19}{case.__doc__}" for name, case in BENCHMARKS.items())
     parser = argparse.ArgumentParser(
         description=__doc__,
         epilog=f"benchmarks:\n{listing}",

@@ -47,10 +47,10 @@ def first_sparse_row(scenario: Scenario) -> int | None:
     """The lowest row of the sparse part of the band, if that is worth analysing.
 
     It takes in as many rows again below those that are sparse at the scenario's own values, which
-    are sparse elsewhere in the prior. A moving detector leaves no source steady within a row.
+    are sparse elsewhere in the prior.
     """
     grid = scenario.grid
-    if grid.n_tau < FEWEST_WINDOWS or grid.n_f < FEWEST_ROWS or scenario.moving:
+    if grid.n_tau < FEWEST_WINDOWS or grid.n_f < FEWEST_ROWS:
         return None
     mean, floor = row_levels(scenario, grid.frequencies)
     sparse = np.flatnonzero(floor < SPARSE * mean)

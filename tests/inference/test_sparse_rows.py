@@ -51,7 +51,6 @@ def test_the_floor_is_the_noise_and_the_emris_where_white_dwarfs_are_few():
     assert (floor / mean).mean() == pytest.approx(expected, rel=0.2)
     assert first_sparse_row(TOP) == 0
     assert first_sparse_row(TOP.override({"populations.gwdb.count": 3e9})) is None
-    assert first_sparse_row(TOP.override({"orbit.doppler": True})) is None
 
 
 def test_the_faint_rows_measure_the_emris_and_a_stored_training_keeps_them(trained, tmp_path):
