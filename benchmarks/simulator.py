@@ -44,7 +44,7 @@ def effects() -> Iterator[Figure]:
     cases: list[tuple[str, Overrides, float | None]] = [
         ("the Newtonian inspiral", newtonian, None),
         ("Doppler shifts", doppler, None),
-        ("both", newtonian | doppler | {"populations.gwdb.sky": "disc"}, 5),
+        ("both", newtonian | doppler | {"populations.gwdb.sky": "disc"}, 8),
         ("a spread of inclinations", _for_both(inclination="isotropic"), None),
         ("EMRI eccentricities up to 0.1", {"populations.emri.eccentricity_max": 0.1}, None),
     ]

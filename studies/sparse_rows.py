@@ -1,4 +1,4 @@
-"""How much do the sparse rows narrow Model I's posterior, with Doppler shifts or with free noise?
+"""How much do the sparse rows narrow Model I's posterior, in each of several settings?
 
 Each case trains once, above 1 mHz, and samples the same injections with and without those rows.
 
@@ -18,6 +18,7 @@ from chirpfield.validation.calibration.derived_parameters import DerivedParamete
 FREE = ["emri.count", "emri.mass_mean", "emri.mass_std", "gwdb.count"]
 CASES = {
     "plain": {},
+    "fine": {"grid.f_step": 2.5, "grid.t_step": 2.5},
     "noise": {"inference.free": [*FREE, "noise.scale"]},
     "doppler": {"orbit.doppler": True},
 }
