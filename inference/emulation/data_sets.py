@@ -29,7 +29,7 @@ from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.mean_shapes import MeanShapes, principal_components, projector
 
 _NEAR = 3.0  # sigma: how far from m_i the shapes must hold
-_LOST = 0.03  # sigma: what they may leave out there, which is about the error that ln L then has
+_LOST = 0.03  # sigma: the part of the mean that the shapes may miss, and about the error in ln L
 _PLACES, _DRAWS = 16, 8  # in the prior, and at each, that the shapes are found from
 _STEP = 1e-4  # of the prior's width, in the finite differences there
 _REACH = 15.0  # sigma: five widths of a posterior, where the coefficients are only interpolated
@@ -76,9 +76,15 @@ class DataSets:
         return data
 
     def evaluate(self, parameters: Array, owner: int = 0) -> Array:
-        """For each data set, the coefficients of `terms`, from one factorisation.
+        """Find each data set's ln L as a quadratic in c, from one factorisation at `parameters`.
 
-        A last column holds the exact ln L of data set `owner`, to check the emulator against.
+        With x = (1, c), of length K = shapes + 1, the module's formula is x^T Q x plus a remainder
+        that needs no covariance. `terms` gives the products x_a x_b, and that remainder.
+
+        Return an array of (data sets, K (K + 1) / 2 + 1). Each row is the upper triangle of that
+        data set's Q, in the order of `np.triu_indices` and with the entries off the diagonal
+        doubled, and then one number of another kind. In the row `owner`, that number is the exact
+        ln L of the data set, to check the emulator against. In the other rows it is 0.
         """
         model = self.coordinates.power
         mean, shared = factored(model.scenario, parameters, mask=np.logical_and.reduce(self._masks))
@@ -90,11 +96,14 @@ class DataSets:
             mask = self._masks[group[0]]
             residual = np.nan_to_num(self.powers[owner] - mean)
             log_closed = np.log(closed / model.fiducial.ravel())[~mask].sum()
-            # The first two orders of the sum of ln(1 + c B). `terms` has the rest.
+            # Q takes the sum of ln(1 + c B) over the unmasked pixels to second order in c. The
+            # shapes are orthonormal, so only their masked pixels need to be multiplied out.
             jacobian, hidden = np.zeros((size, size)), self.shapes[:, mask]
             jacobian[0, 1:] = (self.shapes.sum(axis=1) - hidden.sum(axis=1)) / 2
             jacobian[1:, 1:] = (hidden @ hidden.T - np.eye(size - 1)) / 2
             for batch in np.array_split(group, min(-(-len(group) * size // _BATCH), len(group))):
+                # The residual s (1 + c B) - mu is x times K vectors for each data set. They are
+                # columns, (pixels, 1 + data sets * K), after the owner's own residual d - mu.
                 vectors = _products(self._over_references[batch], basis, mean, residual)
                 found = solver.whiten(vectors)
                 gram = _diagonal_blocks(found, size)
