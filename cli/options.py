@@ -54,7 +54,7 @@ Likelihood = Annotated[
     str,
     typer.Option(
         metavar="NAME",
-        help="gaussian (the paper's), sandwich, learned (synthetic), or auto for a calibrated one.",
+        help="gaussian (the paper's), sandwich, learned, or auto for a calibrated one.",
     ),
 ]
 Simulations = Annotated[

@@ -140,7 +140,8 @@ class _Sandwich(_Gaussian):
     def train(
         self, coordinates: Coordinates, simulator: Simulator, request: Training, lazily: bool
     ) -> Training:
-        scatters = sandwich.Scatters(coordinates, simulator, request.simulations, request.mask)
+        at = partial(sandwich.scatter_at, coordinates, simulator, request.simulations, request.mask)
+        scatters = sandwich.OnDemand(at)
         return replace(request, scatters=scatters if lazily else tuple(scatters))
 
 

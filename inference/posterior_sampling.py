@@ -111,7 +111,7 @@ def sample(
         if trainer:
             trained = trainer.train(lazily=True)
         rng = np.random.default_rng(stream(runner.seed, "emulator"))
-        found = trained.for_data(spectrum, rng, progress)
+        found = trained.for_data(spectrum, rng, progress=progress)
 
     coordinates, target, evaluated = trained.coordinates, found.emulated, None
     schedule = Schedule(

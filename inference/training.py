@@ -1,5 +1,6 @@
 """Training: all of a likelihood that does not depend on the data, and so serves any data set."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,7 +21,9 @@ from ..sim.ensemble.runner import Runner, open_runner
 from ..storage.checkpoint import CheckpointLike, peek
 from .data_likelihood import DataLikelihood, LogLikelihood
 from .data_source import DataSource, held, here
+from .forecast.sandwich_errors import Scatter
 from .likelihoods import synthetic
+from .likelihoods.sandwich import OnDemand
 from .likelihoods.selection import select
 from .mcmc.diagnostics import emulator_doubts
 from .methods import METHODS, Likelihoods, Training, under_mask
@@ -78,7 +81,7 @@ class TrainedLikelihood(Displayed):
         spectrum = as_spectrum(self.scenario, spectrum)
         trained = self.adapted(self.scenario.matching(spectrum), spectrum.mask)
         rng = np.random.default_rng(stream(self.training.seed, "emulator"))
-        found = trained.for_data(spectrum, rng, progress)
+        found = trained.for_data(spectrum, rng, progress=progress)
         doubts = found.doubts + emulator_doubts(found.emulator_error)
         for warning in doubts + data_warnings(self.scenario, spectrum):
             log.warning(warning)
@@ -178,10 +181,17 @@ class TrainedLikelihood(Displayed):
         return METHODS[self.likelihood].given(self.coordinates, self.training, data, rng)
 
     def for_data(
-        self, spectrum: Spectrum, rng: np.random.Generator, progress: Progress | None = None
+        self,
+        spectrum: Spectrum,
+        rng: np.random.Generator,
+        scatter_at: Callable[[int], Scatter] | None = None,
+        progress: Progress | None = None,
     ) -> DataLikelihood:
-        """The likelihood of one `spectrum`."""
-        return self.likelihoods(held([spectrum], here(spectrum.grid, progress)), rng)(0, rng)
+        """The likelihood of one `spectrum`. `scatter_at(anchor)` measures what training has not."""
+        trained = self
+        if scatter_at and not self.training.scatters:
+            trained = replace(self, training=replace(self.training, scatters=OnDemand(scatter_at)))
+        return trained.likelihoods(held([spectrum], here(spectrum.grid, progress)), rng)(0, rng)
 
 
 @public
@@ -271,7 +281,8 @@ class Trainer:
         if peek(runner.checkpoint, synthetic.PILOT_STAGE.key):
             training = replace(training, sparse_rows=False)
         if count:
-            log.info(f"The likelihood is the {name} one. {reason}")
+            saved = "" if runner.checkpoint else " A checkpoint (--checkpoint) would save progress."
+            log.info(f"The likelihood is the {name} one, which needs simulations.{saved}")
         return cls(TrainedLikelihood(scenario, training), simulate)
 
     def train(self, lazily: bool = False) -> TrainedLikelihood:

@@ -42,7 +42,7 @@ class Run(Displayed):
         posterior: The posterior of the free parameters.
         seconds: The time that each stage took. The forecast and the validation may have run
             during the sampling.
-        gaussian_posterior: Where heavy tails call for the synthetic likelihood, the posterior of
+        gaussian_posterior: Where heavy tails call for the learned likelihood, the posterior of
             the paper's likelihood on the same data, to compare. It has no part in the verdict.
     """
 

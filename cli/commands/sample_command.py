@@ -168,8 +168,9 @@ class _Outputs(NamedTuple):
 
     def inside(self, name: str) -> "_Outputs":
         """The files of this `name`, when these are folders."""
-        each = zip(self, (".h5", ".csv", ".nc", ".html"), strict=True)
-        return self._make(folder and folder / f"{name}{suffix}" for folder, suffix in each)
+        each = zip(self[1:], (".csv", ".nc", ".html"), strict=True)
+        others = (folder and folder / f"{name}{suffix}" for folder, suffix in each)
+        return _Outputs(self.posterior / f"{name}.h5", *others)
 
     def write(self, title: str, scenario: "Scenario", posterior: "Posterior", force: bool) -> None:
         from ... import formats

@@ -25,7 +25,7 @@ from ..terminal import Terminal
 from ..unused_options import GAPS_FROM_DATA, note_contaminants, note_unread, refuse_without
 
 Calibrated = Annotated[
-    str, typer.Option(metavar="NAME", help="sandwich, learned (synthetic), or auto to choose.")
+    str, typer.Option(metavar="NAME", help="sandwich, learned, or auto to choose.")
 ]
 GapsFrom = Annotated[
     Path | None,

@@ -79,17 +79,17 @@ def likelihood_sentence(posterior: Posterior) -> str:
 
 
 def comparison_sentence(run: Run) -> str:
-    """How far the Gaussian likelihood's posterior is from the synthetic one's, and why."""
-    synthetic, gaussian = run.posterior, run.gaussian_posterior
+    """How far the Gaussian likelihood's posterior is from the learned one's, and why."""
+    learned, gaussian = run.posterior, run.gaussian_posterior
     assert gaussian is not None
-    widths = synthetic.samples.std(axis=0)
-    shifts = np.abs(gaussian.median - synthetic.median) / widths
+    widths = learned.samples.std(axis=0)
+    shifts = np.abs(gaussian.median - learned.median) / widths
     worst, narrowing = int(shifts.argmax()), widths / gaussian.samples.std(axis=0)
     return (
-        f"On the same data the paper's Gaussian likelihood puts {synthetic.names[worst]} "
+        f"On the same data the paper's Gaussian likelihood puts {learned.names[worst]} "
         f"{shifts[worst]:.1f} of these widths away, and its posterior is up to "
         f"{narrowing.max():.1f} times narrower. {Tails.of(run.scenario).sentence} The Gaussian "
         "likelihood expects the ensemble's tracks, and moves the parameters to explain any that "
-        "are missing. It also takes the pixels as Gaussian, which they are not. The synthetic "
+        "are missing. It also takes the pixels as Gaussian, which they are not. The learned "
         "likelihood knows what realisations look like, and is the one to quote."
     )

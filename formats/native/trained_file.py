@@ -116,10 +116,11 @@ def _write_fit(file: h5py.File, fit: SyntheticFit) -> dict[str, Any]:
         summaries.append(
             {"tails": {"centre": e.centre, "width": e.width, "skew": e.skew, "shape": e.shape}}
         )
+    more = {}
     if fit.sparse:
+        more["sparse"] = int(fit.sparse.first)
         _put(file, f"{_FIT}/sparse", masses=fit.sparse.masses, projection=fit.sparse.projection)
-    return {
-        "sparse": fit.sparse and int(fit.sparse.first),
+    return more | {
         "row": int(fit.row),
         "filters": {"populations": filters.populations, "counts": list(map(int, filters.counts))},
         "density": {"summaries": summaries},

@@ -57,32 +57,33 @@ def nearest_anchor(coordinates: Coordinates, point: Array) -> int:
     return int(np.linalg.norm(offsets / coordinates.flattened.spread, axis=1).argmin())
 
 
-@dataclass(frozen=True, eq=False)
-class Scatters(Sequence[Scatter]):
-    """The scatter at each anchor, from `simulations` that are made when it is asked for.
+def scatter_at(
+    coordinates: Coordinates, simulator: Simulator, count: int, mask: Mask | None, anchor: int
+) -> Scatter:
+    """The scatter at one anchor, with respect to the coordinates instead of ln(parameters)."""
+    parameters = anchors(coordinates)[anchor]
+    scenario = coordinates.power.scenario.at(parameters)
+    stage = Stage(
+        f"Measuring the score's scatter at anchor {anchor + 1}",
+        f"Simulating to calibrate the likelihood's width (point {anchor + 1} of {ANCHORS})",
+    )
+    score = Score(scenario, mask)
+    scores = simulator(stage, [scenario] * count, score)
+    jacobian = coordinates.jacobian(coordinates.to_points(parameters))
+    return Scatter(jacobian @ score.curvature() @ jacobian.T, scores @ jacobian.T)
 
-    It is with respect to the coordinates instead of ln(parameters).
-    """
 
-    coordinates: Coordinates
-    simulator: Simulator
-    simulations: int
-    mask: Mask | None = None
+@dataclass(frozen=True)
+class OnDemand(Sequence[Scatter]):
+    """The scatter `at` each anchor, measured only when it is asked for."""
+
+    at: Callable[[int], Scatter]
 
     def __len__(self) -> int:
         return ANCHORS
 
     def __getitem__(self, anchor: Any) -> Any:
-        coordinates, parameters = self.coordinates, anchors(self.coordinates)[anchor]
-        scenario = coordinates.power.scenario.at(parameters)
-        stage = Stage(
-            f"Measuring the score's scatter at anchor {anchor + 1}",
-            f"Simulating to calibrate the likelihood's width (point {anchor + 1} of {ANCHORS})",
-        )
-        score = Score(scenario, self.mask)
-        scores = self.simulator(stage, [scenario] * self.simulations, score)
-        jacobian = coordinates.jacobian(coordinates.to_points(parameters))
-        return Scatter(jacobian @ score.curvature() @ jacobian.T, scores @ jacobian.T)
+        return self.at(range(ANCHORS)[anchor])
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,14 +42,14 @@ class Tails:
             return "No population leaves tracks, so a typical realisation is like the ensemble."
         if not self.heavy:
             return (
-                "Every population's tracks rest on many sources, so a typical realisation is like "
-                "the ensemble."
+                "Many sources make each population's four-point term, so a typical realisation is "
+                "like the ensemble."
             )
-        few = f"about {self.sources:.0f} sources"
+        few = f"about {self.sources:.0f} loud sources"
         few = few if self.sources >= 2 else "sources that few realisations hold"
         return (
-            f"The ensemble's tracks of {self.population} rest on {few}, so a typical realisation "
-            "is unlike it."
+            f"The four-point term of {self.population} is dominated by {few}, so one realisation "
+            "can differ much from the ensemble's mean."
         )
 
     @property
@@ -58,7 +58,7 @@ class Tails:
         if not self.heavy:
             return ()
         return (
-            f"{self.sentence} A likelihood that is built on its covariance is then too narrow or "
+            f"{self.sentence} A likelihood that is built on the covariance is then too narrow or "
             "biased: use the learned likelihood.",
         )
 

@@ -65,5 +65,8 @@ def test_every_name_is_there_and_takes_its_arguments(version):
 def test_every_command_takes_its_flags_and_needs_no_more(version, command):
     old, new = RELEASED[version]["commands"][command], SURFACE["commands"]()[command]
     for flag, form in old.items():
-        assert new.get(flag) in (form, form.removeprefix("required ")), flag
+        allowed = [form, form.removeprefix("required ")]
+        if flag == f"argument {sum(key.startswith('argument') for key in new)}":
+            allowed.append(f"{form}s")  # the last argument may come to take several values
+        assert new.get(flag) in allowed, flag
     assert not [flag for flag in new.keys() - old.keys() if new[flag].startswith("required")]

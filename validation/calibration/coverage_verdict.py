@@ -236,6 +236,6 @@ class Calibration(Displayed):
         }
         return (
             f"The posteriors of {self.names[index]} are {faults[TESTS[test]]} "
-            f"(p = {self.p_value:.2g}): their 90 % intervals held the truth in "
-            f"{100 * self.coverage()[index]:.0f} % of {len(self.truths)} injections."
+            f"(p = {self.p_value:.2g}): their 90 % intervals have "
+            f"{100 * self.coverage()[index]:.0f} % coverage over {len(self.truths)} injections."
         )
