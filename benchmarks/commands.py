@@ -41,7 +41,7 @@ def many_posteriors() -> Iterator[Figure]:
         )
         # A truth near the edge of the prior may be pinned against it, which is no error here.
         one = command("sample", data[0], *options, "-o", "one.h5", allowed=(0, 3))
-        many = command("sample", *data, *options, "-o", "many", allowed=(0, 3))
+        many = command("sample", *data, *options, "-o", folder / "many", allowed=(0, 3))
     yield Figure("chirpfield sample, one data set", one.seconds, "s")
     yield Figure(f"  {len(data)} data sets, over that", many.seconds / one.seconds, "x", at_most=10)
     yield Figure("  peak memory", many.memory, "GB")
