@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .common.errors import InputError
     from .formats import (
         read_catalogue,
+        read_comparison,
         read_forecast,
         read_posterior,
         read_spectrum,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
         read_tracks,
         read_trained,
         read_validation,
+        write_comparison,
         write_forecast,
         write_posterior,
         write_spectrum,
@@ -36,7 +38,7 @@ if TYPE_CHECKING:
         write_trained,
         write_validation,
     )
-    from .inference import detect, fisher, sample, sample_many, screen, train
+    from .inference import compare, detect, fisher, sample, sample_many, screen, train
     from .model import (
         TDI,
         Detector,
@@ -70,6 +72,7 @@ __all__ = [
     "Tracks",
     "analytic",
     "calibrate",
+    "compare",
     "detect",
     "fisher",
     "formats",
@@ -79,6 +82,7 @@ __all__ = [
     "morlet_spectrum",
     "plot",
     "read_catalogue",
+    "read_comparison",
     "read_forecast",
     "read_posterior",
     "read_spectrum",
@@ -96,6 +100,7 @@ __all__ = [
     "train",
     "validate",
     "validation",
+    "write_comparison",
     "write_forecast",
     "write_posterior",
     "write_spectrum",

@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from .external.moment_files import open_theory, read_ensemble
     from .external.strain_reader import read_strain
     from .native.result_files import (
+        read_comparison,
         read_forecast,
         read_posterior,
         read_validation,
+        write_comparison,
         write_forecast,
         write_posterior,
         write_validation,
@@ -38,6 +40,7 @@ __all__ = [
     "export_csv",
     "open_theory",
     "read_catalogue",
+    "read_comparison",
     "read_ensemble",
     "read_forecast",
     "read_posterior",
@@ -48,6 +51,7 @@ __all__ = [
     "read_trained",
     "read_validation",
     "score_challenge",
+    "write_comparison",
     "write_forecast",
     "write_posterior",
     "write_sources",

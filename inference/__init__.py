@@ -1,5 +1,7 @@
 """Likelihoods, Fisher forecasts, and posteriors sampled with emcee."""
 
+from .comparison.bayes_factors import compare
+from .comparison.model_comparison import ModelComparison
 from .data_likelihood import LogLikelihood
 from .derived import DerivedPosterior
 from .detection import Detection, detect
@@ -25,12 +27,14 @@ __all__ = [
     "Likelihood",
     "LogLikelihood",
     "LoudTrack",
+    "ModelComparison",
     "Outlier",
     "Posterior",
     "SandwichForecast",
     "Screening",
     "TrainedLikelihood",
     "clean",
+    "compare",
     "detect",
     "fisher",
     "sample",

@@ -1,4 +1,4 @@
-"""Forecasts, posteriors and validations in HDF5.
+"""Forecasts, posteriors, comparisons and validations in HDF5.
 
 Each array of the result is a dataset under the field's own name, or within a part of the result
 under a path such as `profiles/0/measured`. The other fields form one JSON object, in the attribute
@@ -16,7 +16,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import h5py
 import numpy as np
 
-from ...inference import Forecast, Posterior, Screening
+from ...inference import Forecast, ModelComparison, Posterior, Screening
 from ...model import Scenario
 from ...model.arguments import public
 from ...storage.atomic import PathLike
@@ -76,6 +76,29 @@ def read_posterior(path: PathLike) -> Posterior:
         doubts = tuple(warning for warning in posterior.warnings if "Do not trust" in warning)
         return dataclasses.replace(posterior, doubts=posterior.doubts or doubts)
     return posterior
+
+
+@public
+def write_comparison(path: PathLike, comparison: ModelComparison, *, force: bool = False) -> None:
+    """Write a comparison of models whole, with the scenario of each.
+
+    Args:
+        path: The HDF5 file to write.
+        comparison: What `compare` returned.
+        force: Whether to replace a file that exists.
+    """
+    with create_hdf5(path, "comparison", seed=comparison.seed, force=force) as file:
+        _store(file, comparison)
+
+
+def read_comparison(path: PathLike) -> ModelComparison:
+    """The comparison that `write_comparison` stored in the HDF5 file at `path`."""
+    with open_hdf5(path, "comparison") as file:
+        found: ModelComparison = _load(file, ModelComparison)
+        shapes = found.log_evidences.shape, found.prior_probabilities.shape, (len(found.fits),)
+        if set(shapes) != {(len(found.names),)} or found.covariance.shape != 2 * shapes[0]:
+            raise ValueError("the evidences do not match the models' names")
+        return found
 
 
 @public

@@ -1,0 +1,1 @@
+"""Bayes factors between scenarios, from simulations of each one's prior."""
