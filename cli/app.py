@@ -19,6 +19,7 @@ from ..common.notices import show_notices
 from . import status
 from .commands.calibrate_command import calibrate
 from .commands.challenge_command import challenge
+from .commands.compare_command import compare
 from .commands.detect_command import detect
 from .commands.effects_command import effects
 from .commands.figures_command import figures
@@ -52,6 +53,7 @@ app.command()(fisher)
 app.command()(train)
 app.command()(sample)
 app.command()(detect)
+app.command()(compare)
 app.command()(calibrate)
 app.command()(effects)
 app.command()(figures)

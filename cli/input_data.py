@@ -1,4 +1,4 @@
-"""The data that `spectrum`, `screen`, `sample` and `detect` start from, and their scenario."""
+"""The data that commands such as `spectrum` and `sample` start from, and their scenario."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple

@@ -1,5 +1,6 @@
 """The arguments and options that commands share, and the scenario that they describe."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -87,6 +88,22 @@ def load_scenario(source: str, settings: Sequence[str] | None, paper: bool = Fal
 
     scenario = Scenario.load(source, overrides=parse_settings(settings))
     return adjust(scenario, settings, paper) if paper else scenario
+
+
+def named_sources(arguments: Sequence[str]) -> dict[str, str]:
+    """Each SCENARIO under its file's name, or the NAME of NAME=SCENARIO if that is no file."""
+    from ..common.errors import InputError
+    from ..common.paths import user_path
+
+    sources = {}
+    for text in arguments:
+        name, _, source = text.partition("=")
+        if not (name and source) or os.path.lexists(user_path(text)):
+            name, source = Path(text).name.removesuffix(".toml"), text
+        if name in sources:
+            raise InputError(f"Two models are named {name!r}. Rename one, with NAME=SCENARIO.")
+        sources[name] = source
+    return sources
 
 
 def adjust(scenario: "Scenario", settings: Sequence[str] | None, paper: bool = False) -> "Scenario":

@@ -7,6 +7,7 @@ from ..common.lazy import lazy_imports
 if TYPE_CHECKING:
     from ..storage.checkpoint_file import CheckpointFile
     from .challenge.folder import Challenge, create_challenge
+    from .challenge.hidden_models import create_model_challenge
     from .challenge.submissions import score_challenge
     from .external.chain_export import export_arviz, export_csv
     from .external.ldc_catalogue import Catalogue, read_catalogue
@@ -36,6 +37,7 @@ __all__ = [
     "Challenge",
     "CheckpointFile",
     "create_challenge",
+    "create_model_challenge",
     "export_arviz",
     "export_csv",
     "open_theory",

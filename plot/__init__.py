@@ -15,6 +15,7 @@ from ..common.lazy import lazy_imports
 if TYPE_CHECKING:
     from .calibration_figures import calibration, recovery
     from .catalogue_figure import catalogue_fit
+    from .comparison_figure import comparison
     from .covariance_figure import covariance
     from .detection_figure import detection
     from .forecast_figures import build_up, forecast
@@ -32,6 +33,7 @@ __all__ = [
     "build_up",
     "calibration",
     "catalogue_fit",
+    "comparison",
     "covariance",
     "detection",
     "effects",

@@ -27,8 +27,8 @@ def leaderboard(board: Leaderboard, *, labels: Labels = None) -> Figure:
         board: What `formats.score_challenge` returned.
         labels: Your own labels, by parameter.
     """
-    if not board.entries:
-        raise InputError("No entry was scored, so there is nothing to draw. Print the board.")
+    if not (board.entries and board.answers.priors):
+        raise InputError("No posterior was scored, so there is nothing to draw. Print the board.")
     names, entries = board.answers.names, board.entries[:_PLOTTED_ENTRIES]
     shown = min(len(board.answers.truths), _PLOTTED_DATASETS)
     spread = (np.arange(shown) - (shown - 1) / 2) * 0.7 / shown  # within an entrant's row

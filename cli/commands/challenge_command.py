@@ -3,13 +3,22 @@
 import itertools
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ...common.paths import user_path
 from ...common.progress import progress_bar
-from ..options import DEFAULT_SCENARIO, Force, Json, ScenarioArgument, Seed, Settings, load_scenario
+from ..options import (
+    DEFAULT_SCENARIO,
+    Force,
+    Json,
+    ScenarioArgument,
+    Seed,
+    Settings,
+    load_scenario,
+    named_sources,
+)
 from ..terminal import Terminal
 from ..unused_options import ONLY_RECORDED, note_unread
 
@@ -28,6 +37,13 @@ def create(
     training: Annotated[
         int, typer.Option(metavar="N", help="Further data sets, whose truths are public.")
     ] = 0,
+    rival: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SCENARIO",
+            help="Hide which of SCENARIO and this one is true. May be repeated, or NAME=SCENARIO.",
+        ),
+    ] = None,
     settings: Settings = None,
     seed: Seed = None,
     as_json: Json = False,
@@ -36,17 +52,26 @@ def create(
 
     Hand out DIR/public. Keep DIR/private, which holds the truths and the seed.
     """
-    from ...formats.challenge.folder import create_challenge
+    from ... import formats
+    from ...common.errors import InputError
 
-    terminal, scenario = Terminal(as_json), load_scenario(source, settings)
+    if rival and training:
+        raise InputError("A challenge between models has no training sets. Drop --training.")
+    terminal, sources = (
+        Terminal(as_json),
+        named_sources([source, *rival]) if rival else {"": source},
+    )
+    models = {name: load_scenario(each, settings) for name, each in sources.items()}
     note_unread(terminal, settings, ["theory"], f"The simulations do not read it. {ONLY_RECORDED}")
     with progress_bar() as progress:
-        made = create_challenge(
-            scenario, output, datasets=datasets, training=training, seed=seed, progress=progress
-        )
+        shared: dict[str, Any] = {"datasets": datasets, "seed": seed, "progress": progress}
+        if rival:
+            made = formats.create_model_challenge(models, output, **shared)
+        else:
+            made = formats.create_challenge(models[""], output, training=training, **shared)
     for warning in made.warnings:
         terminal.warn(warning)
-    terminal.say(f"Hidden: {', '.join(made.names)}")
+    terminal.say(f"Hidden: {(' or ' if rival else ', ').join(made.names)}")
     terminal.say(f"Data sets: {datasets} blind, {training} for training")
     terminal.say(f"Commitment: {made.commitment}")
     terminal.say(f"Hand out {output / 'public'}, and keep {output / 'private'} to yourself.")

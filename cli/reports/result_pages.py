@@ -1,11 +1,11 @@
-"""The HTML reports of `run`, `fisher`, `screen`, `sample`, `calibrate` and `challenge score`."""
+"""The HTML reports of every command but `validate`."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ... import plot
 from ...analytic import removed
-from ...inference import Forecast, Posterior, Screening
+from ...inference import Forecast, ModelComparison, Posterior, Screening
 from ...inference.forecast.sandwich_errors import SandwichForecast
 from ...model import Scenario
 from ...model.config.quantities import FREQUENCY, TIME
@@ -76,6 +76,12 @@ def write_posterior_report(
     write_text(path, page, force)
 
 
+def write_comparison_report(path: Path, name: str, found: ModelComparison, force: bool) -> None:
+    """The Bayes factors, what they are worth on simulations, and each model's fit."""
+    figures = {"figure": plot.comparison(found), "screened": plot.screening(found.screening)}
+    write_text(path, render("comparison.html", name=name, found=found, **figures), force)
+
+
 def write_screening_report(
     path: Path, name: str, scenario: Scenario, found: Screening, force: bool
 ) -> None:
@@ -104,7 +110,8 @@ def write_calibration_report(
 
 def write_leaderboard(path: Path, board: Leaderboard, force: bool) -> None:
     """The ranking, and each entry about the truth."""
-    write_text(path, render("leaderboard.html", board=board, figure=plot.leaderboard(board)), force)
+    figure = plot.leaderboard(board) if board.answers.priors else None
+    write_text(path, render("leaderboard.html", board=board, figure=figure), force)
 
 
 def _cards(run: Run) -> list[tuple[str, str, str]]:

@@ -42,6 +42,7 @@ from ..native.strain_file import write_strain
 from ..spreadsheet import as_text, write_csv
 
 FORMAT_VERSION = 1
+_HIDDEN_MODELS_VERSION = 2  # readers of version 1 would find no parameters in such a challenge
 _TRUTH = Path("private", "truth.json")
 _COMMITMENT = Path("public", "commitment.json")
 _STRAIN_LAYOUT = "one strain series, as the HDF5 dataset `strain` with gwpy's attributes"
@@ -56,7 +57,7 @@ class Challenge(Record):
 
     Attributes:
         folder: The folder that holds `public/` and `private/`.
-        names: The hidden parameters.
+        names: The hidden parameters, or the models of which one is true.
         data: The blind strain files.
         training: The strain files whose truths are public.
         commitment: The salted SHA-256 of the answers.
@@ -115,18 +116,15 @@ def create_challenge(
     folder, scenario = user_path(folder), public_scenario(scenario)
     if not 0 <= training <= MAX_DATASETS:
         raise InputError(f"Cannot make {training} training sets. Give 0 to {MAX_DATASETS}.")
-    if (folder / "public").exists() or (folder / "private").exists():
-        raise InputError(
-            f"{folder} holds a challenge already, whose truth would be lost. Choose another folder."
-        )
+    require_new(folder)
     answers = draw_answers(scenario, datasets, seed)
     paths: dict[Purpose, list[Path]] = {
-        "blind": [Path("public", name) for name in _data_names(datasets)],
-        "training": [Path("public", "training", name) for name in _data_names(training)],
+        "blind": [Path("public", name) for name in data_names(datasets)],
+        "training": [Path("public", "training", name) for name in data_names(training)],
     }
     jobs = [(purpose, *item) for purpose in paths for item in enumerate(paths[purpose])]
     with atomic_directory(folder, force=True) as partial:  # nothing there has our names
-        _write_answers(partial, answers)
+        write_answers(partial, answers)
         if (model := scenario.without_contaminants()) != scenario:
             write_text(partial / "private" / "scenario.toml", scenario.to_toml())
         write_text(partial / "public" / "scenario.toml", model.to_toml())
@@ -138,11 +136,22 @@ def create_challenge(
             write_strain(partial / path, simulate_dataset(scenario, answers.seed, purpose, index))
         if training:
             _write_training_answers(partial, scenario, answers.seed, training)
-    warnings = []
-    if answers.seed < _GUESSABLE_SEED:
-        warnings.append("The seed is short enough to guess. Leave it out for a real challenge.")
     data, open_data = (tuple(folder / path for path in group) for group in paths.values())
-    return Challenge(folder, answers.names, data, open_data, answers.commitment, tuple(warnings))
+    return Challenge(
+        folder, answers.names, data, open_data, answers.commitment, seed_warnings(answers)
+    )
+
+
+def require_new(folder: Path) -> None:
+    if (folder / "public").exists() or (folder / "private").exists():
+        raise InputError(
+            f"{folder} holds a challenge already, whose truth would be lost. Choose another folder."
+        )
+
+
+def seed_warnings(answers: Answers) -> tuple[str, ...]:
+    warning = "The seed is short enough to guess. Leave it out for a real challenge."
+    return (warning,) if answers.seed < _GUESSABLE_SEED else ()
 
 
 def read_answers(folder: PathLike) -> tuple[Answers, str]:
@@ -156,7 +165,7 @@ def read_answers(folder: PathLike) -> tuple[Answers, str]:
     with _record(folder / _COMMITMENT) as record:
         commitment = str(record["sha256"])
     with _record(folder / _TRUTH) as record:
-        names = tuple(record["priors"])
+        names = tuple(record["priors"] or record["models"])
         priors = tuple(
             (NormalPrior if "width" in each else Prior)(**each)
             for each in record["priors"].values()
@@ -165,23 +174,24 @@ def read_answers(folder: PathLike) -> tuple[Answers, str]:
         return Answers(names, priors, truths, int(record["seed"]), str(record["salt"])), commitment
 
 
-def _data_names(count: int) -> list[str]:
+def data_names(count: int) -> list[str]:
     if count == 1:
         return ["data.h5"]
     return [f"data-{number:0{len(str(count))}}.h5" for number in range(1, count + 1)]
 
 
-def _write_answers(folder: Path, answers: Answers) -> None:
+def write_answers(folder: Path, answers: Answers) -> None:
     (folder / _TRUTH.parent).mkdir(mode=0o700)
     secret = {
         "units": "SI",
         "truths": [dict(zip(answers.names, truth, strict=True)) for truth in answers.truths],
-        "priors": dict(zip(answers.names, map(asdict, answers.priors), strict=True)),
+        "priors": dict(zip(answers.names, map(asdict, answers.priors), strict=False)),
         "seed": str(answers.seed),  # most JSON readers would round so long a number
         "salt": answers.salt,
-    }
+    } | ({} if answers.priors else {"models": answers.names})
+    version = FORMAT_VERSION if answers.priors else _HIDDEN_MODELS_VERSION
     for path, record in ((_TRUTH, secret), (_COMMITMENT, {"sha256": answers.commitment})):
-        text = json.dumps({"format_version": FORMAT_VERSION} | record, indent=2)
+        text = json.dumps({"format_version": version} | record, indent=2)
         write_text(folder / path, text + "\n")
 
 
@@ -191,7 +201,7 @@ def _record(path: Path) -> Iterator[Any]:
     text = read_text(path, _MAX_JSON_BYTES)
     try:
         record = json.loads(text)
-        known = record["format_version"] == FORMAT_VERSION
+        known = record["format_version"] in (FORMAT_VERSION, _HIDDEN_MODELS_VERSION)
         if known:
             yield record
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
@@ -208,7 +218,7 @@ def _heading(name: str) -> str:
 def _write_training_answers(folder: Path, scenario: Scenario, seed: int, count: int) -> None:
     rows = (
         [name, *draw_truth(scenario, seed, "training", index).tolist()]
-        for index, name in enumerate(_data_names(count))
+        for index, name in enumerate(data_names(count))
     )
     headings = ["file", *map(_heading, scenario.free)]
     write_csv(folder / "public" / "training" / "answers.csv", headings, rows)
@@ -219,7 +229,7 @@ def _instructions(scenario: Scenario, answers: Answers, training: int) -> str:
     priors = []
     for name, prior in zip(answers.names, answers.priors, strict=True):
         priors.append(f"{name}: " + "{law} from {low} to {high}".format(**prior.entries()))
-    data = _data_names(len(answers.truths))
+    data = data_names(len(answers.truths))
     template = files(__package__).joinpath("templates", "challenge.md").read_text(encoding="utf-8")
     return Template(template).substitute(
         format_version=FORMAT_VERSION,

@@ -3,15 +3,18 @@
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from ...common.errors import InputError
 from ...common.paths import PathLike, user_path
 from ...common.types import Array, Progress
 from ...model.arguments import public
 from ...validation.challenge.answers import Answers
+from ...validation.challenge.model_scores import ModelEntry, ModelLeaderboard
 from ...validation.challenge.scoring import Entry, Leaderboard, score_entry
 from ..external.posterior_samples import read_samples
 from .folder import read_answers
+from .hidden_models import read_probabilities
 
 _SET_NUMBER = re.compile(r"(\d{1,9})(?:_result)?$")  # bilby adds "_result" to a run's label
 
@@ -34,10 +37,12 @@ def score_challenge(
         progress: True for a bar, or a function of (stage, done, total).
     """
     answers, commitment = read_answers(folder)
+    board = Leaderboard if answers.priors else ModelLeaderboard
     if answers.commitment != commitment:
-        return Leaderboard(answers, commitment)
+        return board(answers, commitment)
     named = submissions if isinstance(submissions, Mapping) else entrant_names(submissions)
-    entries, rejected = [], []
+    entries: list[Any] = []
+    rejected = []
     for done, (name, path) in enumerate(named.items()):
         if progress is not None:
             progress("Scoring entries", done, len(named))
@@ -46,7 +51,7 @@ def score_challenge(
         except InputError as error:
             rejected.append((name, str(error)))
     entries.sort(key=lambda entry: entry.score)
-    return Leaderboard(answers, commitment, tuple(entries), tuple(rejected))
+    return board(answers, commitment, tuple(entries), tuple(rejected))
 
 
 def entrant_names(paths: PathLike | Iterable[PathLike]) -> dict[str, PathLike]:
@@ -61,12 +66,15 @@ def entrant_names(paths: PathLike | Iterable[PathLike]) -> dict[str, PathLike]:
     }
 
 
-def _score(name: str, path: Path, answers: Answers) -> Entry:
+def _score(name: str, path: Path, answers: Answers) -> Entry | ModelEntry:
     count = len(answers.truths)
     draws: dict[int, Array] = {}
     notes: list[str] = []
     for file in _files(path):
-        samples = read_samples(file, answers.names, answers.priors)
+        if answers.priors:
+            samples = read_samples(file, answers.names, answers.priors)
+        else:
+            samples = read_probabilities(file, answers.names)
         notes += [note for note in samples.notes if note not in notes]
         for stated, values in samples.draws.items():
             number = _set_number(file, count) if stated is None else stated
@@ -81,7 +89,8 @@ def _score(name: str, path: Path, answers: Answers) -> Entry:
             f"{path} has no samples for data set {missing[0]} of {count}. Give a folder with a "
             "file for each set, or one table with a 'dataset' column."
         )
-    return score_entry(name, answers, [draws[number] for number in sorted(draws)], notes)
+    score = score_entry if answers.priors else ModelEntry.of
+    return score(name, answers, [draws[number] for number in sorted(draws)], notes)
 
 
 def _files(path: Path) -> list[Path]:

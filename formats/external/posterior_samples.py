@@ -76,7 +76,7 @@ def read_samples(path: PathLike, names: Sequence[str], priors: Sequence[Prior]) 
         notes.append("The samples were resampled by their weights.")
     by_dataset = {
         number: _resampled(path, draws[rows], {keys: x[rows] for keys, x in extra.items()})
-        for number, rows in _datasets(path, extra.get(_DATASET_KEYS))
+        for number, rows in rows_by_dataset(path, extra.get(_DATASET_KEYS))
     }
     return SubmittedSamples(by_dataset, tuple(notes))
 
@@ -186,7 +186,7 @@ def _to_si(
     return size, [] if size == 1 else [f"{name} has no unit, and was taken to be in {unit}."]
 
 
-def _datasets(path: PathLike, numbers: Array | None) -> list[tuple[int | None, Any]]:
+def rows_by_dataset(path: PathLike, numbers: Array | None) -> list[tuple[int | None, Any]]:
     """Return each data set's number and its rows."""
     if numbers is None:
         return [(None, slice(None))]

@@ -38,13 +38,13 @@ from ..simulations import (
 from .common_summaries import OwnSummaries, own_values
 from .comparator import Comparator, Evidences
 from .families import with_a_parameter
-from .model_comparison import ModelComparison
+from .model_comparison import NO_FIT, ModelComparison
 from .recalibration import overconfidence
 
 _LEAST_PER_PARAMETER = 16  # simulations, as for the learned likelihood
 _FALSE_ALARM = 1e-3  # of the test of the held-out simulations' probabilities
 _LEAST_DRAWS = 25  # effective importance draws. Fewer may have missed most of the evidence
-_IN_CONTENTION = 10.0  # in ln Z below the best: no error of the sampler's has been half as large
+_IN_CONTENTION = 7.0  # in ln Z. Farther below the best, a model has odds of under 1 in 1,000
 _MODELS_STAGE = "The compared models"
 
 
@@ -153,9 +153,10 @@ def compare(
 def named_scenarios(models: Any) -> dict[str, Scenario]:
     """The `models`, loaded, if they are at least two and could all describe the same data."""
     if not isinstance(models, Mapping) or len(models) < 2:
+        example = '{"dry": one, "both": other}'
         raise InputError(
-            'Give at least two models, by name, as in {"dry": one, "both": other}.',
-            flags={'{"dry": one, "both": other}': "dry=one.toml both=other.toml"},
+            f"A comparison takes two models or more. Give each with its name, as in `{example}`.",
+            flags={example: "dry=one.toml both=other.toml"},
         )
     scenarios: dict[str, Scenario] = {}
     for name, model in models.items():
@@ -177,7 +178,7 @@ def _same_grid(one: Scenario, other: Scenario) -> bool:
     ends = [
         (grid.window, *grid.frequencies[[0, -1]], *grid.times[[0, -1]]) for grid in (ours, theirs)
     ]
-    return ours.shape == theirs.shape and np.allclose(*ends, rtol=1e-9, atol=0)
+    return ours.shape == theirs.shape and np.allclose(ends[0], ends[1], rtol=1e-9, atol=0)
 
 
 def _prior_probabilities(names: list[str], odds: Any) -> Array:
@@ -248,11 +249,11 @@ def _doubts(
     names, doubts = comparator.names, []
     remedy = "Check the noise and the populations, widen the priors, or add a model."
     if all(fit.failed for fit in fits):
-        return (f"No model fits the data. {remedy}",)
+        return (f"{NO_FIT}. {remedy}",)
     if all(fit.failed or unlike for fit, unlike in zip(fits, found.unlike, strict=True)):
         index = best if found.unlike[best] else next(i for i, x in enumerate(found.unlike) if x)
         doubts.append(
-            f"No model fits the data: they lie outside the simulations of {names[index]} in their "
+            f"{NO_FIT}: they lie outside the simulations of {names[index]} in their "
             f"{', '.join(found.unlike[index])}, and the other models do no better. {remedy}"
         )
     elif fits[best].failed or found.unlike[best]:

@@ -113,7 +113,7 @@ class Selection:
 
     @classmethod
     def of(cls, summaries: CommonSummaries, rows: Array, rng: np.random.Generator) -> Self:
-        """Keep the mean's amplitudes, and each later summary that those before it do not predict."""
+        """Keep the mean's amplitudes, and each later summary that the earlier do not predict."""
         names, first_own = summaries.names, rows.shape[1] - summaries.own_count
         ranked = np.sort(rows[:, first_own:], axis=0).T
         scored = cls(np.arange(len(names)), ranked)(rows, rng)

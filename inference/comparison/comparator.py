@@ -108,7 +108,8 @@ class Comparator:
             rows[name] = summaries.checked(simulated, count)
         extremes = np.array([[each.min(axis=0), each.max(axis=0)] for each in rows.values()])
         selection = Selection.of(summaries, np.vstack(list(rows.values())), rng)
-        rows, fits = {name: selection(each, rng) for name, each in rows.items()}, {}
+        rows = {name: selection(each, rng) for name, each in rows.items()}
+        fits: dict[str, FamilyFit] = {}
         import_module("sklearn.linear_model")  # its OpenMP must be loaded before it can be limited
         with threadpool_limits(1):  # on matrices this small, threads make the fits slower
             for done, family in enumerate(families):

@@ -20,7 +20,7 @@ from .families import ModelFamily
 from .importance import adapted_draws
 
 FOLDS = 6
-"""Each costs a fit. Six give the error of ln B five degrees of freedom, and so fix it to a third."""
+"""Each costs a fit. Six give the error of ln B five degrees of freedom, which fix it to a third."""
 
 _FALSE_ALARM = 1e-3  # of the test for data unlike the simulations, as in the learned likelihood
 

@@ -16,8 +16,7 @@ from ..parametrisation.coordinates import Coordinates
 
 _TAIL = 6  # degrees of freedom: heavier tails than the posterior's keep the weights bounded
 _CLIPPED = 0.1  # of the draws, so that a round shrinks the proposal's volume about tenfold
-_ROUNDS = 12  # at most. Four amplitudes of the mean, each known to 1 % of its prior, take eight
-_SETTLED = 1.0  # in ln L: if the best draws gain less in a round, they have reached the posterior
+_ROUNDS = 10  # at most. Four amplitudes of the mean, each known to 1 % of its prior, take eight
 _FLOOR = 1e-12  # of the prior's variance, which keeps the proposal's covariance positive
 
 
@@ -38,15 +37,12 @@ def adapted_draws(
     sizes: tuple[int, int],
     rng: np.random.Generator,
 ) -> Draws:
-    """Draws near the posterior. `sizes` are those of each round of adaptation, and of the result."""
+    """Draws near the posterior. `sizes` are those of each round of adaptation, and of the last."""
     size, clipped = sizes[0], round(_CLIPPED * sizes[0])
     draws = Draws(coordinates.draw(rng, size), np.full(size, -np.log(size)))
-    reached = -np.inf
     for rounds_left in reversed(range(_ROUNDS)):
-        values = log_likelihood(draws.parameters)
-        log_weights, level = draws.log_shares + values, np.sort(values)[-clipped:].mean()
-        settled, reached = level < reached + _SETTLED, level
-        last = settled or effective_size(log_weights) >= clipped or not rounds_left
+        log_weights = draws.log_shares + log_likelihood(draws.parameters)
+        last = effective_size(log_weights) >= clipped or not rounds_left
         ceiling = np.sort(log_weights)[-min(clipped, len(log_weights))]
         weights = special.softmax(np.minimum(log_weights, ceiling))
         points = coordinates.to_points(draws.parameters)

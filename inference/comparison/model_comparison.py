@@ -1,4 +1,4 @@
-"""The result of `compare`: Bayes factors, and all that is needed to decide whether to trust them."""
+"""The result of `compare`: Bayes factors, and what is needed to decide whether to trust them."""
 
 import math
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ from ...common.tables import Displayed, Table, warnings_table
 from ...common.types import Array
 from ..goodness_of_fit import FitTest
 from ..screening.findings import Screening
+
+NO_FIT = "No model fits the data"
 
 _LEAST_ODDS = 3.0  # for a winner: lower odds are commonly held to be barely worth a mention
 _LEAST_ERRORS = 2.0  # by which a winner must lead too, so that another seed would name the same
@@ -71,7 +73,7 @@ class ModelComparison(Displayed):
             second: The name of another.
         """
         contrast = self._contrast(first, second)
-        return math.sqrt(max(contrast @ self.covariance @ contrast, 0))
+        return math.sqrt(max(float(contrast @ self.covariance @ contrast), 0))
 
     @property
     def probabilities(self) -> dict[str, float]:
@@ -93,7 +95,7 @@ class ModelComparison(Displayed):
 
     @property
     def winner(self) -> str | None:
-        """The model that leads every other by odds of 3 and by two errors, if the verdict passes."""
+        """The model that leads every other by odds of 3 and two errors, if the verdict passes."""
         best, *others = self.ranking
         leads = (
             self._contrast(best, other) @ self._log_odds
@@ -106,7 +108,8 @@ class ModelComparison(Displayed):
     def grounds(self) -> str:
         """What the data favour, or why nothing can be said."""
         if self.doubts:
-            return f"{self.doubts[0]} No winner is named."
+            misfit = [doubt for doubt in self.doubts[1:] if doubt.startswith(NO_FIT)]
+            return " ".join([self.doubts[0], *misfit, "No winner is named."])
         best, second = self.ranking[:2]
         found = (
             f"ln B = {self._shown(best, second)} for {best} against {second}, and the probability "

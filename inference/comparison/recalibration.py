@@ -15,7 +15,7 @@ from scipy import optimize, special
 from ...common.types import Array, Indices
 
 # Where all held-out simulations are told apart, the score leaves the correction open. These widths
-# of normal priors, about no correction, then settle it. They are as large as any correction seen.
+# of normal priors, about no correction, then settle it. Fits err by about 1 in ln Z.
 _WEIGHT_SPREAD, _OFFSET_SPREAD = 0.5, 1.0
 _RELABELLINGS = 4000  # four of them then lie beyond a p-value of 0.001
 

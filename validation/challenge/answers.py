@@ -21,7 +21,7 @@ from ...sim import simulate
 Purpose = Literal["blind", "training"]
 
 MAX_DATASETS = 10_000
-_SECRET_BYTES = 16  # 128 bits, which cannot be searched
+SECRET_BYTES = 16  # 128 bits, which cannot be searched
 
 
 @dataclass(frozen=True)
@@ -53,17 +53,21 @@ def draw_answers(scenario: Scenario, datasets: int, seed: int | None = None) -> 
     """Draw the truths of the blind data sets."""
     if not scenario.free:
         raise InputError("The scenario has no free parameters to hide. Set inference.free.")
-    if not 1 <= datasets <= MAX_DATASETS:
-        raise InputError(f"A challenge cannot hold {datasets} data sets. Give 1 to {MAX_DATASETS}.")
+    require_datasets(datasets)
     seed = resolve_seed(seed)
     truths = (draw_truth(scenario, seed, "blind", index).tolist() for index in range(datasets))
-    salt = secrets.token_hex(_SECRET_BYTES)
+    salt = secrets.token_hex(SECRET_BYTES)
     return Answers(scenario.free, scenario.priors, tuple(map(tuple, truths)), seed, salt)
+
+
+def require_datasets(datasets: int) -> None:
+    if not 1 <= datasets <= MAX_DATASETS:
+        raise InputError(f"A challenge cannot hold {datasets} data sets. Give 1 to {MAX_DATASETS}.")
 
 
 def draw_truth(scenario: Scenario, seed: int, purpose: Purpose, index: int) -> Array:
     """The true parameters of one data set, each drawn from its prior."""
-    generator = np.random.default_rng(stream(_own_seed(seed, purpose, index), "truth"))
+    generator = np.random.default_rng(stream(own_seed(seed, purpose, index), "truth"))
     return np.array([prior.quantile(generator.random()) for prior in scenario.priors])
 
 
@@ -74,7 +78,7 @@ def simulate_dataset(scenario: Scenario, seed: int, purpose: Purpose, index: int
     """
     scenario = scenario if purpose == "blind" else scenario.without_contaminants()
     injected = scenario.at(draw_truth(scenario, seed, purpose, index))
-    return simulate(injected, stream(_own_seed(seed, purpose, index), "strain"))
+    return simulate(injected, stream(own_seed(seed, purpose, index), "strain"))
 
 
 def public_scenario(scenario: Scenario) -> Scenario:
@@ -99,10 +103,10 @@ def _quantity(name: str, value: float) -> str | float:
     return f"{value / dimension.units[unit]:.15g} {unit}"
 
 
-def _own_seed(seed: int, purpose: Purpose, index: int) -> int:
+def own_seed(seed: int, purpose: Purpose, index: int) -> int:
     """A one-way function of the seed, so that open answers say nothing about hidden ones.
 
     NumPy's seed sequences are made for independence and not for secrecy, hence the hash.
     """
     digest = hashlib.sha256(f"{seed}/{purpose}/{index}".encode()).digest()
-    return int.from_bytes(digest[:_SECRET_BYTES])
+    return int.from_bytes(digest[:SECRET_BYTES])
