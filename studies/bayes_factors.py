@@ -127,12 +127,14 @@ def calibrated(seed: int, datasets: int, checkpoint: str | None) -> bool:
     results = [judge(drawn(both if wet else dry, seed, index)) for index, wet in enumerate(truths)]
     logs, errors = np.transpose([result[:2] for result in results])
     chances, close = special.expit(logs), np.abs(logs) < 3
-    print(f"{datasets} data sets, {truths.sum()} with wet. The true model leads in", end=" ")
-    print(f"{np.sum((logs > 0) == truths)}, and {np.maximum(chances, 1 - chances).sum():.1f}", end=" ")
-    print(f"are expected. |ln B| < 3 in {close.sum()}, with a median error of", end=" ")
-    print(f"{np.median(errors[close]):.2f}.")
-    outside = sum(bool(found.unlike[found.logs.argmax()]) for *_, found in results)
-    print(f"{outside} lie outside the leading model's simulations.")
+    right, expected = np.sum((logs > 0) == truths), np.maximum(chances, 1 - chances).sum()
+    doubted = sum(bool(found.unlike[found.logs.argmax()]) for *_, found in results)
+    print(
+        f"{datasets} data sets, {truths.sum()} with wet. The true model leads in {right}, and "
+        f"{expected:.1f} are expected. |ln B| < 3 in {close.sum()}, with a median error of "
+        f"{np.median(errors[close]):.2f}. {doubted} lie outside the leader's simulations, and in "
+        f"{sum(found.undersampled.any() for *_, found in results)} an evidence has too few draws."
+    )
     for low, high in ((0, 0.05), (0.05, 0.3), (0.3, 0.7), (0.7, 0.95), (0.95, 1.01)):
         own = (low <= chances) & (chances < high)
         print(

@@ -95,7 +95,7 @@ def read_comparison(path: PathLike) -> ModelComparison:
     """The comparison that `write_comparison` stored in the HDF5 file at `path`."""
     with open_hdf5(path, "comparison") as file:
         found: ModelComparison = _load(file, ModelComparison)
-        shapes = found.log_evidences.shape, found.prior_probabilities.shape, (len(found.fits),)
+        shapes = found.by_fold.shape[1:], found.prior_probabilities.shape, (len(found.fits),)
         if set(shapes) != {(len(found.names),)} or found.covariance.shape != 2 * shapes[0]:
             raise ValueError("the evidences do not match the models' names")
         return found

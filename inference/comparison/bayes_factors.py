@@ -43,8 +43,6 @@ from .recalibration import overconfidence
 
 _LEAST_PER_PARAMETER = 16  # simulations, as for the learned likelihood
 _FALSE_ALARM = 1e-3  # of the test of the held-out simulations' probabilities
-_LEAST_DRAWS = 25  # effective importance draws. Fewer may have missed most of the evidence
-_IN_CONTENTION = 7.0  # in ln Z. Farther below the best, a model has odds of under 1 in 1,000
 _MODELS_STAGE = "The compared models"
 
 
@@ -134,12 +132,12 @@ def compare(
         )
     return ModelComparison(
         names=tuple(scenarios),
-        log_evidences=found.logs[order] - found.logs.max(),
+        by_fold=found.by_fold[:, order],
         covariance=found.covariance[np.ix_(order, order)],
         prior_probabilities=priors,
         fits=tuple(fits[index] for index in order),
         held_out=comparator.held_out[order][..., order],
-        weight=float(np.mean([each.weight for each in comparator.corrections])),
+        weight=float(np.mean([each.weights[1] for each in comparator.corrections])),
         simulations=count,
         seed=runner.seed,
         scenarios=tuple(scenario.to_toml() for scenario in scenarios.values()),
@@ -260,12 +258,11 @@ def _doubts(
         outside = f"The data lie outside its simulations in their {', '.join(found.unlike[best])}."
         reason = fits[best].headline() if fits[best].failed else outside
         doubts.append(f"The most probable model, {names[best]}, does not fit. {reason} {remedy}")
-    for name, size, log in zip(names, found.sizes, found.logs, strict=True):
-        if size < _LEAST_DRAWS and log > found.logs.max() - _IN_CONTENTION:
-            doubts.append(
-                f"The evidence of {name} rests on {size:.0f} effective draws, so it may be too "
-                "low. Narrow its priors, or fix some of its parameters."
-            )
+    doubts += [
+        f"The evidence of {names[index]} rests on few importance draws, so it may be too low. "
+        "Narrow its priors, or fix some of its parameters."
+        for index in np.flatnonzero(found.undersampled)
+    ]
     truths = np.arange(len(names)).repeat(comparator.held_out.shape[1])
     if overconfidence(np.concatenate(comparator.held_out), truths, rng) < _FALSE_ALARM:
         doubts.append(

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ...common.types import Array, Indices, Progress
+from ...common.types import Array, Indices, Mask, Progress
 from ...model import Scenario
 from ...sim.ensemble.runner import Stage
 from ..parametrisation.mean_shapes import MeanShapes
@@ -26,6 +26,8 @@ _PILOT = 16  # simulations that show how strong a family's tracks typically are
 _HELD_OUT = 40  # of each model in each fold. They fix the weight to about 0.15
 _QUICK = 300, 400  # importance draws for a held-out simulation, whose ln Z is then good to 0.2
 _THOROUGH = 2000, 8000  # the same for data, to 0.05
+_LEAST_DRAWS = 25  # effective importance draws. Fewer may have missed most of the evidence
+_IN_CONTENTION = 7.0  # in ln Z. Farther below the best, a model has odds of under 1 in 1,000
 _MARGIN = 0.25  # beyond the simulations' range, as a part of it: 1.5 sigma more if they are normal
 _POSTERIOR_DRAWS = 1000  # enough to show a posterior that is pinned against its prior
 
@@ -34,18 +36,22 @@ class Evidences(NamedTuple):
     """What one data set says of each model, in the order of `Comparator.names`.
 
     Attributes:
-        logs: ln Z, up to a constant that all models share.
-        covariance: That of the errors of `logs`.
-        sizes: The effective number of importance draws behind each.
+        by_fold: ln Z as (folds, models), up to a constant that all models share.
+        covariance: That of the errors of their mean, `logs`.
+        undersampled: Whether each is near the greatest, and yet rests on few importance draws.
         posteriors: Draws of each model's free parameters.
         unlike: The names of the summaries in which the data are unlike each model's simulations.
     """
 
-    logs: Array
+    by_fold: Array
     covariance: Array
-    sizes: Array
+    undersampled: Mask
     posteriors: list[Array]
     unlike: list[tuple[str, ...]]
+
+    @property
+    def logs(self) -> Array:
+        return self.by_fold.mean(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +139,9 @@ class Comparator:
             if (worst := self.fits[name].unexplained(name, observed, draws)) is not None:
                 beyond[self.selection.columns[worst]] = True
             unlike.append(tuple(dict.fromkeys(np.array(self.summaries.names)[beyond].tolist())))
-        return Evidences(by_fold.mean(axis=0), covariance, sizes, posteriors, unlike)
+        mean = by_fold.mean(axis=0)
+        undersampled = (sizes < _LEAST_DRAWS) & (mean > mean.max() - _IN_CONTENTION)
+        return Evidences(by_fold, covariance, undersampled, posteriors, unlike)
 
     def _integrals(
         self, observed: Array, folds: range, sizes: tuple[int, int], rng: np.random.Generator
@@ -145,7 +153,7 @@ class Comparator:
     ) -> Self:
         folds = folds_of(len(rows[self.names[0]]))
         held = np.concatenate([np.flatnonzero(folds == fold)[:_HELD_OUT] for fold in range(FOLDS)])
-        logs = np.empty((len(rows), len(held), len(rows), 2))
+        logs = np.empty((len(rows), len(held), len(rows), 3))
         for place, index in enumerate(held):
             if progress is not None:
                 progress("Comparing the models on held-out simulations", place, len(held))

@@ -5,11 +5,11 @@ that it drops is 1 / sqrt(2 pi) for each summary, which is the same in every fam
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from ...common.types import Array, Indices
 from ..likelihoods.regression import Density, affordable_degree
@@ -17,7 +17,7 @@ from ..likelihoods.tempering import held_out_weight, tempered
 from ..parametrisation.mean_shapes import MeanShapes
 from .common_summaries import amplitude_model
 from .families import ModelFamily
-from .importance import adapted_draws
+from .importance import Draws, adapted_draws
 
 FOLDS = 6
 """Each costs a fit. Six give the error of ln B five degrees of freedom, which fix it to a third."""
@@ -34,7 +34,8 @@ class Integral(NamedTuple):
     """A model's evidence.
 
     Attributes:
-        logs: ln Z as (folds, 2), with the density as it was fitted, and then tempered.
+        logs: ln Z as (folds, 3): of the mean's amplitudes alone, of all summaries, and of all under
+            the tempered density.
         parameters: The importance sampler's draws of the model's free parameters.
         log_weights: Their weights in the posterior.
     """
@@ -50,12 +51,14 @@ class FamilyFit:
 
     Attributes:
         family: The models.
-        amplitudes: Predicts the mean's amplitudes from the host's parameters.
+        shapes: The number of the mean's amplitudes, which are the first summaries.
+        amplitudes: Predicts them from the host's parameters.
         densities: For each fold, the density that was fitted without it.
         weight: The power to which `sample` would raise that density. It decides between members.
     """
 
     family: ModelFamily
+    shapes: int
     amplitudes: Callable[[Array], Array]
     densities: tuple[Density, ...]
     weight: float
@@ -81,7 +84,7 @@ class FamilyFit:
         weight = 1.0
         if len(designs) > 1:
             weight = held_out_weight(points, targets, amplitudes(parameters)[:, 0], degree)
-        return cls(family, amplitudes, densities, weight)
+        return cls(family, len(mean.shapes), amplitudes, densities, weight)
 
     def integral(
         self,
@@ -93,17 +96,28 @@ class FamilyFit:
     ) -> Integral:
         """The evidence of the member `name` for the summaries `observed`, by each of `folds`."""
 
-        def log_likelihood(parameters: Array) -> Array:
-            terms = self.densities[folds[0]].evaluate(*self._arguments(name, observed, parameters))
-            return tempered(terms[1], self.weight)
+        def sampled(count: int, weight: float) -> tuple[Draws, Array]:
+            """Draws for the first `count` summaries, and their terms of ln L in each fold."""
+            whole = (self.densities[fold] for fold in folds)
+            parts = [replace(each, summaries=each.summaries[:count]) for each in whole]
 
-        draws = adapted_draws(self.family.members[name], log_likelihood, sizes, rng)
-        arguments = self._arguments(name, observed, draws.parameters)
-        terms = np.array([self.densities[fold].evaluate(*arguments)[1] for fold in folds])
-        both = (
-            np.stack([terms.sum(axis=2), tempered(terms, self.weight)], axis=1) + draws.log_shares
+            def log_likelihood(parameters: Array) -> Array:
+                terms = parts[0].evaluate(*self._arguments(name, observed, parameters))[1]
+                return tempered(terms, weight)
+
+            draws = adapted_draws(self.family.members[name], log_likelihood, sizes, rng)
+            arguments = self._arguments(name, observed, draws.parameters)
+            return draws, np.array([each.evaluate(*arguments)[1] for each in parts])
+
+        wide, of_mean = sampled(self.shapes, 1.0)
+        draws, terms = sampled(len(observed), self.weight)
+        log_weights = (
+            wide.log_shares + of_mean.sum(axis=2),
+            draws.log_shares + terms.sum(axis=2),
+            draws.log_shares + tempered(terms, self.weight),
         )
-        return Integral(special.logsumexp(both, axis=2), draws.parameters, both[:, 1].mean(axis=0))
+        logs = np.column_stack([np.logaddexp.reduce(each, axis=1) for each in log_weights])
+        return Integral(logs, draws.parameters, log_weights[-1].mean(axis=0))
 
     def unexplained(self, name: str, observed: Array, parameters: Array) -> int | None:
         """The summary that is farthest off, if even the best of these parameters misfit."""
@@ -113,12 +127,11 @@ class FamilyFit:
 
     def _arguments(self, name: str, observed: Array, parameters: Array) -> tuple[Array, Array]:
         parameters = self.family.embedded(name, parameters)
-        rows = np.tile(observed, (len(parameters), 1))
-        return self.family.coordinates.to_points(parameters), _less(
-            rows, self.amplitudes(parameters)
-        )
+        targets = _less(np.tile(observed, (len(parameters), 1)), self.amplitudes(parameters))
+        return self.family.coordinates.to_points(parameters), targets
 
 
 def _less(rows: Array, amplitudes: Array) -> Array:
     """The summaries, with the mean's amplitudes less their prediction. The Jacobian is one."""
-    return rows - np.pad(amplitudes, [(0, 0), (0, rows.shape[1] - amplitudes.shape[1])])
+    count = amplitudes.shape[1]
+    return np.hstack([rows[:, :count] - amplitudes, rows[:, count:]])

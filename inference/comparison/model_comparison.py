@@ -17,6 +17,7 @@ NO_FIT = "No model fits the data"
 
 _LEAST_ODDS = 3.0  # for a winner: lower odds are commonly held to be barely worth a mention
 _LEAST_ERRORS = 2.0  # by which a winner must lead too, so that another seed would name the same
+_BEYOND_DOUBT = 10.0  # a lead in every fold. Errors are then large, but only of an extrapolation
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +26,15 @@ class ModelComparison(Displayed):
 
     Attributes:
         names: The models, in the order of every array.
-        log_evidences: ln Z of each, less that of the greatest.
-        covariance: That of their errors, which come from the finite number of simulations.
+        by_fold: ln Z of each, up to a constant, by fits that each lack one fold of the simulations,
+            as (folds, models).
+        covariance: That of the errors of their mean, which come from the finite simulations.
         prior_probabilities: Of each model, before the data.
         fits: The goodness-of-fit test of each.
         held_out: ln of each model's probability at even odds, in simulations that were held out of
             the fits, as (true model, simulations, models).
-        weight: The factor by which those simulations shrank ln B between unrelated models.
+        weight: The factor by which those simulations shrank the evidence beyond the mean spectrum,
+            between models that differ in more than their priors.
         simulations: How many were made of each model.
         seed: Their seed.
         scenarios: Each model as TOML.
@@ -42,7 +45,7 @@ class ModelComparison(Displayed):
     """
 
     names: tuple[str, ...]
-    log_evidences: Array
+    by_fold: Array
     covariance: Array
     prior_probabilities: Array
     fits: tuple[FitTest, ...]
@@ -63,7 +66,7 @@ class ModelComparison(Displayed):
             first: The name of one model.
             second: The name of another.
         """
-        return float(self._contrast(first, second) @ self.log_evidences)
+        return float(self._contrast(first, second) @ self.by_fold.mean(axis=0))
 
     def error(self, first: str, second: str) -> float:
         """The standard error of `log_bayes_factor`: how much another seed would change it.
@@ -95,14 +98,10 @@ class ModelComparison(Displayed):
 
     @property
     def winner(self) -> str | None:
-        """The model that leads every other by odds of 3 and two errors, if the verdict passes."""
+        """The model that leads every other by odds of 3, beyond their error, if the verdict passes."""
         best, *others = self.ranking
-        leads = (
-            self._contrast(best, other) @ self._log_odds
-            > max(math.log(_LEAST_ODDS), _LEAST_ERRORS * self.error(best, other))
-            for other in others
-        )
-        return best if self.verdict == "pass" and all(leads) else None
+        leads = all(self._leads(best, other) for other in others)
+        return best if self.verdict == "pass" and leads else None
 
     @property
     def grounds(self) -> str:
@@ -183,7 +182,12 @@ class ModelComparison(Displayed):
 
     @property
     def _log_odds(self) -> Array:
-        return self.log_evidences + np.log(self.prior_probabilities)
+        return self.by_fold.mean(axis=0) + np.log(self.prior_probabilities)
+
+    def _leads(self, first: str, second: str) -> bool:
+        odds = (self.by_fold + np.log(self.prior_probabilities)) @ self._contrast(first, second)
+        needed = max(math.log(_LEAST_ODDS), _LEAST_ERRORS * self.error(first, second))
+        return bool(odds.mean() > needed or odds.min() > _BEYOND_DOUBT)
 
     def _contrast(self, first: str, second: str) -> Array:
         for name in (first, second):

@@ -1,9 +1,10 @@
 """Evidences that are corrected, and then tested, on simulations that their fits have not seen.
 
 Each family's density has errors of its own, which do not cancel between families. So a family's
-ln Z is multiplied by a *weight* of at most one, and shifted by an offset. These are the values that
-give held-out simulations of every model the best logarithmic score, which is proper. The ratios
-within a family stay as they are.
+ln Z is split into that of the mean's amplitudes, which is nearly exact, and what the other
+summaries add. Each part is multiplied by a *weight* of at most one, and an offset is added. These
+are the values that give held-out simulations of every model the best logarithmic score, which is
+proper. The ratios within a family stay as they are.
 """
 
 from dataclasses import dataclass
@@ -25,28 +26,31 @@ class Recalibration:
     """`families` holds the family of each model, and `offsets` one number for each family."""
 
     families: Indices
-    weight: float
+    weights: Array
     offsets: Array
 
     @classmethod
     def fit(cls, families: Indices, logs: Array) -> Self:
-        """From the `Integral.logs` of simulations, as (true model, simulations, models, 2)."""
-        levels, shares = _split(families, logs)
+        """From the `Integral.logs` of simulations, as (true model, simulations, models, 3)."""
+        parts, count = _split(families, logs), families.max() + 1
+        start = np.repeat([1.0, 0.0], [2, count])
+        spreads = np.repeat([_WEIGHT_SPREAD, _OFFSET_SPREAD], [2, count])
 
         def loss(numbers: Array) -> float:
-            weight, offsets = numbers[0], numbers[1:]
-            chances = special.log_softmax(weight * levels + offsets[families] + shares, axis=-1)
-            pull = ((weight - 1) / _WEIGHT_SPREAD) ** 2 + offsets @ offsets / _OFFSET_SPREAD**2
-            return pull / 2 - chances.trace(axis1=0, axis2=2).sum()
+            chances = cls(families, numbers[:2], numbers[2:])._joined(*parts)
+            pull = np.sum(((numbers - start) / spreads) ** 2) / 2
+            return pull - chances.trace(axis1=0, axis2=2).sum()
 
-        start = np.append(1.0, np.zeros(families.max() + 1))
-        best = optimize.minimize(loss, start, bounds=[(0, 1), *[(None, None)] * len(start[1:])]).x
-        return cls(families, float(best[0]), best[1:])
+        best = optimize.minimize(loss, start, bounds=[(0, 1)] * 2 + [(None, None)] * count).x
+        return cls(families, best[:2], best[2:])
 
     def __call__(self, logs: Array) -> Array:
-        """ln of each model's probability at even odds, from `Integral.logs` as (..., models, 2)."""
-        levels, shares = _split(self.families, logs)
-        return special.log_softmax(self.weight * levels + self.offsets[self.families] + shares, -1)
+        """ln of each model's probability at even odds, from `Integral.logs` as (..., models, 3)."""
+        return self._joined(*_split(self.families, logs))
+
+    def _joined(self, levels: Array, shares: Array) -> Array:
+        logs = levels @ self.weights + self.offsets[self.families] + shares
+        return special.log_softmax(logs, axis=-1)
 
 
 def overconfidence(log_probabilities: Array, truths: Indices, rng: np.random.Generator) -> float:
@@ -62,10 +66,10 @@ def overconfidence(log_probabilities: Array, truths: Indices, rng: np.random.Gen
 
 
 def _split(families: Indices, logs: Array) -> tuple[Array, Array]:
-    """For each model, ln of its family's mean evidence, and ln of its own over that mean."""
+    """For each model, both parts of ln(its family's mean evidence), and ln(its own over that)."""
     kin = families[:, None] == families
-    plain, tempered = (
+    of_mean, plain, tempered = (
         special.logsumexp(logs[..., None, :, which], axis=-1, b=kin / kin.sum(axis=1))
-        for which in (0, 1)
+        for which in range(3)
     )
-    return plain - plain.max(axis=-1, keepdims=True), logs[..., 1] - tempered
+    return np.stack([of_mean, plain - of_mean], axis=-1), logs[..., 2] - tempered
