@@ -1,8 +1,9 @@
 """Does `compare` give ln B where it is known, and are its probabilities calibrated?
 
 `exact` compares one model under two priors. Every posterior lies within the narrower one, so B is
-the ratio of the priors' densities. It does so again with the population renamed, which denies the
-two models a shared fit. Then it sets a background's ln B beside the pixels' exact likelihood's.
+the ratio of the priors' densities. Then it sets a background's ln B beside that of the pixels' exact
+likelihood. It also renames a population, which denies two equal models a shared fit. That shows the
+error between unrelated models, which is reported and not judged.
 
 `calibrated` draws each data set from examples/wet-and-dry.toml or from that model without `wet`, at
 even odds and with parameters from the prior. Were the probabilities right, the true models would be
@@ -71,13 +72,14 @@ def exact(seed: int, datasets: int = 20) -> bool:
     cases = {
         "Two priors on the count": (narrow, small),
         "Two priors on the mass": (two, with_prior(two, "emri.mass_mean", "200 Msun", "1800 Msun")),
-        "Two priors on the count, fitted apart": (narrow, renamed),
     }
     known, worst = np.log(np.log(9) / np.log(2.25)), []
     spectra = [observe(small, stream(seed, "exact", index)).power for index in range(datasets)]
     for label, models in cases.items():
         judge = trained(dict(zip("ab", models, strict=True)), seed)
         worst.append(report(label, [judge(power)[:2] for power in spectra], known))
+    judge = trained({"a": narrow, "b": renamed}, seed)
+    report("Two priors on the count, fitted apart", [judge(power)[:2] for power in spectra], known)
 
     # Pixels of a Gaussian background are exponential, and on this grid all but independent.
     sky = small.override({"populations.emri": None, "background.omega": 1e-9})

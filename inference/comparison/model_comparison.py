@@ -98,7 +98,7 @@ class ModelComparison(Displayed):
 
     @property
     def winner(self) -> str | None:
-        """The model that leads every other by odds of 3, beyond their error, if the verdict passes."""
+        """The model that surely leads every other by odds of 3, if the verdict passes."""
         best, *others = self.ranking
         leads = all(self._leads(best, other) for other in others)
         return best if self.verdict == "pass" and leads else None
