@@ -1,9 +1,9 @@
 """Does `compare` give ln B where it is known, and are its probabilities calibrated?
 
 `exact` compares one model under two priors. Every posterior lies within the narrower one, so B is
-the ratio of the priors' densities. Then it sets a background's ln B beside that of the pixels' exact
-likelihood. It also renames a population, which denies two equal models a shared fit. That shows the
-error between unrelated models, which is reported and not judged.
+the ratio of the priors' densities. Then it sets a background's ln B beside that of the pixels'
+exact likelihood. It also renames a population, which denies two equal models a shared fit. That
+shows the error between unrelated models, which is reported and not judged.
 
 `calibrated` draws each data set from examples/wet-and-dry.toml or from that model without `wet`, at
 even odds and with parameters from the prior. Were the probabilities right, the true models would be

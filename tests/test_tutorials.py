@@ -25,6 +25,7 @@ SMALLER = {
     't_max = "0.33 yr"': 't_max = "0.13 yr"',
     '"emri.mass_mean", "emri.mass_std", ': "",
 }
+NARROWER = {"grid.f_max": "1.1 mHz", "inference.free": ["dry.count", "wet.count"]}
 QUICKER = {
     "200_000": "5_000",
     "run my.toml": "run my.toml --simulations 20 --realisations 4 # exit status 3",
@@ -37,6 +38,8 @@ QUICKER = {
     'time = "200 d"': 'time = "50 d"',
     'time = "290 d"': 'time = "110 d"',
     "chirpfield detect": "chirpfield detect --nulls 19",
+    "chirpfield compare": "chirpfield compare --simulations 64",
+    '"examples/wet-and-dry.toml"': f"{str(ROOT / 'examples/wet-and-dry.toml')!r}, {NARROWER}",
     "nulls=99": "nulls=9",
     "chirpfield validate": "chirpfield validate --tolerance 0.3",
     "sample(scenario, spectrum, seed": "sample(scenario, spectrum, simulations=20, seed",

@@ -29,13 +29,12 @@ from ..prepared_data import PreparedData, prepare
 from ..simulations import (
     UserSimulator,
     as_spectrum,
+    chosen_simulator,
     masked_simulator,
     require_simulations,
     scenario_key,
-    simulator_from,
-    simulator_on,
 )
-from .common_summaries import OwnSummaries, own_values
+from ..statistics.own_summaries import OwnSummaries, UserSummaries
 from .comparator import Comparator, Evidences
 from .families import with_a_parameter
 from .model_comparison import NO_FIT, ModelComparison
@@ -53,7 +52,7 @@ def compare(
     *,
     prior_odds: Mapping[str, float] | None = None,
     mask: MaskLike = None,
-    summaries: OwnSummaries | None = None,
+    summaries: UserSummaries | None = None,
     simulator: UserSimulator | None = None,
     simulations: int | None = None,
     seed: int | None = None,
@@ -72,7 +71,7 @@ def compare(
         data: A spectrum on that grid. Strain or TDI is transformed first.
         prior_odds: Positive weights by name, such as `{"both": 0.1}`. The others have 1.
         mask: What to leave out of the data, as in `sample`.
-        summaries: Your own function of a spectrum's power, (n_f, n_tau), that returns up to 20
+        summaries: Your own function of a spectrum's power, (n_f, n_tau), that returns up to 12
             numbers. They are added to ours. Masked pixels are NaN.
         simulator: Your own `simulator(stage, scenarios, compress)`, as in `sample`.
         simulations: How many realisations of each model to simulate. By default 256 for each free
@@ -85,13 +84,8 @@ def compare(
     """
     scenarios = named_scenarios(models)
     priors = _prior_probabilities(list(scenarios), {} if prior_odds is None else prior_odds)
-    for name, function in (("summaries", summaries), ("simulator", simulator)):
-        if function is not None and not callable(function):
-            raise InputError(
-                f"{name} cannot be of type {type(function).__name__}. Give a function."
-            )
-    if simulator is not None and scheduler is not None:
-        raise InputError("Your own simulator does not use the scheduler. Leave one of the two out.")
+    if simulator is not None and not callable(simulator):
+        raise InputError(f"`simulator` is a {type(simulator).__name__}. Give a function.")
     advised = max(map(default_simulations, scenarios.values()))
     count = advised if simulations is None else simulations
     richest = max(4, *(len(scenario.free) for scenario in scenarios.values()))
@@ -99,20 +93,19 @@ def compare(
 
     prepared, scenarios = _prepared(scenarios, data, mask)
     spectrum = prepared.spectrum
-    own_count = len(own_values(summaries, spectrum.power))
     first = min(scenarios.values(), key=scenario_key)
+    own = None if summaries is None else OwnSummaries.of(summaries, first)
+    if own:
+        own(spectrum.power)  # refuses a function that cannot take these data, before any work
     with open_runner(
         "compare", first, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        if runner.checkpoint is not None:
-            _claim(runner.checkpoint, scenarios, summaries, simulator is not None)
         # Thinning keeps what our summaries measure, but a user's may measure anything.
-        ours = simulator_on(runner, thinned=summaries is None)
-        simulate = masked_simulator(simulator_from(simulator) if simulator else ours, spectrum.mask)
+        simulate = masked_simulator(chosen_simulator(runner, simulator, not own), spectrum.mask)
+        if runner.checkpoint is not None:
+            _claim(runner.checkpoint, scenarios, own, simulator is not None)
         rng = np.random.default_rng(stream(runner.seed, "evidences"))
-        comparator = Comparator.train(
-            scenarios, simulate, count, rng, (summaries, own_count), progress
-        )
+        comparator = Comparator.train(scenarios, simulate, count, rng, own, progress)
     if progress is not None:
         progress("Testing the fits", 0, 0)
     found, order = comparator(spectrum.power, rng), [comparator.names.index(n) for n in scenarios]
@@ -222,9 +215,7 @@ def _claim(
     checkpoint: Checkpoint, scenarios: dict[str, Scenario], own: OwnSummaries | None, foreign: bool
 ) -> None:
     """Refuse a checkpoint of other models or summaries. A function is known by what it returns."""
-    first = min(scenarios.values(), key=scenario_key)
-    mean = PowerModel.of(with_a_parameter(first)).fiducial
-    numbers = own_values(own, mean * np.random.default_rng(0).exponential(size=mean.shape))
+    numbers = own.probe if own else np.empty(0)
     settings = f"{sorted(map(scenario_key, scenarios.values()))} {foreign}"
     key = tolerant_key(checkpoint, _MODELS_STAGE, settings, numbers, earlier="")
     if checkpoint.load(_MODELS_STAGE, key) is None:

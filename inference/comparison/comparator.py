@@ -15,8 +15,9 @@ from ...sim.ensemble.runner import Stage
 from ..parametrisation.mean_shapes import MeanShapes
 from ..simulations import Simulator
 from ..statistics.low_frequency_cut import first_row, from_row
+from ..statistics.own_summaries import OwnSummaries
 from ..statistics.summaries import Summaries, TrackFilters
-from .common_summaries import CommonSummaries, OwnSummaries, Selection, common_mean
+from .common_summaries import CommonSummaries, Selection, common_mean
 from .families import families_of
 from .family_fit import FOLDS, FamilyFit, Integral, folds_of
 from .importance import effective_size
@@ -88,11 +89,11 @@ class Comparator:
         simulator: Simulator,
         count: int,
         rng: np.random.Generator,
-        own: tuple[OwnSummaries | None, int] = (None, 0),
+        own: OwnSummaries | None = None,
         progress: Progress | None = None,
     ) -> Self:
-        """Simulate `count` realisations of each prior. `own` adds so many of a user's summaries."""
-        row = 0 if own[0] else max(map(first_row, models.values()))
+        """Simulate `count` realisations of each prior, and fit them."""
+        row = 0 if own else max(map(first_row, models.values()))
         families = families_of({name: from_row(model, row) for name, model in models.items()})
         designs = {
             name: [member.power.scenario.at(values) for values in member.design(count)]
@@ -105,13 +106,13 @@ class Comparator:
             pilot = partial(simulator, stage, designs[next(iter(family.members))][:_PILOT])
             filters = TrackFilters.build(MeanShapes(family.coordinates.power, mean.shapes), pilot)
             each.append(Summaries(mean, filters))
-        summaries, rows = CommonSummaries(tuple(each), *own), {}
+        summaries, rows = CommonSummaries(tuple(each), own), {}
         for number, (name, scenarios) in enumerate(designs.items(), start=1):
             label = f"Simulating model {number} of {len(designs)}"
             simulated = simulator(
                 Stage(f"Simulations of model {number}", label), scenarios, summaries
             )
-            rows[name] = summaries.checked(simulated, count)
+            rows[name] = summaries.checked(simulated)
         extremes = np.array([[each.min(axis=0), each.max(axis=0)] for each in rows.values()])
         selection = Selection.of(summaries, np.vstack(list(rows.values())), rng)
         rows = {name: selection(each, rng) for name, each in rows.items()}

@@ -102,13 +102,18 @@ class ModelLeaderboard(Leaderboard):
     entries: tuple[Any, ...] = ()
 
     def score_tables(self) -> list[Table]:
-        """The ranking."""
+        """The ranking, and the true model of each data set."""
         rows = [
             list((entry.entries() | {"entrant": f"{rank}. {entry.name}"}).values())
             for rank, entry in enumerate(self.entries, start=1)
         ]
         title = "Ranking: lower scores are better, and even odds score 0"
-        return [Table(title, list(self.entries[0].entries()), rows)] if rows else []
+        if not rows:
+            return []
+        truths = enumerate(self.answers.truths, start=1)
+        models = [[str(number), self.answers.names[truth.index(1)]] for number, truth in truths]
+        ranking = Table(title, list(self.entries[0].entries()), rows)
+        return [ranking, Table("The truths", ["data set", "model"], models)]
 
     def summary(self) -> dict[str, Any]:
         """The whole board as plain JSON values."""
