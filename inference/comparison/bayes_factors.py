@@ -42,6 +42,7 @@ from .recalibration import overconfidence
 
 _LEAST_PER_PARAMETER = 16  # simulations, as for the learned likelihood
 _FALSE_ALARM = 1e-3  # of the test of the held-out simulations' probabilities
+_SECOND_EFFORT = 5  # times the draws, for a posterior in a corner of its prior: one in thirty
 _MODELS_STAGE = "The compared models"
 
 
@@ -109,6 +110,8 @@ def compare(
     if progress is not None:
         progress("Testing the fits", 0, 0)
     found, order = comparator(spectrum.power, rng), [comparator.names.index(n) for n in scenarios]
+    if found.undersampled.any():
+        found = comparator(spectrum.power, rng, _SECOND_EFFORT)
     fits = [
         _fit(scenarios[name], spectrum.power, draws)
         for name, draws in zip(comparator.names, found.posteriors, strict=True)

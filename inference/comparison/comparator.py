@@ -125,11 +125,15 @@ class Comparator:
                 fits |= dict.fromkeys(family.members, FamilyFit.of(family, mean, rows))
             return cls(row, summaries, selection, fits, extremes)._recalibrated(rows, rng, progress)
 
-    def __call__(self, power: Array, rng: np.random.Generator) -> Evidences:
-        """The error is the jackknife's over the folds, with the importance sampler's added."""
+    def __call__(self, power: Array, rng: np.random.Generator, effort: int = 1) -> Evidences:
+        """The error is the jackknife's over the folds, with the importance sampler's added.
+
+        `effort` multiplies the number of that sampler's draws.
+        """
+        draws = effort * _THOROUGH[0], effort * _THOROUGH[1]
         every = self.summaries(power[self.row :])
         observed = self.selection(every[None], rng)[0]
-        integrals = list(self._integrals(observed, range(FOLDS), _THOROUGH, rng))
+        integrals = list(self._integrals(observed, range(FOLDS), draws, rng))
         logs = np.stack([each.logs for each in integrals], axis=1)
         by_fold = np.array([fix(each) for fix, each in zip(self.corrections, logs, strict=True)])
         sizes = np.array([effective_size(each.log_weights) for each in integrals])
