@@ -130,10 +130,10 @@ class Comparator:
 
         `effort` multiplies the number of that sampler's draws.
         """
-        draws = effort * _THOROUGH[0], effort * _THOROUGH[1]
+        counts = effort * _THOROUGH[0], effort * _THOROUGH[1]
         every = self.summaries(power[self.row :])
         observed = self.selection(every[None], rng)[0]
-        integrals = list(self._integrals(observed, range(FOLDS), draws, rng))
+        integrals = list(self._integrals(observed, range(FOLDS), counts, rng))
         logs = np.stack([each.logs for each in integrals], axis=1)
         by_fold = np.array([fix(each) for fix, each in zip(self.corrections, logs, strict=True)])
         sizes = np.array([effective_size(each.log_weights) for each in integrals])
