@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import chirpfield as cf
-from chirpfield.inference.comparison import comparator
+from chirpfield.inference.comparison import comparator, family_fit
 from chirpfield.inference.comparison.families import families_of
 from chirpfield.inference.comparison.importance import adapted_draws
 from chirpfield.inference.comparison.recalibration import Recalibration, overconfidence
@@ -22,9 +22,11 @@ QUICK = {"simulations": 64, "seed": 1}
 
 
 @pytest.fixture(autouse=True, scope="module")
-def few_held_out():
+def few_folds():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(comparator, "_HELD_OUT", 3)
+        patch.setattr(comparator, "_HELD_OUT", 6)
+        for module in (comparator, family_fit):
+            patch.setattr(module, "FOLDS", 3)
         yield
 
 
