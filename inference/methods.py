@@ -161,7 +161,7 @@ class _Learned:
         )
         reason = (
             f"{request.reason} Held-out simulations give the evidence beyond total power a "
-            f"weight of {fit.weight:.2f}."
+            f"weight of {(fit.sparse or fit).weight:.2f}."
         )
         return replace(request, reason=reason, synthetic_fit=fit)
 
@@ -196,9 +196,10 @@ def under_mask(
         mask = mask & ~training.mask
     if not mask.any():
         return fit, 1.0
-    if fit.sparse and fit.sparse.retained(mask[fit.row :]) < LEAST_SPARSE:
+    if fit.sparse and fit.sparse.rows.retained(mask[fit.row :]) < LEAST_SPARSE:
         fit = fit.without_sparse_rows()
-    return fit, fit.summaries(coordinates, training.own).retained(mask[fit.row :])
+    shares = fit.summaries(coordinates, training.own).retained(mask[fit.row :])
+    return fit, float(shares.min()) if fit.sparse else shares  # a projection mixes them all
 
 
 def _emulated(

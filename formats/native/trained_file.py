@@ -9,7 +9,7 @@ The attribute `fields` is a JSON object with `likelihood`, `reason`, `simulation
                         synthetic_fit/filters/blocks, weights
                         synthetic_fit/density/centre, spread, powers
                         synthetic_fit/density/summaries/j/mean, log_scale
-                        synthetic_fit/sparse/masses, projection, if `sparse` gives their first row
+                        synthetic_fit/sparse/masses, leading, matrix, density/..., for sparse rows
     own_summaries   what the user's own summaries gave on a probe spectrum, if there are any
 
 Version 0.2 would read a file that has sparse rows or own summaries as one that has none, so such a
@@ -25,8 +25,9 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...inference.forecast.sandwich_errors import Scatter
+from ...inference.likelihoods.projection import Projection
 from ...inference.likelihoods.regression import Density, Johnson, SummaryFit
-from ...inference.likelihoods.synthetic import SyntheticFit
+from ...inference.likelihoods.synthetic import SparseFit, SyntheticFit
 from ...inference.methods import Training
 from ...inference.statistics.low_frequency_cut import from_row
 from ...inference.statistics.own_summaries import OwnSummaries, UserSummaries
@@ -39,6 +40,7 @@ from ...storage.atomic import PathLike
 from ...storage.hdf5 import create_hdf5, open_hdf5, read_array, read_header
 
 _FIT = "synthetic_fit"
+_SPARSE = f"{_FIT}/sparse"
 
 
 @public
@@ -104,28 +106,27 @@ def read_trained(path: PathLike, *, summaries: UserSummaries | None = None) -> T
 
 def _write_fit(file: h5py.File, fit: SyntheticFit) -> dict[str, Any]:
     """Store the arrays of a learned likelihood, and return the rest of it as JSON values."""
-    filters, density, summaries = fit.filters, fit.density, []
+    filters = fit.filters
     _put(file, _FIT, shapes=fit.shapes, extremes=fit.extremes)
     _put(file, f"{_FIT}/filters", blocks=filters.blocks, weights=filters.weights)
-    _put(
-        file, f"{_FIT}/density", centre=density.centre, spread=density.spread, powers=density.powers
-    )
-    for j, summary in enumerate(density.summaries):
-        _put(file, f"{_FIT}/density/summaries/{j}", mean=summary.mean, log_scale=summary.log_scale)
-        e = summary.tails
-        summaries.append(
-            {"tails": {"centre": e.centre, "width": e.width, "skew": e.skew, "shape": e.shape}}
-        )
-    more = {}
-    if fit.sparse:
-        more["sparse"] = int(fit.sparse.first)
-        _put(file, f"{_FIT}/sparse", masses=fit.sparse.masses, projection=fit.sparse.projection)
-    return more | {
+    fields = {
         "row": int(fit.row),
         "filters": {"populations": filters.populations, "counts": list(map(int, filters.counts))},
-        "density": {"summaries": summaries},
+        "density": _write_density(file, _FIT, fit.density),
         "weight": fit.weight,
     }
+    if sparse := fit.sparse:
+        projection = sparse.projection
+        _put(
+            file,
+            _SPARSE,
+            masses=sparse.rows.masses,
+            leading=projection.leading,
+            matrix=projection.matrix,
+        )
+        density = _write_density(file, _SPARSE, sparse.density)
+        fields["sparse"] = {"first": sparse.rows.first, "density": density, "weight": sparse.weight}
+    return fields
 
 
 def _read_fit(file: h5py.File, fields: dict[str, Any], scenario: Scenario) -> SyntheticFit:
@@ -135,19 +136,37 @@ def _read_fit(file: h5py.File, fields: dict[str, Any], scenario: Scenario) -> Sy
         tuple(fields["filters"]["counts"]),
         *_get(file, f"{_FIT}/filters", "blocks", "weights"),
     )
-    summaries = []
-    for j, summary in enumerate(fields["density"]["summaries"]):
-        mean, log_scale = _get(file, f"{_FIT}/density/summaries/{j}", "mean", "log_scale")
+    row, weight, sparse = fields["row"], float(fields["weight"]), None
+    if more := fields.get("sparse"):
+        masses, *arrays = _get(file, _SPARSE, "masses", "leading", "matrix")
+        rows = SparseRows(from_row(scenario, row).grid, more["first"], masses)
+        density = _read_density(file, _SPARSE, more["density"])
+        sparse = SparseFit(rows, Projection(*arrays), density, float(more["weight"]))
+    shapes, extremes = _get(file, _FIT, "shapes", "extremes")
+    density = _read_density(file, _FIT, fields["density"])
+    return SyntheticFit(row, shapes, filters, density, weight, extremes, sparse)
+
+
+def _write_density(file: h5py.File, owner: str, density: Density) -> dict[str, Any]:
+    group, summaries = f"{owner}/density", []
+    _put(file, group, centre=density.centre, spread=density.spread, powers=density.powers)
+    for j, summary in enumerate(density.summaries):
+        _put(file, f"{group}/summaries/{j}", mean=summary.mean, log_scale=summary.log_scale)
+        e = summary.tails
+        summaries.append(
+            {"tails": {"centre": e.centre, "width": e.width, "skew": e.skew, "shape": e.shape}}
+        )
+    return {"summaries": summaries}
+
+
+def _read_density(file: h5py.File, owner: str, fields: dict[str, Any]) -> Density:
+    group, summaries = f"{owner}/density", []
+    for j, summary in enumerate(fields["summaries"]):
+        mean, log_scale = _get(file, f"{group}/summaries/{j}", "mean", "log_scale")
         tails = (float(summary["tails"][name]) for name in ("centre", "width", "skew", "shape"))
         summaries.append(SummaryFit(mean, log_scale, Johnson(*tails)))
-    centre, spread, powers = _get(file, f"{_FIT}/density", "centre", "spread", "powers")
-    density = Density(centre, spread, powers, tuple(summaries))
-    shapes, extremes = _get(file, _FIT, "shapes", "extremes")
-    row, weight, sparse = fields["row"], float(fields["weight"]), None
-    if (first := fields.get("sparse")) is not None:
-        arrays = _get(file, f"{_FIT}/sparse", "masses", "projection")
-        sparse = SparseRows(from_row(scenario, row).grid, first, *arrays)
-    return SyntheticFit(row, shapes, filters, density, weight, extremes, sparse)
+    centre, spread, powers = _get(file, group, "centre", "spread", "powers")
+    return Density(centre, spread, powers, tuple(summaries))
 
 
 def _put(file: h5py.File, group: str, **arrays: Any) -> None:

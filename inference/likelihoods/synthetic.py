@@ -7,16 +7,17 @@ belong to rare ones. One training serves any number of data sets.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from importlib import import_module
 
 import numpy as np
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from ...common.types import Array
+from ...common.types import Array, Indices
 from ...model import Scenario, Spectrum
 from ...sim.ensemble.runner import Stage
+from ..parametrisation.amplitude_moments import log_strength, present
 from ..parametrisation.coordinates import Coordinates
 from ..parametrisation.mean_shapes import MeanShapes
 from ..parametrisation.total_power import PowerModel
@@ -25,6 +26,7 @@ from ..statistics.low_frequency_cut import first_row, from_row
 from ..statistics.own_summaries import OwnSummaries
 from ..statistics.sparse_rows import SparseRows
 from ..statistics.summaries import CHECKS, Summaries, TrackFilters
+from .projection import Projection
 from .regression import Density, affordable_degree
 from .tempering import held_out_weight, tempered
 
@@ -33,13 +35,30 @@ SPARSE_PILOT_STAGE = Stage(
     f"{PILOT_STAGE.key}, with sparse rows", PILOT_STAGE.label, PILOT_STAGE.key
 )
 
-_FOR_SPARSE = 256  # simulations: four for each number that the sparse rows' projection is fitted on
+_FOR_SPARSE = 256  # simulations: three for each term of the sparse rows' projection
 _PER_PARAMETER = 256  # simulations. The fit's own errors then cost a few per cent in width
 _LEAST_PER_PARAMETER = 16
 _PILOT = 16  # simulations that show how strong the tracks typically are
 _FALSE_ALARM = 1e-3  # of each test for data unlike the simulations
 _MARGIN = 0.25  # beyond the simulations' range, as a part of it: 1.5 sigma more if they are normal
 _FIT_DRAWS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class SparseFit:
+    """The fit where rows are sparse. Their numbers are too many for a density, and are projected.
+
+    Attributes:
+        rows: Gives those numbers.
+        projection: Takes them and the usual summaries to about one number for each parameter.
+        density: The distribution of the mean's amplitudes, the user's summaries, and those numbers.
+        weight: The power to which that is raised, for all but total power.
+    """
+
+    rows: SparseRows
+    projection: Projection
+    density: Density
+    weight: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +72,7 @@ class SyntheticFit:
         density: The distribution of the summaries.
         weight: The power to which that is raised, for all but total power.
         extremes: The least and the greatest value of each summary in training.
-        sparse: The summaries of the sparse rows, if there are any.
+        sparse: What takes the place of `density` and `weight`, if there are sparse rows.
     """
 
     row: int
@@ -62,21 +81,16 @@ class SyntheticFit:
     density: Density
     weight: float
     extremes: Array
-    sparse: SparseRows | None = None
+    sparse: SparseFit | None = None
 
     def summaries(self, coordinates: Coordinates, own: OwnSummaries | None) -> Summaries:
-        """The function that gives what the density is of."""
+        """The function that compresses a spectrum for this fit."""
         mean = MeanShapes(summarised_power(coordinates, self.row), self.shapes)
-        return Summaries(mean, self.filters, own, self.sparse)
+        return Summaries(mean, self.filters, own, self.sparse and self.sparse.rows)
 
     def without_sparse_rows(self) -> "SyntheticFit":
-        """Their summaries come last in the density, so to drop them is to marginalise them."""
-        if self.sparse is None or self.sparse.projection is None:
-            return self
-        kept = len(self.density.summaries) - self.sparse.projection.shape[1]
-        density = replace(self.density, summaries=self.density.summaries[:kept])
-        extremes = np.delete(self.extremes, slice(kept, -len(CHECKS)), axis=1)
-        return replace(self, density=density, extremes=extremes, sparse=None)
+        """The fit to the usual summaries alone."""
+        return replace(self, sparse=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +108,8 @@ class SyntheticLikelihood:
     retained: Array | float = 1.0
 
     def __call__(self, points: Array) -> Array:
-        return tempered(self.retained * self._evaluate(points)[1], self.fit.weight)
+        fit = self.fit.sparse or self.fit
+        return tempered(self.retained * self._evaluate(points)[1], fit.weight)
 
     def change(self, spectrum: Spectrum, others: Sequence[Spectrum], points: Array) -> Array:
         """ln L of the `others` less that of the data, `spectrum`, as (others, points)."""
@@ -104,12 +119,13 @@ class SyntheticLikelihood:
     def doubts(self, points: Array) -> tuple[str, ...]:
         """Say so if the data are unlike the simulations, even at their posterior's `points`."""
         low, high = self.fit.extremes
-        beyond = np.abs(self.observed - (low + high) / 2) > (0.5 + _MARGIN) * (high - low)
+        usual = _usual(self.summaries, self.observed)
+        beyond = np.abs(usual - (low + high) / 2) > (0.5 + _MARGIN) * (high - low)
         squares = self.retained * self._evaluate(points[:: 1 + len(points) // _FIT_DRAWS])[0] ** 2
         best = squares[squares.sum(axis=1).argmin()]
-        if stats.chi2.sf(best.sum(), len(best)) < _FALSE_ALARM:
-            beyond[best.argmax()] = True
         odd = dict.fromkeys(np.array(self.summaries.names)[beyond].tolist())
+        if stats.chi2.sf(best.sum(), len(best)) < _FALSE_ALARM:
+            odd["faint rows" if self.fit.sparse else self.summaries.names[best.argmax()]] = None
         if not odd:
             return ()
         return (
@@ -120,8 +136,16 @@ class SyntheticLikelihood:
 
     def _evaluate(self, points: Array) -> tuple[Array, Array]:
         parameters = self.coordinates.to_parameters(points)
-        rows = np.tile(self.observed, (len(points), 1))
-        return self.fit.density.evaluate(points, _targets(rows, self.summaries.mean, parameters))
+        rows, fit = np.tile(self._modelled, (len(points), 1)), self.fit.sparse or self.fit
+        return fit.density.evaluate(points, _targets(rows, self.summaries.mean, parameters))
+
+    @cached_property
+    def _modelled(self) -> Array:
+        """The numbers whose density was learned."""
+        numbers = self.observed[: -len(CHECKS)]
+        if self.fit.sparse is None:
+            return numbers
+        return np.append(numbers[_unprojected(self.summaries)], self.fit.sparse.projection(numbers))
 
 
 def default_simulations(scenario: Scenario) -> int:
@@ -154,21 +178,49 @@ def fit_synthetic(
     filters = TrackFilters.build(mean, partial(simulator, pilot, models[:_PILOT]))
     summaries = Summaries(mean, filters, own, sparse)
     rows = simulator(_training_stage(summaries), models, summaries)
-    if sparse:
-        first = len(summaries.names) - len(CHECKS)
-        usual, features, checks = np.split(rows, [first, -len(CHECKS)], axis=1)
-        # Total power has a summary of its own, so its coordinate needs no other.
-        others = [index for index in range(size) if index != coordinates.pivot] or [0]
-        sparse, projected = sparse.fitted(features, coordinates.to_points(parameters)[:, others])
-        rows = np.hstack([usual, projected, checks])
-    targets = _targets(rows, mean, parameters)
     points, degree = coordinates.to_points(parameters), affordable_degree(count, size)
+
+    def learn(numbers: Array) -> tuple[Density, float]:
+        targets = _targets(numbers, mean, parameters)
+        weight = held_out_weight(points, targets, power.log_total(parameters), degree)
+        return Density.fit(points, targets, degree), weight
+
     import_module("sklearn.linear_model")  # its OpenMP must be loaded before it can be limited
     with threadpool_limits(1):  # on matrices this small, threads make the fits eight times slower
-        density = Density.fit(points, targets, degree)
-        weight = held_out_weight(points, targets, power.log_total(parameters), degree)
-    extremes = np.array([rows.min(axis=0), rows.max(axis=0)])
-    return SyntheticFit(row, mean.shapes, filters, density, weight, extremes, sparse)
+        usual, numbers, more = _usual(summaries, rows), rows[:, : -len(CHECKS)], None
+        density, weight = learn(usual[:, : -len(CHECKS)])
+        if sparse:
+            projection, projected = Projection.fit(numbers, _measured(coordinates, parameters))
+            modelled = np.hstack([numbers[:, _unprojected(summaries)], projected])
+            more = SparseFit(sparse, projection, *learn(modelled))
+    extremes = np.array([usual.min(axis=0), usual.max(axis=0)])
+    return SyntheticFit(row, mean.shapes, filters, density, weight, extremes, more)
+
+
+def _usual(summaries: Summaries, rows: Array) -> Array:
+    """Of what `summaries` gave, the part that has names: all but the sparse rows' numbers."""
+    return np.delete(rows, slice(len(summaries.names) - len(CHECKS), -len(CHECKS)), axis=-1)
+
+
+def _unprojected(summaries: Summaries) -> Indices:
+    """The places of the mean's amplitudes and of the user's summaries."""
+    end, own = len(summaries.names) - len(CHECKS), len(summaries.own.names if summaries.own else ())
+    return np.r_[: len(summaries.mean.names), end - own : end]
+
+
+def _measured(coordinates: Coordinates, parameters: Array) -> Array:
+    """What the projection predicts, as (simulations, quantities).
+
+    These are the parameters, with each count as its population's power, which the floor measures.
+    A population with several free parameters adds the strength of its tracks.
+    """
+    power, scenario = coordinates.power, coordinates.power.scenario
+    columns = scenario.to_coordinates(parameters)
+    for name, factor in power.factors.items():
+        columns[:, scenario.free.index(factor)] = np.log(power.strength(name, parameters))
+    owners = [each.owner for each in scenario.parameters]
+    several = (name for name in present(scenario) if owners.count(name) > 1)
+    return np.column_stack([columns, *(log_strength(scenario, n, parameters, 2) for n in several)])
 
 
 def _training_stage(summaries: Summaries) -> Stage:
@@ -181,11 +233,11 @@ def _training_stage(summaries: Summaries) -> Stage:
 
 
 def _targets(rows: Array, mean: MeanShapes, parameters: Array) -> Array:
-    """The summaries without the checks, and the mean's amplitudes less their prediction.
+    """The summaries, with the mean's amplitudes less their prediction.
 
     Total power spans hundreds of its own errors across the prior. No regression could follow that
     closely enough, but the closed form leaves only a small, smooth remainder.
     """
-    targets, predicted = rows[:, : -len(CHECKS)].copy(), mean.predicted(parameters)
+    targets, predicted = rows.copy(), mean.predicted(parameters)
     targets[:, : predicted.shape[1]] -= predicted
     return targets

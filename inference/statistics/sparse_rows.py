@@ -8,7 +8,7 @@ of its own row. The covariance of Ji & Dai weights all rows alike, and sees neit
 A trained file stores `first` and `masses`, and relies on the constants below staying as they are.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -39,7 +39,6 @@ _BOX, _TRIAL_STEP = 1.4, 1.2  # in track widths: the half-width of the best box,
 _MASS_STEP, _BUMP_WIDTH = 0.04, 0.22  # in ln M: between trials, and of the sums over them
 _CHIRPING = 10.0  # rows that a track must cross at the top of the band, or it counts as steady
 _COMPRESSION = 6.0  # signal-to-noise ratios above this, which scatter more, go on a log scale
-_RIDGE = 5.0  # in simulations: it only tames the features that are nearly copies of one another
 _TINY = 1e-12  # of the mean: keeps the logarithms of an empty spectrum finite
 
 
@@ -101,19 +100,17 @@ def weighted_residual(ratio: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class SparseRows:
-    """Call it on the power over its smooth mean, for some sixty numbers, or their `projection`.
+    """Call it on the power over its smooth mean, for some sixty numbers.
 
     Attributes:
         grid: That of the spectra.
         first: The lowest row that is used.
         masses: The chirp masses (kg) whose tracks are scanned; negative if frequencies fall.
-        projection: Takes 1 and those numbers to a few summaries. `fitted` finds it.
     """
 
     grid: Grid
     first: int
     masses: Array
-    projection: Array | None = None
 
     @classmethod
     def of(cls, coordinates: Coordinates) -> Self | None:
@@ -131,29 +128,12 @@ class SparseRows:
                 )
         return cls(grid, first, np.concatenate(masses))
 
-    def __call__(self, ratio: Array) -> Array:
-        features = self._features(ratio[self.first :])
-        return features if self.projection is None else np.append(1, features) @ self.projection
-
-    def fitted(self, features: Array, targets: Array) -> tuple[Self, Array]:
-        """With the projection that best predicts the `targets`, and each simulation's summaries.
-
-        Both arguments have a row for each simulation. It is a ridge regression, as in Fearnhead &
-        Prangle (2012). A simulation's summaries come from the fit to all the others, so that they
-        know no more of its parameters than those of fresh data do.
-        """
-        centre, spread = features.mean(axis=0), features.std(axis=0) + _TINY
-        x, y = (features - centre) / spread, targets - targets.mean(axis=0)
-        inverse = np.linalg.solve(x.T @ x + _RIDGE * np.eye(x.shape[1]), x.T)
-        slopes, leverage = inverse @ y, (x * inverse.T).sum(axis=1, keepdims=True)
-        projection = np.vstack([-centre / spread @ slopes, slopes / spread[:, None]])
-        return replace(self, projection=projection), (x @ slopes - leverage * y) / (1 - leverage)
-
     def retained(self, mask: Mask) -> float:
         """The share of the sparse rows that `mask` does not touch."""
         return float(1 - mask[self.first :].any(axis=1).mean())
 
-    def _features(self, ratio: Array) -> Array:
+    def __call__(self, ratio: Array) -> Array:
+        ratio = ratio[self.first :]
         if not len(self.masses):
             return faint_quantiles(ratio)
         running = np.zeros((self.grid.n_tau, len(ratio) + 1))

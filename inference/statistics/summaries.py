@@ -92,7 +92,8 @@ class TrackFilters:
 class Summaries:
     """Call it on a spectrum's power to get the summaries, total power first, and the CHECKS.
 
-    The user's `own` follow the usual ones, and those of the `sparse` rows come last.
+    The user's `own` follow the usual ones. The many numbers of the `sparse` rows have no `names`,
+    and stand just before the CHECKS.
     """
 
     mean: MeanShapes
@@ -105,8 +106,6 @@ class Summaries:
         tracks = np.repeat(self.filters.populations, self.filters.counts)
         named = (f"{population} tracks" for population in tracks)
         more = self.own.names if self.own else ()
-        if self.sparse and self.sparse.projection is not None:
-            more += ("faint rows",) * self.sparse.projection.shape[1]
         usual = *self.mean.names, *named, "variance of pixels", "tilt in frequency"
         return (*usual, *more, *CHECKS)
 
@@ -140,8 +139,7 @@ class Summaries:
         linear = 1 - weights @ mask.ravel() / weights.sum(axis=1)
         linear[-2] = linear[-2:].min()  # the variance under a mask comes from its tilt too
         usual = np.insert(linear, -2, self.filters.retained(mask))
-        rest = self.sparse.retained(mask) if self.sparse else 1 - mask.mean()
-        return np.append(usual, np.full(len(self.names) - len(CHECKS) - len(usual), rest))
+        return np.append(usual, [1 - mask.mean()] * len(self.own.names if self.own else ()))
 
 
 @dataclass(frozen=True, eq=False)

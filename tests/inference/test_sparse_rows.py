@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import chirpfield as cf
+from chirpfield.inference.likelihoods.projection import Projection
 from chirpfield.inference.statistics import sparse_rows
 from chirpfield.inference.statistics.sparse_rows import SparseRows, first_sparse_row, log_floor
 from chirpfield.model.constants import SOLAR_MASS
@@ -112,8 +113,8 @@ def test_the_scan_finds_a_track_at_its_mass_and_matches_a_plain_sum():
 def test_a_simulations_own_parameters_do_not_leak_into_its_summaries():
     rng = np.random.default_rng(0)
     features, targets = rng.normal(size=(256, 60)), rng.normal(size=(256, 1))
-    fitted, summaries = SparseRows(GRID, 0, np.zeros(0)).fitted(features, targets)
-    in_sample = np.column_stack([np.ones(256), features]) @ fitted.projection
+    fitted, summaries = Projection.fit(features, targets)
+    in_sample = fitted(features)
     left_out, kept_in = (
         np.corrcoef(each[:, 0], targets[:, 0])[0, 1] for each in (summaries, in_sample)
     )
