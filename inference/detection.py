@@ -190,8 +190,8 @@ def detect(
     with open_runner(
         "detect", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:
-        if peek(runner.checkpoint, _NULLS.key):  # version 0.2 weighted all rows alike
-            detector = replace(detector, sparse=None)
+        if peek(runner.checkpoint, _NULLS.key):
+            detector = TrackSearch.build(scenario, population, summaries, as_in_0_2=True)
         found = detector.test(spectrum, chosen_simulator(runner, simulator), nulls, runner.seed)
     warnings = data.warnings
     if np.isinf(detector.evidence.norms).all():
@@ -206,7 +206,8 @@ def detect(
 class TrackSearch:
     """The test for `population`, on the rows from `row` upward. `null` is the model without it.
 
-    The rows are sparse from `sparse` upward, counted from `row`.
+    The rows are sparse from `sparse` upward, counted from `row`. If `later`, the statistic differs
+    from version 0.2's, and has another name in a checkpoint.
     """
 
     population: str
@@ -216,6 +217,7 @@ class TrackSearch:
     null: NullModel
     sparse: int | None = None
     own: OwnSummaries | None = None
+    later: bool = False
 
     @classmethod
     def build(
@@ -223,6 +225,7 @@ class TrackSearch:
         scenario: Scenario,
         population: str | None = None,
         summaries: UserSummaries | None = None,
+        as_in_0_2: bool = False,
     ) -> "TrackSearch":
         """By default the population is the one with the heaviest sources, which chirp fastest."""
         names = present(scenario)
@@ -244,19 +247,15 @@ class TrackSearch:
         own = None if summaries is None else OwnSummaries.of(summaries, scenario)
         row = 0 if own else first_row(scenario)
         scenario = from_row(scenario, row)
-        bank = Bank.build(Coordinates(PowerModel.of(scenario)))
+        bank = Bank.build(Coordinates(PowerModel.of(scenario)), as_in_0_2)
         whole = with_free(scenario, [*scenario.free, *amounts(scenario)], scenario.inference.priors)
         mean, null = MeanShapes.of(whole), NullModel.of(scenario, population)
         if not len(mean.shapes):  # the null's own mean then serves for any mixture
             mean = replace(mean, power=null.coordinates.power)
+        sparse = None if as_in_0_2 else first_sparse_row(scenario)
+        later = bool(own) or sparse is not None or (scenario.detector.tdi and not as_in_0_2)
         return cls(
-            population,
-            row,
-            TrackEvidence.of(bank, population),
-            mean,
-            null,
-            first_sparse_row(scenario),
-            own,
+            population, row, TrackEvidence.of(bank, population), mean, null, sparse, own, later
         )
 
     def __call__(self, power: Array) -> Array:
@@ -286,7 +285,7 @@ class TrackSearch:
         )
         stage = _DRAWN_NULLS if self.null.hidden else _NULLS
         models = list(islice(cycle(fitted), nulls))
-        if self.sparse is None and self.own is None:
+        if not self.later:
             return Detection(
                 self.population, float(self(power)), simulator(stage, models, self), seed
             )

@@ -53,7 +53,7 @@ class Training:
         scatters: The sandwich's scatter at each anchor.
         mask: That of the simulations, if they were made inside `sample` for masked data.
         own: The user's summaries, which the learned likelihood adds to ours.
-        sparse_rows: Whether it may use the sparse rows. A checkpoint of version 0.2 rules that out.
+        as_in_0_2: Whether to keep to that version's summaries, because a checkpoint holds them.
         notes: What was given up to adapt it to some data.
     """
 
@@ -65,7 +65,7 @@ class Training:
     scatters: Sequence[Scatter] = ()
     mask: Mask | None = None
     own: OwnSummaries | None = None
-    sparse_rows: bool = True
+    as_in_0_2: bool = False
     notes: tuple[str, ...] = ()
 
 
@@ -157,7 +157,7 @@ class _Learned:
         self, coordinates: Coordinates, simulator: Simulator, request: Training, lazily: bool
     ) -> Training:
         fit = synthetic.fit_synthetic(
-            coordinates, simulator, request.simulations, request.own, request.sparse_rows
+            coordinates, simulator, request.simulations, request.own, request.as_in_0_2
         )
         reason = (
             f"{request.reason} Held-out simulations give the evidence beyond total power a "

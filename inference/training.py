@@ -279,7 +279,7 @@ class Trainer:
             simulate = masked_simulator(simulate, mask)
         training = Training(name, reason, count, runner.seed, mask=mask, own=own)
         if peek(runner.checkpoint, synthetic.PILOT_STAGE.key):
-            training = replace(training, sparse_rows=False)
+            training = replace(training, as_in_0_2=True)
         if count:
             saved = "" if runner.checkpoint else " A checkpoint (--checkpoint) would save progress."
             log.info(f"The likelihood is the {name} one, which needs simulations.{saved}")
@@ -305,7 +305,7 @@ def _chosen(scenario: Scenario, request: Request, runner: Runner) -> tuple[str, 
                 f"The {name} likelihood takes every pixel, and no summaries. Leave yours out, or "
                 "choose the learned likelihood."
             )
-    pilots = synthetic.PILOT_STAGE, synthetic.SPARSE_PILOT_STAGE
+    pilots = synthetic.PILOT_STAGE, synthetic.LATER_PILOT_STAGE
     if (
         free_choice
         and name == "sandwich"

@@ -13,6 +13,7 @@ likelihood.
 import argparse
 import json
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +79,10 @@ def learned(scenario: cf.Scenario, simulator: SharedStrain) -> np.ndarray:
     trained = Trainer.of(
         scenario, Request("learned", TRAINING, simulator), Runner(simulator.seed)
     ).train()
+    plain = replace(
+        trained.training, synthetic_fit=trained.training.synthetic_fit.without_sparse_rows()
+    )
+    trained = replace(trained, training=plain)  # not every window leaves sparse rows
     coordinates, row = trained.coordinates, trained.training.synthetic_fit.row
     rng = np.random.default_rng(simulator.seed)
     truths = coordinates.draw(rng, INJECTIONS)

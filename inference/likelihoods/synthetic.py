@@ -31,9 +31,8 @@ from .regression import Density, affordable_degree
 from .tempering import held_out_weight, tempered
 
 PILOT_STAGE = Stage("Pilot simulations", "Simulating to tune the track filters")
-SPARSE_PILOT_STAGE = Stage(
-    f"{PILOT_STAGE.key}, with sparse rows", PILOT_STAGE.label, PILOT_STAGE.key
-)
+LATER_PILOT_STAGE = Stage(f"{PILOT_STAGE.key} since 0.3", PILOT_STAGE.label, PILOT_STAGE.key)
+"""Its name where the summaries differ from version 0.2's, for a checkpoint to tell the two."""
 
 _FOR_SPARSE = 256  # simulations: three for each term of the sparse rows' projection
 _PER_PARAMETER = 256  # simulations. The fit's own errors then cost a few per cent in width
@@ -86,7 +85,7 @@ class SyntheticFit:
     def summaries(self, coordinates: Coordinates, own: OwnSummaries | None) -> Summaries:
         """The function that compresses a spectrum for this fit."""
         mean = MeanShapes(summarised_power(coordinates, self.row), self.shapes)
-        return Summaries(mean, self.filters, own, self.sparse and self.sparse.rows)
+        return Summaries(mean, self.filters, own, self.sparse.rows if self.sparse else None)
 
     def without_sparse_rows(self) -> "SyntheticFit":
         """The fit to the usual summaries alone."""
@@ -163,7 +162,7 @@ def fit_synthetic(
     simulator: Simulator,
     count: int,
     own: OwnSummaries | None = None,
-    sparse_rows: bool = True,
+    as_in_0_2: bool = False,
 ) -> SyntheticFit:
     """Learn the likelihood from `count` realisations, spread over the prior by Sobol's sequence."""
     scenario = coordinates.power.scenario
@@ -173,9 +172,11 @@ def fit_synthetic(
     power = summarised_power(coordinates, row)
     mean, parameters = MeanShapes.of(Coordinates(power)), coordinates.design(count)
     models = [power.scenario.at(values) for values in parameters]
-    sparse = SparseRows.of(Coordinates(power)) if sparse_rows and count >= _FOR_SPARSE else None
-    pilot = SPARSE_PILOT_STAGE if sparse else PILOT_STAGE
-    filters = TrackFilters.build(mean, partial(simulator, pilot, models[:_PILOT]))
+    sparse = None if as_in_0_2 or count < _FOR_SPARSE else SparseRows.of(Coordinates(power))
+    pilot = (
+        LATER_PILOT_STAGE if sparse or (scenario.detector.tdi and not as_in_0_2) else PILOT_STAGE
+    )
+    filters = TrackFilters.build(mean, partial(simulator, pilot, models[:_PILOT]), as_in_0_2)
     summaries = Summaries(mean, filters, own, sparse)
     rows = simulator(_training_stage(summaries), models, summaries)
     points, degree = coordinates.to_points(parameters), affordable_degree(count, size)

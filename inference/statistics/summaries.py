@@ -50,11 +50,13 @@ class TrackFilters:
     weights: Array
 
     @classmethod
-    def build(cls, mean: MeanShapes, pilot: Callable[[Compress], Array]) -> Self:
+    def build(
+        cls, mean: MeanShapes, pilot: Callable[[Compress], Array], as_in_0_2: bool = False
+    ) -> Self:
         """`pilot(compress)` compresses a few realisations, whose median counts as typical."""
         if not present(mean.power.scenario):  # a background or noise alone leaves no tracks
             return cls((), (), np.zeros((0, 4), np.int64), np.zeros((0, 0)))
-        bank = Bank.build(Coordinates(mean.power))
+        bank = Bank.build(Coordinates(mean.power), as_in_0_2)
         typical = np.median(pilot(_Amounts(mean, bank)), axis=0).clip(min=0) @ bank.shapes
         weights = [
             whitened(bank.correlator, _leading(rows, bank.correlator.gram), typical)

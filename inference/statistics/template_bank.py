@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from scipy.stats import qmc
 
+from ...analytic.effects.envelope import transfer
 from ...common.types import Array
 from ...model import Population, Scenario
 from ..parametrisation.amplitude_moments import population_values, present
@@ -44,15 +45,21 @@ class Bank:
     masses: Array
 
     @classmethod
-    def build(cls, coordinates: Coordinates) -> Self:
-        """Templates spread over the prior."""
+    def build(cls, coordinates: Coordinates, as_in_0_2: bool = False) -> Self:
+        """Templates spread over the prior.
+
+        Version 0.2 left TDI's transfer function out of the rows' weights, and its checkpoints hold
+        the results of those filters.
+        """
         power, scenario = coordinates.power, coordinates.power.scenario
         cube = qmc.Sobol(len(scenario.free), scramble=False).random(_TEMPLATES) + 0.5 / _TEMPLATES
         parameters = np.vstack([scenario.fiducial, coordinates.quantiles(cube)])
         templates = {name: _Templates.of(scenario, name, parameters) for name in present(scenario)}
         log_masses, signs = _ladder(list(templates.values()))
         masses = signs * np.exp(log_masses)
-        correlator = TrackCorrelator.build(scenario.grid, power.fiducial, masses)
+        # The response multiplies the tracks as it does the mean, so it must not weight the rows.
+        gain = 1.0 if as_in_0_2 else transfer(scenario.detector, scenario.grid.frequencies[:, None])
+        correlator = TrackCorrelator.build(scenario.grid, power.fiducial / gain, masses)
         shapes = {name: each.shapes(log_masses, signs) for name, each in templates.items()}
         filters = {}
         for name, own in shapes.items():

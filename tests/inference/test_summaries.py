@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 
+from chirpfield.inference.parametrisation.coordinates import Coordinates
+from chirpfield.inference.parametrisation.total_power import PowerModel
 from chirpfield.inference.statistics.filter_whitening import whitened
 from chirpfield.inference.statistics.low_frequency_cut import first_row, from_row
+from chirpfield.inference.statistics.template_bank import Bank
 from chirpfield.inference.statistics.track_correlator import TrackCorrelator
 from chirpfield.model import Scenario
 from chirpfield.model.constants import SOLAR_MASS
@@ -84,3 +87,17 @@ def test_only_a_crowded_band_is_narrowed_and_its_pixels_stay():
     assert scenario.grid.frequencies[row] == pytest.approx(0.4e-3, rel=0.02)
     kept = from_row(scenario, row).grid.frequencies
     np.testing.assert_allclose(kept, scenario.grid.frequencies[row:], rtol=1e-12)
+
+
+def test_the_response_does_not_move_the_filters_weight_along_the_band():
+    """TDI's power rises as f^4, but for the tracks and the mean alike."""
+    tdi = Scenario.load("tdi-demo", {"inference.free": ["emri.count"]})
+
+    def upper_share(scenario, **options):
+        bank = Bank.build(Coordinates(PowerModel.of(scenario)), **options)
+        squares = (bank.filters["emri"][0] @ bank.correlator.kernels) ** 2
+        sizes = [scenario.grid.n_tau * len(block.lags) for block in bank.correlator.blocks]
+        return squares[sum(sizes[: len(sizes) // 2]) :].sum() / squares.sum()
+
+    scalar = upper_share(tdi.override({"detector": None}))
+    assert abs(upper_share(tdi) - scalar) < abs(upper_share(tdi, as_in_0_2=True) - scalar) / 4
