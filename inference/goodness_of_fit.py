@@ -5,7 +5,7 @@ checks, Eqs. (14) and (16) of Ji & Dai. With z = power / mean - 1, each check is
 band, less what the model expects of it:
 
 - in frequency, sums of z against a constant, a tilt, a curvature and each eighth of the band;
-- in time, sums of z against a trend and against each window;
+- in time, sums of z against a trend and against each of at most eight parts of the record;
 - in the tracks, sums of z z' over the pairs of pixels that a range of chirp rates joins.
 
 Loud sources give every such sum heavy tails, on both sides. A realisation that lacks them falls

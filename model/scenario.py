@@ -52,7 +52,7 @@ if TYPE_CHECKING:
 _TYPED, _STORED = Origin(needs_units=True), Origin(needs_units=True, stored=True)
 
 _NO_LINES = Population(
-    count=0, nu_min=1e-5, mass_mean="1 Msun", mass_std=0, d_min="1 Gpc", d_max="1 Gpc"
+    count=0, nu_min=1e-5, mass_mean="1 Msun", mass_std=0, d_min="1000 Mpc", d_max="1000 Mpc"
 )
 
 _IN_TABLES = (

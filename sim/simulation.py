@@ -4,9 +4,9 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import islice
-from operator import call
+from operator import call, iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ from .lines.drawing import (
     split_for_cumulant,
 )
 from .lines.synthesis import inject_lines
+from .population.galactic_waves import galactic_waves
 from .population.harmonics import highest_harmonic
 from .population.importance_sampling import folded_sources
 from .population.intrinsic import SourceRange, count_shells, draw_parameters, in_batches
@@ -263,6 +264,9 @@ def _realise(
     """A row for each series: the noise, any catalogue, and if it `draws` them, the populations."""
     total = empty_sum(plan.record)
     extra = contamination(scenario, plan.record, plan.band)  # first, as it may be refused
+    gain = (
+        None if (drift := scenario.contaminants.drift) is None else noise_gain(drift, plan.record)
+    )
     drawn = {name: p for name, p in scenario.populations.items() if draws}
     shells = {name: _shells(scenario, name, seed) for name, p in drawn.items() if not p.flows}
     flows = {name: split(scenario, p) for name, p in drawn.items() if p.flows and p.count}
@@ -276,11 +280,37 @@ def _realise(
         done += count
         if progress is not None:
             progress("Injecting sources", done, expected)
-    series = total.finish()
+    # Both steps are a few long transforms, each on one thread, so they run side by side.
+    last = [total.finish, *_gaussian_parts(scenario, seed, plan, flows, gain)]
+    series = reduce(iadd, ordered_map(call, last, threads))
     if extra is not None:
         series += extra
     blank_gaps(series, plan.record.t0, plan.record.dt, plan.gaps)
     return series
+
+
+def _gaussian_parts(
+    scenario: Scenario, seed: Seed, plan: _Plan, flows: dict[str, Split], gain: Array | None
+) -> Iterator[Callable[[], Array]]:
+    """What makes the noise, times any `gain`; the background; and the power of faint sources."""
+    setting = scenario.detector, plan.noise_from, plan.record
+    waves: list[Callable[[Array], Array]] = []
+    for name, each in plan.thinned.items():
+        if each.sky is None:
+            waves.append(each.psd)
+        else:
+            yield partial(galactic_waves, each.psd, each.sky, *setting, stream(seed, "faint", name))
+    if scenario.background.omega:
+        waves.append(scenario.background.psd)
+    waves += [partial(_rest, each, scenario.populations[n].count) for n, each in flows.items()]
+    if gain is not None:
+        yield lambda: gain * coloured_noise(scenario.noise, *setting, seed)
+        if waves:  # they do not drift, so they cannot share the instrument's random numbers
+            yield partial(
+                coloured_noise, Noise(curve="none"), *setting, stream(seed, "waves"), waves
+            )
+    elif waves or not scenario.noise.silent:
+        yield partial(coloured_noise, scenario.noise, *setting, seed, waves)
 
 
 def _tasks(
@@ -292,19 +322,6 @@ def _tasks(
     catalogue: Sources | Iterable[Sources],
 ) -> Iterator[Callable[[], Outcome]]:
     record = plan.record
-    gaussian: list[Callable[[Array], Array]] = [each.psd for each in plan.thinned.values()]
-    if scenario.background.omega:
-        gaussian.append(scenario.background.psd)
-    gaussian += [partial(_rest, each, scenario.populations[n].count) for n, each in flows.items()]
-
-    def noise() -> Outcome:
-        setting = scenario.detector, plan.noise_from, record
-        if (drift := scenario.contaminants.drift) is None:
-            return 0, [coloured_noise(scenario.noise, *setting, seed, gaussian)]
-        series = noise_gain(drift, record) * coloured_noise(scenario.noise, *setting, seed)
-        if gaussian:  # waves do not drift, so they cannot share the instrument's random numbers
-            series += coloured_noise(Noise(curve="none"), *setting, stream(seed, "waves"), gaussian)
-        return 0, [series]
 
     def drawn(name: str, batches: list[list[SourceRange]]) -> Outcome:
         population, thinning, pieces = scenario.populations[name], plan.thinned.get(name), []
@@ -322,8 +339,6 @@ def _tasks(
     def listed(sources: Sources) -> Outcome:
         return len(sources), inject(sources, record)
 
-    if gaussian or not scenario.noise.silent:
-        yield noise
     for name, ranges in shells.items():
         batches = in_batches(ranges, _batch_size(scenario.populations[name]))
         while together := list(islice(batches, THINNED_BATCHES if name in plan.thinned else 1)):
@@ -331,7 +346,7 @@ def _tasks(
     for name, chosen in flows.items():
         inspirals = draw_inspirals(name, scenario.populations[name].count, chosen, seed)
         yield from (partial(flowing, name, *each) for each in enumerate(inspirals))
-    for sources in chunks(catalogue, record):
+    for sources in chunks(catalogue):
         yield partial(listed, sources)
 
 

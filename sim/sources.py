@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
-from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
@@ -84,6 +83,12 @@ class Sources:
         vars(sources).update(zip((field.name for field in fields(cls)), columns, strict=True))
         return sources
 
+    @classmethod
+    def _of_checked(cls, columns: dict[str, Array]) -> Self:
+        """From named columns that were cut or joined from those of other sources."""
+        given = (columns.get(field.name) for field in fields(cls))
+        return cls._drawn(*(c if c is None else np.ascontiguousarray(c) for c in given))
+
     def __len__(self) -> int:
         return len(self.frequency)
 
@@ -91,7 +96,10 @@ class Sources:
         """The sources that a slice, a mask or an array of indices selects."""
         if np.any(getattr(index, "mask", False)):
             raise InputError("The selection of sources has masked entries. Fill them in first.")
-        return type(self)(**{name: column[index] for name, column in self.columns().items()})
+        chosen = {name: column[index] for name, column in self.columns().items()}
+        if chosen["frequency"].ndim != 1:
+            return type(self)(**chosen)
+        return self._of_checked(chosen)
 
     def by_waveform(self, newtonian: bool) -> Iterator[tuple[bool, Self]]:
         """Whether they are inspirals, and the sources, of each kind. The argument is a default."""
@@ -131,7 +139,7 @@ def concatenate(parts: Sequence[Sources]) -> Sources:
     if len(parts) == 1:
         return parts[0]
     names = parts[0].columns()
-    return Sources(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+    return Sources._of_checked({n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
 
 
 def in_chunks(sources: Sources | Iterable[Sources], size: int) -> Iterator[Sources]:
@@ -143,19 +151,6 @@ def in_chunks(sources: Sources | Iterable[Sources], size: int) -> Iterator[Sourc
                 "Sources(frequency=..., chirp_rate=..., amplitude=..., phase=...)."
             )
         yield from (part[first : first + size] for first in range(0, len(part), size))
-
-
-def joined(pieces: Iterable[Sources], least: int) -> Iterator[Sources]:
-    """The same sources, with neighbours that have the same columns joined until `least` are."""
-    for _, alike in groupby(pieces, lambda piece: piece.columns().keys()):
-        held: list[Sources] = []
-        for piece in alike:
-            held.append(piece)
-            if sum(map(len, held)) >= least:
-                whole, held = concatenate(held), []
-                yield whole
-        if held:
-            yield concatenate(held)
 
 
 def _column(name: str, values: Any) -> Array:

@@ -33,7 +33,7 @@ QUICKER = {
     "chirpfield sample spectrum.h5": "chirpfield sample spectrum.h5 --simulations 20",
     "chirpfield sample contest": "chirpfield sample --simulations 20 contest",
     "chirpfield sample tdi.h5": "chirpfield sample tdi.h5 --simulations 20",
-    """'"0.4 mHz"', '"1 mHz"')""": """'= 3e7', '= 1e6').replace("331 d", "171 d")""",
+    """'"0.4 mHz"', '"1 mHz"')""": """'"331 d"', '"171 d"')""",
     "--mask auto --seed 2": "--mask auto --seed 2 --simulations 64",
     'time = "200 d"': 'time = "50 d"',
     'time = "290 d"': 'time = "110 d"',

@@ -20,7 +20,7 @@ CSV_VERSION = 2
 INDEX_KEYS = ("", "index", "sample", "unnamed0")
 """The names, as keys, of a column that only counts the rows."""
 
-_BLOCK_BYTES = 2**25  # of stored rows, read at a time
+_BLOCK_BYTES = 2**22  # of stored rows, read at a time: few enough to stay in the cache
 _MOST_NAMED = 200  # unused columns; population-synthesis codes write up to about a hundred
 _MAX_TEXT_ROWS = 10**8  # for tables that are held whole: 1.6 GB for one column and its lines
 

@@ -4,6 +4,8 @@ A pipeline removes every source that stands above the noise, estimates the noise
 left, and repeats. So the noise is the greatest solution of::
 
     S(f) = S_n(f) + (1/2) sum over populations of N P(f) <A^2; A^2 T_obs / S(f) < snr_max^2>
+
+Any stochastic background counts as a part of S_n.
 """
 
 import math

@@ -5,7 +5,6 @@ from typing import Any
 
 import h5py
 import numpy as np
-from astropy import units
 
 from ...common.errors import InputError
 from .user_tracks import MOST_VALUES, Tracks
@@ -44,6 +43,8 @@ def _fields(group: Any, path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: {dataset.name} has over {MOST_VALUES:,} values. Give fewer.")
         fields[key], unit = dataset[()], dataset.attrs.get("unit")
         if unit is not None:
+            from astropy import units  # slow to import
+
             try:
                 fields[key] = units.Quantity(fields[key], unit)
             except (ValueError, TypeError):

@@ -149,7 +149,9 @@ def draw_logarithms(distribution: LogNormal | Shell | Tabulated, tags: Tags, slo
 def _inverted(table: Tabulated, share_above: Array) -> Array:
     """ln of the values that have these shares of the probability above them."""
     edges, probabilities = table.cells
-    return np.interp(share_above, np.append(0, np.cumsum(probabilities[::-1])), edges[::-1])
+    return _interpolate(
+        share_above, np.append(0, np.cumsum(probabilities[::-1])), edges[::-1].copy()
+    )
 
 
 def _groups(mixture: Mixture, tags: Tags, log_nu: Array) -> Indices:
@@ -172,6 +174,31 @@ def _bands_by_frequency(bands: FrequencyBands) -> tuple[Array, Discrete]:
 @lru_cache(maxsize=4)
 def _groups_by_band(groups: Groups) -> Discrete:
     return Discrete.of(groups.share, groups.band)
+
+
+@loop(fastmath=False)
+def _interpolate(shares: Array, cumulative: Array, values: Array) -> Array:
+    """`np.interp` for shares between 0 and 1, in which a guide table replaces the binary search.
+
+    The method is Chen & Asau's (1974). The search for a share starts at the cell that holds the
+    nearest multiple of 1 / len(cumulative) below it, and so takes one step on average.
+    """
+    size = len(cumulative)
+    guide, cell = np.empty(size + 1, np.int64), 0
+    for k in range(size + 1):
+        while cell < size - 2 and cumulative[cell + 1] * size < k:
+            cell += 1
+        guide[k] = cell
+    found = np.empty(len(shares))
+    for i, share in enumerate(shares):
+        cell = guide[int(share * size)]
+        while cell < size - 1 and cumulative[cell + 1] <= share:
+            cell += 1
+        found[i] = values[cell]
+        if cell < size - 1:
+            slope = (values[cell + 1] - values[cell]) / (cumulative[cell + 1] - cumulative[cell])
+            found[i] += slope * (share - cumulative[cell])
+    return found
 
 
 @loop

@@ -86,7 +86,7 @@ class StrainSum:
                     plan.input_array[len(batch) :] = 0
                     plan.execute()
                     periods, samples = plan.output_array[: len(batch)], self._samples[series]
-                    _add_kept(periods, _inverse_window(kept, period), samples[first * kept :])
+                    _add_kept(periods, kept, _inverse_window(kept, period), samples[first * kept :])
         return self._samples
 
 
@@ -139,7 +139,7 @@ def add_transforms(cells: Cells, tiling: Tiling, weights: Array, band: Band) -> 
     points, blocks = tiling.points, tiling.points // BLOCK
     starts = cells.carrier - points // 2 - band.first_bin
     starts += cells.segment * band.coefficients.shape[2]
-    rows = BATCH_POINTS // points
+    rows = max(1, BATCH_POINTS // points)
     with borrow_plan("complex", rows, points) as plan:
         signals, spectra = plan.input_array, plan.output_array.view(float)
         targets = band.coefficients.reshape(len(weights), -1).view(float)
@@ -177,8 +177,9 @@ def _cell_window(points: int) -> Array:
 
 @lru_cache(maxsize=16)
 def _inverse_window(kept: int, period: int) -> Array:
-    half = 1 / window(np.arange(kept // 2 + 1) / period)
-    return np.concatenate([half[:0:-1], half[: kept - kept // 2]])
+    """At each distance, in samples, from a segment's middle."""
+    half = window(np.linspace(0, kept // 2 / period, kept // 2 + 1))
+    return np.reciprocal(half, out=half)
 
 
 @loop
@@ -213,10 +214,9 @@ def _add_rows(rows: Array, starts: Indices, targets: Array) -> None:
 
 
 @loop
-def _add_kept(periods: Array, inverse_window: Array, samples: Array) -> None:
-    kept = len(inverse_window)
+def _add_kept(periods: Array, kept: int, inverse_window: Array, samples: Array) -> None:
     skipped = periods.shape[1] // 2 - kept // 2
     for segment in range(len(periods)):
         target, middle = samples[segment * kept : (segment + 1) * kept], periods[segment, skipped:]
         for k in range(len(target)):
-            target[k] += middle[k] * inverse_window[k]
+            target[k] += middle[k] * inverse_window[abs(k - kept // 2)]

@@ -1,7 +1,9 @@
 """The inner loops of a TDI response, whose rows hold a block of X, then one of Y and one of Z.
 
-Only the phase needs double precision. The response is a smooth factor of order one, so for most
+At most the phase needs double precision. The response is a smooth factor of order one, so for most
 sources it is evaluated in single precision, twice as many points at a time, and with short series.
+Nearly all of a Galaxy's sources are *steady*: their waves are long, and their frequencies barely
+move. Their phases stay within a few turns of the carrier's, so they need no double precision.
 """
 
 import math
@@ -9,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ...common.jit import greater
 from ...common.types import Array
 from ..kernels.decorators import inline, step
 from ..kernels.simd_math import SHORT, fraction, short_cos, short_sinc, single_sincos
@@ -30,7 +33,6 @@ from .response import (
     LONG_WAVE,
     HalfAngle,
     Orientation,
-    Trips,
     Vector,
     common_factor,
     constellation,
@@ -48,7 +50,18 @@ ROW = 6 * BLOCK
 
 # As in `inner_loops`, fields lie at fixed offsets. A block's row of `single` holds its two arms
 # and its times u, then for one source its phase, -k.R, `HalfAngle` with the signal, and channels.
+# Last come the orbit's cosine and sine, and the sum in X and Y of the steady sources of one cell.
 _U, _TURNS, _LEAD, _HALF, _CHANNELS = (BLOCK * field for field in (6, 7, 8, 9, 15))
+_ORBIT, _HELD, _END = (BLOCK * field for field in (21, 23, 27))
+
+_TINY = 1e-300  # the unit of a group whose amplitudes are all zero
+
+STEADY_CHANGE = 3e-4
+"""The most that a steady source's ln f moves from a segment's middle. The response's gain is then
+linear in time to 3e-7, and its patterns may take h as fixed, to 5e-6."""
+
+STEADY_TURNS = 8.0
+"""The most that its phase strays from the carrier's, which single precision holds to 3e-6 rad."""
 
 
 @step
@@ -63,22 +76,19 @@ def add_channels(
     rows: Array,
 ) -> None:
     """Add a group's sources to their cells in one segment. `offsets` takes the orbit's phase."""
-    single = np.empty((len(offsets), _CHANNELS + ROW), np.float32)
+    single = np.empty((len(offsets), _END), np.float32)
     _follow_orbit(middle, record, offsets, single)
+    _add_steady(group, work, firsts, abs(offsets[0, 0]), record, single, rows)
     for i in range(len(firsts)):
         if work[METHOD + i] == SKIP:
             continue
-        at = 5 * GROUP + i
-        wave = orient(group[at], group[at + GROUP], group[at + 2 * GROUP], group[at + 3 * GROUP])
+        wave = _orientation(group, i)
         highest = abs(work[FREQUENCY + i]) + abs(work[RATE + i] * offsets[0, 0])
         largest_x = 2 * math.pi * record.arm * highest
         if work[METHOD + i] == SERIES and largest_x < SHORT:
             _expand_phase(work, i, wave, offsets, single)
             _filter(work, i, record, single)
-            if largest_x < LONG_WAVE:
-                _respond(wave, long_wave_trips, single)
-            else:
-                _respond(wave, short_trips, single)
+            _respond(wave, single)
             _accumulate(single, work[AMPLITUDE + i], firsts[i], rows)
             continue
         source, first, carrier = member(group, i), firsts[i], work[CARRIER + i]
@@ -98,6 +108,94 @@ def _follow_orbit(middle: float, record: Recording, offsets: Array, single: Arra
             offsets[block, BLOCK + j], offsets[block, 2 * BLOCK + j] = place.cos, place.sin
             for part, value in enumerate((*place.first, *place.second, offsets[block, j])):
                 single[block, part * BLOCK + j] = value
+            single[block, _ORBIT + j], single[block, _ORBIT + BLOCK + j] = place.cos, place.sin
+            for part in range(4):
+                single[block, _HELD + part * BLOCK + j] = 0
+
+
+@step
+def _add_steady(
+    group: Array,
+    work: Array,
+    firsts: Rows,
+    reach: float,
+    record: Recording,
+    single: Array,
+    rows: Array,
+) -> None:
+    """Add the group's steady sources, up to `reach` (s) from the middle, and mark them to skip.
+
+    Neighbours mostly share a cell, so they are summed in single precision, in units of the group's
+    largest amplitude, until the cell changes.
+    """
+    unit, cell = _TINY, -1
+    for i in range(len(firsts)):
+        unit = greater(unit, abs(work[AMPLITUDE + i]))
+    for i in range(len(firsts)):
+        f, change = work[FREQUENCY + i], abs(work[RATE + i]) * reach
+        steady = work[METHOD + i] == SERIES and change < STEADY_CHANGE * f
+        steady &= 2 * math.pi * record.arm * f < LONG_WAVE
+        if not (steady and (abs(f - work[CARRIER + i]) + change / 2) * reach < STEADY_TURNS):
+            continue
+        if firsts[i] != cell and cell >= 0:
+            _release(single, unit, cell, rows)
+        cell, work[METHOD + i] = np.int64(firsts[i]), SKIP
+        _hold(work, i, _orientation(group, i), unit, record, single)
+    if cell >= 0:
+        _release(single, unit, cell, rows)
+
+
+@inline
+def _hold(
+    work: Array,
+    i: int,
+    double: Orientation,
+    unit: float,
+    record: Recording,
+    single: Array,
+) -> None:
+    """Add steady source `i` to the sum that `single` holds."""
+    f, rate, bend = work[FREQUENCY + i], work[RATE + i], work[BEND + i]
+    h = np.float32(math.pi * record.arm * f)
+    half = HalfAngle(h, short_cos(h), h * short_sinc(h), h)
+    gain, turned = common_factor(half, record)
+    # For long waves the gain goes as f^2, or f^3 in generation 2, and its phase as a delay's.
+    second = record.generation == 2
+    growth, delay = (2 + second) * rate / f + bend / 4, (2 + 2 * second) * record.arm
+    g0, g1, f0 = _rounded((gain * work[AMPLITUDE + i] / unit, growth, f))
+    c0, c1, c2 = _rounded(
+        (work[PHASE + i] + turned, f - work[CARRIER + i] - delay * rate, rate / 2)
+    )
+    one, (b, x, y) = (
+        np.float32(1),
+        _rounded((11 / 24 * bend, lead(double, 1, 0), lead(double, 0, 1))),
+    )
+    wave = _in_single(double)
+    for block in range(len(single)):
+        for j in range(BLOCK):
+            u = single[block, _U + j]
+            sooner = x * single[block, _ORBIT + j] + y * single[block, _ORBIT + BLOCK + j]
+            turns = c0 + sooner * (f0 + c2 * (u + u + sooner)) + u * (c1 + c2 * u * (one + b * u))
+            sin, cos = single_sincos(fraction(turns))
+            size = g0 + g0 * g1 * u
+            arms = _three(single, block, j), _three(single, block, 3 * BLOCK + j)
+            signal = size * cos, size * sin
+            first, other, _ = michelson(wave, arms[0], arms[1], half, signal, long_wave_trips)
+            for part, value in enumerate((*first, *other)):
+                single[block, _HELD + part * BLOCK + j] += value
+
+
+@inline
+def _release(single: Array, unit: float, first: int, rows: Array) -> None:
+    """Move the held sum to its cell. For long waves, Z is -X - Y."""
+    for block in range(len(single)):
+        row, held = rows[first + block], single[block, _HELD:]
+        for j in range(2 * BLOCK):
+            x, y = unit * held[j], unit * held[2 * BLOCK + j]
+            row[j] += x
+            row[2 * BLOCK + j] += y
+            row[4 * BLOCK + j] -= x + y
+            held[j] = held[2 * BLOCK + j] = 0
 
 
 @step
@@ -136,17 +234,15 @@ def _filter(work: Array, i: int, record: Recording, single: Array) -> None:
 
 
 @step
-def _respond(double: Orientation, trips: Trips, single: Array) -> None:
-    k, p, q = _rounded(double.k), _rounded(double.p), _rounded(double.q)
-    plus, cross, _ = _rounded((double.plus, double.cross, 0.0))
-    wave = Orientation(k, p, q, plus, cross)
+def _respond(double: Orientation, single: Array) -> None:
+    wave = _in_single(double)
     for block in range(len(single)):
         for j in range(BLOCK):
             first, second = _three(single, block, j), _three(single, block, 3 * BLOCK + j)
             h, cos, sin = _three(single, block, _HALF + j)
             there, real, imag = _three(single, block, _HALF + 3 * BLOCK + j)
             half = HalfAngle(h, cos, sin, there)
-            x, y, z = michelson(wave, first, second, half, (real, imag), trips)
+            x, y, z = michelson(wave, first, second, half, (real, imag), short_trips)
             for part, value in enumerate((*x, *y, *z)):
                 single[block, _CHANNELS + part * BLOCK + j] = value
 
@@ -156,6 +252,18 @@ def _accumulate(single: Array, amplitude: float, first: int, rows: Array) -> Non
     for block in range(len(single)):
         for j in range(ROW):
             rows[first + block, j] += amplitude * single[block, _CHANNELS + j]
+
+
+@inline
+def _orientation(group: Array, i: int) -> Orientation:
+    at = 5 * GROUP + i
+    return orient(group[at], group[at + GROUP], group[at + 2 * GROUP], group[at + 3 * GROUP])
+
+
+@inline
+def _in_single(double: Orientation) -> Orientation:
+    plus, cross, _ = _rounded((double.plus, double.cross, 0.0))
+    return Orientation(_rounded(double.k), _rounded(double.p), _rounded(double.q), plus, cross)
 
 
 @inline

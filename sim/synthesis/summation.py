@@ -5,6 +5,9 @@
 
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import groupby
+
+import numpy as np
 
 from ...common.memory import keep_freed_memory, require_memory
 from ...common.parallel import ordered_map
@@ -14,7 +17,7 @@ from ...model.arguments import public
 from ...model.config.si_values import Seconds
 from ...model.waveform import Waveform
 from ..population.harmonics import harmonics
-from ..sources import Sources, in_chunks, joined
+from ..sources import Sources, concatenate, in_chunks
 from .endings import inject_ending
 from .filterbank import Band, StrainSum, spread
 from .phase_evolution import state_table
@@ -23,8 +26,17 @@ from .record import Recording
 CHUNK = 2**17
 """Sources in one thread's task. It is fixed, so that sums do not depend on the thread count."""
 
-TDI_CHUNK = 2**20
-"""The same for a TDI response. Its cells cost more to transform, so more sources share them."""
+TAIL = 1 / 16
+"""This share of each piece of a catalogue, the highest in frequency, is held back.
+
+A Galaxy's few highest sources span most of its band, and each opens cells of its own, which are
+dear to transform. So they are injected together, and the rest in tasks with a narrow band.
+"""
+
+TAIL_CHUNK = 2**19
+"""Sources of those tails in one task."""
+
+_SAMPLED = 64  # one source in so many finds where the tail begins, which may be rough
 
 BYTES_PER_SAMPLE = 200
 """Working memory of a series: a spectrum and a window for each level in use, and open cells."""
@@ -69,15 +81,25 @@ def sum_sources(
     """A row of samples for each of the record's series."""
     total = empty_sum(record)
     task = partial(inject, record=record)
-    for parts in ordered_map(task, chunks(sources, record), threads, tasks_ahead(record)):
+    for parts in ordered_map(task, chunks(sources), threads, tasks_ahead(record)):
         total.add(parts)
     return total.finish()
 
 
-def chunks(sources: Sources | Iterable[Sources], record: Recording) -> Iterator[Sources]:
+def chunks(sources: Sources | Iterable[Sources]) -> Iterator[Sources]:
     """The sources, a task's worth at a time."""
     pieces = in_chunks(sources, CHUNK)
-    return joined(pieces, TDI_CHUNK) if record.generation else pieces
+    for _, alike in groupby(pieces, lambda piece: piece.columns().keys()):
+        held: dict[int, list[Sources]] = {CHUNK: [], TAIL_CHUNK: []}
+        for piece in alike:
+            high = piece.frequency > np.quantile(piece.frequency[::_SAMPLED], 1 - TAIL)
+            for least, chosen in ((CHUNK, ~high), (TAIL_CHUNK, high)):
+                held[least].append(piece[np.flatnonzero(chosen)])
+                if sum(map(len, held[least])) >= least:
+                    yield concatenate(held[least])
+                    held[least] = []
+        if rest := [*held[CHUNK], *held[TAIL_CHUNK]]:
+            yield concatenate(rest)
 
 
 def tasks_ahead(record: Recording) -> int:

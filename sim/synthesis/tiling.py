@@ -12,15 +12,17 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0
 
 from ...common.types import Array
-from ..kernels.decorators import inline
+from ..kernels.decorators import inline, loop
 from ..kernels.fftw_plans import fast_length
 from .record import Recording
 
 WINDOW_SHAPE = 21.0
 """The Kaiser-Bessel parameter. The window is 9e-9 at a period's ends and 6e-3 at a segment's."""
+
+_TERMS = np.array([(WINDOW_SHAPE / 2) ** (2 * k) / math.factorial(k) ** 2 for k in range(36)])
+_WINDOW_SERIES = _TERMS[::-1] / _TERMS.sum()  # highest power first. The next term is under 1e-17
 
 WINDOW_BINS = 16
 SWEEP_MARGIN = 1.15
@@ -42,10 +44,14 @@ BLOCK = 32
 CELLS = (
     *((32, 12), (64, 24), (96, 24), (128, 24), (160, 24), (192, 24)),
     *((256, 48), (384, 48), (512, 96), (1024, 192)),
+    *((2**14, 3 * 2**10), (2**18, 3 * 2**14)),
 )
-"""(points, width) of each kind of cell. Sources within `width` bins share a carrier and an FFT."""
+"""(points, width) of each kind of cell. Sources within `width` bins share a carrier and an FFT.
 
-TDI_ONLY = (192, 384)
+The last two are never a source's cheapest. They spare a level that only a few fast chirps need.
+"""
+
+TDI_ONLY = (192, 384, 2**14, 2**18)
 """Scalar strain skips the cells of so many points: they would change the last bits of its seeds."""
 
 GROUP = 256
@@ -74,9 +80,20 @@ class Tiling(NamedTuple):
         return Level(*self[:3])
 
 
+@loop
 def window(x: Array) -> Array:
-    """The Kaiser-Bessel window, at fractions x in [-1/2, 1/2] of the period from its middle."""
-    return i0(WINDOW_SHAPE * np.sqrt(1 - 4 * x**2)) / i0(WINDOW_SHAPE)
+    """The Kaiser-Bessel window, at fractions x in [-1/2, 1/2] of the period from its middle.
+
+    It is I_0(WINDOW_SHAPE sqrt(1 - 4 x^2)) over its peak, summed as a power series, which is many
+    times quicker than SciPy's function on the millions of samples of a long record.
+    """
+    values = np.empty(len(x))
+    for i in range(len(x)):
+        square, total = 1 - 4 * x[i] ** 2, 0.0
+        for term in _WINDOW_SERIES:
+            total = total * square + term
+        values[i] = total
+    return values
 
 
 @lru_cache(maxsize=8)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.jit import greater, lesser
-from ...common.types import Array, Indices
+from ...common.types import Array, Indices, Mask
 from ...model.constants import YEAR
 from ..kernels.decorators import inline, loop, step
 from ..kernels.simd_math import TURN
@@ -47,6 +47,10 @@ FADE_CYCLES = 16
 # are the tilings: level by level, and within a level in the order of CELLS.
 _SILENT, _DIRECT, _TILED = range(3)
 
+_POINTS = np.array([points for points, _ in CELLS], float)
+_TDI_BINS = np.array([points - width for points, width in CELLS], float)
+_SCALAR_BINS = np.where(np.isin(_POINTS, TDI_ONLY), -1.0, _TDI_BINS)  # the most that each holds
+
 _STEPS = 2**30  # the band is found in whole steps of Nyquist / _STEPS: integer minima vectorise
 
 Labels = NDArray[np.uint16]
@@ -68,12 +72,14 @@ def choose_tilings(table: Array, record: Recording) -> tuple[list[Share], tuple[
     """
     allowed = list(levels(record.size))
     shares, cost, band = _sort(table, record, allowed)
-    if table.shape[1] < FEW:
+    if table.shape[1] < FEW or record.generation:
+        # Many sources may be one task of several, each of which pays a share of a level.
+        price = record.size * (LEVEL_COST if table.shape[1] < FEW else 1)
         allowed = list(dict.fromkeys(s.tiling.level for s in shares if s.tiling is not None))
         for level in sorted(allowed, key=lambda level: _users(shares, level))[:-1]:
             others = [other for other in allowed if other != level]
             without, dearer, _ = _sort(table, record, others)
-            if dearer - cost < LEVEL_COST * record.size:
+            if dearer - cost < price:
                 allowed, shares, cost = others, without, dearer
     return shares, band
 
@@ -88,13 +94,14 @@ def _sort(
     options = np.array(allowed, np.int64).reshape(-1, 3)
     alike = False
     if not (record.newtonian or record.doppler):
-        labels, low, high = _label(_corners(table), record, options)
+        labels, used, low, high = _label(_corners(table), record, options)
         alike = labels.min() == labels.max() >= 2 * _DIRECT and labels[0] % 2 == 0
     if not alike:
-        labels, low, high = _label(table, record, options)
+        labels, used, low, high = _label(table, record, options)
     shares, cost = [], 0
-    for label in range(max(int(labels.min()), 2 * _DIRECT), int(labels.max()) + 1):
-        if len(members := np.arange(table.shape[1]) if alike else np.flatnonzero(labels == label)):
+    for label in np.flatnonzero(used).tolist():
+        if label >= 2 * _DIRECT:
+            members = np.arange(table.shape[1]) if alike else np.flatnonzero(labels == label)
             method, faded = divmod(label, 2)
             level, kind = divmod(method - _TILED, len(CELLS))
             tiling = None if method == _DIRECT else Tiling(*allowed[level], *CELLS[kind])
@@ -117,8 +124,9 @@ def _corners(table: Array) -> Array:
 
 
 @loop
-def _label(table: Array, record: Recording, allowed: Indices) -> tuple[Labels, int, int]:
-    """Every source's label, and the band. Inner loops run across a group of sources."""
+def _label(table: Array, record: Recording, allowed: Indices) -> tuple[Labels, Mask, int, int]:
+    """Every source's label, which are used, and the band. Inner loops run across a group."""
+    used = np.zeros(2 * (_TILED + len(allowed) * len(CELLS)), np.bool_)
     labels = np.empty(table.shape[1], np.uint16)
     label, least, ceiling = np.empty(GROUP, np.int64), np.empty(GROUP), np.empty(GROUP)
     low, high = _STEPS, -_STEPS
@@ -148,8 +156,8 @@ def _label(table: Array, record: Recording, allowed: Indices) -> tuple[Labels, i
                 break
         results = labels[first : first + GROUP]
         for i in range(len(results)):
-            results[i] = label[i]
-    return labels, low, high
+            results[i], used[label[i]] = label[i], True
+    return labels, used, low, high
 
 
 @step
@@ -202,7 +210,6 @@ def _smallest_cell(bins: float, tdi: bool) -> tuple[int, float]:
     """The index in CELLS of the first cell to hold `bins`, and its points: infinite if none."""
     kind, points = 0, math.inf
     for k in range(len(CELLS) - 1, -1, -1):
-        allowed = tdi | ((CELLS[k][0] != TDI_ONLY[0]) & (CELLS[k][0] != TDI_ONLY[1]))
-        if allowed & (bins <= CELLS[k][0] - CELLS[k][1]):
-            kind, points = k, CELLS[k][0]
+        if bins <= (_TDI_BINS[k] if tdi else _SCALAR_BINS[k]):
+            kind, points = k, _POINTS[k]
     return kind, points

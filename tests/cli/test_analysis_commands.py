@@ -113,4 +113,4 @@ def test_figures_draws_both(chirpfield, small):
     assert chirpfield("figures", "small.toml", "--format", "svg").status == 0
     first, second = (Path(f"figures/figure-{n}.svg").read_text(encoding="utf-8") for n in (1, 2))
     assert "Covariance over its peak" in first
-    assert "emri.count / truth" in second and "Characteristic strain" in second
+    assert "$ / truth" in second and "Characteristic strain" in second

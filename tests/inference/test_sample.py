@@ -233,7 +233,7 @@ def test_the_default_follows_the_tails():
     assert select(demo, "auto")[0] == select(demo, "auto", exact=True)[0] == "sandwich"
     assert select(demo.override({"populations.emri.d_min": "5 Mpc"}), "auto")[0] == "learned"
     name, reason = select(heavy, "auto")
-    assert name == "learned" and "tracks of emri" in reason
+    assert name == "learned" and "four-point term of emri" in reason
     assert Tails.of(heavy).doubts and not Tails.of(demo).doubts
     assert Tails.of(demo.override({"populations.emri.d_min": "25 Mpc"})).doubts  # calibrate fails
 

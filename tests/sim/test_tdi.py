@@ -15,7 +15,12 @@ from chirpfield.model.constants import DAY, YEAR
 from chirpfield.sim import Sources, direct_sum, draw_sources, sampling, simulate, synthesize
 from chirpfield.sim.population.importance_sampling import folded_sources
 from chirpfield.sim.simulation import analysed_channels, record_channels
-from chirpfield.sim.sources import concatenate
+from chirpfield.sim.sources import concatenate, in_chunks
+from chirpfield.sim.synthesis.phase_evolution import state_table
+from chirpfield.sim.synthesis.record import Recording
+from chirpfield.sim.synthesis.response_loops import STEADY_CHANGE
+from chirpfield.sim.synthesis.summation import chunks
+from chirpfield.sim.synthesis.tiling_selection import choose_tilings
 
 TOLERANCE = 1e-4  # of the rms, at every sample
 SIGMAS = 5.0  # two-sided 6e-7 for each of some hundred comparisons
@@ -87,6 +92,36 @@ def test_years_of_a_slow_source_match_the_direct_sum(frequency, latitude):
     dt, source = 0.4 / frequency, oriented(frequency, 1e-10 * frequency**2, latitude=latitude)
     size = int(1.5 * YEAR / dt)
     assert error(source, 0.0, dt, size, detector=SECOND, every=size // 100) < TOLERANCE
+
+
+@pytest.mark.parametrize("waveform", ["linear", "newtonian"])
+@pytest.mark.parametrize("detector", [FIRST, SECOND])
+@pytest.mark.parametrize("size", [300, 8000, 100_000])
+def test_steady_sources_match_on_both_sides_of_their_limits(size, detector, waveform):
+    rng, dt = np.random.default_rng(size), 400.0
+    frequency = np.repeat([1e-4, 1.0001e-4, 9.4e-4, 9.6e-4], 4)
+    change = STEADY_CHANGE * np.tile([1e-9, -0.3, 0.95, 1.1], 4)
+    rate = change * frequency / (0.75 * size * dt)
+    sources = replace(oriented(frequency, rate), amplitude=10 ** rng.uniform(-23, -22, 16))
+    for some in (sources[:8], sources[8:]):
+        assert error(some, 0.0, dt, size, waveform, detector) < TOLERANCE
+
+
+def test_a_few_fast_chirps_share_the_level_of_the_rest():
+    dt, size = 50.0, 300_000
+    sources = oriented(2e-3, np.array([0, 1, 2, 3, 1e3, 2e4]) / (size * dt) ** 2)
+    record = Recording.checked(0.0, dt, size, "linear", False, FIRST)
+    shares, _ = choose_tilings(*state_table(sources, record))
+    assert {share.tiling.segments for share in shares} == {1}
+    assert {share.tiling.points for share in shares} >= {2**14, 2**18}
+    assert error(sources, 0.0, dt, size) < TOLERANCE
+
+
+def test_every_source_is_in_one_task_and_the_highest_wait_for_each_other():
+    frequency = 1e-4 * (1 + np.random.default_rng(1).pareto(8 / 3, 500_000))
+    tasks = list(chunks(in_chunks(oriented(frequency, 0.0), 30_000)))
+    assert np.array_equal(np.sort(concatenate(tasks).frequency), np.sort(frequency))
+    assert max(task.frequency.max() for task in tasks[:-1]) < 5e-4 < 5e-3 < frequency.max()
 
 
 @settings(max_examples=60)

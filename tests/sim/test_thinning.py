@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from chirpfield import Scenario, moments
 from chirpfield.inference.simulations import observe
 from chirpfield.sim import simulation
-from chirpfield.sim.population.intrinsic import count_shells, draw_parameters
+from chirpfield.sim.population.intrinsic import _interpolate, count_shells, draw_parameters
 from chirpfield.sim.population.observables import initial_range, observed_sources
 from chirpfield.sim.population.thinning import thinnings
 
@@ -37,6 +38,7 @@ KINDS = {
         "populations.emri.snr_max": 200,
         "noise.curve": "lisa",
     },
+    "tdi": {"detector.response": "tdi-2"},
 }
 SIGMAS = 4.0  # a sound check then fails once in 16,000 seeds
 
@@ -80,6 +82,40 @@ def test_the_noise_makes_up_the_mean(kind, monkeypatch):
     assert excess() < -SIGMAS * error
 
 
+@pytest.mark.parametrize("channel", ["A+E", "E", "X", "Y"])
+def test_the_galaxys_lost_power_follows_the_year(channel, monkeypatch):
+    """X and Y mix A and E, and so need the correlation between them too."""
+    settings = {"noise": {"curve": "none"}, "inference.free": ["galaxy.count"]}
+    settings |= {"populations.galaxy": {"count": 3e6, "nu_min": "0.4 mHz", "sky": "galaxy"}}
+    settings |= {"populations.galaxy.mass_mean": "0.35 Msun", "populations.galaxy.d_min": "1 kpc"}
+    settings |= {"populations.galaxy.mass_std": "0.05 Msun", "grid.f_min": "0.5 mHz"}
+    settings |= {"detector.initial_position": "1 rad", "detector.initial_rotation": "0.4 rad"}
+    scenario = Scenario.load("sangria", settings | {"detector.channel": channel})
+    theory, count = moments(scenario), 12
+    by_time = np.eye(scenario.grid.n_tau)[:, None] / theory.mean / scenario.grid.n_f
+    weights = by_time.reshape(len(by_time), -1)
+    covariance = np.array([weights @ theory.covariance.dot(row) for row in weights]) / count
+
+    def p_value():
+        spectra = (observe(scenario, seed, True) for seed in np.random.SeedSequence(3).spawn(count))
+        excess = weights @ np.mean([spectrum.power.ravel() for spectrum in spectra], axis=0) - 1
+        return stats.chi2.sf(excess @ np.linalg.solve(covariance, excess), len(excess))
+
+    assert p_value() > 2 * stats.norm.sf(SIGMAS)
+    isotropic = {"galaxy": replace(thinnings(scenario)["galaxy"], sky=None)}
+    monkeypatch.setattr(simulation, "thinnings", lambda _: isotropic)
+    assert p_value() < 2 * stats.norm.sf(SIGMAS)
+
+
+def test_the_guide_table_interpolates_as_numpy_does():
+    rng = np.random.default_rng(1)
+    probabilities = rng.exponential(size=300) ** 6 * (rng.random(300) < 0.8)
+    cumulative = np.append(0, np.cumsum(probabilities)) / probabilities.sum() * (1 - 1e-9)
+    shares, values = np.r_[0, 1, cumulative, rng.random(10_000)], np.cumsum(rng.random(301))
+    expected = np.interp(shares, cumulative, values)
+    np.testing.assert_allclose(_interpolate(shares, cumulative, values), expected, 1e-14, atol=0)
+
+
 @pytest.mark.parametrize("kind", ["plain", "inspiral"])
 def test_the_lost_power_follows_the_drift(kind):
     """Without sampling noise: with every source under the limit, all the power is lost."""
@@ -96,7 +132,7 @@ def test_the_lost_power_follows_the_drift(kind):
     [
         {"populations.emri.count": 1e5},
         {"populations.emri.eccentricity_max": 0.1},
-        {"detector.response": "tdi-1.5"},
+        {"detector.response": "tdi-1.5", "populations.emri.sky": "disc"},
     ],
 )
 def test_what_is_small_or_unsteady_is_left_whole(settings):
