@@ -11,6 +11,7 @@ from pathlib import Path
 import analysis
 import commands
 import last_release
+import manual
 import many_lines
 import numba
 import populations
@@ -45,6 +46,8 @@ BENCHMARKS = {
         many_lines.emri_run,
         last_release.paper_models,
         last_release.posterior,
+        last_release.tdi_posterior,
+        last_release.calibration,
     )
 }
 
@@ -58,6 +61,7 @@ def main() -> int:
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help="a benchmark from the list below")
     parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
+    parser.add_argument("--write", action="store_true", help="put the figures into the manual")
     options = parser.parse_args()
     if unknown := [name for name in options.names if name not in BENCHMARKS]:
         parser.error(f"there is no benchmark {unknown[0]!r}. Choose from {', '.join(BENCHMARKS)}.")
@@ -66,11 +70,14 @@ def main() -> int:
     results, met = {}, True
     for name in options.names or BENCHMARKS:
         print(f"\n{name}: {BENCHMARKS[name].__doc__}", file=log, flush=True)
-        results[name] = []
+        figures = []
         for figure in BENCHMARKS[name]():
             print(figure, file=log, flush=True)
-            results[name].append(asdict(figure) | {"met": figure.met})
-            met &= figure.met
+            figures.append(figure)
+        results[name] = [asdict(figure) | {"met": figure.met} for figure in figures]
+        met &= all(figure.met for figure in figures)
+        if options.write:
+            manual.write(name, figures, list(BENCHMARKS), _machine())
     if options.json:
         print(json.dumps({"machine": _machine(), "benchmarks": results}))
     return 0 if met else 1

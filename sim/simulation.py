@@ -21,6 +21,7 @@ from ..model.combinations import require_compatible
 from ..model.config.si_values import Seconds
 from ..model.seeds import Seed, resolve_seed, stream
 from .contamination import Limits, contamination, noise_gain
+from .galactic_waves import galactic_waves
 from .instrument_noise import coloured_noise
 from .lines.drawing import (
     Inspirals,
@@ -32,7 +33,6 @@ from .lines.drawing import (
     split_for_cumulant,
 )
 from .lines.synthesis import inject_lines
-from .population.galactic_waves import galactic_waves
 from .population.harmonics import highest_harmonic
 from .population.importance_sampling import folded_sources
 from .population.intrinsic import SourceRange, count_shells, draw_parameters, in_batches

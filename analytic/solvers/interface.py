@@ -79,13 +79,15 @@ class Solver(ABC):
         """ln det C, with the spectrum in SI units."""
         return 2 * float(self.log_diagonal.sum())
 
-    def whiten(self, x: Array) -> Array:
+    def whiten(self, x: Array, *, overwrite: bool = False) -> Array:
         """L^-1 x, whose squared norm is x^T C^-1 x.
 
         Args:
             x: One value for each pixel, as (size,), or as (size, k) for k vectors at once.
+            overwrite: Whether the memory of `x` may be used for the result.
         """
-        scaled = as_columns(x, len(self._scale)) / self._scale
+        columns = as_columns(x, len(self._scale))
+        scaled = np.divide(columns, self._scale, out=columns if overwrite else None)
         scaled[self.mask] = 0
         whitened = self._forward(scaled)
         whitened[self.mask] = 0

@@ -30,7 +30,7 @@ class LowRankMask:
         self._gram = linalg.cho_factor(self._whitened.T @ self._whitened)
         self.log_det = solver.log_det + 2 * float(np.log(self._gram[0].diagonal()).sum())
 
-    def whiten(self, x: Array) -> Array:
+    def whiten(self, x: Array, *, overwrite: bool = False) -> Array:
         """Vectors whose products are those of `x` (size, k) under the remaining pixels' C^-1."""
         found = self._solver.whiten(np.where(self._extra, 0.0, x))
         offsets = linalg.cho_solve(self._gram, self._whitened.T @ found, check_finite=False)

@@ -21,8 +21,9 @@ from typing import Self
 
 import numpy as np
 
-from ...common.jit import kernel
-from ...common.types import Array, Mask
+from ...common.jit import greater, kernel
+from ...common.types import Array, Indices, Mask
+from ...sim.kernels.simd_math import log
 from ..factorisations import by_mask, factored
 from ..parametrisation.amplitude_moments import log_strength, present
 from ..parametrisation.coordinates import Coordinates
@@ -105,14 +106,14 @@ class DataSets:
                 # The residual s (1 + c B) - mu is x times K vectors for each data set. They are
                 # columns, (pixels, 1 + data sets * K), after the owner's own residual d - mu.
                 vectors = _products(self._over_references[batch], basis, mean, residual)
-                found = solver.whiten(vectors)
+                found = solver.whiten(vectors, overwrite=True)
                 gram = _diagonal_blocks(found, size)
                 form = jacobian - gram / 2
                 form[:, 0, 0] += log_closed - self._log_references[batch] - solver.log_det / 2
                 forms[batch] = form
             if owner in group:
                 exact[owner] = -(np.sum(found[:, 0] ** 2) + solver.log_det) / 2
-        rows, columns = np.triu_indices(size)
+        rows, columns = self._pairs
         return np.column_stack([forms[:, rows, columns] * (1 + (rows != columns)), exact])
 
     def amplitudes(self, index: int, parameters: Array) -> Array:
@@ -132,15 +133,13 @@ class DataSets:
 
     def terms(self, amplitudes: Array, index: int = 0) -> tuple[Array, Array]:
         """The products of (1, c) in pairs, a row for each c, and the rest of a data set's ln L."""
-        pixels, counts = self.coordinates.power.cells[0], self._unmasked_in_cells[index]
         lengths = np.linalg.norm(amplitudes, axis=1)
         held = amplitudes * (self._reach / np.maximum(lengths, self._reach))[:, None]
-        change = np.maximum(held @ self.shapes[:, pixels], -0.9)
-        known = (np.log1p(change) - change + change**2 / 2) @ counts
+        known = _beyond_second_order(held @ self._shapes_at_cells, self._unmasked_in_cells[index])
         # Beyond the reach stands a parabolic wall, as steep as the likelihood's own.
         known -= np.maximum(lengths - self._reach, 0) ** 2
         extended = np.column_stack([np.ones(len(held)), held])
-        rows, columns = np.triu_indices(extended.shape[1])
+        rows, columns = self._pairs
         return extended[:, rows] * extended[:, columns], known
 
     def inputs(self, points: Array, parameters: Array) -> Array:
@@ -195,6 +194,14 @@ class DataSets:
         return np.array([np.bincount(labels, ~mask) for mask in self._masks])
 
     @cached_property
+    def _pairs(self) -> tuple[Indices, ...]:
+        return np.triu_indices(len(self.shapes) + 1)
+
+    @cached_property
+    def _shapes_at_cells(self) -> Array:
+        return self.shapes[:, self.coordinates.power.cells[0]]
+
+    @cached_property
     def _at_cells(self) -> Array:
         return self.coordinates.power.predicted(self.references, self.coordinates.power.cells[0])
 
@@ -222,9 +229,35 @@ def _products(data: Array, basis: Array, mean: Array, first: Array) -> Array:
 
 def _diagonal_blocks(columns: Array, size: int) -> Array:
     """The products among each run of `size` columns after the first, as (runs, size, size)."""
-    count = (columns.shape[1] - 1) // size
-    gram = (columns.T @ columns)[1:, 1:].reshape(count, size, count, size)
-    return np.asarray(gram[range(count), :, range(count)])
+    diagonals = _upper_diagonals(columns, size)[:, 1:].reshape(size, -1, size)
+    a, b = np.indices((size, size))
+    return np.moveaxis(diagonals[abs(a - b), :, np.minimum(a, b)], -1, 0)
+
+
+@kernel
+def _upper_diagonals(columns: Array, count: int) -> Array:
+    """Entry (k, j) is the product of the columns j and j + k, for k below `count`."""
+    width = columns.shape[1]
+    sums = np.zeros((count, width))
+    for row in columns:
+        for k in range(count):
+            later, total = row[k:], sums[k]
+            for j in range(len(later)):
+                total[j] += row[j] * later[j]
+    return sums
+
+
+@kernel(fastmath={"contract", "reassoc"})  # so that the sum vectorises
+def _beyond_second_order(changes: Array, counts: Array) -> Array:
+    """For each row of `changes`, the sum of `counts` times ln(1 + x) - x + x^2 / 2."""
+    sums = np.empty(len(changes))
+    for i in range(len(changes)):
+        total = 0.0
+        for j in range(len(counts)):
+            x = greater(changes[i, j], -0.9)
+            total += counts[j] * (log(1 + x) - x + x * x / 2)
+        sums[i] = total
+    return sums
 
 
 def _shapes(coordinates: Coordinates) -> Array:

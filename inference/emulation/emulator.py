@@ -10,12 +10,13 @@ from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Kernel
 
+from ...common.jit import kernel as compiled
 from ...common.parallel import serial_blas
 from ...common.types import Array
+from ...sim.kernels.simd_math import exp
 from .data_sets import DataSets
 
 _SLACK = 0.005  # the misfit allowed at a node, in ln L: above the fast solver's own error
@@ -84,21 +85,19 @@ class Emulator:
     def series(self, points: Array, index: int) -> Array:
         """The coefficients of the quadratic in c at points."""
         inputs = self.data.inputs(points, self.data.coordinates.to_parameters(points))
-        near = sum(
-            height * np.exp(-0.5 * cdist(inputs / lengths, nodes, "sqeuclidean"))
-            for height, lengths, nodes in self._parts
-        )
+        near = _covariances(np.ascontiguousarray(inputs), *self._parts)
         return self.centre[index] + near @ self.weights[:, index]
 
     @cached_property
-    def _parts(self) -> list[tuple[float, Array, Array]]:
-        """The height, lengths and scaled nodes of each part of the kernel of `_first_kernel`.
+    def _parts(self) -> tuple[Array, Array, Array]:
+        """The nodes, and the height and lengths of each part of the kernel of `_first_kernel`.
 
         scikit-learn's own call checks its arguments for longer than a chain's step takes.
         """
-        kernel, nodes = self.process.kernel_, self.process.X_train_
-        each = ((part.k1.constant_value, part.k2.length_scale) for part in (kernel.k1, kernel.k2))
-        return [(height, lengths, nodes / lengths) for height, lengths in each]
+        parts, nodes = (self.process.kernel_.k1, self.process.kernel_.k2), self.process.X_train_
+        heights = np.array([part.k1.constant_value for part in parts], float)
+        lengths = np.array([np.ravel(part.k2.length_scale) for part in parts], float)
+        return nodes.T.copy(), heights, lengths
 
     def least_known(self, candidates: Array, size: int) -> Array:
         """`size` candidates, each the most uncertain once those before it are known."""
@@ -114,6 +113,22 @@ class Emulator:
             covariance = covariance - np.outer(column, column) / (abs(column[index]) + _SLACK**2)
             covariance[index, index] = -np.inf
         return candidates[chosen]
+
+
+@compiled
+def _covariances(inputs: Array, nodes: Array, heights: Array, lengths: Array) -> Array:
+    """The process's kernel between `inputs` (points, size) and `nodes` (size, count)."""
+    found, exponent = np.zeros((len(inputs), nodes.shape[1])), np.empty(nodes.shape[1])
+    for i in range(len(inputs)):
+        for part in range(len(heights)):
+            exponent[:] = 0.0
+            for axis in range(len(nodes)):
+                here, factor = inputs[i, axis], -0.5 / lengths[part, axis] ** 2
+                for j in range(len(exponent)):
+                    exponent[j] += factor * (nodes[axis, j] - here) ** 2
+            for j in range(len(exponent)):
+                found[i, j] += heights[part] * exp(exponent[j])
+    return found
 
 
 def _near_the_peak(data: DataSets, points: Array, series: Array) -> tuple[Array, Array, int]:

@@ -30,7 +30,7 @@ from ...common.types import Array, Mask
 from ...sim.ensemble.runner import Stage
 from ..forecast.sandwich_errors import Scatter
 from ..forecast.score import Score
-from ..mcmc.walkers import LogDensity, anneal, log_posterior
+from ..mcmc.walkers import ONE_AT_A_TIME, LogDensity, anneal, log_posterior
 from ..parametrisation.coordinates import Coordinates
 from ..simulations import Simulator
 
@@ -121,7 +121,8 @@ def stretched(
     """The sandwich likelihood, with the scatter of the anchor that is nearest to its peak."""
     data, coordinates = emulator.data, emulator.data.coordinates
     flat = coordinates.flattened
-    peak, spread = _peak(flat, partial(emulator, index=index), rng), flat.spread
+    with ONE_AT_A_TIME:
+        peak, spread = _peak(flat, partial(emulator, index=index), rng), flat.spread
     anchor = nearest_anchor(coordinates, peak)
     scatter = scatter_at(anchor)
     matrix = shifts(stretch(scatter, spread), data.slopes(anchors(coordinates)[anchor]), spread)

@@ -12,7 +12,7 @@ from ...model.seeds import Seed, stream
 from ...storage.checkpoint import Checkpoint, State, peek
 from ..parametrisation.coordinates import Coordinates
 from .mixture_proposal import MixtureProposal
-from .walkers import LogDensity, advance, log_posterior, scout
+from .walkers import ONE_AT_A_TIME, LogDensity, advance, log_posterior, scout
 
 STAGE = "chain"
 MAX_STEPS = 10_000
@@ -102,8 +102,9 @@ def scouted_chain(
     max_steps: int = MAX_STEPS,
 ) -> Chain:
     """`scout` and then `run_chain`, for one of many data sets: with no checkpoint or progress."""
-    rough, seed = scout(coordinates, log_likelihood, rng), int(rng.integers(2**63))
-    return run_chain(coordinates, log_likelihood, rough, seed, Schedule(max_steps))
+    with ONE_AT_A_TIME:
+        rough, seed = scout(coordinates, log_likelihood, rng), int(rng.integers(2**63))
+        return run_chain(coordinates, log_likelihood, rough, seed, Schedule(max_steps))
 
 
 def _saved(schedule: Schedule, density: LogDensity, shape: tuple[int, ...]) -> State | None:

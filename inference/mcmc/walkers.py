@@ -1,6 +1,7 @@
 """emcee's ensemble of walkers: how they move, and how they find the posterior to begin with."""
 
 from collections.abc import Callable
+from threading import Lock
 
 import emcee
 import numpy as np
@@ -12,6 +13,10 @@ from ..parametrisation.coordinates import Coordinates
 
 LogDensity = Callable[[Array], Array]
 """Takes (n, parameters) and returns n logarithms, so that one call serves half of the walkers."""
+
+ONE_AT_A_TIME = Lock()
+"""Held while walkers move on a likelihood that is quick to evaluate. Their thousands of small array
+operations each hand over the GIL, so two threads of them are slower together than in turn."""
 
 _TAIL = 5  # degrees of freedom of the jump: heavier tails than any posterior of ours
 _PRIOR_DRAWS = 8192

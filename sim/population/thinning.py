@@ -24,7 +24,6 @@ from ...model.waveform import amplitude
 from ..kernels.decorators import loop
 from ..kernels.simd_math import exp
 from ..kernels.splitmix import Slot, Tags, uniform
-from .galactic_waves import LONGEST_ARM
 from .intrinsic import DrawnParameters
 from .observables import initial_range
 from .row_floor import mean_rate, row_levels
@@ -40,6 +39,10 @@ a steady source's, by the sixth root of that width over the resolution.
 
 MANY = 1e4
 """Sources. Fewer cost less than finding their limit does, and are all kept."""
+
+LONGEST_ARM = 0.3
+"""The largest x = 2 pi f L / c at which the Galaxy is thinned in TDI: 5.7 mHz for LISA. The waves
+that stand in for it have long-wave antenna patterns, which err in order x^2."""
 
 _NODES = 512  # in ln nu. Over two decades, they interpolate the lost power to 1e-4
 

@@ -139,7 +139,7 @@ def _add_steady(
             continue
         if firsts[i] != cell and cell >= 0:
             _release(single, unit, cell, rows)
-        cell, work[METHOD + i] = np.int64(firsts[i]), SKIP
+        cell, work[METHOD + i] = int(firsts[i]), SKIP
         _hold(work, i, _orientation(group, i), unit, record, single)
     if cell >= 0:
         _release(single, unit, cell, rows)
@@ -156,20 +156,16 @@ def _hold(
 ) -> None:
     """Add steady source `i` to the sum that `single` holds."""
     f, rate, bend = work[FREQUENCY + i], work[RATE + i], work[BEND + i]
-    h = np.float32(math.pi * record.arm * f)
+    h, f0, one = _rounded((math.pi * record.arm * f, f, 1.0))
     half = HalfAngle(h, short_cos(h), h * short_sinc(h), h)
     gain, turned = common_factor(half, record)
     # For long waves the gain goes as f^2, or f^3 in generation 2, and its phase as a delay's.
     second = record.generation == 2
     growth, delay = (2 + second) * rate / f + bend / 4, (2 + 2 * second) * record.arm
-    g0, g1, f0 = _rounded((gain * work[AMPLITUDE + i] / unit, growth, f))
-    c0, c1, c2 = _rounded(
-        (work[PHASE + i] + turned, f - work[CARRIER + i] - delay * rate, rate / 2)
-    )
-    one, (b, x, y) = (
-        np.float32(1),
-        _rounded((11 / 24 * bend, lead(double, 1, 0), lead(double, 0, 1))),
-    )
+    g0, g1, b = _rounded((gain * work[AMPLITUDE + i] / unit, growth, 11 / 24 * bend))
+    offset = f - work[CARRIER + i] - delay * rate
+    c0, c1, c2 = _rounded((work[PHASE + i] + turned, offset, rate / 2))
+    x, y, _ = _rounded((lead(double, 1.0, 0.0), lead(double, 0.0, 1.0), 0.0))
     wave = _in_single(double)
     for block in range(len(single)):
         for j in range(BLOCK):

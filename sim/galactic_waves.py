@@ -1,6 +1,6 @@
 """Gaussian waves from the Galaxy, whose power in the TDI channels waxes and wanes over the year.
 
-They stand in for the faint sources that `thinning` leaves out. Waves that come equally from every
+They stand in for the faint sources that thinning leaves out. Waves that come equally from every
 direction give A and E independent noise with one spectrum. Waves from any other sky give them that
 spectrum times a 2 x 2 matrix G(t), which is the sky's average of the products of their antenna
 patterns. So we mix the two isotropic series by the square root of G. The patterns are the long-wave
@@ -14,17 +14,14 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy.signal import resample
 
-from ...common.types import Array
-from ...model import Detector, Noise
-from ...model.detector import COMBINATIONS, ORBITAL_RATE
-from ...model.distributions import galaxy
-from ...model.seeds import Seed, stream
-from ..instrument_noise import coloured_noise
-from ..synthesis.record import Recording
-from ..synthesis.response import constellation
-
-LONGEST_ARM = 0.3
-"""The largest x = 2 pi f L / c, at 5.7 mHz for LISA. Long-wave patterns give G to 1 % up to it."""
+from ..common.types import Array
+from ..model import Detector, Noise
+from ..model.detector import COMBINATIONS, ORBITAL_RATE
+from ..model.distributions import galaxy
+from ..model.seeds import Seed, stream
+from .instrument_noise import coloured_noise
+from .synthesis.record import Recording
+from .synthesis.response import constellation
 
 _PHASES = 17  # of the orbit: a pattern has four harmonics a year, and so G has eight
 _FINE_PHASES = 512  # between which straight lines follow the square root of G to 1e-4
