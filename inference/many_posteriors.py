@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.errors import InputError
+from ..common.parallel import ordered_map
 from ..common.types import Array, Mask, Progress
 from ..model import TDI, Scenario, Spectrum, Strain
 from ..model.arguments import public
@@ -77,12 +78,20 @@ def sample_many(
             "A trained likelihood makes no more simulations. Leave out their number, and the "
             "simulator or summaries."
         )
-    data = []
-    for index in range(len(spectra)):
+
+    def read(index: int) -> tuple[int, Spectrum | Strain | TDI]:
         with _about(index):
-            data.append(prepare(scenario, spectra[index], mask))
+            return index, spectra[index]
+
+    def screened(item: tuple[int, Spectrum | Strain | TDI]) -> PreparedData:
+        with _about(item[0]):
+            return prepare(scenario, item[1], mask)
+
+    data: list[PreparedData] = []
+    for each in ordered_map(screened, map(read, range(len(spectra))), ahead=1):
+        data.append(each)
         if progress is not None:
-            progress("Screening the data", index + 1, len(spectra))
+            progress("Screening the data", len(data), len(spectra))
     with open_runner(
         "sample", scenario, seed, scheduler=scheduler, checkpoint=checkpoint, progress=progress
     ) as runner:

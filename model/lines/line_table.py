@@ -82,8 +82,8 @@ class LineTable(NamedTuple):
         lines, basis = self.lines(template), cell_basis(self.fundamentals.shape[2], self.cells)
         frequency = np.abs(self.multiples[lines] @ (self.fundamentals[template] @ basis))
         curves = self.curve[lines]
-        own = self.amplitudes[curves.min() : curves.max() + 1].astype(complex)
-        power = (own.real @ basis) ** 2 + (own.imag @ basis) ** 2
+        own = self.amplitudes[curves.min() : curves.max() + 1]
+        power = sum((each.astype(float) @ basis) ** 2 for each in (own.real, own.imag))
         return frequency, power[curves - curves.min()] * self.gain[lines, None] ** 2
 
     def lines(self, template: int) -> slice:
@@ -179,15 +179,22 @@ def amplitude_piece(table: LineTable, line: int, piece: int) -> tuple[Any, Any, 
     return cubic(a, b, gain * curves[row, piece + 2], gain * curves[row, piece + 3])
 
 
+@_inlined
+def line_chirp(table: LineTable, template: int, line: int, age: float) -> tuple[float, float]:
+    """A line's signed frequency (Hz) and its chirp rate (Hz / s) at this `age`."""
+    piece, u = locate(table, template, age)
+    f0, f1, f2, f3 = frequency_piece(table, template, line, piece)
+    pace = (table.fundamentals.shape[2] - 3) / table.spans[template] / (OFFSET + greater(age, 0.0))
+    return f0 + u * (f1 + u * (f2 + u * f3)), -pace * (f1 + u * (2 * f2 + 3 * u * f3))
+
+
 @part
 def line_state(
     table: LineTable, template: int, line: int, age: float
 ) -> tuple[float, float, float]:
-    """A line's signed frequency (Hz), its chirp rate (Hz / s) and |A|^2 at this `age`."""
+    """The same, and |A|^2."""
     piece, u = locate(table, template, age)
-    f0, f1, f2, f3 = frequency_piece(table, template, line, piece)
     a0, a1, a2, a3 = amplitude_piece(table, line, piece)
     amplitude = a0 + u * (a1 + u * (a2 + u * a3))
-    pace = (table.fundamentals.shape[2] - 3) / table.spans[template] / (OFFSET + greater(age, 0.0))
-    rate = -pace * (f1 + u * (2 * f2 + 3 * u * f3))
-    return f0 + u * (f1 + u * (f2 + u * f3)), rate, amplitude.real**2 + amplitude.imag**2
+    frequency, rate = line_chirp(table, template, line, age)
+    return frequency, rate, amplitude.real**2 + amplitude.imag**2

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.parallel import serial_blas
 from ...common.types import Array
 from ..distributions.catalogue_fit import CatalogueFit, fit_catalogue
 from .unresolved import Unresolved
@@ -32,7 +33,8 @@ class _Rows(NamedTuple):
 def outline(sources: Unresolved) -> CatalogueFit | None:
     """The fit to the lines in and around the band, or None if there are next to none."""
     try:
-        rows = _Rows(*map(np.concatenate, zip(*_rows(sources), strict=True)))
+        with serial_blas:  # on matrices this small, its threads only wait for each other
+            rows = _Rows(*map(np.concatenate, zip(*_rows(sources), strict=True)))
         return fit_catalogue("the lines", [rows])._with({"warnings": ()})
     except InputError:
         return None

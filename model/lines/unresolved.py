@@ -15,10 +15,11 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import convolve1d
 
+from ...common.jit import kernel
+from ...common.parallel import ordered_map, parallel_map, serial_blas
 from ...common.types import Array, Indices
 from ..distributions.amplitudes import PartialMoment
 from ..distributions.confusion import ReferenceNoise
@@ -108,22 +109,29 @@ class Unresolved:
                 total = total - factor * np.diff(seen, axis=0)
         return total.clip(0)
 
-    def density(self, power: int, times: Array, older: Indices | None = None) -> CubicSpline:
+    def density(self, power: int, times: Array | None, older: Indices | None = None) -> CubicSpline:
         """The sum of A^`power` per unit ln f, against ln(f / Hz), in windows at these `times`.
 
-        Given `older`, a listed line counts only from that cell of age on.
+        Without `times` it has one column, the mean over the grid's windows. Given `older`, a
+        listed line counts only from that cell of age on.
         """
         flow, table = self.flow, self.flow.table
-        total = np.zeros((BINS, len(times)))
-        for template in range(len(table.spans)):
+
+        def of_template(template: int) -> Array:
             (frequency, squares), members = table.sampled(template), flow.members(template)
             if older is not None:
                 squares *= np.arange(table.cells) >= older[table.lines(template), None]
-            weights = self.by_age(template, power, times)
-            total += _on_lattice(frequency, squares ** (power // 2)) @ weights
+            weights = self.by_age(template, power, self.grid.times if times is None else times)
+            if times is None:
+                weights = weights.mean(axis=1, keepdims=True)
+            listed = _on_lattice(_places(frequency), squares ** (power // 2), weights)
             passing = flow.rate[members] @ (flow.gain[members] ** power / flow.speed[members])
             omitted = table.omitted[template, power // 2 - 1]
-            total += passing * flow.distance.moment(-power) * omitted[:, None]
+            return listed + passing * flow.distance.moment(-power) * omitted[:, None]
+
+        total = np.zeros((BINS, 1 if times is None else len(times)))
+        for each in ordered_map(of_template, range(len(table.spans))):
+            total += each
         shift, factor = flow.scattered(power)
         # Sharing each value between two bins has given it some of the variance already.
         offsets = STEP * np.arange(-32, 33)
@@ -134,8 +142,7 @@ class Unresolved:
     def typical(self, power: int) -> Array:
         """`density` on the LATTICE, averaged over the grid's windows."""
         if ("typical", power) not in self._saved:
-            values = self.density(power, self.grid.times)(LATTICE).mean(axis=1)
-            self._saved["typical", power] = values.clip(0)
+            self._saved["typical", power] = self.density(power, None)(LATTICE)[:, 0].clip(0)
         return self._saved["typical", power]
 
     def per_hertz(self, power: int, f: Array) -> Array:
@@ -146,7 +153,8 @@ class Unresolved:
         """The cells of end time from which a line reaches the `band` during the record."""
         if ("cells", power) not in self._saved:
             templates = range(len(self.flow.table.spans))
-            found = [each for template in templates for each in self._cells(template, power)]
+            with serial_blas:  # on matrices this small, its threads only wait for each other
+                found = [each for template in templates for each in self._cells(template, power)]
             self._saved["cells", power] = Cells(*map(np.concatenate, zip(*found, strict=True)))
         return self._saved["cells", power]
 
@@ -205,6 +213,11 @@ class Unresolved:
 
     def _lost(self, member: int, power: int) -> tuple[Array, Array] | None:
         """End times, and the integral up to each of what the cut takes, as a window blurs it."""
+        if ("lost", member, power) not in self._saved:
+            self._saved["lost", member, power] = self._integrate_lost(member, power)
+        return self._saved["lost", member, power]
+
+    def _integrate_lost(self, member: int, power: int) -> tuple[Array, Array] | None:
         edges = self.end_times(member)
         if self.nearest(member, edges).max() < self.flow.distance.low / 2:
             return None
@@ -220,12 +233,14 @@ class Unresolved:
     def _gathered(self) -> list[tuple[Array, Array]]:
         """For each template, ages and the rho^2 that it gathers in one channel after each."""
         assert self.noise is not None
-        table, inverse, found = self.flow.table, 1 / self.noise.psd(np.exp(LATTICE)), []
-        for template in range(len(table.spans)):
+        table, inverse = self.flow.table, 1 / self.noise.psd(np.exp(LATTICE))
+
+        def of_template(template: int) -> tuple[Array, Array]:
             (frequency, squares), ages = table.sampled(template), table.ages(template)
             rate = (squares * inverse[nearest_bin(frequency)]).sum(axis=0)
-            found.append((ages, np.append(0, np.cumsum(rate * np.diff(ages)))))
-        return found
+            return ages, np.append(0, np.cumsum(rate * np.diff(ages)))
+
+        return parallel_map(of_template, range(len(table.spans)))
 
     @property
     def _growth(self) -> float:
@@ -253,19 +268,29 @@ def unresolved(
 
 def nearest_bin(frequency: Array) -> Indices:
     """The bin of the LATTICE for each frequency (Hz)."""
-    place = (np.log(frequency.clip(min=1e-30)) - LOWEST) / STEP
-    return np.rint(place).clip(0, BINS - 1).astype(np.int64)
+    return np.rint(_places(frequency)).clip(0, BINS - 1).astype(np.int64)
 
 
-def _on_lattice(frequency: Array, values: Array) -> sparse.coo_array:
-    """`values` of (line, cell), each shared between the bins around its frequency: (bin, cell)."""
-    place = (np.log(frequency.clip(min=1e-30)) - LOWEST) / STEP
-    line, cell = np.nonzero((place >= 0) & (place < BINS - 1))
-    place, values = place[line, cell], values[line, cell]
-    below = place.astype(np.int64)
-    upper = values * (place - below)
-    entries = np.append(values - upper, upper), (np.append(below, below + 1), np.tile(cell, 2))
-    return sparse.coo_array(entries, shape=(BINS, frequency.shape[1]))
+@kernel
+def _on_lattice(places: Array, values: Array, weights: Array) -> Array:
+    """The sum of `values` times `weights`, shared between the bins around `places`: (bin, time).
+
+    The first two are (line, cell), and the `weights` are (cell, time).
+    """
+    total = np.zeros((BINS, weights.shape[1]))
+    for line in range(len(places)):
+        for cell, place in enumerate(places[line]):
+            if 0 <= place < BINS - 1:
+                below = int(place)
+                upper = values[line, cell] * (place - below)
+                for time in range(weights.shape[1]):
+                    total[below, time] += (values[line, cell] - upper) * weights[cell, time]
+                    total[below + 1, time] += upper * weights[cell, time]
+    return total
+
+
+def _places(frequency: Array) -> Array:
+    return (np.log(np.maximum(frequency, 1e-30)) - LOWEST) * (1 / STEP)
 
 
 def _finer(edges: Array) -> Array:

@@ -16,9 +16,10 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from ...common.errors import InputError
+from ...common.parallel import ordered_map
 from ...common.types import Array, Complex, Indices
 from ...model import Noise, Population, Scenario
-from ...model.lines.line_table import OFFSET, POWER_SHARE, LineTable, line_state
+from ...model.lines.line_table import OFFSET, POWER_SHARE, LineTable, line_chirp
 from ...model.lines.unresolved import LATTICE, Unresolved, nearest_bin
 from ...model.seeds import Seed
 from ..kernels.decorators import loop
@@ -82,10 +83,7 @@ def gaussian_shares(scenario: Scenario, population: Population) -> dict[str, flo
     chosen, grid = split(scenario, population), scenario.grid
     sources, log_f = chosen.sources, np.log(np.geomspace(grid.f_min, grid.f_max, 200))
     weights = np.interp(log_f, LATTICE, _weights(sources, *_reference(scenario, population)))
-    rest = {
-        2: chosen.rest(log_f),
-        4: sources.density(4, grid.times, chosen.loud)(log_f).mean(axis=1),
-    }
+    rest = {2: chosen.rest(log_f), 4: sources.density(4, None, chosen.loud)(log_f)[:, 0]}
     flat = np.ones_like(weights)
     sums = {"power": (2, flat), "tracks": (4, flat), "whitened_tracks": (4, weights)}
     whole = {power: np.interp(log_f, LATTICE, sources.typical(power)) for power in rest}
@@ -117,7 +115,9 @@ def _split(sources: Unresolved, share: float, noise: Noise, count: float) -> Spl
     table, times, (low, high) = sources.flow.table, sources.grid.times, sources.band
     weights, envelopes, totals = _weights(sources, noise, count), [], np.zeros(len(_LOUDNESS))
     unit = weights[nearest_bin(np.array([high]))] * 1e-88  # for an amplitude of 1e-22
-    for template in range(len(table.spans)):
+
+    def of_template(template: int) -> tuple[Array, Array]:
+        """The bin of each line's loudness so far, as (line, cell), and the sum in each bin."""
         frequency, squares = table.sampled(template)
         inside = (low < frequency) & (frequency < high)
         loudness = squares * np.sqrt(weights / unit)[nearest_bin(frequency)] * inside
@@ -126,12 +126,16 @@ def _split(sources: Unresolved, share: float, noise: Noise, count: float) -> Spl
         each = loudness * fourth / number.clip(min=1e-300)
         loudest = np.maximum.accumulate(each[:, ::-1], axis=1)[:, ::-1]  # of this age and older
         place = (np.log(loudest + 1e-300) - _LOUDNESS[0]) / (_LOUDNESS[1] - _LOUDNESS[0])
-        envelopes.append(place.clip(0, len(totals) - 1).astype(np.int16))
-        totals += np.bincount(envelopes[-1].ravel(), (loudness * fourth).ravel(), len(totals))
+        bins = place.clip(0, len(_LOUDNESS) - 1).astype(np.int16)
+        return bins, np.bincount(bins.ravel(), (loudness * fourth).ravel(), len(_LOUDNESS))
+
+    for bins, sums in ordered_map(of_template, range(len(table.spans))):
+        envelopes.append(bins)
+        totals += sums
     least = max(np.searchsorted(totals.cumsum(), share * totals.sum(), "right") if share else 0, 1)
     loud = np.concatenate([(each >= least).sum(axis=1) for each in envelopes])
-    rest = sources.density(2, times, loud)
-    return Split(sources, loud, PPoly(rest.c.mean(axis=-1), rest.x))
+    rest = sources.density(2, None, loud)
+    return Split(sources, loud, PPoly(rest.c[..., 0], rest.x))
 
 
 def draw_inspirals(name: str, count: float, chosen: Split, seed: Seed) -> Iterator[Inspirals]:
@@ -263,7 +267,7 @@ def _extremes(table: LineTable, template: Indices, line: Indices, ages: Array) -
         low, high = math.inf, -math.inf
         for k in range(3):
             age = ages[1, i] + (ages[0, i] - ages[1, i]) * (k / 2) ** 2
-            f = line_state(table, template[i], line[i], age)[0]
+            f = line_chirp(table, template[i], line[i], age)[0]
             low, high = min(low, f), max(high, f)
         found[0, i], found[1, i] = max(low, -high, 0.0), max(high, -low)
     return found

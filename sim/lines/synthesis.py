@@ -19,13 +19,13 @@ from ...model.lines.line_table import (
     LineTable,
     amplitude_piece,
     frequency_piece,
-    line_state,
+    line_chirp,
     locate,
 )
 from ...model.sky import ORBIT_DELAY
 from ..kernels.decorators import inline, loop
 from ..kernels.fftw_plans import fast_length
-from ..kernels.simd_math import TURN, fine_sincos, log, sincos, times
+from ..kernels.simd_math import SHORT, TURN, fine_sincos, log, sincos, times
 from ..synthesis.cells import Cells
 from ..synthesis.filterbank import Band, add_transforms
 from ..synthesis.phase_evolution import fade
@@ -33,11 +33,13 @@ from ..synthesis.record import FADE_START, Recording
 from ..synthesis.response import (
     HalfAngle,
     Orientation,
+    Trips,
     any_trips,
     common_factor,
     constellation,
     michelson,
     orient,
+    short_trips,
 )
 from ..synthesis.tiling import (
     BLOCK,
@@ -118,6 +120,8 @@ def inject_lines(table: LineTable, lines: Lines, record: Recording) -> list[Band
                 np.flatnonzero(here & (blocks == size)),
                 Tiling._make([*own, size * BLOCK, 2]),
             )
+            # Cells of one segment add to the same part of the band, which then stays in the cache.
+            cells = cells[np.argsort(segment[cells].astype(np.uint16), kind="stable")]
             for first in range(0, len(cells), _BLOCKS_AT_ONCE // size):
                 some = cells[first : first + _BLOCKS_AT_ONCE // size]
                 start = segment_middle(record, own.kept, segment[some]) - duration / 2
@@ -193,7 +197,7 @@ def _note(found: Indices, row: int, i: int, level: int, blocks: int, at: int, bi
     return row + 1
 
 
-@part
+@inline
 def _fit(
     table: LineTable, lines: Lines, i: int, middle: float, duration: float, record: Recording
 ) -> tuple[int, float]:
@@ -203,7 +207,7 @@ def _fit(
     low, high, rate = math.inf, -math.inf, 0.0
     for k in range(3):
         age = young + speed * duration * k / 2
-        f, chirp, _ = line_state(table, lines.template[i], lines.line[i], age)
+        f, chirp = line_chirp(table, lines.template[i], lines.line[i], age)
         low, high, rate = lesser(low, f), greater(high, f), greater(rate, abs(chirp))
     low, high, rate = lines.scale[i] * low, lines.scale[i] * high, lines.scale[i] * speed * rate
     if low > 1.01 * nyquist or high < -1.01 * nyquist:  # with room for a turn between the three
@@ -276,7 +280,10 @@ def _fill(
             _find_ages(work, t, spacing, left, lines.speed[i], wave, record, tdi)
             _follow(work, table, constants, lines, i)
             phase = lines.phase[i] - hertz[cell] * (since - half)
-            _observe(work, phase, -hertz[cell] * spacing, wave, record, tdi)
+            if tdi is not None and math.pi * record.arm < SHORT * record.dt:  # x at Nyquist
+                _observe(work, phase, -hertz[cell] * spacing, wave, record, short_trips, tdi)
+            else:
+                _observe(work, phase, -hertz[cell] * spacing, wave, record, any_trips, tdi)
             for j in range(rows.shape[1]):
                 rows[cell * blocks + block, j] = work[_OUT + j]
 
@@ -333,7 +340,13 @@ def _follow(work: Array, table: LineTable, constants: Array, lines: Lines, i: in
 
 @part
 def _observe(
-    work: Array, phase: float, slope: float, wave: Orientation, record: Recording, tdi: bool | None
+    work: Array,
+    phase: float,
+    slope: float,
+    wave: Orientation,
+    record: Recording,
+    trips: Trips,
+    tdi: bool | None,
 ) -> None:
     """The block of each channel, with `phase` + `slope` j turns added at point j."""
     for j in range(BLOCK):
@@ -351,7 +364,7 @@ def _observe(
             signal = times(amplitude, (gain * common * cos, gain * common * sin))
             first = work[j], work[BLOCK + j], work[2 * BLOCK + j]
             second = work[3 * BLOCK + j], work[4 * BLOCK + j], work[5 * BLOCK + j]
-            x, y, z = michelson(wave, first, second, half, signal, any_trips)
+            x, y, z = michelson(wave, first, second, half, signal, trips)
             for field, value in enumerate((*x, *y, *z)):
                 work[_OUT + field * BLOCK + j] = value
 

@@ -145,9 +145,13 @@ def add_transforms(cells: Cells, tiling: Tiling, weights: Array, band: Band) -> 
         targets = band.coefficients.reshape(len(weights), -1).view(float)
         for first, series in product(range(0, len(starts), rows), range(len(weights))):
             values = cells.rows[first * blocks : (first + rows) * blocks]
-            if weights.shape[1] > 1:
-                values = _combine(values, weights[series])
-            _apply_window(values, _cell_window(points), signals.view(float).reshape(-1, 2 * BLOCK))
+            if np.count_nonzero(weights[series]) > 1:
+                values, start = _combine(values, weights[series]), 0
+            else:  # the series is one of those that the rows hold
+                start = 2 * BLOCK * int(weights[series].argmax())
+            _apply_window(
+                values, start, _cell_window(points), signals.view(float).reshape(-1, 2 * BLOCK)
+            )
             signals[len(values) // blocks :] = 0
             plan.execute()
             _add_rows(spectra, starts[first : first + rows], targets[series])
@@ -194,13 +198,13 @@ def _combine(rows: Array, weights: Array) -> Array:
 
 
 @loop
-def _apply_window(rows: Array, weights: Array, interleaved: Array) -> None:
+def _apply_window(rows: Array, start: int, weights: Array, interleaved: Array) -> None:
     for first in range(0, len(rows), len(weights)):
         for block in range(len(weights)):
-            row = first + block
+            row, own = first + block, rows[first + block, start:]
             for j in range(BLOCK):
                 weight = weights[block, j]
-                real, imag = weight * rows[row, j], weight * rows[row, BLOCK + j]
+                real, imag = weight * own[j], weight * own[BLOCK + j]
                 interleaved[row, 2 * j], interleaved[row, 2 * j + 1] = real, imag
 
 
