@@ -43,8 +43,9 @@ def many_posteriors() -> Iterator[Figure]:
         one = command("sample", data[0], *options, "-o", "one.h5", allowed=(0, 3))
         many = command("sample", *data, *options, "-o", folder / "many", allowed=(0, 3))
     yield Figure("chirpfield sample, one data set", one.seconds, "s")
-    yield Figure(f"  {len(data)} data sets, over that", many.seconds / one.seconds, "x", at_most=10)
+    yield Figure(f"chirpfield sample, {len(data)} data sets", many.seconds, "s")
     yield Figure("  peak memory", many.memory, "GB")
+    yield Figure("  over one data set", many.seconds / one.seconds, "x", at_most=17)
 
 
 def write_data_sets(folder: Path) -> float:

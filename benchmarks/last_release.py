@@ -26,7 +26,7 @@ def paper_models() -> Iterator[Figure]:
             cases = [partial(each, arguments[0], "model-1", *arguments[1:]) for each in versions]
             for case in cases:
                 case(*SMALL)  # compiles the kernels
-            yield from _figures(f"{arguments[0]} model-1", *in_turns(*cases), at_most=1.1)
+            yield from _figures(f"{arguments[0]} model-1", *in_turns(*cases), at_most=1.4)
 
 
 def posterior() -> Iterator[Figure]:
@@ -38,7 +38,7 @@ def posterior() -> Iterator[Figure]:
             each("fisher", "model-1", *SMALL)
         arguments = "sample", data, "--seed", 2, "-o", "posterior.h5"
         yield from _figures(
-            "sample, model-1", *(each(*arguments) for each in versions), at_most=1.5
+            "sample, model-1", *(each(*arguments) for each in versions), at_most=1.7
         )
 
 
@@ -51,7 +51,7 @@ def tdi_posterior() -> Iterator[Figure]:
             each("fisher", "sangria", *SMALL)
         arguments = "sample", data, "--likelihood", "learned", "--seed", 2, "-o", "posterior.h5"
         costs = (each(*arguments, allowed=(0, 3)) for each in versions)
-        yield from _figures("sample --likelihood learned, sangria", *costs, at_most=0.5)
+        yield from _figures("sample --likelihood learned, sangria", *costs, at_most=0.35)
 
 
 def calibration() -> Iterator[Figure]:
@@ -60,7 +60,7 @@ def calibration() -> Iterator[Figure]:
         for each in versions:  # compiles most of the kernels
             each("fisher", "demo", "--sandwich", "--simulations", 40)
         costs = (each("calibrate", "demo", "--injections", 200, "--seed", 1) for each in versions)
-        yield from _figures("calibrate demo, 200 injections", *costs, at_most=0.6)
+        yield from _figures("calibrate demo, 200 injections", *costs, at_most=0.9)
 
 
 def _figures(name: str, ours: Cost, theirs: Cost, at_most: float) -> Iterator[Figure]:

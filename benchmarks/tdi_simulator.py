@@ -41,7 +41,7 @@ def galaxy() -> Iterator[Figure]:
     yield Figure("  peak memory", ours.memory, "GB", at_most=3)
     yield Figure("  a source", 1e6 * ours.seconds / ROWS, "us")
     yield Figure(f"gbgpu on {cores} x {SLICE:,} of the rows, a source", 1e6 * peer, "us")
-    yield Figure("our speed over gbgpu's", peer * ROWS / ours.seconds, "x", at_least=16)
+    yield Figure("our speed over gbgpu's", peer * ROWS / ours.seconds, "x", at_least=24)
 
 
 def _gbgpu(path: Path, part: int) -> float:

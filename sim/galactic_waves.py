@@ -12,7 +12,6 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
-from scipy.signal import resample
 
 from ..common.types import Array
 from ..model import Detector, Noise
@@ -47,7 +46,8 @@ def galactic_waves(
     nodes, by_distance = sky
     both = Recording.checked(record.t0, record.dt, record.size, "linear", False, detector, "AE")
     products = np.tensordot(by_distance, _pattern_products(both), 1)
-    values, vectors = np.linalg.eigh(resample(products, _FINE_PHASES, axis=1))
+    harmonics = np.fft.rfft(products, axis=1, norm="forward")
+    values, vectors = np.linalg.eigh(np.fft.irfft(harmonics, _FINE_PHASES, axis=1, norm="forward"))
     roots = vectors * np.sqrt(values.clip(min=0))[..., None, :] @ vectors.swapaxes(-1, -2)
 
     turns = ORBITAL_RATE / math.tau * (record.t0 + record.dt * np.arange(record.size))

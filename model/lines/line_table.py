@@ -83,7 +83,7 @@ class LineTable(NamedTuple):
         frequency = np.abs(self.multiples[lines] @ (self.fundamentals[template] @ basis))
         curves = self.curve[lines]
         own = self.amplitudes[curves.min() : curves.max() + 1]
-        power = sum((each.astype(float) @ basis) ** 2 for each in (own.real, own.imag))
+        power = (own.real.astype(float) @ basis) ** 2 + (own.imag.astype(float) @ basis) ** 2
         return frequency, power[curves - curves.min()] * self.gain[lines, None] ** 2
 
     def lines(self, template: int) -> slice:

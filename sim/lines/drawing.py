@@ -116,7 +116,7 @@ def _split(sources: Unresolved, share: float, noise: Noise, count: float) -> Spl
     weights, envelopes, totals = _weights(sources, noise, count), [], np.zeros(len(_LOUDNESS))
     unit = weights[nearest_bin(np.array([high]))] * 1e-88  # for an amplitude of 1e-22
 
-    def of_template(template: int) -> tuple[Array, Array]:
+    def of_template(template: int) -> tuple[np.ndarray, np.ndarray]:
         """The bin of each line's loudness so far, as (line, cell), and the sum in each bin."""
         frequency, squares = table.sampled(template)
         inside = (low < frequency) & (frequency < high)
