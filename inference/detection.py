@@ -8,6 +8,9 @@ about a mean that was fitted with the population too, so power alone is never a 
 Where rows are sparse, each is weighted by its own level (`statistics/sparse_rows.py`). The floor of
 the faintest rows is then ranked among the nulls too. It is reported, but decides nothing, because
 noise that is a little louder than the scenario's would raise it just as well.
+
+A moving detector's rows are not weighted. Doppler shifts leave few of them empty, and the Galaxy's
+modulation would give the weighted pixels of each window a common offset, which looks like tracks.
 """
 
 from dataclasses import dataclass, replace
@@ -252,7 +255,7 @@ class TrackSearch:
         mean, null = MeanShapes.of(whole), NullModel.of(scenario, population)
         if not len(mean.shapes):  # the null's own mean then serves for any mixture
             mean = replace(mean, power=null.coordinates.power)
-        sparse = None if as_in_0_2 else first_sparse_row(scenario)
+        sparse = None if as_in_0_2 or scenario.moving else first_sparse_row(scenario)
         later = bool(own) or sparse is not None or (scenario.detector.tdi and not as_in_0_2)
         return cls(
             population, row, TrackEvidence.of(bank, population), mean, null, sparse, own, later

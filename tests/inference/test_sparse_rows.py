@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import chirpfield as cf
+from chirpfield.inference.detection import TrackSearch
 from chirpfield.inference.likelihoods.projection import Projection
 from chirpfield.inference.statistics import sparse_rows
 from chirpfield.inference.statistics.sparse_rows import SparseRows, first_sparse_row, log_floor
@@ -146,3 +147,10 @@ def test_own_summaries_decide_a_detection_that_ours_would_miss():
     options = {"nulls": 99, "simulator": nulls, "summaries": lambda p: log_floor(p / GWDB)}
     found = [cf.detect(TOP, cf.Spectrum(toy([n, 3e7], 1), GRID), **options) for n in (1e7, 0)]
     assert [each.detected for each in found] == [True, False]
+
+
+def test_detect_weights_the_rows_only_for_a_detector_at_rest():
+    moving = TOP.override({"detector.response": "tdi-1.5"})
+    assert first_sparse_row(moving) is not None
+    assert TrackSearch.build(moving).sparse is None
+    assert TrackSearch.build(TOP).sparse == 0
