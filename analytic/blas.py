@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from ..common.jit import greater, lesser, part
@@ -23,6 +22,7 @@ Span = tuple[int, int]
 ALL = 0, 2**62
 
 _NO, _TRANSPOSED, _LOWER, _RIGHT = b"NTLR"
+_POINTER = ir.IntType(8).as_pointer()
 
 
 class Tile(NamedTuple):
@@ -41,17 +41,22 @@ def _routine(name: str, library: str = "blas") -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointers = []  # Fortran takes every argument by reference
-        arguments = cgutils.unpack_tuple(builder, values[0])
-        for kind, value in zip(signature.args[0], arguments, strict=True):
+        for index, kind in enumerate(signature.args[0]):
+            value = builder.extract_value(values[0], index)
             if isinstance(kind, types.BaseTuple):
-                pointer = builder.inttoptr(builder.extract_value(value, 0), cgutils.voidptr_t)
+                pointer = builder.inttoptr(builder.extract_value(value, 0), _POINTER)
             else:
                 wanted = types.float64 if isinstance(kind, types.Float) else types.int32
                 cast = context.cast(builder, value, kind, wanted)
-                pointer = cgutils.alloca_once_value(builder, cast)
-            pointers.append(builder.bitcast(pointer, cgutils.voidptr_t))
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
-        builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), pointers)
+                with builder.goto_entry_block():  # so that a call in a loop does not grow the stack
+                    pointer = builder.alloca(cast.type)
+                builder.store(cast, pointer)
+            pointers.append(builder.bitcast(pointer, _POINTER))
+        if symbol not in builder.module.globals:
+            ir.Function(
+                builder.module, ir.FunctionType(ir.VoidType(), [_POINTER] * len(pointers)), symbol
+            )
+        builder.call(builder.module.globals[symbol], pointers)
 
     return intrinsic(lambda _, arguments: (types.void(arguments), generate))
 
