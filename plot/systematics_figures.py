@@ -103,7 +103,7 @@ def effects(result: Effects) -> Figure:
                 last = max(last, np.flatnonzero(track.changed >= 0.01 * track.changed.max())[-1])
             axes.set_title(f"{style.label(name)}, from {FREQUENCY.show(plain.frequency)}")
             axes.set(xlim=(0, last + 1), xlabel="Rows between the two pixels")
-        panels[0].set_ylabel("Correlation, first time to last")
+        panels[0].set_ylabel("Four-point term / mean$^2$,\nfirst time to last")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 

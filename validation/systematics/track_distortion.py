@@ -23,8 +23,8 @@ class TrackChange:
     between harmonics, where the likelihood does not look. A TDI response has its sky average
     divided out of the first, and its own noise, foreground and two channels counted in the second.
 
-    `plain` and `changed` are the track between the first and last times, by row `lags`, as
-    correlations at `frequency`.
+    `plain` and `changed` are the track between the first and last times, by row `lags`, at
+    `frequency`, over the product of the two pixels' means.
     """
 
     amplitude: float
