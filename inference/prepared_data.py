@@ -60,7 +60,7 @@ def prepare(scenario: Scenario, data: Spectrum | Strain | TDI, mask: MaskLike) -
 
     left_out = []
     if len(gates):
-        left_out.append(f"{TIME.show(np.diff(gates).sum())} of strain, as gaps")
+        left_out.append(f"{TIME.show(np.diff(gates).sum())} of strain (as gaps)")
     if spectrum.mask.any():
         left_out.append(f"{spectrum.mask.sum():,} pixels ({100 * spectrum.mask.mean():.2g} %)")
     warnings = data_warnings(scenario, spectrum)

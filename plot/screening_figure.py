@@ -32,7 +32,7 @@ def screening(screening: Screening) -> Figure:
     """
     grid, image = screening.grid, screening.image
     f_unit, hertz = frequency_unit(grid.f_max)
-    t_unit = TIME.fitting_unit(np.ptp(grid.record) / 10)  # days, for a record of under a year
+    t_unit = TIME.fitting_unit(np.abs(grid.record).max())  # as in the table of findings
     units = np.array([hertz, TIME.units[t_unit]])
     f = (grid.f_min + grid.df * (cell_edges(grid.n_f, len(image)) - 0.5)) / units[0]
     t = (grid.t_min + grid.dtau * (cell_edges(grid.n_tau, image.shape[1]) - 0.5)) / units[1]
