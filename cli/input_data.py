@@ -56,6 +56,11 @@ def scenario_for(
 
     if not user_path(data).exists():
         raise InputError(f"{data} does not exist. Check the name.")
+    if user_path(data).suffix == ".toml":
+        raise InputError(
+            f"{data} is a scenario, not data. Give a spectrum, strain or TDI, and name the "
+            "scenario with --scenario."
+        )
     if source is not None:
         scenario = load_scenario(source, settings, paper)
     else:

@@ -160,8 +160,8 @@ class _Learned:
             coordinates, simulator, request.simulations, request.own, request.as_in_0_2
         )
         reason = (
-            f"{request.reason} Held-out simulations give the evidence beyond total power a "
-            f"weight of {(fit.sparse or fit).weight:.2f}."
+            f"{request.reason} To be calibrated on held-out simulations, ln L beyond total power "
+            f"is multiplied by {(fit.sparse or fit).weight:.2f}."
         )
         return replace(request, reason=reason, synthetic_fit=fit)
 

@@ -188,7 +188,7 @@ def draw(results: dict, path: Path) -> None:
 def needed(ratios: list[float]) -> str:
     """The rate at which a scan first reaches a detection, interpolated in logarithms."""
     if max(ratios) < DETECTED:
-        return "none"
+        return "not reached"
     rising = slice(int(np.argmax(ratios)) + 1)
     rate = np.exp(np.interp(np.log(DETECTED), np.log(ratios[rising]), np.log(RATES[rising])))
     return f"{float(f'{rate:.2g}'):,.0f}"

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...common.tables import Table
 from ...inference import Posterior
-from ...inference.likelihoods.selection import Tails
 from ...model.parameters import heading
 from ...validation import Run
 from ..terminal import Terminal
@@ -87,8 +86,8 @@ def comparison_sentence(run: Run) -> str:
     worst, narrowing = int(shifts.argmax()), widths / gaussian.samples.std(axis=0)
     return (
         f"On the same data the paper's Gaussian likelihood puts {learned.names[worst]} "
-        f"{shifts[worst]:.1f} of these widths away, and its posterior is up to "
-        f"{narrowing.max():.1f} times narrower. {Tails.of(run.scenario).sentence} The Gaussian "
+        f"{shifts[worst]:.1f} sigma of the learned posterior away, and is up to "
+        f"{narrowing.max():.1f} times narrower. The Gaussian "
         "likelihood expects the ensemble's tracks, and moves the parameters to explain any that "
         "are missing. It also takes the pixels as Gaussian, which they are not. The learned "
         "likelihood knows what realisations look like, and is the one to quote."

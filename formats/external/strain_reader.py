@@ -84,7 +84,7 @@ def read_strain(
 def _hdf5_series(file: h5py.File, path: PathLike, channel: str | None) -> StoredSeries:
     header = read_header(file)
     if header is not None and header.kind not in ("strain", "tdi"):
-        raise InputError(f"{path} is a {header.kind} file. Give a file of strain.")
+        raise InputError(f"{path} is a {header.kind} file. Give a file of data, such as strain.")
     datasets, tables = hdf5_datasets(file), hdf5_tables(file)
     if RADLER_TDI in datasets:
         return series_from_table(radler_table(datasets[RADLER_TDI]), channel)

@@ -66,9 +66,8 @@ def require_plausible(value: float, dimension: Dimension) -> None:
     low, high = PLAUSIBLE.get(dimension.name, (0, math.inf))
     if value > 0 and not low <= value <= high:
         raise InputError(
-            f"{value:.4g} {dimension.si_unit} is no {dimension.name} of a binary. Plain numbers "
-            f"are in {dimension.si_unit}: give the unit, as in {dimension.example!r}, or an "
-            "astropy quantity."
+            f"{value:.4g} {dimension.si_unit} is no {dimension.name} of a binary. Check the "
+            f"unit, as in {dimension.example!r}. Plain numbers are in {dimension.si_unit}."
         )
 
 

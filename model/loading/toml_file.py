@@ -74,7 +74,8 @@ PRESETS = {
 def preset_text(name: str) -> str:
     """The preset `name` as a commented scenario file."""
     if name not in PRESETS:
-        raise InputError(f"There is no preset {name!r}. {suggestion(name, PRESETS)}")
+        hint = " To name the file that is written, use -o." if name.endswith(".toml") else ""
+        raise InputError(f"There is no preset {name!r}. {suggestion(name, PRESETS)}{hint}")
     file = "template.toml" if PRESETS[name] else f"{name}.toml"
     template = files(__package__).joinpath("presets", file).read_text(encoding="utf-8")
     return Template(template).substitute(PRESETS[name])
