@@ -208,7 +208,7 @@ def page(results: dict) -> str:
         return [top, window, *map(figure_of, own["ratios"]), needed(own["by_rate"])]
 
     def detection(name: str, cut: int) -> list:
-        own, predicted = results[f"detect {name}"], results[name]["apart"][0]
+        own, predicted = results[f"detect {name}"], results[name]["ratios"][0]
         found, nulls = (
             f"{np.mean(x):.1f} ± {np.std(x, ddof=1):.1f}" for x in (own["found"], own["nulls"])
         )

@@ -37,6 +37,8 @@ MISTAKES = {
     "run unknown.toml": "f_step",
     "run broken.toml": "line",
     "run dmeo": "demo",
+    "init mine.toml": "use -o",
+    "sample missing.toml -o new.h5": "not data",
     "run --set grid.window=0.2": "no unit",
     "run --set 'grid.window=2 kg'": "not a unit of time",
     "run --set populations.emri.count=-1": "count",
