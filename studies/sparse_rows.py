@@ -43,6 +43,8 @@ def main() -> None:
                 points = scout(coordinates, each.for_data(spectrum, rng).emulated, rng)
                 widths.append(derived(coordinates.to_parameters(points)).std(axis=0))
         print(f"\n{case}: median widths without and with the sparse rows")
+        if trained.training.synthetic_fit.sparse is None:
+            print("  Training found no gain in those rows and left them out, so the two are alike.")
         medians = np.median(np.reshape(widths, (options.injections, 2, -1)), axis=0)
         for name, (without, with_rows) in zip(derived.names, medians.T, strict=True):
             print(f"  {name:<16}{without:8.1%}{with_rows:8.1%}", flush=True)

@@ -13,7 +13,7 @@ from scipy import stats
 
 from ...common.types import Array, Indices
 from ..likelihoods.regression import Density, affordable_degree
-from ..likelihoods.tempering import held_out_weight, tempered
+from ..likelihoods.tempering import held_out, tempered
 from ..parametrisation.mean_shapes import MeanShapes
 from .common_summaries import amplitude_model
 from .families import ModelFamily
@@ -83,7 +83,7 @@ class FamilyFit:
         densities = tuple(Density.fit(points[kept], targets[kept], degree) for kept in others)
         weight = 1.0
         if len(designs) > 1:
-            weight = held_out_weight(points, targets, amplitudes(parameters)[:, 0], degree)
+            weight = held_out(points, targets, amplitudes(parameters)[:, 0], degree).weight
         return cls(family, len(mean.shapes), amplitudes, densities, weight)
 
     def integral(

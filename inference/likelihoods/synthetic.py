@@ -28,7 +28,7 @@ from ..statistics.sparse_rows import SparseRows
 from ..statistics.summaries import CHECKS, Summaries, TrackFilters
 from .projection import Projection
 from .regression import Density, affordable_degree
-from .tempering import held_out_weight, tempered
+from .tempering import held_out, tempered
 
 PILOT_STAGE = Stage("Pilot simulations", "Simulating to tune the track filters")
 LATER_PILOT_STAGE = Stage(f"{PILOT_STAGE.key} since 0.3", PILOT_STAGE.label, PILOT_STAGE.key)
@@ -71,7 +71,7 @@ class SyntheticFit:
         density: The distribution of the summaries.
         weight: The power to which that is raised, for all but total power.
         extremes: The least and the greatest value of each summary in training.
-        sparse: What takes the place of `density` and `weight`, if there are sparse rows.
+        sparse: What takes the place of `density` and `weight`, if sparse rows do better.
     """
 
     row: int
@@ -181,19 +181,22 @@ def fit_synthetic(
     rows = simulator(_training_stage(summaries), models, summaries)
     points, degree = coordinates.to_points(parameters), affordable_degree(count, size)
 
-    def learn(numbers: Array) -> tuple[Density, float]:
+    def learn(numbers: Array) -> tuple[Density, float, float]:
         targets = _targets(numbers, mean, parameters)
-        weight = held_out_weight(points, targets, power.log_total(parameters), degree)
-        return Density.fit(points, targets, degree), weight
+        weight, score = held_out(points, targets, power.log_total(parameters), degree)
+        return Density.fit(points, targets, degree), weight, score
 
     import_module("sklearn.linear_model")  # its OpenMP must be loaded before it can be limited
     with threadpool_limits(1):  # on matrices this small, threads make the fits eight times slower
         usual, numbers, more = _usual(summaries, rows), rows[:, : -len(CHECKS)], None
-        density, weight = learn(usual[:, : -len(CHECKS)])
+        density, weight, score = learn(usual[:, : -len(CHECKS)])
         if sparse:
             projection, projected = Projection.fit(numbers, _measured(coordinates, parameters))
             modelled = np.hstack([numbers[:, _unprojected(summaries)], projected])
-            more = SparseFit(sparse, projection, *learn(modelled))
+            sparse_density, sparse_weight, sparse_score = learn(modelled)
+            # The projection loses some of the tracks, and on `demo` the rows add less than that.
+            if sparse_score > score:
+                more = SparseFit(sparse, projection, sparse_density, sparse_weight)
     extremes = np.array([usual.min(axis=0), usual.max(axis=0)])
     return SyntheticFit(row, mean.shapes, filters, density, weight, extremes, more)
 

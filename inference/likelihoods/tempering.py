@@ -8,6 +8,8 @@ others. That is a proper score: an exact density gets the weight one.
 The first summary, total power, is left alone. Its prediction is a closed form, with little to fit.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import optimize, special
 
@@ -18,8 +20,18 @@ _FOLDS = 4
 _RIVALS = 64
 
 
-def held_out_weight(points: Array, targets: Array, totals: Array, degree: int) -> float:
-    """The weight for `Density.fit(points, targets, degree)`, by cross-validation.
+class HeldOut(NamedTuple):
+    """The best `weight`, and its `score`: the mean ln of the chance given to the true parameters.
+
+    Scores of other summaries of the same simulations can be compared. The higher holds more.
+    """
+
+    weight: float
+    score: float
+
+
+def held_out(points: Array, targets: Array, totals: Array, degree: int) -> HeldOut:
+    """Judge `Density.fit(points, targets, degree)` by cross-validation.
 
     A simulation's rivals are those of about its own total power, since a posterior holds no
     others. The folds are runs of simulations, each of which covers the prior as a Sobol run does.
@@ -39,7 +51,8 @@ def held_out_weight(points: Array, targets: Array, totals: Array, degree: int) -
         chances = (special.log_softmax(tempered(terms, weight), axis=1) for terms in contests)
         return -sum(chance.trace() for chance in chances)
 
-    return float(optimize.minimize_scalar(loss, bounds=(0, 1)).x)
+    best = optimize.minimize_scalar(loss, bounds=(0, 1))
+    return HeldOut(float(best.x), float(-best.fun / count))
 
 
 def tempered(terms: Array, weight: float) -> Array:

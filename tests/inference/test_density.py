@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from chirpfield.inference.likelihoods.regression import Density, affordable_degree
 from chirpfield.inference.likelihoods.relevance_prior import term_sizes
-from chirpfield.inference.likelihoods.tempering import held_out_weight, tempered
+from chirpfield.inference.likelihoods.tempering import held_out, tempered
 
 
 def test_the_density_learns_a_curved_skewed_and_correlated_law():
@@ -84,7 +84,7 @@ def test_the_weight_undoes_overconfidence_and_only_that(copies, expected, monkey
         return scores, terms * [1, copies]
 
     monkeypatch.setattr(Density, "evaluate", repeated)
-    weight = held_out_weight(points, targets, points[:, 0], degree=2)
+    weight = held_out(points, targets, points[:, 0], degree=2).weight
     # The weight is a ratio of variances, which `count` normal draws fix to sqrt(2 / count).
     assert weight == pytest.approx(expected, rel=4 * np.sqrt(2 / count))
 

@@ -73,6 +73,19 @@ def test_the_faint_rows_measure_the_emris_and_a_stored_training_keeps_them(train
     assert np.sqrt(np.mean(with_rows**2)) < 0.1 < np.sqrt(np.mean(errors(plain) ** 2))
 
 
+def test_a_projection_that_holds_less_than_the_usual_summaries_is_not_kept(trained, monkeypatch):
+    fit = Projection.fit
+
+    def shuffled(numbers, targets):
+        projection, predictions = fit(numbers, targets)
+        return projection, np.random.default_rng(0).permutation(predictions)
+
+    monkeypatch.setattr(Projection, "fit", shuffled)
+    spoilt = cf.train(TOP, likelihood="learned", simulations=256, simulator=toy_simulator, seed=1)
+    assert spoilt.training.synthetic_fit.sparse is None
+    assert trained.training.synthetic_fit.sparse is not None
+
+
 def test_a_mask_or_gap_that_the_training_lacked_drops_the_faint_rows_and_says_so(trained):
     spectrum, rng = cf.Spectrum(toy(TOP.fiducial, 1), GRID), np.random.default_rng(0)
     line = spectrum.masked(f_min="1.9 mHz", f_max="1.901 mHz")
