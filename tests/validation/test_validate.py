@@ -1,5 +1,6 @@
 """`validate` from end to end on a small scenario: right theories pass, and wrong ones fail."""
 
+import gc
 import json
 import tracemalloc
 from pathlib import Path
@@ -147,7 +148,9 @@ def test_memory_is_flat_in_the_realisations():
         def note(stage, done, total):
             if done and not tracemalloc.is_tracing():
                 tracemalloc.start()
-            sizes.append(tracemalloc.get_traced_memory()[0] if done == total else 0)
+            if done == total:
+                gc.collect()  # garbage that awaits the collector is not held
+                sizes.append(tracemalloc.get_traced_memory()[0])
 
         try:
             validate(scenario, realisations=realisations, seed=6, progress=note)
@@ -155,6 +158,7 @@ def test_memory_is_flat_in_the_realisations():
             tracemalloc.stop()
         return max(sizes)
 
+    held(80)  # fills the caches of kernels and FFTW plans, which only a first run pays for
     assert held(80) - held(8) < 200_000
 
 
